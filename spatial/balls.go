@@ -1,0 +1,103 @@
+package spatial
+
+import (
+	"math"
+	"sync/atomic"
+)
+
+// spare is how many neighbours a ball holds beyond the greatest k that it
+// serves. That many can die before it has to be measured again.
+const spare = 6
+
+// ballSet holds an empty ball for points of a table.
+//
+// A ball reaches to its point's m-th neighbour as of one version, where m is
+// the index's ReverseK plus spare. Until over spare of those die, it holds every
+// place that can have the point as a hit. Its ladder, the coarse ranks of all m
+// neighbours, and its tally of later deaths and births inside it, then settle
+// nearly every query without a search.
+type ballSet struct {
+	*table
+	rungs   int // m
+	radii   []Rank
+	ladders []uint8
+	since   []uint64 // the version that each was measured at; nil if all precede their layer
+	tallies []tally
+	cells   cellTree
+}
+
+// tally is what has happened to a ball since it was measured. The counts only
+// rise, so they bound those of every earlier version too.
+type tally struct {
+	until        atomic.Uint64 // the version from which it is out of use, or 0
+	lost, gained atomic.Uint32
+}
+
+// noBall is the radius of a point that has none. No rank is within it.
+const noBall = Rank(-1)
+
+func newBallSet(t *table, rungs int) *ballSet {
+	n := t.len()
+	return &ballSet{table: t, rungs: rungs, radii: make([]Rank, n), ladders: make([]uint8, n*rungs), tallies: make([]tally, n)}
+}
+
+func (b *ballSet) ladder(slot uint32) []uint8 { return b.ladders[int(slot)*b.rungs:][:b.rungs] }
+
+// measure sets the ball of a point that s sees.
+func (b *ballSet) measure(s *search, slot uint32) {
+	s.q, s.K = b.vec(slot), b.rungs+1
+	near := s.nearest(unbounded)
+	if len(near) < s.K {
+		b.radii[slot] = Rank(math.Inf(1))
+		return
+	}
+	radius, ladder := near[b.rungs].rank, b.ladder(slot)
+	b.radii[slot] = radius
+	for i, c := range near[1:] { // the first is the point itself, or its twin
+		ladder[i] = level(c.rank, radius)
+	}
+}
+
+// level coarsens a rank within radius. It never falls as the rank rises, so
+// unequal levels order their ranks exactly.
+func level(r, radius Rank) uint8 {
+	if r == 0 {
+		return 0
+	}
+	return uint8(r / radius * math.MaxUint8)
+}
+
+func (b *ballSet) inUse(slot uint32, version uint64) bool {
+	until := b.tallies[slot].until.Load()
+	return (until == 0 || version < until) && (b.since == nil || b.since[slot] <= version)
+}
+
+// rivals bounds how many points are strictly closer to a point than rank, which
+// is within its ball.
+func (b *ballSet) rivals(slot uint32, rank Rank) (least, most int) {
+	at := int32(level(rank, b.radii[slot]))
+	for _, rung := range b.ladder(slot) {
+		least += int(uint32(int32(rung)-at) >> 31) // rung < at, without a branch
+		most += int(uint32(int32(rung)-at-1) >> 31)
+	}
+	t := &b.tallies[slot]
+	return least - int(t.lost.Load()), most + int(t.gained.Load())
+}
+
+func (s *search) reverseByBalls(dst []Hit, balls *layer) (hits []Hit, candidates int) {
+	for _, b := range balls.sets {
+		list := b.cells.locate(s.q)
+		candidates += len(list)
+		for _, slot := range list {
+			rank := rank(s.q, b.vec(slot))
+			if rank > b.radii[slot] || !b.inUse(slot, s.version) || s.isSelf(b.table, slot, rank) {
+				continue
+			}
+			least, most := b.rivals(slot, rank)
+			if most < s.K || least < s.K && s.verify(b.vec(slot), rank) {
+				dst = append(dst, b.hit(slot, rank))
+			}
+		}
+	}
+	return dst, candidates
+}

@@ -1,0 +1,64 @@
+package spatial
+
+// Count returns how many points are strictly closer to q.At than the given
+// rank, but stops at q.K. It ignores q.Self and q.After.
+func (v View) Count(q Query, within Rank) (int, error) {
+	s, err := v.begin(q)
+	if err != nil {
+		return 0, err
+	}
+	defer s.end()
+	return s.count(s.q, within, q.K), nil
+}
+
+func (s *search) count(centre Vec, within Rank, limit int) int {
+	found := 0
+	s.walk(centre,
+		func(b Box) bool { return b.Rank(centre) < within },
+		func(r *run, n *node) bool {
+			if n.stack() {
+				found += s.countStack(r, n, limit-found)
+				return found < limit
+			}
+			for i, rank := range r.leafRanks(&s.ranks, n, centre) {
+				if rank < within && s.sees(r, n.from+uint32(i)) {
+					found++
+				}
+			}
+			return found < limit
+		})
+	return min(found, limit)
+}
+
+func (s *search) countStack(r *run, n *node, limit int) int {
+	found := 0
+	for slot := n.from; slot < n.to && found < limit; slot++ {
+		if s.sees(r, slot) {
+			found++
+		}
+	}
+	return found
+}
+
+// walk visits the leaves whose boxes it may enter, depth first and from the
+// side nearer to start, until visit returns false.
+func (s *search) walk(start Vec, enter func(Box) bool, visit func(*run, *node) bool) {
+	for _, r := range s.runs {
+		s.stack = append(s.stack[:0], 0)
+		for len(s.stack) > 0 {
+			i := s.stack[len(s.stack)-1]
+			s.stack = s.stack[:len(s.stack)-1]
+			if !enter(r.box(i)) {
+				continue
+			}
+			top := i
+			for !r.nodes[i].leaf() {
+				near, far := r.sides(i, start)
+				i, s.stack = near, append(s.stack, far)
+			}
+			if (i == top || enter(r.box(i))) && !visit(r, &r.nodes[i]) {
+				return
+			}
+		}
+	}
+}

@@ -1,0 +1,241 @@
+package spatial_test
+
+import (
+	"errors"
+	"maps"
+	"slices"
+	"sync"
+	"testing"
+
+	"github.com/catchment/catchment/internal/oracle"
+	"github.com/catchment/catchment/spatial"
+)
+
+func ids(hits []spatial.Hit) []string {
+	out := []string{}
+	for _, h := range hits {
+		out = append(out, h.ID)
+	}
+	return out
+}
+
+// history writes the same random batches to an index and to the oracle.
+type history struct {
+	*oracle.World
+	index    *spatial.Index
+	pool     int // of ids
+	versions []oracle.Collection
+}
+
+func newHistory(seed uint64) *history {
+	w := oracle.NewWorld(seed)
+	return &history{
+		World:    w,
+		index:    spatial.NewIndex(w.Space, spatial.Options{ReverseK: []int{0, 0, 2, 40}[w.IntN(4)]}),
+		pool:     []int{5, 60, 400, 1200}[w.IntN(4)],
+		versions: []oracle.Collection{oracle.New(w.Space)},
+	}
+}
+
+func (h *history) latest() int { return len(h.versions) - 1 }
+
+func (h *history) write(t *testing.T, size int) {
+	t.Helper()
+	next := oracle.Collection{Space: h.Space, Places: maps.Clone(h.versions[h.latest()].Places)}
+	var remove, insert []spatial.Point
+	deletes, touched := []int{0, 2, 9}[h.IntN(3)], map[string]bool{}
+	for range size {
+		id := h.ID(h.pool)
+		if touched[id] {
+			continue
+		}
+		touched[id] = true
+		if at, ok := next.Places[id]; ok {
+			remove = append(remove, spatial.Point{ID: id, At: at})
+			delete(next.Places, id)
+		}
+		if h.IntN(10) >= deletes {
+			next.Places[id] = h.Place()
+			insert = append(insert, spatial.Point{ID: id, At: next.Places[id], Data: "of " + id})
+		}
+	}
+	h.versions = append(h.versions, next)
+	if err := h.index.Apply(uint64(h.latest()), remove, insert); err != nil {
+		t.Fatal(err)
+	}
+}
+
+// check asks one question of each kind, and reports whether the balls served.
+func check(t *testing.T, seed uint64, view spatial.View, truth oracle.Collection, q spatial.Query) bool {
+	t.Helper()
+	near, err := view.Nearest(nil, q)
+	if want := truth.Nearest(q.At, q.K, q.Self); err != nil || !slices.Equal(ids(near), want) {
+		t.Errorf("seed %d: nearest %+v = %v, %v; want %v", seed, q, ids(near), err, want)
+	}
+	won, effort, err := view.Reverse(nil, q)
+	if want := truth.Reverse(q.At, q.K, q.Self); err != nil || !slices.Equal(ids(won), want) {
+		t.Errorf("seed %d: reverse %+v by %+v = %v, %v; want %v", seed, q, effort, ids(won), err, want)
+	}
+	for _, hit := range append(near, won...) {
+		if !slices.Equal(hit.At, truth.Places[hit.ID]) || hit.Data != "of "+hit.ID {
+			t.Errorf("seed %d: %+v is not as stored", seed, hit)
+		}
+	}
+	return effort.Balls
+}
+
+func TestEveryVersionMatchesBruteForce(t *testing.T) {
+	byBalls, asked := 0, 0
+	for seed := range oracle.Seeds(150) {
+		h := newHistory(seed)
+		horizon := 0
+		h.write(t, h.pool)
+		for range 30 {
+			h.write(t, 1+h.IntN(1+h.pool/[]int{3, 30, 300}[h.IntN(3)]))
+			switch h.IntN(12) {
+			case 0:
+				h.index.Compact()
+			case 1, 2:
+				h.index.PrepareReverse()
+			case 3, 4:
+				horizon += h.IntN(h.latest() - horizon + 1)
+				h.index.Forget(uint64(horizon))
+			}
+			for range h.IntN(6) {
+				version := max(horizon, h.latest()-h.IntN(2)*h.IntN(6))
+				view, err := h.index.At(uint64(version))
+				if err != nil {
+					t.Fatal(err)
+				}
+				at, self := h.Question(h.versions[version], h.pool)
+				if asked++; check(t, seed, view, h.versions[version], spatial.Query{At: at, K: h.K(), Self: self}) {
+					byBalls++
+				}
+			}
+			if got, want := h.index.Len(), len(h.versions[h.latest()].Places); got != want || t.Failed() {
+				t.Fatalf("seed %d: holds %d points of %d", seed, got, want)
+			}
+		}
+	}
+	if byBalls < asked/5 || byBalls > asked*4/5 {
+		t.Errorf("the balls served %d of %d reverse queries; both methods need testing", byBalls, asked)
+	}
+}
+
+func TestOpenViewsIgnoreConcurrentWrites(t *testing.T) {
+	for seed := range oracle.Seeds(12) {
+		h := newHistory(seed)
+		h.write(t, h.pool)
+		h.index.PrepareReverse()
+		var readers sync.WaitGroup
+		for range 60 {
+			h.write(t, 1+h.IntN(40))
+			h.index.Forget(uint64(h.latest() - h.IntN(2)))
+			view, truth := h.index.Latest(), h.versions[h.latest()]
+			q := spatial.Query{At: h.Place(), K: 1 + h.IntN(10)}
+			readers.Go(func() { check(t, seed, view, truth, q) })
+		}
+		readers.Wait()
+	}
+}
+
+func TestKeepHidesHitsAndRivals(t *testing.T) {
+	for seed := range oracle.Seeds(60) {
+		h := newHistory(seed)
+		h.write(t, h.pool)
+		h.index.PrepareReverse()
+		keep := func(data string) bool { return data[len(data)-1]%3 == 0 }
+		kept := h.versions[1]
+		maps.DeleteFunc(kept.Places, func(id string, _ []float64) bool { return !keep(id) })
+		for range 5 {
+			q := spatial.Query{At: h.Place(), K: h.K(), Keep: func(_ spatial.Vec, data string) bool { return keep(data) }}
+			check(t, seed, h.index.Latest(), kept, q)
+		}
+	}
+}
+
+func TestAfterContinuesTheOrder(t *testing.T) {
+	for seed := range oracle.Seeds(60) {
+		h := newHistory(seed)
+		h.write(t, h.pool)
+		h.write(t, h.pool/4)
+		q := spatial.Query{At: h.Place(), K: h.K()}
+		var all []spatial.Hit
+		for size := -1; len(all) > size; {
+			if size = len(all); size > 0 {
+				q.After = &all[size-1]
+			}
+			all, _ = h.index.Latest().Nearest(all, q)
+		}
+		if want := h.versions[2].Nearest(q.At, h.pool, ""); !slices.Equal(ids(all), want) {
+			t.Fatalf("seed %d: pages of %d gave %v, want %v", seed, q.K, ids(all), want)
+		}
+	}
+}
+
+// A place that Reach rules out must be no hit when a point is put there.
+func TestReachRulesOutNoHit(t *testing.T) {
+	ruledOut := 0
+	for seed := range oracle.Seeds(150) {
+		h := newHistory(seed)
+		h.pool = min(h.pool, 400)
+		h.write(t, h.pool)
+		all, extent := oracle.New(h.Space), spatial.Nowhere(h.Space.Width())
+		all.Places = maps.Clone(h.versions[1].Places)
+		for i := range 100 {
+			all.Places["unseen"+string(rune('a'+i))] = h.Place()
+		}
+		for _, at := range all.Places {
+			extent.Grow(h.Space.Embed(nil, at))
+		}
+		for range 5 {
+			q, enough := spatial.Query{At: h.Place(), K: 1 + h.IntN(4)}, h.ExpFloat64()*h.ExpFloat64()
+			var reach spatial.Reach
+			within, err := h.index.Latest().Reach(&reach, q, enough, extent)
+			if err != nil {
+				t.Fatal(err)
+			}
+			for id, at := range all.Places {
+				v, box := h.Space.Embed(nil, at), spatial.Nowhere(h.Space.Width())
+				box.Grow(v)
+				far := within && h.Space.Rank(v, h.Space.Embed(nil, q.At)) >= spatial.Rank(enough*enough)
+				if !far && reach.Meets(box) {
+					continue
+				}
+				ruledOut++
+				closer, _ := h.index.Latest().Count(spatial.Query{At: at, K: q.K + 1}, h.Space.Rank(v, h.Space.Embed(nil, q.At)))
+				if closer <= q.K {
+					t.Fatalf("seed %d: %s at %v is ruled out for %+v with only %d witnesses", seed, id, at, q, closer)
+				}
+			}
+		}
+	}
+	if ruledOut == 0 {
+		t.Error("nothing was ruled out")
+	}
+}
+
+func TestRefusedWritesChangeNothing(t *testing.T) {
+	space, _ := spatial.NewSpace(spatial.Geo, 0)
+	ix := spatial.NewIndex(space, spatial.Options{})
+	a := []spatial.Point{{ID: "a", At: []float64{1, 2}}}
+	if err := ix.Apply(5, nil, a); err != nil {
+		t.Fatal(err)
+	}
+	for name, err := range map[string]error{
+		"an old version":  ix.Apply(5, a, nil),
+		"a bad place":     ix.Apply(6, a, []spatial.Point{{ID: "b", At: []float64{0, 91}}}),
+		"a missing point": ix.Apply(6, append(a, spatial.Point{ID: "a", At: []float64{1, 3}}), nil),
+	} {
+		if err == nil {
+			t.Errorf("%s was accepted", name)
+		}
+	}
+	if _, ok := ix.Latest().Find("a", a[0].At); !ok || ix.Latest().Version() != 5 {
+		t.Error("a refused write took effect")
+	}
+	ix.Forget(5)
+	if _, err := ix.At(4); !errors.Is(err, spatial.ErrForgotten) {
+		t.Errorf("a forgotten version gave %v", err)
+	}
+}

@@ -1,0 +1,44 @@
+package spatial
+
+import (
+	"cmp"
+	"strings"
+)
+
+// MaxIDBytes is the length of the longest id that an Index can hold.
+const MaxIDBytes = 1<<idBits - 1
+
+// Point is a named place. The At of a Point that comes out of an Index is the
+// index's own memory, and must not be changed.
+type Point struct {
+	ID   string
+	At   []float64
+	Data string // carried along, and never read
+}
+
+// Hit is a point in an answer.
+type Hit struct {
+	Point
+	Rank     Rank
+	Distance float64 // in the metric's unit
+}
+
+// CompareHits is the order of every answer: by distance, then by id.
+func CompareHits(a, b Hit) int {
+	if a.Rank != b.Rank {
+		return cmp.Compare(a.Rank, b.Rank)
+	}
+	return strings.Compare(a.ID, b.ID)
+}
+
+// Query is a question asked from one place.
+type Query struct {
+	At []float64
+	K  int
+	// Self is the id of a stored point at At, which the query then does not see.
+	Self string
+	// Keep, if set, hides the points that it refuses, as hits and as rivals.
+	Keep func(v Vec, data string) bool
+	// After, if set, makes Nearest go on after the hit of this rank and id.
+	After *Hit
+}

@@ -1,0 +1,74 @@
+package query
+
+import (
+	"context"
+	"slices"
+
+	"github.com/catchment/catchment/shard"
+	"github.com/catchment/catchment/spatial"
+)
+
+// Reverse returns, for each query, the points that have fewer than K others
+// strictly closer than its place.
+func Reverse(ctx context.Context, shards Shards, queries []Query) []Result {
+	return run(ctx, shards, shard.Reverse, queries, gatherReverse)
+}
+
+// gatherReverse asks the shards that the home shard could not rule out, then
+// verifies each hit whose ball left the cover of the shard that found it.
+func gatherReverse(ctx context.Context, shards Shards, q Query, home shard.Answer, result *Result) error {
+	asks := slices.Repeat([]shard.Ask{q.ask(shard.ReverseOwned)}, len(home.Others))
+	var hits []spatial.Hit
+	var unproved []int
+	take := func(a shard.Answer) {
+		for _, i := range a.Unproved {
+			unproved = append(unproved, len(hits)+i)
+		}
+		hits = append(hits, a.Hits...)
+	}
+	take(home)
+	for _, reply := range AskEach(ctx, shards, home.Others, asks) {
+		if reply.Err != nil {
+			return reply.Err
+		}
+		take(reply.Answer)
+		result.read(reply.Shard)
+		result.Candidates += reply.Count
+	}
+
+	closer, err := countCloser(ctx, shards, q.K+1, hits, unproved, result)
+	if err != nil {
+		return err
+	}
+	result.Hits = hits[:0]
+	for i, hit := range hits {
+		if closer[i] <= q.K { // the count includes the hit itself
+			result.Hits = append(result.Hits, hit)
+		}
+	}
+	slices.SortFunc(result.Hits, spatial.CompareHits)
+	return nil
+}
+
+// countCloser returns, for each of the chosen hits, how many points are
+// strictly inside its ball. A count may stop once it has reached limit.
+func countCloser(ctx context.Context, shards Shards, limit int, hits []spatial.Hit, chosen []int, result *Result) ([]int, error) {
+	m := shards.Map()
+	var to, about []int
+	var asks []shard.Ask
+	for _, i := range chosen {
+		for to = m.Touching(to, m.Space().Embed(nil, hits[i].At), hits[i].Rank); len(asks) < len(to); {
+			asks = append(asks, shard.Ask{Kind: shard.CountOwned, At: hits[i].At, K: limit, Within: hits[i].Rank})
+			about = append(about, i)
+		}
+	}
+	closer := make([]int, len(hits))
+	for j, reply := range AskEach(ctx, shards, to, asks) {
+		if reply.Err != nil {
+			return nil, reply.Err
+		}
+		closer[about[j]] += reply.Count
+		result.read(reply.Shard)
+	}
+	return closer, nil
+}

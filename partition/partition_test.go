@@ -1,0 +1,122 @@
+package partition_test
+
+import (
+	"fmt"
+	"math"
+	"slices"
+	"testing"
+
+	"github.com/catchment/catchment/internal/cities"
+	"github.com/catchment/catchment/internal/oracle"
+	"github.com/catchment/catchment/partition"
+	"github.com/catchment/catchment/spatial"
+)
+
+func census(m *partition.Map, places [][]float64) (owned []int, halo int) {
+	owned = make([]int, m.Shards())
+	for _, at := range places {
+		v := m.Space().Embed(nil, at)
+		owned[m.Owner(v)]++
+		halo += len(m.Holders(nil, v)) - 1
+	}
+	return owned, halo
+}
+
+func TestPlanFromASampleIsEvenWithThinHalos(t *testing.T) {
+	all, err := cities.Parse(cities.Extract)
+	if err != nil {
+		t.Fatal(err)
+	}
+	geo, _ := spatial.NewSpace(spatial.Geo, 0)
+	var places, sample [][]float64
+	for i, city := range all {
+		if places = append(places, city.At); i%3 == 0 {
+			sample = append(sample, city.At)
+		}
+	}
+	for _, shards := range []int{1, 2, 7, 8, 16} {
+		owned, halo := census(partition.Plan(geo, partition.Sample{Places: sample, Share: 1. / 3}, shards), places)
+		if len(owned) != shards || slices.Max(owned) > slices.Min(owned)*5/4 || halo > len(all)/10 || (halo == 0) != (shards == 1) {
+			t.Errorf("%d shards own %v, with %d halo points", shards, owned, halo)
+		}
+	}
+}
+
+func TestPlanMakesAsManyShardsAsThePlacesAllow(t *testing.T) {
+	for seed := range oracle.Seeds(300) {
+		w := oracle.NewWorld(seed)
+		var places [][]float64
+		distinct := map[string]bool{}
+		for range w.IntN(60) {
+			at := w.Place()
+			places = append(places, slices.Repeat([][]float64{at}, 1+w.IntN(2)*w.IntN(2)*w.IntN(200))...)
+			v := w.Space.Embed(nil, at)
+			for i := range v {
+				v[i] += 0 // the zeros are one place
+			}
+			distinct[fmt.Sprint(v)] = true
+		}
+		shards := 1 + w.IntN(32)
+		owned, _ := census(partition.Plan(w.Space, partition.Sample{Places: places, Share: 1}, shards), places)
+		if len(owned) != max(1, min(shards, len(distinct))) || len(places) > 0 && slices.Min(owned) == 0 {
+			t.Fatalf("seed %d: %d distinct places in %d shards gave %v", seed, len(distinct), shards, owned)
+		}
+	}
+}
+
+func TestWhatIsWithinTheClearanceIsHeld(t *testing.T) {
+	inHalo := 0
+	for seed := range oracle.Seeds(200) {
+		w := oracle.NewWorld(seed)
+		var places [][]float64
+		for range 100 {
+			places = append(places, w.Place())
+		}
+		m := partition.Plan(w.Space, partition.Sample{Places: places[:50], Share: 1}, 1+w.IntN(12))
+		m = m.WithHalos(slices.Repeat([]float64{[]float64{0, 0.25, 1, 16}[w.IntN(4)]}, m.Shards()))
+		for _, at := range places {
+			q, cover := w.Space.Embed(nil, at), partition.Cover{Map: m, Shard: w.IntN(m.Shards())}
+			clearance, floors := cover.Clearance(q), m.Floors(q)
+			for _, other := range places {
+				v := w.Space.Embed(nil, other)
+				rank := w.Space.Rank(q, v)
+				if rank < floors[m.Owner(v)] || !slices.Contains(m.Touching(nil, q, spatial.Rank(math.Nextafter(float64(rank), 1e300))), m.Owner(v)) {
+					t.Fatalf("seed %d: the owner of %v is nearer to %v than the map says", seed, v, q)
+				}
+				if rank.Radius() >= clearance {
+					continue
+				}
+				if !slices.Contains(m.Holders(nil, v), cover.Shard) {
+					t.Fatalf("seed %d: %v is within %v of %v, but not held", seed, v, clearance, q)
+				}
+				if !cover.Owns(v) {
+					inHalo++
+				}
+			}
+		}
+	}
+	if inHalo == 0 {
+		t.Error("no clearance reached into a halo")
+	}
+}
+
+func TestMalformedLayoutsAreRefused(t *testing.T) {
+	line, _ := spatial.NewSpace(spatial.L2, 1)
+	fork := func(axis int, at float64) partition.Node {
+		return partition.Node{Cut: spatial.Cut{Axis: axis, At: at}, Shard: partition.Fork}
+	}
+	a, b := partition.Node{Shard: 0}, partition.Node{Shard: 1}
+	for name, nodes := range map[string][]partition.Node{
+		"empty":         nil,
+		"cut short":     {fork(0, 1), a},
+		"left over":     {fork(0, 1), a, b, b},
+		"out of order":  {fork(0, 1), b, a},
+		"unused shard":  {fork(0, 1), a, a},
+		"no such axis":  {fork(1, 1), a, b},
+		"a cut outside": {fork(0, 1), fork(0, 2), a, a, b},
+	} {
+		if _, err := partition.New(line, partition.Layout{Nodes: nodes, Halos: []float64{0, 0}}); err == nil {
+			t.Errorf("%s: accepted", name)
+		}
+	}
+}

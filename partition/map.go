@@ -24,15 +24,15 @@ import (
 // Layout is the stored form of a Map.
 type Layout struct {
 	// Nodes is the tree in preorder, low side first.
-	Nodes []Node
+	Nodes []Node `json:"nodes"`
 	// Halos has the halo width of each shard, as a length between Vecs.
-	Halos []float64
+	Halos []float64 `json:"halos"`
 }
 
 // Node is a cut, or a cell with its owner.
 type Node struct {
-	Cut   spatial.Cut
-	Shard int // Fork for a cut
+	Cut   spatial.Cut `json:"cut,omitzero"`
+	Shard int         `json:"shard"` // Fork for a cut
 }
 
 // Fork is the Shard of a Node that is a cut.

@@ -1,6 +1,8 @@
 package shard
 
 import (
+	"slices"
+
 	"github.com/catchment/catchment/internal/codec"
 	"github.com/catchment/catchment/partition"
 	"github.com/catchment/catchment/spatial"
@@ -16,24 +18,40 @@ type Batch struct {
 func (b Batch) Empty() bool { return len(b.Remove)+len(b.Insert) == 0 }
 
 // Route returns the part of b that concerns each shard of m, as owner or as
-// holder of a halo.
-func (b Batch) Route(m *partition.Map) []Batch {
-	parts := make([]Batch, m.Shards())
+// holder of a halo, and the box of the Vecs that it inserts, or nil.
+func (b Batch) Route(m *partition.Map) (parts []Batch, extent spatial.Box) {
+	parts = make([]Batch, m.Shards())
+	if len(b.Insert) > 0 {
+		extent = spatial.Nowhere(m.Space().Width())
+	}
 	var v spatial.Vec
 	var holders []int
-	deal := func(points []spatial.Point, list func(*Batch) *[]spatial.Point) {
-		for _, p := range points {
-			v = m.Space().Embed(v[:0], p.At)
-			holders = m.Holders(holders[:0], v)
-			for _, shard := range holders {
-				part := list(&parts[shard])
-				*part = append(*part, p)
-			}
+	for _, p := range b.Remove {
+		v = m.Space().Embed(v[:0], p.At)
+		holders = m.Holders(holders[:0], v)
+		for _, shard := range holders {
+			parts[shard].Remove = append(parts[shard].Remove, p)
 		}
 	}
-	deal(b.Remove, func(b *Batch) *[]spatial.Point { return &b.Remove })
-	deal(b.Insert, func(b *Batch) *[]spatial.Point { return &b.Insert })
-	return parts
+	for _, p := range b.Insert {
+		v = m.Space().Embed(v[:0], p.At)
+		extent.Grow(v)
+		holders = m.Holders(holders[:0], v)
+		for _, shard := range holders {
+			parts[shard].Insert = append(parts[shard].Insert, p)
+		}
+	}
+	return parts, extent
+}
+
+// Size returns about how many bytes b takes when encoded.
+func (b Batch) Size() (size int) {
+	for _, points := range [][]spatial.Point{b.Remove, b.Insert} {
+		for _, p := range points {
+			size += Size(p)
+		}
+	}
+	return size
 }
 
 // Size returns about how many bytes a point takes when encoded.
@@ -51,17 +69,20 @@ func (b Batch) Encode(dst []byte) []byte {
 	return e
 }
 
-// DecodeBatch reads what Encode wrote. The result shares memory with data.
-func DecodeBatch(data []byte) (Batch, error) {
+// DecodeBatch reads what Encode wrote, or several such end to end. The result
+// shares memory with data.
+func DecodeBatch(data []byte) (b Batch, err error) {
 	d := codec.NewDecoder(data)
-	var lists [2][]spatial.Point
-	for i := range lists {
-		lists[i] = make([]spatial.Point, d.Len(3))
-		for j := range lists[i] {
-			lists[i][j] = decodePoint(d)
+	for d.More() {
+		for _, list := range []*[]spatial.Point{&b.Remove, &b.Insert} {
+			n := d.Len(3)
+			*list = slices.Grow(*list, n)
+			for range n {
+				*list = append(*list, decodePoint(d))
+			}
 		}
 	}
-	return Batch{lists[0], lists[1]}, d.End()
+	return b, d.End()
 }
 
 func encodePoint(e *codec.Encoder, p spatial.Point) {

@@ -11,6 +11,7 @@ package shard
 
 import (
 	"io"
+	"iter"
 	"sync/atomic"
 
 	"github.com/catchment/catchment/internal/codec"
@@ -18,8 +19,8 @@ import (
 	"github.com/catchment/catchment/spatial"
 )
 
-// snapshotBlock is about how many bytes of points go in one block of a snapshot.
-const snapshotBlock = 256 << 10
+// pageBytes is about how many bytes of points go in one page of a scan or snapshot.
+const pageBytes = 256 << 10
 
 // Shard is one replica's copy of a shard. One goroutine may change it while any
 // number read.
@@ -27,6 +28,7 @@ type Shard struct {
 	space   spatial.Space
 	options spatial.Options
 	index   atomic.Pointer[spatial.Index]
+	changes atomic.Uint64
 }
 
 // New returns an empty shard.
@@ -42,8 +44,12 @@ func (s *Shard) Reveal(version uint64, batch []byte) error {
 	if err != nil {
 		return err
 	}
+	s.changes.Add(uint64(len(b.Remove) + len(b.Insert)))
 	return s.index.Load().Apply(version, b.Remove, b.Insert)
 }
+
+// Changes returns how many removals and insertions have been revealed.
+func (s *Shard) Changes() uint64 { return s.changes.Load() }
 
 // Forget gives up the versions before the given one.
 func (s *Shard) Forget(version uint64) { s.index.Load().Forget(version) }
@@ -55,9 +61,12 @@ func (s *Shard) Compact() { s.index.Load().Compact() }
 func (s *Shard) Len() int { return s.index.Load().Len() }
 
 // View returns the shard as of a version. Every point of the collection at that
-// version must lie within extent.
+// version must lie within extent, which may be nil if there are none.
 func (s *Shard) View(version uint64, cover partition.Cover, extent spatial.Box) (View, error) {
 	points, err := s.index.Load().At(version)
+	if extent == nil {
+		extent = make(spatial.Box, 2*s.space.Width())
+	}
 	return View{points, cover, extent}, err
 }
 
@@ -65,27 +74,35 @@ func (s *Shard) View(version uint64, cover partition.Cover, extent spatial.Box) 
 func (s *Shard) Snapshot() func(io.Writer) error {
 	view := s.index.Load().Latest()
 	return func(w io.Writer) error {
-		var block Batch
-		var encoded []byte
-		size := 0
-		flush := func() error {
-			encoded = block.Encode(encoded[:0])
-			block.Insert, size = block.Insert[:0], 0
-			return codec.WriteBlock(w, encoded)
-		}
-		for p := range view.All() {
-			block.Insert, size = append(block.Insert, p), size+Size(p)
-			if size < snapshotBlock {
-				continue
-			}
-			if err := flush(); err != nil {
+		for page := range paginate(view, func(spatial.Vec) bool { return true }) {
+			if err := codec.WriteBlock(w, page); err != nil {
 				return err
 			}
 		}
-		if err := flush(); err != nil {
-			return err
-		}
 		return codec.WriteBlock(w, nil)
+	}
+}
+
+// paginate yields the points that it is told to keep, as encoded batches. Each
+// is valid until the next.
+func paginate(view spatial.View, keep func(spatial.Vec) bool) iter.Seq[[]byte] {
+	return func(yield func([]byte) bool) {
+		var page Batch
+		var encoded []byte
+		size := 0
+		for p, v := range view.All() {
+			if !keep(v) {
+				continue
+			}
+			if page.Insert, size = append(page.Insert, p), size+Size(p); size < pageBytes {
+				continue
+			}
+			if encoded = page.Encode(encoded[:0]); !yield(encoded) {
+				return
+			}
+			page.Insert, size = page.Insert[:0], 0
+		}
+		yield(page.Encode(encoded[:0]))
 	}
 }
 

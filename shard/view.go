@@ -1,9 +1,13 @@
 package shard
 
 import (
+	"cmp"
+	"context"
 	"fmt"
+	"iter"
 	"math"
 	"slices"
+	"sync"
 
 	"github.com/catchment/catchment/partition"
 	"github.com/catchment/catchment/spatial"
@@ -16,10 +20,43 @@ type View struct {
 	extent spatial.Box
 }
 
-// Answer answers one question into a, whose memory it reuses.
-func (v View) Answer(a *Answer, ask Ask) (err error) {
+// scratch is the working memory of AnswerAll.
+type scratch struct {
+	answer  Answer
+	encoded []byte
+}
+
+var scratches = sync.Pool{New: func() any { return new(scratch) }}
+
+// AnswerAll returns head followed by the encoded answer to each question. It
+// stops when ctx ends, or the answers pass limit bytes.
+func (v View) AnswerAll(ctx context.Context, head []byte, asks []Ask, limit int) ([]byte, error) {
+	s := scratches.Get().(*scratch)
+	s.encoded = s.encoded[:0]
+	for _, ask := range asks {
+		if err := cmp.Or(v.answer(&s.answer, ask, ctx.Done()), ctx.Err()); err != nil {
+			return nil, err
+		}
+		size := len(s.encoded)
+		for i := range s.answer.Hits {
+			size += Size(s.answer.Hits[i].Point)
+		}
+		if size > limit {
+			return nil, fmt.Errorf("the answer has over %d MiB; ask for fewer hits", limit>>20)
+		}
+		s.encoded = s.answer.Encode(s.encoded)
+	}
+	reply := slices.Concat(head, s.encoded)
+	if cap(s.encoded) < 1<<20 {
+		clear(s.answer.Hits[:cap(s.answer.Hits)]) // they would keep old runs in memory
+		scratches.Put(s)
+	}
+	return reply, nil
+}
+
+func (v View) answer(a *Answer, ask Ask, stop <-chan struct{}) (err error) {
 	*a = Answer{Hits: a.Hits[:0], Unproved: a.Unproved[:0], Others: a.Others[:0]}
-	q := spatial.Query{At: ask.At, K: ask.K, Self: ask.ID, After: ask.After}
+	q := spatial.Query{At: ask.At, K: ask.K, Self: ask.ID, After: ask.After, Stop: stop}
 	switch ask.Kind {
 	case Nearest:
 		return v.nearest(a, q)
@@ -45,6 +82,12 @@ func (v View) Answer(a *Answer, ask Ask) (err error) {
 		return fmt.Errorf("unknown kind of question %d", ask.Kind)
 	}
 	return err
+}
+
+// Scan yields the points of the cover that keep accepts, as encoded batches.
+// Each is valid until the next.
+func (v View) Scan(keep func(spatial.Vec) bool) iter.Seq[[]byte] {
+	return paginate(v.points, keep)
 }
 
 func (v View) onlyOwned(q spatial.Query) spatial.Query {

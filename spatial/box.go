@@ -33,6 +33,21 @@ func (b Box) Grow(v Vec) {
 	}
 }
 
+// Union returns the least box that holds both b and other. A nil box is empty.
+func (b Box) Union(other Box) Box {
+	if len(b) == 0 {
+		return other
+	}
+	if len(other) != len(b) {
+		return b
+	}
+	union := slices.Clone(b)
+	for i := 0; i < len(b); i += 2 {
+		union[i], union[i+1] = min(b[i], other[i]), max(b[i+1], other[i+1])
+	}
+	return union
+}
+
 // Holds reports whether v lies in b.
 func (b Box) Holds(v Vec) bool {
 	b = b[:2*len(v)]
@@ -85,8 +100,8 @@ func (b Box) side() float64 {
 // The grid is the same everywhere and needs no bounds. It parts space by sign
 // on each axis, then at ever smaller powers of two, axis by axis.
 type Cut struct {
-	Axis int
-	At   float64 // the least coordinate on the high side
+	Axis int     `json:"axis"`
+	At   float64 `json:"at"` // the least coordinate on the high side
 }
 
 // High reports whether v lies on the high side of c.

@@ -8,7 +8,8 @@ func (v View) Count(q Query, within Rank) (int, error) {
 		return 0, err
 	}
 	defer s.end()
-	return s.count(s.q, within, q.K), nil
+	n := s.count(s.q, within, q.K)
+	return n, s.err()
 }
 
 func (s *search) count(centre Vec, within Rank, limit int) int {
@@ -45,7 +46,7 @@ func (s *search) countStack(r *run, n *node, limit int) int {
 func (s *search) walk(start Vec, enter func(Box) bool, visit func(*run, *node) bool) {
 	for _, r := range s.runs {
 		s.stack = append(s.stack[:0], 0)
-		for len(s.stack) > 0 {
+		for len(s.stack) > 0 && s.goesOn() {
 			i := s.stack[len(s.stack)-1]
 			s.stack = s.stack[:len(s.stack)-1]
 			if !enter(r.box(i)) {

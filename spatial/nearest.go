@@ -7,10 +7,14 @@ func (v View) Nearest(dst []Hit, q Query) ([]Hit, error) {
 	if err != nil {
 		return dst, err
 	}
-	for _, c := range s.nearest(unbounded) {
+	defer s.end()
+	best := s.nearest(unbounded)
+	if s.stopped {
+		return dst, ErrStopped
+	}
+	for _, c := range best {
 		dst = append(dst, s.runs[c.run].hit(c.slot, c.rank))
 	}
-	s.end()
 	return dst, nil
 }
 
@@ -24,7 +28,7 @@ func (s *search) nearest(bound Rank) []candidate {
 	for i := range s.runs {
 		s.descend(boxed{run: uint32(i)})
 	}
-	for len(s.queue) > 0 {
+	for len(s.queue) > 0 && s.goesOn() {
 		// A box at exactly the bound may hold a tie with a smaller id.
 		next := s.queue.pop()
 		if next.rank > s.bound {

@@ -41,4 +41,6 @@ type Query struct {
 	Keep func(v Vec, data string) bool
 	// After, if set, makes Nearest go on after the hit of this rank and id.
 	After *Hit
+	// Stop, once closed, makes a long search give up with ErrStopped.
+	Stop <-chan struct{}
 }

@@ -70,7 +70,7 @@ func (v View) Reach(r *Reach, q Query, enough float64, extent Box) (within bool,
 		}
 		radius = min(radius*step, most)
 	}
-	return within, nil
+	return within, s.err()
 }
 
 func (r *Reach) aim(space Space, q Vec) {

@@ -30,6 +30,9 @@ func (v View) Reverse(dst []Hit, q Query) ([]Hit, Effort, error) {
 	} else {
 		dst, effort.Candidates = s.filterAndVerify(dst)
 	}
+	if s.stopped {
+		return dst[:start], effort, ErrStopped
+	}
 	sortHits(dst[start:])
 	return dst, effort, nil
 }

@@ -1,10 +1,14 @@
 package spatial
 
 import (
+	"errors"
 	"fmt"
 	"iter"
 	"sync"
 )
+
+// ErrStopped is the error of a search whose Stop was closed.
+var ErrStopped = errors.New("the search was stopped")
 
 // View is one version of an Index. It is cheap to copy, and safe for concurrent use.
 type View struct {
@@ -68,6 +72,8 @@ type search struct {
 	version uint64
 	runs    []*run
 	q       Vec
+	steps   uint
+	stopped bool
 
 	best      []candidate
 	bound     Rank // no candidate beyond it can enter best
@@ -106,7 +112,31 @@ func (v View) begin(q Query) (*search, error) {
 func (s *search) end() {
 	clear(s.runs)
 	s.Query = Query{}
+	s.stopped = false
 	searches.Put(s)
+}
+
+// goesOn reports whether the search may take another step. It looks at Stop only now and then.
+func (s *search) goesOn() bool {
+	if s.steps++; s.steps%64 == 0 {
+		s.look()
+	}
+	return !s.stopped
+}
+
+func (s *search) look() {
+	select {
+	case <-s.Stop:
+		s.stopped = true
+	default:
+	}
+}
+
+func (s *search) err() error {
+	if s.stopped {
+		return ErrStopped
+	}
+	return nil
 }
 
 // sees reports whether a point is alive and kept.

@@ -13,7 +13,7 @@ func (s *search) filterAndVerify(dst []Hit) (hits []Hit, candidates int) {
 	for i, r := range s.runs {
 		s.queue.push(boxed{r.box(0).Rank(s.q), uint32(i), 0})
 	}
-	for len(s.queue) > 0 {
+	for len(s.queue) > 0 && s.goesOn() {
 		next := s.queue.pop()
 		r := s.runs[next.run]
 		if next.rank > 0 && s.boxIsOut(r.box(next.node)) {

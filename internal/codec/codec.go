@@ -1,6 +1,5 @@
 // Package codec is the compact binary form of bulk data: points, queries and
-// hits. Control messages use protobuf; these would cost it several allocations
-// a point.
+// hits. Protobuf would cost several allocations a point.
 //
 // Whole numbers are varints, floats are little-endian, and a list or text
 // follows its length. A Decoder trusts nothing: it never panics, and never
@@ -53,6 +52,12 @@ func (e *Encoder) Text(s string) {
 	*e = append(*e, s...)
 }
 
+// Bytes appends a list of bytes.
+func (e *Encoder) Bytes(b []byte) {
+	e.Int(len(b))
+	*e = append(*e, b...)
+}
+
 // Decoder reads what an Encoder wrote. After an error it returns zero values,
 // so a caller checks once, with End.
 type Decoder struct {
@@ -67,6 +72,9 @@ func NewDecoder(data []byte) *Decoder { return &Decoder{rest: data} }
 
 // Fail marks the data as malformed.
 func (d *Decoder) Fail() { d.rest, d.bad = nil, true }
+
+// More reports whether anything is left to read.
+func (d *Decoder) More() bool { return len(d.rest) > 0 }
 
 // End reports whether the data was well formed, and all of it was read.
 func (d *Decoder) End() error {
@@ -148,8 +156,11 @@ func (d *Decoder) Floats() []float64 {
 	return xs
 }
 
+// Bytes reads a list of bytes.
+func (d *Decoder) Bytes() []byte { return d.take(d.Len(1)) }
+
 // Text reads a string.
 func (d *Decoder) Text() string {
-	b := d.take(d.Len(1))
+	b := d.Bytes()
 	return unsafe.String(unsafe.SliceData(b), len(b))
 }

@@ -11,6 +11,7 @@
 package query
 
 import (
+	"cmp"
 	"context"
 	"slices"
 	"sync"
@@ -149,4 +150,11 @@ func Each(n int, do func(i int)) {
 	}
 	work(0)
 	others.Wait()
+}
+
+// Try is Each for work that can fail. It returns the error of the least i that did.
+func Try(n int, do func(i int) error) error {
+	errs := make([]error, n)
+	Each(n, func(i int) { errs[i] = do(i) })
+	return cmp.Or(errs...)
 }

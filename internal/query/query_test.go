@@ -33,7 +33,7 @@ type sharded struct {
 var errDown = errors.New("down")
 
 func newSharded(m *partition.Map) *sharded {
-	s := &sharded{layout: m, extent: spatial.Nowhere(m.Space().Width())}
+	s := &sharded{layout: m}
 	for range m.Shards() {
 		s.shards = append(s.shards, shard.New(m.Space(), spatial.Options{}))
 	}
@@ -43,10 +43,9 @@ func newSharded(m *partition.Map) *sharded {
 func (s *sharded) write(t *testing.T, batch shard.Batch) {
 	t.Helper()
 	s.version++
-	for _, p := range batch.Insert {
-		s.extent.Grow(s.layout.Space().Embed(nil, p.At))
-	}
-	for i, part := range batch.Route(s.layout) {
+	parts, extent := batch.Route(s.layout)
+	s.extent = s.extent.Union(extent)
+	for i, part := range parts {
 		if err := s.shards[i].Reveal(s.version, part.Encode(nil)); err != nil {
 			t.Fatal(err)
 		}
@@ -63,23 +62,19 @@ func (s *sharded) restart(t *testing.T, i int) {
 
 func (s *sharded) Map() *partition.Map { return s.layout }
 
-func (s *sharded) Ask(_ context.Context, i int, asks []shard.Ask) ([]shard.Answer, error) {
+func (s *sharded) Ask(ctx context.Context, i int, asks []shard.Ask) ([]shard.Answer, error) {
 	if s.down[i] {
 		return nil, errDown
 	}
-	var request, reply []byte
+	var request []byte
 	for _, ask := range asks {
 		request = ask.Encode(request)
 	}
 	asks, errAsks := shard.DecodeAsks(request, len(asks))
 	view, err := s.shards[i].View(s.version, partition.Cover{Map: s.layout, Shard: i}, s.extent)
-	var answer shard.Answer
-	for _, ask := range asks {
-		err = errors.Join(err, view.Answer(&answer, ask))
-		reply = answer.Encode(reply)
-	}
+	reply, errReply := view.AnswerAll(ctx, nil, asks, 1<<30)
 	answers, errAnswers := shard.DecodeAnswers(reply, len(asks), len(s.shards))
-	return answers, errors.Join(errAsks, err, errAnswers)
+	return answers, errors.Join(errAsks, err, errReply, errAnswers)
 }
 
 func drawLayout(w *oracle.World) *partition.Map {

@@ -1,0 +1,19 @@
+type: google.api.Service
+config_version: 3
+
+http:
+  rules:
+    - {selector: catchment.v1.Catchment.CreateCollection, post: /v1/collections, body: "*"}
+    - {selector: catchment.v1.Catchment.ListCollections, get: /v1/collections}
+    - {selector: catchment.v1.Catchment.DescribeCollection, get: "/v1/collections/{collection}"}
+    - {selector: catchment.v1.Catchment.DropCollection, delete: "/v1/collections/{collection}"}
+    - {selector: catchment.v1.Catchment.PutPoints, post: "/v1/collections/{collection}/points", body: "*"}
+    - {selector: catchment.v1.Catchment.DeletePoints, post: "/v1/collections/{collection}/delete", body: "*"}
+    - {selector: catchment.v1.Catchment.GetPoints, post: "/v1/collections/{collection}/get", body: "*"}
+    - {selector: catchment.v1.Catchment.ScanPoints, get: "/v1/collections/{collection}/points"}
+    - {selector: catchment.v1.Catchment.Nearest, post: "/v1/collections/{collection}/nearest", body: "*"}
+    - {selector: catchment.v1.Catchment.Reverse, post: "/v1/collections/{collection}/reverse", body: "*"}
+    - {selector: catchment.v1.Catchment.NearestBatch, post: "/v1/collections/{collection}/nearest/batch", body: "*"}
+    - {selector: catchment.v1.Catchment.ReverseBatch, post: "/v1/collections/{collection}/reverse/batch", body: "*"}
+    - {selector: catchment.v1.Catchment.Status, get: /v1/status}
+    - {selector: catchment.v1.Catchment.Decommission, post: "/v1/nodes/{node}/decommission"}

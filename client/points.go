@@ -1,0 +1,133 @@
+package client
+
+import (
+	"context"
+	"crypto/rand"
+	"errors"
+	"iter"
+
+	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/types/known/structpb"
+
+	"github.com/catchment/catchment/api"
+	"github.com/catchment/catchment/internal/limits"
+)
+
+// Point is a named place.
+type Point struct {
+	ID string
+	// At is [lon, lat] in degrees on Geo.
+	At []float64
+	// Fields holds strings, booleans and numbers. A number comes back as a float64.
+	Fields map[string]any
+}
+
+func (p Point) encode() (*api.Point, error) {
+	encoded := &api.Point{Id: p.ID, At: p.At}
+	if err := limits.CheckID(p.ID); err != nil || len(p.Fields) == 0 {
+		return encoded, err
+	}
+	var err error
+	encoded.Fields, err = structpb.NewStruct(p.Fields)
+	return encoded, err
+}
+
+func decodePoint(id string, at []float64, fields *structpb.Struct) Point {
+	if fields == nil {
+		return Point{ID: id, At: at}
+	}
+	return Point{ID: id, At: at, Fields: fields.AsMap()}
+}
+
+// inParts sends items in order, in as few requests as the limits allow.
+func inParts[T any](items []T, size func(T) int, send func([]T) error) error {
+	for first := true; first || len(items) > 0; first = false {
+		n := 0
+		for room := limits.RequestBytes / 2; n < min(len(items), limits.RequestPoints) && room > 0; n++ {
+			room -= size(items[n]) + 4
+		}
+		if err := send(items[:n]); err != nil {
+			if failure, ok := errors.AsType[*Error](err); ok && !first {
+				failure.doubted = true
+			}
+			return err
+		}
+		items = items[n:]
+	}
+	return nil
+}
+
+func length(id string) int { return len(id) }
+
+func checkIDs(ids []string) error {
+	for i, id := range ids {
+		if err := limits.CheckID(id); err != nil {
+			return invalid("ids[%d]: %v", i, err)
+		}
+	}
+	return nil
+}
+
+// Put inserts or replaces points. Each is written atomically, and is on disk on
+// a majority of its replicas when Put returns. A repeated id's last entry wins.
+//
+// Up to 100,000 points or 4 MiB go in one request, which changes nothing if any
+// of them is invalid. More go in several, in order.
+func (c *Collection) Put(ctx context.Context, points ...Point) (err error) {
+	encoded := make([]*api.Point, len(points))
+	for i, p := range points {
+		if encoded[i], err = p.encode(); err != nil {
+			return invalid("points[%d], id %.80q: %v", i, p.ID, err)
+		}
+	}
+	return inParts(encoded, func(p *api.Point) int { return proto.Size(p) }, func(part []*api.Point) error {
+		_, err := write(ctx, c.client, api.CatchmentClient.PutPoints, &api.PutPointsRequest{Collection: c.name, Points: part, RequestId: rand.Text()})
+		return err
+	})
+}
+
+// Delete removes points, as Put writes them. Unknown ids are no error.
+func (c *Collection) Delete(ctx context.Context, ids ...string) error {
+	if err := checkIDs(ids); err != nil {
+		return err
+	}
+	return inParts(ids, length, func(part []string) error {
+		_, err := write(ctx, c.client, api.CatchmentClient.DeletePoints, &api.DeletePointsRequest{Collection: c.name, Ids: part, RequestId: rand.Text()})
+		return err
+	})
+}
+
+// Get returns those of up to 100,000 points that exist, in the order asked, from one version.
+func (c *Collection) Get(ctx context.Context, ids ...string) (points []Point, err error) {
+	if err := checkIDs(ids); err != nil {
+		return nil, err
+	}
+	reply, err := read(ctx, c.client, api.CatchmentClient.GetPoints, &api.GetPointsRequest{Collection: c.name, Ids: ids})
+	for _, p := range reply.GetPoints() {
+		points = append(points, decodePoint(p.GetId(), p.GetAt(), p.GetFields()))
+	}
+	return points, err
+}
+
+// All yields every point of one version, in no fixed order. An error is the last
+// thing that it yields. A pause of over a minute ends it.
+func (c *Collection) All(ctx context.Context) iter.Seq2[Point, error] { return c.scan(ctx, false) }
+
+// Sample is All for a few thousand points of each shard, drawn evenly.
+func (c *Collection) Sample(ctx context.Context) iter.Seq2[Point, error] { return c.scan(ctx, true) }
+
+func (c *Collection) scan(ctx context.Context, sample bool) iter.Seq2[Point, error] {
+	return func(yield func(Point, error) bool) {
+		err := stream(ctx, c.client, api.CatchmentClient.ScanPoints, &api.ScanPointsRequest{Collection: c.name, Sample: sample}, func(page *api.Points) bool {
+			for _, p := range page.GetPoints() {
+				if !yield(decodePoint(p.GetId(), p.GetAt(), p.GetFields()), nil) {
+					return false
+				}
+			}
+			return true
+		})
+		if err != nil {
+			yield(Point{}, err)
+		}
+	}
+}

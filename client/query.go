@@ -1,0 +1,184 @@
+package client
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"slices"
+	"time"
+
+	"google.golang.org/grpc"
+	"google.golang.org/grpc/codes"
+
+	"github.com/catchment/catchment/api"
+	"github.com/catchment/catchment/internal/limits"
+)
+
+// Query is a question asked from a place or from a stored point.
+type Query struct {
+	// Set At or ID. A query by ID does not see that point.
+	At []float64
+	ID string
+	K  int
+	// Stale accepts an answer from a slightly earlier state, which saves a round trip.
+	Stale bool
+	// Explain asks for an Explanation.
+	Explain bool
+}
+
+// Answer is the exact answer to a query.
+type Answer struct {
+	// Hits are ordered by distance, then by id.
+	Hits []Hit
+	// Version names the state of the cluster that the answer comes from.
+	Version uint64
+	// Age is how long ago, at most, that state was current. It is 0 unless the query was Stale.
+	Age         time.Duration
+	Explanation *Explanation
+}
+
+// Hit is a point in an answer.
+type Hit struct {
+	Point
+	Distance float64 // in metres on Geo
+}
+
+// Explanation says how a query was answered.
+type Explanation struct {
+	// Shards has the ids of those that were read, first the one that owns the query's place.
+	Shards []uint64
+	// Candidates is how many points a reverse query considered.
+	Candidates int
+}
+
+// Result is the outcome of one query of a batch.
+type Result struct {
+	Answer
+	Err error
+}
+
+// kind is a kind of query.
+type kind struct {
+	one   func(api.CatchmentClient, context.Context, *api.Query, ...grpc.CallOption) (*api.Answer, error)
+	batch func(api.CatchmentClient, context.Context, *api.Batch, ...grpc.CallOption) (*api.Answers, error)
+}
+
+var (
+	nearest = &kind{api.CatchmentClient.Nearest, api.CatchmentClient.NearestBatch}
+	reverse = &kind{api.CatchmentClient.Reverse, api.CatchmentClient.ReverseBatch}
+)
+
+// Nearest returns the first q.K points by distance and then id, or all if there are fewer.
+func (c *Collection) Nearest(ctx context.Context, q Query) (Answer, error) {
+	return c.ask(ctx, nearest, q)
+}
+
+// Reverse returns every point that has fewer than q.K others strictly closer to
+// it than the query is: those that would count it among their q.K nearest.
+func (c *Collection) Reverse(ctx context.Context, q Query) (Answer, error) {
+	return c.ask(ctx, reverse, q)
+}
+
+// NearestBatch answers up to 4,096 queries in one call, from one version, which
+// is stale only if they all allow it. The error is that of the batch as a whole;
+// each query can also fail by itself.
+func (c *Collection) NearestBatch(ctx context.Context, queries []Query) ([]Result, error) {
+	return c.askAll(ctx, nearest, queries)
+}
+
+// ReverseBatch is to Reverse what NearestBatch is to Nearest.
+func (c *Collection) ReverseBatch(ctx context.Context, queries []Query) ([]Result, error) {
+	return c.askAll(ctx, reverse, queries)
+}
+
+func consistency(stale bool) string {
+	if stale {
+		return "stale"
+	}
+	return ""
+}
+
+// encode fills in all but the collection and the consistency.
+func (q Query) encode(into *api.Query) *Error {
+	into.At, into.Id, into.K, into.Explain = q.At, q.ID, narrow(q.K), q.Explain
+	if err := limits.CheckID(q.ID); err != nil && q.ID != "" {
+		return invalid("%v", err)
+	}
+	return nil
+}
+
+func (c *Collection) ask(ctx context.Context, k *kind, q Query) (Answer, error) {
+	request := new(api.Query)
+	if err := q.encode(request); err != nil {
+		return Answer{}, err
+	}
+	var reply *api.Answer
+	shared := q.K <= convoyK
+	failure := c.client.retry(ctx, func(stub api.CatchmentClient) (err error) {
+		if shared {
+			shared = false
+			if reply, err = c.client.convoy(route{c.name, k, q.Stale}).join(ctx, request); !errors.Is(err, errGoAlone) {
+				return err
+			}
+		}
+		alone := &api.Query{Collection: c.name, Consistency: consistency(q.Stale)}
+		_ = q.encode(alone)
+		reply, err = k.one(stub, ctx, alone)
+		return err
+	})
+	return decodeAnswer(reply), failure.ofRead()
+}
+
+func (c *Collection) askAll(ctx context.Context, k *kind, queries []Query) ([]Result, error) {
+	batch := &api.Batch{Collection: c.name, Consistency: consistency(!slices.ContainsFunc(queries, func(q Query) bool { return !q.Stale }))}
+	encoded := make([]api.Query, len(queries))
+	for i, q := range queries {
+		if err := q.encode(&encoded[i]); err != nil {
+			return nil, invalid("queries[%d]: %v", i, err)
+		}
+		batch.Queries = append(batch.Queries, &encoded[i])
+	}
+	var reply *api.Answers
+	failure := c.client.retry(ctx, func(stub api.CatchmentClient) error {
+		got, err := k.batch(stub, ctx, batch)
+		if err != nil {
+			return err
+		}
+		reply = got
+		for _, result := range got.GetResults() {
+			if err := refusal(result); err != nil && err.transient() {
+				return err
+			}
+		}
+		return nil
+	})
+	if len(reply.GetResults()) != len(queries) || reply == nil {
+		return nil, cmp.Or(failure, &Error{Code: codes.Internal, Message: "the reply has the wrong number of results"}).ofRead()
+	}
+	results := make([]Result, len(queries))
+	for i, result := range reply.GetResults() {
+		results[i] = Result{decodeAnswer(result.GetAnswer()), refusal(result).ofRead()}
+	}
+	return results, nil
+}
+
+func refusal(result *api.Result) *Error {
+	if r := result.GetRefusal(); r != nil {
+		return &Error{Code: codes.Code(r.GetCode()), Message: r.GetMessage()}
+	}
+	return nil
+}
+
+func decodeAnswer(a *api.Answer) Answer {
+	answer := Answer{Version: a.GetVersion(), Age: time.Duration(a.GetAgeSeconds() * float64(time.Second))}
+	if hits := a.GetHits(); len(hits) > 0 {
+		answer.Hits = make([]Hit, len(hits))
+		for i, h := range hits {
+			answer.Hits[i] = Hit{decodePoint(h.GetId(), h.GetAt(), h.GetFields()), h.GetDistance()}
+		}
+	}
+	if e := a.GetExplain(); e != nil {
+		answer.Explanation = &Explanation{e.GetShardIds(), int(e.GetCandidates())}
+	}
+	return answer
+}

@@ -1,0 +1,16 @@
+// Coord serves a Catchment cluster's API.
+package main
+
+import (
+	"github.com/catchment/catchment/internal/coord"
+	"github.com/catchment/catchment/internal/daemon"
+)
+
+func main() {
+	config := coord.Defaults()
+	command := daemon.Command("coord --name NAME --join A,B,C",
+		"Runs a Catchment coordinator, which serves clients. It stores nothing, so run as many as you like.",
+		7700, &config.Config, func() (daemon.Service, error) { return coord.Start(config) })
+	command.Flags().Int64Var(&config.WorkBytes, "work-bytes", config.WorkBytes, "the memory for requests in flight; those beyond it are refused")
+	daemon.Main(command)
+}

@@ -1,0 +1,185 @@
+package catalog
+
+import (
+	"slices"
+
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
+)
+
+// Plan is a shape in which group 0 stands for a new one, with the nodes for each
+// of those in the order of Shape.Groups.
+type Plan struct {
+	Shape Shape      `json:"shape"`
+	Nodes [][]string `json:"nodes"`
+}
+
+// realize makes the plan's new groups.
+func (p *Plan) realize(d *draft, c *Collection, seeded bool) (*Shape, error) {
+	shape := &Shape{ID: d.Version, Layout: p.Shape.Layout, Shards: slices.Clone(p.Shape.Shards), Directory: slices.Clone(p.Shape.Directory)}
+	if err := shape.build(c.Schema); err != nil {
+		return nil, status.Error(codes.InvalidArgument, err.Error())
+	}
+	var slots []*uint64
+	for i := range shape.Directory {
+		slots = append(slots, &shape.Directory[i].Group)
+	}
+	for i := range shape.Shards {
+		slots = append(slots, &shape.Shards[i])
+	}
+	d.Groups, d.ownGroups = slices.Clone(d.Groups), true
+	nodes := p.Nodes
+	for i, slot := range slots {
+		if *slot != 0 {
+			if c.Shape == nil || !c.Shape.Has(*slot) {
+				return nil, outdated("group %d is not the collection's", *slot)
+			}
+			continue
+		}
+		if len(nodes) == 0 {
+			return nil, status.Error(codes.InvalidArgument, "a new group has no nodes")
+		}
+		d.LastID++
+		g := &Group{ID: d.LastID, Kind: KindShard, Collection: c.ID}
+		if i < len(shape.Directory) {
+			g.Kind = KindDirectory
+		}
+		if err := d.assign(g, nodes[0]); err != nil {
+			return nil, err
+		}
+		if seeded {
+			g.commit(Decision{Version: d.Version})
+		}
+		*slot, g.Founders, nodes, d.Groups = g.ID, g.Members, nodes[1:], append(d.Groups, g)
+	}
+	return shape, nil
+}
+
+// Create makes an empty collection.
+type Create struct {
+	Schema  Schema `json:"schema"`
+	Plan    Plan   `json:"plan"`
+	Request string `json:"request"`
+	Hidden  bool   `json:"hidden,omitempty"`
+}
+
+// Made returns the collection that this record made, or nil.
+func (r *Create) Made(s *State) *Collection {
+	return find(s.Collections, func(c *Collection) bool { return c.Request == r.Request && c.Name == r.Schema.Name })
+}
+
+func taken(name string) error {
+	return status.Errorf(codes.AlreadyExists, "collection %q already exists", name)
+}
+
+func (r *Create) apply(d *draft) (err error) {
+	if r.Made(&d.State) != nil {
+		return nil
+	}
+	if !r.Hidden && d.Named(r.Schema.Name) != nil {
+		return taken(r.Schema.Name)
+	}
+	d.LastID++
+	c := &Collection{Schema: r.Schema, ID: d.LastID, Request: r.Request, Hidden: r.Hidden, Epoch: d.Version}
+	c.Shape, err = r.Plan.realize(d, c, false)
+	d.Collections = append(slices.Clip(d.Collections), c)
+	return err
+}
+
+// Drop removes a collection, if it is still there.
+type Drop struct {
+	Collection uint64 `json:"collection"`
+}
+
+func (r *Drop) apply(d *draft) error {
+	d.Collections = without(d.Collections, func(c *Collection) bool { return c.ID == r.Collection })
+	d.Groups = without(d.Groups, func(g *Group) bool { return g.Kind != KindCatalog && g.Collection == r.Collection })
+	return nil
+}
+
+// Publish gives hidden collections their names, all at once.
+type Publish struct {
+	Collections []uint64 `json:"collections"`
+	// Replace drops the collections that have those names.
+	Replace bool `json:"replace,omitempty"`
+}
+
+func (r *Publish) apply(d *draft) error {
+	for _, id := range r.Collections {
+		c, err := d.collection(id)
+		if err != nil {
+			return err
+		}
+		if old := d.Named(c.Name); old != nil && old != c {
+			if !r.Replace {
+				return taken(c.Name)
+			}
+			_ = (&Drop{old.ID}).apply(d)
+		}
+		c.Hidden, c.Epoch = false, d.Version
+	}
+	return nil
+}
+
+// Prepare starts a change of shape: from this version on, writes reach the new
+// groups too. They reveal nothing until they are seeded as of this version.
+type Prepare struct {
+	Collection uint64 `json:"collection"`
+	Epoch      uint64 `json:"epoch"`
+	Plan       Plan   `json:"plan"`
+}
+
+func (r *Prepare) apply(d *draft) error {
+	c, err := d.collection(r.Collection)
+	if err != nil {
+		return err
+	}
+	if c.Epoch != r.Epoch || c.Next != nil {
+		return outdated("the collection's shape has changed")
+	}
+	c.Epoch = d.Version
+	c.Next, err = r.Plan.realize(d, c, true)
+	return err
+}
+
+// Activate makes the prepared shape serve reads.
+type Activate struct {
+	Collection uint64 `json:"collection"`
+	Shape      uint64 `json:"shape"`
+}
+
+func (r *Activate) apply(d *draft) error {
+	c, err := d.collection(r.Collection)
+	if err != nil || c.Shape.ID == r.Shape {
+		return err
+	}
+	if c.Next == nil || c.Next.ID != r.Shape {
+		return outdated("shape %d is not the next", r.Shape)
+	}
+	c.Shape, c.Next, c.Past, c.Epoch = c.Next, nil, append(slices.Clip(c.Past), c.Shape), d.Version
+	return nil
+}
+
+// Discard removes a past or prepared shape, and the groups that only it has.
+type Discard struct {
+	Collection uint64 `json:"collection"`
+	Shape      uint64 `json:"shape"`
+	Prepared   bool   `json:"prepared,omitempty"`
+}
+
+func (r *Discard) apply(d *draft) error {
+	c, err := d.collection(r.Collection)
+	if err != nil {
+		return err
+	}
+	if !r.Prepared {
+		c.Past = without(c.Past, func(s *Shape) bool { return s.ID == r.Shape })
+	} else if c.Next != nil && c.Next.ID == r.Shape {
+		c.Next, c.Epoch = nil, d.Version
+	}
+	shapes := c.Shapes()
+	d.Groups = without(d.Groups, func(g *Group) bool {
+		return g.Collection == c.ID && !slices.ContainsFunc(shapes, func(s *Shape) bool { return s.Has(g.ID) })
+	})
+	return nil
+}

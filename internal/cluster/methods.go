@@ -1,0 +1,93 @@
+// Package cluster is how a node or a coordinator reaches the rest: the calls
+// that members make, the search for a group's leader, a mirror of the catalog,
+// and reads of a collection as of one version.
+//
+// # Errors
+//
+// Errors carry gRPC codes. Unavailable means that the call may or may not have
+// run, and is worth trying again. Aborted means that it was planned on a state
+// that is out of date, and did nothing.
+package cluster
+
+import (
+	"context"
+	"encoding/json"
+
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
+
+	"github.com/catchment/catchment/internal/catalog"
+	"github.com/catchment/catchment/internal/link"
+)
+
+// The calls that a node serves. A number is never given another meaning.
+var (
+	RaftUrgent = link.Method{Number: 1, Lane: link.Control}
+	RaftBulk   = link.Method{Number: 2, Lane: link.Bulk}
+
+	// Propose takes a record's JSON to the catalog's leader, and returns its version.
+	Propose = link.Method{Number: 3, Lane: link.Control}
+	// Current returns a version that was the catalog's latest at some moment of the call.
+	Current = link.Method{Number: 4, Lane: link.Control}
+	// Follow takes a version, waits a while for a later one, and returns a feed.
+	Follow = link.Method{Number: 5, Lane: link.Control}
+
+	// Stage takes a Target and a ledger entry, and returns once the group has committed it.
+	Stage = link.Method{Number: 6, Lane: link.Bulk}
+	// Write takes a Target, a key and a batch to a directory's leader, and returns a version.
+	Write = link.Method{Number: 7, Lane: link.Bulk}
+	// Probe takes a Target, and returns once a leader with a quorum has revealed its Need.
+	Probe = link.Method{Number: 8, Lane: link.Control}
+
+	// Ask takes a Target, a shape, an extent and questions for a shard.
+	Ask = link.Method{Number: 9, Lane: link.Query}
+	// Locate takes a Target and ids, and returns their places.
+	Locate = link.Method{Number: 10, Lane: link.Query}
+	// OpenScan takes a Target, a shape and a Part, and returns a cursor.
+	OpenScan = link.Method{Number: 11, Lane: link.Query}
+	// NextPage takes a cursor, and returns its next page, which is empty at the end.
+	NextPage = link.Method{Number: 12, Lane: link.Bulk}
+
+	// Inspect returns how a node's replicas stand.
+	Inspect = Call[struct{}, Report]{Number: 13, Lane: link.Control}
+	// Reconfigure has a group's leader carry out a move.
+	Reconfigure = Call[Target, struct{}]{Number: 14, Lane: link.Control}
+	// HandOver has a group's leader pass on the lead.
+	HandOver = Call[Succession, struct{}]{Number: 15, Lane: link.Control}
+)
+
+// Call is a method that is rare enough for JSON.
+type Call[Request, Reply any] link.Method
+
+// Serve sets the handler of the call.
+func (c Call[Request, Reply]) Serve(s *link.Server, handle func(context.Context, Request) (Reply, error)) {
+	s.Handle(link.Method(c), func(ctx context.Context, data []byte) ([]byte, error) {
+		var request Request
+		if err := json.Unmarshal(data, &request); err != nil {
+			return nil, status.Error(codes.InvalidArgument, err.Error())
+		}
+		reply, err := handle(ctx, request)
+		if err != nil {
+			return nil, err
+		}
+		return json.Marshal(reply)
+	})
+}
+
+// On makes the call to a node.
+func (c Call[Request, Reply]) On(ctx context.Context, client *Client, node string, request Request) (reply Reply, err error) {
+	data, err := json.Marshal(request)
+	if err == nil {
+		data, err = client.Pool.Call(ctx, node, link.Method(c), data)
+	}
+	if err == nil {
+		err = json.Unmarshal(data, &reply)
+	}
+	return reply, err
+}
+
+// Succession names the next leader of a group.
+type Succession struct {
+	Group uint64         `json:"group"`
+	To    catalog.Member `json:"to"`
+}

@@ -1,0 +1,136 @@
+// Package coord is the process that clients talk to. It checks requests, routes
+// writes to directory groups, and answers queries from shards. It stores
+// nothing, so there may be any number.
+//
+// # Invariants
+//
+// A request is checked whole before any of it is sent on. All that one request
+// reads is of one version.
+package coord
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"sync/atomic"
+	"time"
+
+	"google.golang.org/grpc"
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/keepalive"
+	"google.golang.org/grpc/status"
+
+	"github.com/catchment/catchment/api"
+	"github.com/catchment/catchment/internal/cluster"
+	"github.com/catchment/catchment/internal/gate"
+	"github.com/catchment/catchment/internal/gateway"
+	"github.com/catchment/catchment/internal/gossip"
+	"github.com/catchment/catchment/internal/member"
+	"github.com/catchment/catchment/internal/rounds"
+)
+
+// confirmInterval is how often the catalog's version is checked when no strict
+// query does so. It bounds the age of a stale answer in a healthy cluster.
+const confirmInterval = 500 * time.Millisecond
+
+// Config describes a coordinator.
+type Config struct {
+	member.Config
+	// WorkBytes is the most memory that requests in flight may be expected to take.
+	WorkBytes int64
+}
+
+// Defaults returns the settings that a coordinator has unless it is told otherwise.
+func Defaults() Config { return Config{WorkBytes: 512 << 20} }
+
+// Coordinator is a running coordinator.
+type Coordinator struct {
+	*member.Member
+	server   *grpc.Server
+	gateway  *gateway.Gateway
+	stop     context.CancelFunc
+	stopping atomic.Bool
+}
+
+// service is the API.
+type service struct {
+	api.UnimplementedCatchmentServer
+	cluster *cluster.Client
+}
+
+// Start begins to serve. Until it has found its cluster, it refuses requests as unavailable.
+func Start(config Config) (*Coordinator, error) {
+	if err := config.Check(); err != nil {
+		return nil, err
+	}
+	m, err := member.Join(config.Config, "", gossip.Allegiance{}, nil)
+	if err != nil {
+		return nil, err
+	}
+	c := &Coordinator{Member: m}
+	door := gate.New(config.WorkBytes)
+	c.server = door.Server(&api.Catchment_ServiceDesc, &service{cluster: m.Cluster},
+		grpc.KeepaliveEnforcementPolicy(keepalive.EnforcementPolicy{MinTime: 5 * time.Second, PermitWithoutStream: true}),
+		grpc.KeepaliveParams(keepalive.ServerParameters{Time: 30 * time.Second, Timeout: 10 * time.Second}))
+	if c.gateway, err = gateway.New(c.server, config.WorkBytes/2); err != nil {
+		return nil, errors.Join(err, m.Close())
+	}
+	mux := m.Mux(c.Ready)
+	mux.Handle("/", c.gateway)
+	m.Serve(c.server, mux)
+	var ctx context.Context
+	ctx, c.stop = context.WithCancel(context.Background())
+	go c.live(ctx)
+	return c, nil
+}
+
+// live joins the first cluster that it hears of, and keeps track of its version.
+func (c *Coordinator) live(ctx context.Context) {
+	_ = c.Book.Until(ctx, func() bool {
+		if next, found := gossip.Decide(c.Book.Self(), c.Book.Members(), 0); found {
+			c.Book.Swear(next)
+		}
+		return c.Book.Cluster() != ""
+	})
+	for ctx.Err() == nil {
+		if _, err := c.Cluster.Current(ctx); err == nil {
+			rounds.Sleep(ctx, confirmInterval)
+		}
+	}
+}
+
+// Ready says why the coordinator cannot serve, or returns nil.
+func (c *Coordinator) Ready() error {
+	state, age, known := c.Cluster.Stale()
+	switch {
+	case c.stopping.Load():
+		return errors.New("stopping")
+	case !known || !state.Founded():
+		return errors.New("looking for the cluster")
+	case age > 2*cluster.Patience:
+		return fmt.Errorf("the catalog has not answered for %v", age.Round(time.Second))
+	}
+	return nil
+}
+
+// Drain refuses new requests, and waits for those under way.
+func (c *Coordinator) Drain(ctx context.Context) {
+	c.stopping.Store(true)
+	c.DrainHTTP(ctx)
+	defer context.AfterFunc(ctx, c.server.Stop)()
+	c.server.GracefulStop()
+}
+
+// Failed never receives: a coordinator has nothing that can fail for good.
+func (*Coordinator) Failed() <-chan error { return nil }
+
+// Close stops the coordinator at once.
+func (c *Coordinator) Close() error {
+	c.stop()
+	c.server.Stop()
+	return errors.Join(c.gateway.Close(), c.Member.Close())
+}
+
+func invalid(format string, args ...any) error {
+	return status.Errorf(codes.InvalidArgument, format, args...)
+}

@@ -1,0 +1,78 @@
+package coord
+
+import (
+	"context"
+
+	"google.golang.org/grpc"
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
+
+	"github.com/catchment/catchment/api"
+	"github.com/catchment/catchment/internal/cluster"
+	"github.com/catchment/catchment/internal/limits"
+	"github.com/catchment/catchment/internal/points"
+	"github.com/catchment/catchment/internal/query"
+	"github.com/catchment/catchment/shard"
+	"github.com/catchment/catchment/spatial"
+)
+
+func (s *service) GetPoints(ctx context.Context, r *api.GetPointsRequest) (reply *api.Points, err error) {
+	if err := checkCount(len(r.GetIds())); err != nil {
+		return nil, err
+	}
+	err = s.read(ctx, r.GetCollection(), r.GetConsistency(), func(v view) error {
+		places, err := v.Locate(ctx, r.GetIds())
+		if err != nil {
+			return err
+		}
+		var asks []shard.Ask
+		for i, at := range places {
+			if at != nil {
+				asks = append(asks, shard.Ask{Kind: shard.Find, At: at, ID: r.GetIds()[i]})
+			}
+		}
+		var found []spatial.Point
+		for i, got := range query.AskOwners(ctx, v.Snapshot, asks) {
+			if got.Err != nil {
+				return got.Err
+			}
+			if len(got.Hits) != 1 {
+				return status.Errorf(codes.Internal, "the directory has point %q, and its shard does not", asks[i].ID)
+			}
+			found = append(found, got.Hits[0].Point)
+		}
+		if (shard.Batch{Insert: found}).Size() > limits.AnswerBytes {
+			return invalid("the answer has over %d MiB; ask for fewer points", limits.AnswerBytes>>20)
+		}
+		reply = points.List(found)
+		reply.Version, reply.AgeSeconds = v.State.Version, v.age
+		return nil
+	})
+	return reply, err
+}
+
+func (s *service) ScanPoints(r *api.ScanPointsRequest, stream grpc.ServerStreamingServer[api.Points]) error {
+	ctx, part := stream.Context(), cluster.Owned
+	if r.GetSample() {
+		part = cluster.Sampled
+	}
+	var cursors []*cluster.Cursor
+	var version uint64
+	err := s.read(ctx, r.GetCollection(), "", func(v view) (err error) {
+		version = v.State.Version
+		cursors, err = v.ScanShards(ctx, part)
+		return err
+	})
+	if err != nil {
+		return err
+	}
+	return cluster.Interleave(ctx, cursors, func(_ int, page []byte) error {
+		batch, err := shard.DecodeBatch(page)
+		if err != nil {
+			return err
+		}
+		list := points.List(batch.Insert)
+		list.Version = version
+		return stream.Send(list)
+	})
+}

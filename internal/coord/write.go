@@ -1,0 +1,163 @@
+package coord
+
+import (
+	"cmp"
+	"context"
+	"crypto/rand"
+	"crypto/sha256"
+	"slices"
+
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
+
+	"github.com/catchment/catchment/api"
+	"github.com/catchment/catchment/internal/catalog"
+	"github.com/catchment/catchment/internal/cluster"
+	"github.com/catchment/catchment/internal/codec"
+	"github.com/catchment/catchment/internal/directory"
+	"github.com/catchment/catchment/internal/limits"
+	"github.com/catchment/catchment/internal/points"
+	"github.com/catchment/catchment/internal/query"
+	"github.com/catchment/catchment/shard"
+	"github.com/catchment/catchment/spatial"
+)
+
+// chunkBytes is about how much of a request has one key. Chunks depend on the
+// request alone, so a retry has the same keys however the directory has split.
+const chunkBytes = 256 << 10
+
+func (s *service) PutPoints(ctx context.Context, r *api.PutPointsRequest) (*api.WriteResponse, error) {
+	return s.change(ctx, r.GetCollection(), r.GetRequestId(), len(r.GetPoints()), func(space spatial.Space, i int) (spatial.Point, error) {
+		p, err := points.Stored(space, r.GetPoints()[i])
+		if err != nil {
+			return p, invalid("points[%d], id %.80q: %v", i, p.ID, err)
+		}
+		return p, nil
+	})
+}
+
+func (s *service) DeletePoints(ctx context.Context, r *api.DeletePointsRequest) (*api.WriteResponse, error) {
+	return s.change(ctx, r.GetCollection(), r.GetRequestId(), len(r.GetIds()), func(_ spatial.Space, i int) (spatial.Point, error) {
+		if err := limits.CheckID(r.GetIds()[i]); err != nil {
+			return spatial.Point{}, invalid("ids[%d]: %v", i, err)
+		}
+		return spatial.Point{ID: r.GetIds()[i]}, nil
+	})
+}
+
+func checkCount(n int) error {
+	if n > limits.RequestPoints {
+		return invalid("the request has %d points; the limit is %d", n, limits.RequestPoints)
+	}
+	return nil
+}
+
+// requestID returns the client's id for a request, or else a new one.
+func requestID(given string) (string, error) {
+	if len(given) > limits.IDBytes {
+		return "", invalid("request_id has %d bytes; the limit is %d", len(given), limits.IDBytes)
+	}
+	if given == "" {
+		return rand.Text(), nil
+	}
+	return given, nil
+}
+
+// change writes n points. One with no place is deleted.
+func (s *service) change(ctx context.Context, name, id string, n int, point func(spatial.Space, int) (spatial.Point, error)) (*api.WriteResponse, error) {
+	id, err := requestID(id)
+	if err = cmp.Or(err, checkCount(n)); err != nil {
+		return nil, err
+	}
+	reply := new(api.WriteResponse)
+	attempt := func(state *catalog.State) error {
+		c, err := lookup(state, name)
+		if err != nil {
+			return err
+		}
+		all := make([]spatial.Point, n)
+		for i := range all {
+			if all[i], err = point(c.Shape.Map.Space(), i); err != nil {
+				return err
+			}
+		}
+		reply.Version, err = s.write(ctx, state, c, id, lastOfEach(all))
+		return err
+	}
+	return reply, afresh(ctx, func(first bool) error {
+		// The mirror will do to route by, since a commit checks the routing. It is
+		// no ground for a refusal.
+		if first && n > 0 {
+			if err := attempt(s.cluster.Latest()); status.Code(err) != codes.NotFound && status.Code(err) != codes.InvalidArgument {
+				return err
+			}
+		}
+		state, err := s.cluster.Current(ctx)
+		if err != nil {
+			return err
+		}
+		return attempt(state)
+	})
+}
+
+// lastOfEach keeps the last point of each id.
+func lastOfEach(all []spatial.Point) []spatial.Point {
+	positions, kept := make(map[string]int, len(all)), all[:0]
+	for _, p := range all {
+		if i, seen := positions[p.ID]; seen {
+			kept[i] = p
+		} else {
+			positions[p.ID], kept = len(kept), append(kept, p)
+		}
+	}
+	return kept
+}
+
+// part is what one directory group gets of one chunk.
+type part struct {
+	group uint64
+	key   directory.Key
+	batch shard.Batch
+}
+
+// write commits points of distinct ids, and returns a version that has them all.
+func (s *service) write(ctx context.Context, state *catalog.State, c *catalog.Collection, id string, all []spatial.Point) (uint64, error) {
+	var parts []part
+	for len(all) > 0 {
+		n, size := 0, 0
+		for ; n < len(all) && size < chunkBytes; n++ {
+			size += shard.Size(all[n])
+		}
+		parts, all = append(parts, divide(c.Shape, id, all[:n], size)...), all[n:]
+	}
+	versions := make([]uint64, len(parts)+1)
+	versions[len(parts)] = state.Version
+	err := query.Try(len(parts), func(i int) (err error) {
+		p := parts[i]
+		e := cluster.TargetOf(state, p.group).Message(32 + p.batch.Size())
+		e.Bytes(p.key[:])
+		versions[i], err = cluster.DecodeNumber(s.cluster.Call(ctx, p.group, cluster.Write, p.batch.Encode(e), cluster.Patience))
+		return err
+	})
+	return slices.Max(versions), err
+}
+
+// divide gives a chunk its key, and deals it out to the directory's ranges. The
+// key covers the content, so a request id that is used again by mistake loses nothing.
+func divide(shape *catalog.Shape, id string, chunk []spatial.Point, size int) []part {
+	content := make(codec.Encoder, 0, len(id)+size+16)
+	content.Text(id)
+	sum := sha256.Sum256(shard.Batch{Insert: chunk}.Encode(content))
+	parts := make([]part, len(shape.Directory))
+	for i, r := range shape.Directory {
+		parts[i] = part{group: r.Group, key: directory.Key(sum[:])}
+	}
+	for _, p := range chunk {
+		if batch := &parts[shape.RangeOf(p.ID)].batch; p.At == nil {
+			batch.Remove = append(batch.Remove, p)
+		} else {
+			batch.Insert = append(batch.Insert, p)
+		}
+	}
+	return slices.DeleteFunc(parts, func(p part) bool { return p.batch.Empty() })
+}

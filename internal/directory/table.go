@@ -1,0 +1,141 @@
+package directory
+
+import (
+	"encoding/binary"
+	"hash/maphash"
+	"iter"
+	"math"
+	"unsafe"
+)
+
+// table maps ids to places with no pointer for each, in about 14 bytes more than
+// the ids and places themselves.
+type table struct {
+	dims int
+	seed maphash.Seed
+	// records holds, for each id, its length in two bytes, the id, and its place.
+	// The top bit of the length marks a deleted one.
+	records []byte
+	garbage int
+	// slots is a linear probing table of a record's offset plus one, under the top
+	// bits of its id's hash. A deleted record keeps its slot until a rebuild.
+	slots      []uint64
+	used, size int
+}
+
+const (
+	deleted    = 1 << 15
+	offsetMask = 1<<40 - 1
+)
+
+func newTable(dims int) *table {
+	return &table{dims: dims, seed: maphash.MakeSeed(), slots: make([]uint64, 8)}
+}
+
+// record returns the id and the encoded place at an offset, and whether they are live.
+func (t *table) record(offset int) (id string, place []byte, live bool) {
+	head := binary.LittleEndian.Uint16(t.records[offset:])
+	start, end := offset+2, offset+2+int(head&^deleted)
+	return unsafe.String(&t.records[start], end-start), t.records[end : end+8*t.dims], head&deleted == 0
+}
+
+// find returns the slot for an id, and its record's offset or -1.
+func (t *table) find(id string) (slot *uint64, tag uint64, offset int) {
+	hash := maphash.String(t.seed, id)
+	tag = hash &^ offsetMask
+	for i := hash & offsetMask % uint64(len(t.slots)); ; i++ {
+		if i == uint64(len(t.slots)) {
+			i = 0
+		}
+		slot = &t.slots[i]
+		offset = int(*slot&offsetMask) - 1
+		if offset < 0 {
+			return slot, tag, offset
+		}
+		if *slot&^offsetMask == tag {
+			if found, _, _ := t.record(offset); found == id {
+				return slot, tag, offset
+			}
+		}
+	}
+}
+
+// get returns the encoded place of an id, which the next change may overwrite, or nil.
+func (t *table) get(id string) []byte {
+	if _, _, offset := t.find(id); offset >= 0 {
+		if _, place, live := t.record(offset); live {
+			return place
+		}
+	}
+	return nil
+}
+
+// set gives an id a place, or deletes it if at is nil. It appends the old place to old.
+func (t *table) set(old []byte, id string, at []float64) []byte {
+	slot, tag, offset := t.find(id)
+	size := 2 + len(id) + 8*t.dims
+	if offset < 0 && at == nil {
+		return old
+	} else if offset < 0 {
+		offset, t.used, t.garbage = len(t.records), t.used+1, t.garbage+size
+		*slot = tag | uint64(offset+1)
+		t.records = append(binary.LittleEndian.AppendUint16(t.records, uint16(len(id))|deleted), id...)
+		t.records = append(t.records, make([]byte, 8*t.dims)...)
+	}
+	_, place, live := t.record(offset)
+	if live {
+		old = append(old, place...)
+		t.size, t.garbage = t.size-1, t.garbage+size
+	}
+	t.records[offset+1] |= deleted >> 8
+	if at != nil {
+		t.records[offset+1] &^= deleted >> 8
+		t.size, t.garbage = t.size+1, t.garbage-size
+		for i, x := range at {
+			binary.LittleEndian.PutUint64(place[8*i:], math.Float64bits(x))
+		}
+	}
+	if 5*t.used > 4*len(t.slots) || t.garbage > 4096+len(t.records)/2 {
+		t.rebuild(2 * t.size)
+	}
+	return old
+}
+
+// rebuild drops deleted records, and makes so many slots.
+func (t *table) rebuild(slots int) {
+	if t.garbage > 0 {
+		records := make([]byte, 0, len(t.records)-t.garbage)
+		for id, place := range t.all() {
+			records = append(append(binary.LittleEndian.AppendUint16(records, uint16(len(id))), id...), place...)
+		}
+		t.records, t.garbage = records, 0
+	}
+	t.slots, t.used = make([]uint64, slots+8), t.size
+	offset := 0
+	for id, place := range t.all() {
+		slot, tag, _ := t.find(id)
+		*slot = tag | uint64(offset+1)
+		offset += 2 + len(id) + len(place)
+	}
+}
+
+// all yields each id with its encoded place.
+func (t *table) all() iter.Seq2[string, []byte] {
+	return func(yield func(string, []byte) bool) {
+		for offset := 0; offset < len(t.records); {
+			id, place, live := t.record(offset)
+			if live && !yield(id, place) {
+				return
+			}
+			offset += 2 + len(id) + len(place)
+		}
+	}
+}
+
+// appendPlace decodes a place onto dst.
+func appendPlace(dst []float64, place []byte) []float64 {
+	for ; len(place) >= 8; place = place[8:] {
+		dst = append(dst, math.Float64frombits(binary.LittleEndian.Uint64(place)))
+	}
+	return dst
+}

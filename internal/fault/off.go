@@ -1,0 +1,33 @@
+//go:build !chaos
+
+package fault
+
+import (
+	"context"
+	"net"
+	"net/http"
+
+	"github.com/hashicorp/memberlist"
+)
+
+// At is called as a process passes a point.
+func At(Point) error { return nil }
+
+// Planted reports whether a bug is switched on.
+func Planted(Plant) bool { return false }
+
+// Dial connects to the member of the given name.
+func Dial(ctx context.Context, _, address string) (net.Conn, error) {
+	return new(net.Dialer).DialContext(ctx, "tcp", address)
+}
+
+// FreeSpace returns how many bytes a disk is taken to have free.
+func FreeSpace(measured uint64) uint64 { return measured }
+
+// Gossip starts memberlist.
+func Gossip(config *memberlist.Config) (*memberlist.Memberlist, error) {
+	return memberlist.Create(config)
+}
+
+// Mount adds the routes by which the harness commands faults.
+func Mount(*http.ServeMux) {}

@@ -1,0 +1,135 @@
+package node
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"time"
+
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
+
+	"github.com/catchment/catchment/internal/catalog"
+	"github.com/catchment/catchment/internal/codec"
+	"github.com/catchment/catchment/internal/limits"
+	"github.com/catchment/catchment/partition"
+	"github.com/catchment/catchment/shard"
+	"github.com/catchment/catchment/spatial"
+)
+
+const (
+	// catchUpWait is how long a read waits for a replica that is behind, before it tries another.
+	catchUpWait = 250 * time.Millisecond
+	// queueWait is how long questions wait for a core. Past that, a refusal is worth more than a late answer.
+	queueWait = time.Second
+)
+
+// read calls open once the replica has caught up with the call's version. It
+// returns the start of the reply.
+func (n *Node) read(ctx context.Context, c call, open func() error) (codec.Encoder, error) {
+	var leader string
+	if !c.raft.Leading() {
+		leader = c.raft.Leader()
+	}
+	if c.ledger.Revealed() < c.Need {
+		if leader != "" {
+			return nil, n.redirect(leader, "is behind")
+		}
+		var cancel context.CancelFunc
+		ctx, cancel = context.WithTimeout(ctx, catchUpWait)
+		defer cancel()
+	}
+	switch err := c.ledger.Read(ctx, c.Need, open); {
+	case errors.Is(err, context.DeadlineExceeded):
+		return nil, n.redirect("", "is behind")
+	case errors.Is(err, spatial.ErrForgotten):
+		return nil, status.Errorf(codes.Aborted, "version %d is no longer kept", c.Version)
+	case err != nil:
+		return nil, err
+	}
+	var reply codec.Encoder
+	reply.Text(leader)
+	return reply, nil
+}
+
+// cover returns the collection of the call's shard, and its cover in a shape.
+func (n *Node) cover(ctx context.Context, c call, shapeID uint64) (*catalog.Collection, partition.Cover, error) {
+	state, err := n.Cluster.Await(ctx, shapeID)
+	if err != nil {
+		return nil, partition.Cover{}, err
+	}
+	if g := state.Group(c.Group); g != nil {
+		collection := state.Collection(g.Collection)
+		for _, shape := range collection.Shapes() {
+			if i := slices.Index(shape.Shards, c.Group); shape.ID == shapeID && i >= 0 {
+				return collection, partition.Cover{Map: shape.Map, Shard: i}, nil
+			}
+		}
+	}
+	return nil, partition.Cover{}, status.Errorf(codes.Aborted, "group %d is no shard of shape %d", c.Group, shapeID)
+}
+
+func (n *Node) ask(ctx context.Context, c call) ([]byte, error) {
+	shape, extent, count := c.body.Uint(), c.body.Floats(), c.body.Int()
+	asks, err := shard.DecodeAsks(c.body.Rest(), count)
+	if err != nil {
+		return nil, err
+	}
+	_, cover, err := n.cover(ctx, c, shape)
+	if err != nil {
+		return nil, err
+	}
+	var view shard.View
+	reply, err := n.read(ctx, c, func() (err error) {
+		view, err = c.shard.View(c.Version, cover, extent)
+		return err
+	})
+	if err != nil {
+		return nil, err
+	}
+	if err := n.takeTurn(ctx); err != nil {
+		return nil, err
+	}
+	defer func() { <-n.answering }()
+	c.answered.Add(uint64(len(asks)))
+	reply, err = view.AnswerAll(ctx, reply, asks, limits.AnswerBytes)
+	if err != nil && ctx.Err() == nil {
+		err = status.Error(codes.InvalidArgument, err.Error())
+	}
+	return reply, err
+}
+
+func (n *Node) takeTurn(ctx context.Context) error {
+	select {
+	case n.answering <- struct{}{}:
+		return nil
+	default:
+	}
+	select {
+	case n.answering <- struct{}{}:
+		return nil
+	case <-time.After(queueWait):
+		return status.Errorf(codes.ResourceExhausted, "node %s has too many queries waiting; try again", n.config.Name)
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+}
+
+func (n *Node) locate(ctx context.Context, c call) ([]byte, error) {
+	ids := make([]string, c.body.Len(1))
+	for i := range ids {
+		ids[i] = c.body.Text()
+	}
+	if c.body.End() != nil || c.directory == nil {
+		return nil, codec.ErrMalformed
+	}
+	var places [][]float64
+	reply, err := n.read(ctx, c, func() (err error) {
+		places, err = c.directory.Locate(c.Version, ids)
+		return err
+	})
+	for _, place := range places {
+		reply.Floats(place)
+	}
+	return reply, err
+}

@@ -1,0 +1,157 @@
+package cli
+
+import (
+	"cmp"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/dustin/go-humanize"
+	"github.com/spf13/cobra"
+	"google.golang.org/protobuf/encoding/protojson"
+
+	"github.com/catchment/catchment/api"
+	"github.com/catchment/catchment/client"
+)
+
+func statusCommand() *cobra.Command {
+	var format *choice
+	command := connected(&cobra.Command{Use: "status", Short: "Show nodes, shards, leaders, lag and work in progress"}, func(c call) error {
+		s, err := c.client.Status(c.Context())
+		if err != nil {
+			return err
+		}
+		if format.value == "json" {
+			data, err := protojson.MarshalOptions{UseProtoNames: true, EmitDefaultValues: true}.Marshal(s)
+			return cmp.Or(err, printJSON(c.OutOrStdout(), json.RawMessage(data)))
+		}
+		printStatus(c.OutOrStdout(), s)
+		return nil
+	})
+	format = addChoice(command, "output", "o", "the format", "table", "json")
+	return command
+}
+
+func printStatus(w io.Writer, s *api.StatusResponse) {
+	fmt.Fprintf(w, "cluster %s at version %d\n", s.GetCluster(), s.GetVersion())
+	if s.GetWarning() != "" {
+		fmt.Fprintln(w, "warning:", s.GetWarning())
+	}
+	nodes := newTable("NODE", "STATE", "ZONE", "ADDRESS", ">REPLICAS", ">LEADS", ">DISK FREE", "ID")
+	for _, n := range s.GetNodes() {
+		state, free := n.GetState(), humanize.IBytes(uint64(n.GetFreeBytes()))
+		if n.GetState() == "down" {
+			free = "-"
+		}
+		if n.GetDraining() {
+			state += ", draining"
+		}
+		if n.GetDiskFull() {
+			state += ", disk full"
+		}
+		nodes.add(n.GetName(), state, cmp.Or(n.GetZone(), "-"), n.GetAddress(), n.GetReplicas(), n.GetLeaders(), free, n.GetId())
+	}
+	groups := newTable(">GROUP", "KIND", "COLLECTION", ">POINTS HELD", "LEADER", ">LAG", ">MISSING", "REPLICAS")
+	var lines []string
+	for _, g := range s.GetGroups() {
+		var replicas []string
+		var lag int64
+		for _, r := range g.GetReplicas() {
+			lag, replicas = max(lag, r.GetLag()), append(replicas, strings.TrimSuffix(r.GetNode()+"("+r.GetState()+")", "(voting)"))
+			if r.GetError() != "" {
+				lines = append(lines, fmt.Sprintf("node %s: %s", r.GetNode(), r.GetError()))
+			}
+		}
+		slices.Sort(replicas)
+		groups.add(g.GetId(), g.GetKind(), cmp.Or(g.GetCollection(), "-"), count(g.GetPoints()), cmp.Or(g.GetLeader(), "none"), lag, g.GetMissingReplicas(), strings.Join(replicas, " "))
+	}
+	for _, t := range []*table{nodes, groups} {
+		fmt.Fprintln(w)
+		t.print(w, "")
+	}
+	if lines = append(lines, s.GetWork()...); len(lines) > 0 {
+		fmt.Fprintf(w, "\n%s\n", strings.Join(lines, "\n"))
+	}
+}
+
+func decommissionCommand() *cobra.Command {
+	return connected(&cobra.Command{
+		Use: "decommission NODE", Short: "Move a live or dead node's replicas elsewhere, and remove it",
+		Long: "Moves a node's replicas to the others, waits for that, and removes the node for good.\nIt refuses where a group would lose its quorum. If it is interrupted, the cluster goes on.",
+	}, func(c call) error {
+		if err := c.client.Decommission(c.Context(), c.args[0]); err != nil {
+			return err
+		}
+		c.say("node %s has left the cluster, and can be stopped", c.args[0])
+		return nil
+	})
+}
+
+func backupCommand() *cobra.Command {
+	return connected(&cobra.Command{
+		Use: "backup FILE", Short: "Write one version of every collection to a file, or to - for standard output",
+	}, func(c call) error {
+		path := c.args[0]
+		if info, err := os.Stat(path); path != "-" && (err != nil || info.Mode().IsRegular()) {
+			return c.backUpTo(path)
+		} else if path == "-" {
+			return c.client.Backup(c.Context(), c.OutOrStdout())
+		}
+		device, err := os.OpenFile(path, os.O_WRONLY, 0)
+		if err != nil {
+			return err
+		}
+		return errors.Join(c.client.Backup(c.Context(), device), device.Close())
+	})
+}
+
+// backUpTo replaces an earlier backup only with a whole one.
+func (c call) backUpTo(path string) error {
+	file, err := os.CreateTemp(filepath.Dir(path), filepath.Base(path)+".*.part")
+	if err != nil {
+		return err
+	}
+	defer os.Remove(file.Name())
+	err = c.client.Backup(c.Context(), file)
+	size, _ := file.Seek(0, io.SeekCurrent)
+	if err := errors.Join(err, file.Sync(), file.Close()); err != nil {
+		return err
+	}
+	if err := os.Rename(file.Name(), path); err != nil {
+		return err
+	}
+	c.say("wrote %s to %s", humanize.IBytes(uint64(size)), path)
+	return nil
+}
+
+func restoreCommand() *cobra.Command {
+	var options client.RestoreOptions
+	command := connected(&cobra.Command{
+		Use: "restore FILE", Short: "Load a backup: all its collections, or none",
+	}, func(c call) error {
+		source := c.InOrStdin()
+		if c.args[0] != "-" {
+			file, err := os.Open(c.args[0])
+			if err != nil {
+				return err
+			}
+			defer file.Close()
+			source = file
+		}
+		restored, err := c.client.Restore(c.Context(), source, options)
+		if errors.Is(err, client.ErrExists) {
+			return fmt.Errorf("%w; nothing was restored. Drop it first, or pass --replace", err)
+		}
+		for _, d := range restored {
+			c.say("restored %s with %s points", d.Name, count(d.Points))
+		}
+		return err
+	})
+	command.Flags().BoolVar(&options.Replace, "replace", false, "replace the collections that have the same names")
+	return command
+}

@@ -1,0 +1,133 @@
+package cli
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/catchment/catchment/client"
+	"github.com/catchment/catchment/internal/files"
+	"github.com/catchment/catchment/internal/load"
+)
+
+func loadCommand() *cobra.Command {
+	var o load.Options
+	command := connected(&cobra.Command{
+		Use: "load FILE", Short: "Load points from a file, making the collection if need be",
+		Long: "Loads CSV, TSV, xlsx, GeoJSON or JSON Lines, gzipped or not, from a file or from - for standard input.\n" +
+			"It checks every row first: if one is bad, nothing is loaded. Points replace those with the same id.",
+		Example: `  catchment load stores.csv --collection stores
+  catchment load airports.csv --collection airports --id iata --shards 4
+  catchment load cells.tsv --collection cells --metric l2 --coords x,y,z`,
+	}, func(c call) error {
+		start := time.Now()
+		update, finish := progress(c.ErrOrStderr(), "loading")
+		o.Say, o.Progress = func(note string) { c.say("%s", note) }, update
+		summary, err := load.File(c.Context(), c.client, c.args[0], c.InOrStdin(), o)
+		if finish(); err != nil {
+			return err
+		}
+		if summary.Skipped > 0 {
+			c.say("bad rows left out: %s", count(summary.Skipped))
+		}
+		c.say("loaded %s points into %s in %.1f s", count(summary.Rows), o.Collection, time.Since(start).Seconds())
+		return nil
+	})
+	flags := command.Flags()
+	flags.StringVarP(&o.Collection, "collection", "c", "", "the collection to load into")
+	flags.StringVar((*string)(&o.Metric), "metric", "", "a new collection's metric: geo, the default, or l2")
+	flags.StringVar(&o.ID, "id", "", "the column of ids, if it has no usual name")
+	flags.StringSliceVar(&o.Coords, "coords", nil, "the columns of coordinates, longitude first, or one of WKT points")
+	flags.IntVar(&o.Shards, "shards", 0, "the least number of shards for a new collection")
+	flags.IntVar(&o.MaxShardPoints, "max-shard-points", 0, "the size past which a new collection's shards split (default 500000)")
+	flags.BoolVar(&o.SkipBad, "skip-bad", false, "leave out bad rows, and say which")
+	flags.BoolVar(&o.KeepLast, "keep-last", false, "where rows share an id, keep the last")
+	flags.StringVar(&o.Encoding, "encoding", "", "the text's encoding, if it is not Unicode or Windows-1252")
+	flags.StringVar(&o.Decimal, "decimal", "", "the decimal mark, . or , where the file does not make it plain")
+	flags.StringVar(&o.Sheet, "sheet", "", "the sheet of a workbook")
+	_ = command.MarkFlagRequired("collection")
+	return command
+}
+
+// schema returns that of the collection that is the call's first argument.
+func (c call) schema() (client.Schema, error) {
+	schemas, err := c.client.List(c.Context())
+	if i := slices.IndexFunc(schemas, func(s client.Schema) bool { return s.Name == c.args[0] }); i >= 0 {
+		return schemas[i], nil
+	}
+	return client.Schema{}, cmp.Or(err, fmt.Errorf("there is no collection %q; `catchment collections` lists those that there are", c.args[0]))
+}
+
+func exportCommand() *cobra.Command {
+	var format *choice
+	command := connected(&cobra.Command{
+		Use: "export COLLECTION", Short: "Write one version of a collection, in a form that load reads back",
+		Example: "  catchment export stores --output geojson > stores.geojson",
+	}, func(c call) error {
+		schema, err := c.schema()
+		if err != nil {
+			return err
+		}
+		return files.Output{Metric: schema.Metric, Dimensions: schema.Dimensions, Hits: func(yield func(client.Hit, error) bool) {
+			for p, err := range c.client.Collection(schema.Name).All(c.Context()) {
+				if !yield(client.Hit{Point: p}, err) {
+					return
+				}
+			}
+		}}.Write(c.OutOrStdout(), format.value)
+	})
+	format = addChoice(command, "output", "o", "the format", "csv", "geojson", "jsonl")
+	return command
+}
+
+func collectionsCommand() *cobra.Command {
+	return connected(&cobra.Command{Use: "collections", Short: "List the collections"}, func(c call) error {
+		schemas, err := c.client.List(c.Context())
+		if err != nil {
+			return err
+		}
+		t := newTable("NAME", "METRIC", ">DIMENSIONS")
+		for _, s := range schemas {
+			t.add(s.Name, s.Metric, s.Dimensions)
+		}
+		t.print(c.OutOrStdout(), "")
+		return nil
+	})
+}
+
+func describeCommand() *cobra.Command {
+	return connected(&cobra.Command{Use: "describe COLLECTION", Short: "Show a collection's shards"}, func(c call) error {
+		d, err := c.client.Collection(c.args[0]).Describe(c.Context())
+		if err != nil {
+			return err
+		}
+		fmt.Fprintf(c.OutOrStdout(), "%s: %s points under metric %s\n\n", d.Name, count(d.Points), d.Metric)
+		shardTable(d).print(c.OutOrStdout(), "")
+		return nil
+	})
+}
+
+func shardTable(d client.Description) *table {
+	t := newTable(">SHARD", ">POINTS", ">HALO POINTS", ">HALO WIDTH", "LEADER", "REPLICAS")
+	for _, s := range d.Shards {
+		t.add(s.ID, count(s.Points), count(s.HaloPoints), length(d.Metric, s.HaloWidth), s.Leader, strings.Join(slices.Sorted(slices.Values(s.Replicas)), " "))
+	}
+	return t
+}
+
+func dropCommand() *cobra.Command {
+	var sure bool
+	command := connected(&cobra.Command{Use: "drop COLLECTION", Short: "Delete a collection and its points"}, func(c call) error {
+		if !sure {
+			return errors.New("this deletes every point of the collection for good; pass --yes to go ahead")
+		}
+		return c.client.Collection(c.args[0]).Drop(c.Context())
+	})
+	command.Flags().BoolVar(&sure, "yes", false, "go ahead")
+	return command
+}

@@ -1,0 +1,67 @@
+package cli
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"log/slog"
+	"os"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/catchment/catchment/client"
+	"github.com/catchment/catchment/internal/daemon"
+	"github.com/catchment/catchment/internal/dev"
+	"github.com/catchment/catchment/internal/rounds"
+)
+
+const defaultHTTP = "127.0.0.1:7701"
+
+func devCommand() *cobra.Command {
+	var config dev.Config
+	command := &cobra.Command{
+		Use: "dev", Short: "Run three nodes and a coordinator in this process", Args: cobra.NoArgs,
+		RunE: func(command *cobra.Command, _ []string) error {
+			return withCluster(command, config, func(c *dev.Cluster) error {
+				if config.Data == "" {
+					fmt.Fprintln(command.ErrOrStderr(), "The data is deleted when this stops; pass --data to keep it.")
+				}
+				return serve(command.Context(), command.ErrOrStderr(), c)
+			})
+		},
+	}
+	flags := command.Flags()
+	flags.StringVar(&config.Data, "data", "", "the folder to keep data in; by default a temporary one")
+	flags.StringVar(&config.Listen, "listen", client.DefaultAddress, "the address for gRPC")
+	flags.StringVar(&config.HTTP, "http", defaultHTTP, "the address for HTTP")
+	return command
+}
+
+// withCluster runs a cluster for as long as use does.
+func withCluster(command *cobra.Command, config dev.Config, use func(*dev.Cluster) error) (err error) {
+	daemon.TuneCollector()
+	if config.Data == "" {
+		if config.Data, err = os.MkdirTemp("", "catchment-"); err != nil {
+			return err
+		}
+		defer os.RemoveAll(config.Data)
+	}
+	config.Logger = slog.New(slog.NewTextHandler(command.ErrOrStderr(), &slog.HandlerOptions{Level: slog.LevelWarn}))
+	c, err := dev.Start(command.Context(), config)
+	if err != nil {
+		return err
+	}
+	return errors.Join(use(c), c.Close())
+}
+
+// serve waits for an interrupt, or for a node to fail.
+func serve(ctx context.Context, w io.Writer, c *dev.Cluster) (err error) {
+	fmt.Fprintf(w, "Serving gRPC on %s and HTTP on http://%s. Ctrl-C stops it.\n", c.Address(), c.HTTPAddress())
+	_ = rounds.Poll(ctx, 100*time.Millisecond, func() bool {
+		err = c.Err()
+		return err != nil
+	})
+	return err
+}

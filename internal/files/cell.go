@@ -1,0 +1,202 @@
+package files
+
+import (
+	"fmt"
+	"math"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+)
+
+// mark is a decimal mark.
+type mark int
+
+const (
+	dot mark = iota
+	comma
+)
+
+var (
+	grouped = [...]*regexp.Regexp{
+		dot:   regexp.MustCompile(`^[+-]?[1-9]\d{0,2}([, '\x{a0}\x{202f}]\d{3})+(\.\d+)?$`),
+		comma: regexp.MustCompile(`^[+-]?[1-9]\d{0,2}([. '\x{a0}\x{202f}]\d{3})+(,\d+)?$`),
+	}
+	ungroup = [...]*strings.Replacer{
+		dot:   strings.NewReplacer(",", "", " ", "", "'", "", "\u00a0", "", "\u202f", ""),
+		comma: strings.NewReplacer(".", "", ",", ".", " ", "", "'", "", "\u00a0", "", "\u202f", ""),
+	}
+	wktPoint = regexp.MustCompile(`(?i)^(?:SRID=\d+;\s*)?POINT\s*(ZM|Z|M)?\s*\(([^()]*)\)$`)
+)
+
+// parseNumber reads a decimal number, with thousands grouped if that is allowed.
+func parseNumber(text string, m mark, groups bool) (float64, bool) {
+	if rest, ok := strings.CutPrefix(text, "−"); ok {
+		text = "-" + rest
+	}
+	if text == "" || strings.ContainsAny(text, "xX_nN") { // ParseFloat takes hex, Inf and NaN
+		return 0, false
+	}
+	plain := text
+	if m == comma {
+		plain = strings.Replace(text, ",", ".", 1)
+	}
+	x, err := strconv.ParseFloat(plain, 64)
+	if err == nil && (m == dot || !strings.Contains(text, ".")) {
+		return x, true
+	}
+	if !groups || !grouped[m].MatchString(text) {
+		return 0, false
+	}
+	x, err = strconv.ParseFloat(ungroup[m].Replace(text), 64)
+	return x, err == nil
+}
+
+// isCode reports whether digits would lose something as a number: a leading
+// zero or plus, or more digits than a float64 keeps.
+func isCode(text string) bool {
+	digits := strings.TrimPrefix(text, "-")
+	return strings.HasPrefix(text, "+") || len(digits) > 1 && digits[0] == '0' && digits[1] != '.' && digits[1] != ',' ||
+		len(digits) > 15 && strings.Trim(digits, "0123456789") == ""
+}
+
+func parseBoolean(text string) (value, ok bool) {
+	value = strings.EqualFold(text, "true")
+	return value, value || strings.EqualFold(text, "false")
+}
+
+// isBlank reports whether text is a way to say that a number is missing.
+func isBlank(text string) bool {
+	return slices.Contains([]string{"NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL", "null", "None", `\N`, "-"}, text)
+}
+
+// parseDegrees reads a longitude or latitude, which may have a degree sign and a hemisphere.
+func parseDegrees(text string, axis int, m mark) (float64, bool) {
+	if x, ok := parseNumber(text, m, false); ok {
+		return x, true
+	}
+	letters, sign := []string{"EW", "NS"}[axis], 1.
+	bare := strings.TrimSpace(strings.Trim(text, letters))
+	if bare != text && strings.Contains(text, letters[1:]) {
+		sign = -1
+	}
+	x, ok := parseNumber(strings.TrimSpace(strings.TrimSuffix(bare, "°")), m, false)
+	return sign * x, ok && (bare == text || !math.Signbit(x))
+}
+
+// parseWKT reads a point in well-known text, without its measure.
+func parseWKT(text string) (at []float64, err error) {
+	match := wktPoint.FindStringSubmatch(text)
+	if match == nil {
+		return nil, fmt.Errorf("%.60q is not a WKT point, such as POINT (2.35 48.86)", text)
+	}
+	for word := range strings.FieldsSeq(match[2]) {
+		x, ok := parseNumber(word, dot, false)
+		if !ok {
+			return nil, fmt.Errorf("%.60q in the WKT point is not a number", word)
+		}
+		at = append(at, x)
+	}
+	if strings.HasSuffix(strings.ToUpper(match[1]), "M") && len(at) > 2 {
+		at = at[:len(at)-1]
+	}
+	return at, nil
+}
+
+// A leading apostrophe marks a cell as text, as in a spreadsheet. It is taken
+// for a mark only where one could be needed, so 's-Hertogenbosch keeps its own.
+
+// isFragile reports whether a spreadsheet would run text, or reading would change it.
+func isFragile(text string) bool {
+	if rest, ok := strings.CutPrefix(text, "'"); ok {
+		return isFragile(rest) || looksTyped(rest)
+	}
+	return text == "" || strings.ContainsAny(text[:1], "=+-@") || text != strings.TrimSpace(text)
+}
+
+func looksTyped(text string) bool {
+	_, number := parseNumber(text, dot, false)
+	_, boolean := parseBoolean(text)
+	return number || boolean
+}
+
+// unmark returns a cell's text, and whether it was marked as text.
+func unmark(cell string) (text string, marked bool) {
+	if rest, ok := strings.CutPrefix(strings.TrimLeft(cell, " "), "'"); ok && (isFragile(rest) || looksTyped(rest)) {
+		return rest, true
+	}
+	return strings.TrimSpace(cell), false
+}
+
+// kinds is what the cells of a column could all be.
+type kinds struct {
+	filled, notBoolean bool
+	notNumber          [2]bool // under each mark
+	differs            bool    // some cell is one number under one mark, and another under the other
+}
+
+func (k *kinds) observe(cell string, number func(string, mark) (float64, bool)) {
+	if k.notBoolean && k.notNumber[dot] && k.notNumber[comma] {
+		return
+	}
+	text, marked := unmark(cell)
+	if !marked && (text == "" || isBlank(text)) {
+		return
+	}
+	_, boolean := parseBoolean(text)
+	k.filled, k.notBoolean = true, k.notBoolean || !boolean || marked
+	var values [2]float64
+	for m := range values {
+		if !k.notNumber[m] {
+			var ok bool
+			values[m], ok = number(text, mark(m))
+			k.notNumber[m] = !ok || marked
+		}
+	}
+	k.differs = k.differs || values[dot] != values[comma]
+}
+
+func fieldNumber(text string, m mark) (float64, bool) {
+	x, ok := parseNumber(text, m, true)
+	return x, ok && !isCode(text)
+}
+
+// reader returns what turns a cell of the column into a value, or nil for none.
+func (k *kinds) reader(usual mark) func(cell string) any {
+	if k.notNumber[usual] {
+		usual = 1 - usual
+	}
+	return func(cell string) any {
+		text, marked := unmark(cell)
+		if k.filled && !k.notNumber[usual] {
+			if x, ok := fieldNumber(text, usual); ok {
+				return x
+			}
+		} else if k.filled && !k.notBoolean {
+			if b, ok := parseBoolean(text); ok {
+				return b
+			}
+		} else if text != "" || marked {
+			return text
+		}
+		return nil
+	}
+}
+
+// exactValue reads a cell of a column whose cells are typed one by one.
+func exactValue(cell string) any {
+	text, marked := unmark(cell)
+	if marked {
+		return text
+	}
+	if x, ok := parseNumber(text, dot, false); ok {
+		return x
+	}
+	if b, ok := parseBoolean(text); ok {
+		return b
+	}
+	if text == "" {
+		return nil
+	}
+	return text
+}

@@ -1,0 +1,96 @@
+package files
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+
+	"golang.org/x/text/encoding"
+	"golang.org/x/text/encoding/charmap"
+	"golang.org/x/text/encoding/htmlindex"
+	"golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/encoding/unicode/utf32"
+	"golang.org/x/text/runes"
+	"golang.org/x/text/transform"
+)
+
+// decoder returns a function that gives the content as UTF-8, with no mark, and
+// with lines that end in a line feed.
+func (f *File) decoder(head []byte) (func() io.Reader, error) {
+	code, err := f.encoding(head)
+	if err != nil {
+		return nil, err
+	}
+	text := func() io.Reader {
+		r := f.bytes()
+		if code != nil {
+			return transform.NewReader(r, code.NewDecoder())
+		}
+		if bytes.HasPrefix(head, []byte(utf8Mark)) {
+			_, _ = io.CopyN(io.Discard, r, int64(len(utf8Mark)))
+		}
+		return r
+	}
+	if start, _ := peek(text()); bytes.Count(start, []byte("\r")) <= 2*bytes.Count(start, []byte("\n")) {
+		return text, nil
+	}
+	return func() io.Reader {
+		return transform.NewReader(text(), runes.Map(func(r rune) rune {
+			if r == '\r' {
+				return '\n'
+			}
+			return r
+		}))
+	}, nil
+}
+
+const utf8Mark = "\xef\xbb\xbf"
+
+// encoding returns nil for UTF-8.
+func (f *File) encoding(head []byte) (encoding.Encoding, error) {
+	starts := func(mark string) bool { return bytes.HasPrefix(head, []byte(mark)) }
+	var zeros [2]int
+	for i, b := range head {
+		if b == 0 {
+			zeros[i%2]++
+		}
+	}
+	switch {
+	case starts(utf8Mark):
+		return nil, nil
+	case starts("\xff\xfe\x00\x00"), starts("\x00\x00\xfe\xff"):
+		return utf32.UTF32(utf32.LittleEndian, utf32.UseBOM), nil
+	case starts("\xff\xfe"), starts("\xfe\xff"), zeros[1] > len(head)/8 && zeros[0] < zeros[1]/4:
+		return unicode.UTF16(unicode.LittleEndian, unicode.UseBOM), nil
+	case zeros[0] > len(head)/8 && zeros[1] < zeros[0]/4:
+		return unicode.UTF16(unicode.BigEndian, unicode.UseBOM), nil
+	case f.options.Encoding != "":
+		code, err := htmlindex.Get(f.options.Encoding)
+		if err != nil {
+			return nil, fmt.Errorf("--encoding %q is not known; try utf-8, windows-1250, windows-1251 or shift_jis", f.options.Encoding)
+		}
+		return code, nil
+	}
+	var seen highBytes
+	_, err := io.Copy(&seen, transform.NewReader(f.bytes(), encoding.UTF8Validator))
+	// With sound UTF-8 before it, a stray byte is damage, and its row is named later.
+	if !errors.Is(err, encoding.ErrInvalidUTF8) || seen > 8 {
+		if errors.Is(err, encoding.ErrInvalidUTF8) {
+			err = nil
+		}
+		return nil, err
+	}
+	f.note("the text is not UTF-8, so it is read as Windows-1252; if letters look wrong, pass --encoding")
+	return charmap.Windows1252, nil
+}
+
+// highBytes counts the bytes that are not ASCII.
+type highBytes int
+
+func (n *highBytes) Write(p []byte) (int, error) {
+	for _, b := range p {
+		*n += highBytes(b >> 7)
+	}
+	return len(p), nil
+}

@@ -1,0 +1,166 @@
+// Package load puts a file's points in a collection.
+//
+// It reads the whole file before it writes anything, so a bad row changes
+// nothing. Its memory does not grow with the file. Writes replace by id, so a
+// load that was interrupted can be run again.
+package load
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"hash/maphash"
+	"io"
+	"io/fs"
+	"slices"
+	"strings"
+	"sync"
+
+	"github.com/catchment/catchment/client"
+	"github.com/catchment/catchment/internal/files"
+	"github.com/catchment/catchment/internal/limits"
+)
+
+const (
+	// writers is how many requests are in flight, and requestPoints the size of each.
+	writers       = 3
+	requestPoints = 16384
+	requestBytes  = 2 << 20
+)
+
+// Options say how to load.
+type Options struct {
+	files.Options
+	Collection     string
+	Shards         int
+	MaxShardPoints int
+	// SkipBad leaves out bad rows. KeepLast lets the last row of an id win.
+	SkipBad, KeepLast bool
+	// Say is told what was found out, assumed or left out.
+	Say func(string)
+	// Progress is told how many points are written so far, and of how many.
+	Progress func(done, total int)
+}
+
+// Summary is what a load did.
+type Summary struct {
+	Rows, Skipped int
+}
+
+// File loads a file, or stdin for the path "-". It makes the collection if there is none.
+func File(ctx context.Context, c *client.Client, path string, stdin io.Reader, o Options) (Summary, error) {
+	schemas, err := c.List(ctx)
+	if err != nil {
+		return Summary{}, err
+	}
+	var schema client.Schema
+	if i := slices.IndexFunc(schemas, func(s client.Schema) bool { return s.Name == o.Collection }); i >= 0 {
+		if schema = schemas[i]; o.Metric != "" && o.Metric != schema.Metric {
+			return Summary{}, fmt.Errorf("collection %q has metric %s, not %s", schema.Name, schema.Metric, o.Metric)
+		}
+		o.Metric = schema.Metric
+	} else if err := limits.CheckName("collection", o.Collection); err != nil {
+		return Summary{}, err
+	}
+	name := path
+	if path == "-" {
+		name = "standard input"
+	}
+	f, err := files.Open(path, stdin, o.Options)
+	if err != nil {
+		return Summary{}, inFile(name, err)
+	}
+	defer f.Close()
+	for _, note := range f.Notes {
+		o.Say(note)
+	}
+	s := &survey{file: f, options: o, dimensions: schema.Dimensions}
+	if err := s.run(ctx); err != nil {
+		return Summary{}, inFile(name, err)
+	}
+	if err := prepare(ctx, c, schema, s); err != nil {
+		return Summary{}, err
+	}
+	return s.Summary, write(ctx, c.Collection(o.Collection), s)
+}
+
+func inFile(name string, err error) error {
+	if _, named := errors.AsType[*fs.PathError](err); named {
+		return err
+	}
+	if strings.HasPrefix(err.Error(), "line ") {
+		return fmt.Errorf("%s %w", name, err)
+	}
+	return fmt.Errorf("%s: %w", name, err)
+}
+
+// prepare makes the collection, unless it has a schema already.
+func prepare(ctx context.Context, c *client.Client, schema client.Schema, s *survey) error {
+	o := s.options
+	if schema.Name != "" {
+		if o.Shards > schema.MinShards || o.MaxShardPoints != 0 && o.MaxShardPoints != schema.MaxShardPoints {
+			o.Say(fmt.Sprintf("collection %q exists, so it keeps its own shards and their size", schema.Name))
+		}
+		return nil
+	}
+	if s.Rows == 0 && s.file.Metric != client.Geo {
+		s.dimensions = len(s.file.Coords)
+	}
+	_, err := c.Create(ctx, client.Schema{
+		Name: o.Collection, Metric: s.file.Metric, Dimensions: s.dimensions, MinShards: o.Shards, MaxShardPoints: o.MaxShardPoints,
+		Sample: s.sample.places(), ExpectedPoints: int64(s.Rows),
+	})
+	return err
+}
+
+// write deals the points out to writers by id, so that the rows of one id stay in order.
+func write(ctx context.Context, c *client.Collection, s *survey) error {
+	ctx, fail := context.WithCancelCause(ctx)
+	defer fail(nil)
+	var all sync.WaitGroup
+	var progress sync.Mutex
+	done, seed := 0, maphash.MakeSeed()
+	var lanes [writers]struct {
+		queue  chan []client.Point
+		points []client.Point
+		bytes  int
+	}
+	for i := range lanes {
+		lanes[i].queue = make(chan []client.Point)
+		all.Go(func() {
+			for points := range lanes[i].queue {
+				if err := c.Put(ctx, points...); err != nil {
+					fail(err)
+					continue
+				}
+				progress.Lock()
+				done += len(points)
+				s.options.Progress(done, s.Rows)
+				progress.Unlock()
+			}
+		})
+	}
+	err := s.each(ctx, func(row files.Row, size int) error {
+		if row.Err != nil {
+			return nil
+		}
+		lane := &lanes[maphash.String(seed, row.ID)%writers]
+		if lane.points, lane.bytes = append(lane.points, row.Point), lane.bytes+size; len(lane.points) == requestPoints || lane.bytes > requestBytes {
+			lane.queue <- lane.points
+			lane.points, lane.bytes = make([]client.Point, 0, len(lane.points)), 0
+		}
+		return nil
+	})
+	for i := range lanes {
+		if err == nil && len(lanes[i].points) > 0 {
+			lanes[i].queue <- lanes[i].points
+		}
+		close(lanes[i].queue)
+	}
+	all.Wait()
+	if err = cmp.Or(context.Cause(ctx), err); err != nil {
+		return fmt.Errorf("stopped after %d of %d points; it is safe to load the file again: %w", done, s.Rows, err)
+	}
+	return nil
+}

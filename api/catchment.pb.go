@@ -1923,7 +1923,9 @@ func (x *ReplicaStatus) GetError() string {
 type DecommissionRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// A name or an id.
-	Node          string `protobuf:"bytes,1,opt,name=node,proto3" json:"node,omitempty"`
+	Node string `protobuf:"bytes,1,opt,name=node,proto3" json:"node,omitempty"`
+	// Go ahead even if fewer than three live nodes are left, so long as they are a quorum.
+	FewerReplicas bool `protobuf:"varint,2,opt,name=fewer_replicas,json=fewerReplicas,proto3" json:"fewer_replicas,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1963,6 +1965,13 @@ func (x *DecommissionRequest) GetNode() string {
 		return x.Node
 	}
 	return ""
+}
+
+func (x *DecommissionRequest) GetFewerReplicas() bool {
+	if x != nil {
+		return x.FewerReplicas
+	}
+	return false
 }
 
 type DecommissionResponse struct {
@@ -2358,9 +2367,10 @@ const file_api_catchment_proto_rawDesc = "" +
 	"\x05state\x18\x02 \x01(\tR\x05state\x12\x10\n" +
 	"\x03lag\x18\x03 \x01(\x03R\x03lag\x12\x16\n" +
 	"\x06staged\x18\x04 \x01(\x05R\x06staged\x12\x14\n" +
-	"\x05error\x18\x05 \x01(\tR\x05error\")\n" +
+	"\x05error\x18\x05 \x01(\tR\x05error\"P\n" +
 	"\x13DecommissionRequest\x12\x12\n" +
-	"\x04node\x18\x01 \x01(\tR\x04node\"&\n" +
+	"\x04node\x18\x01 \x01(\tR\x04node\x12%\n" +
+	"\x0efewer_replicas\x18\x02 \x01(\bR\rfewerReplicas\"&\n" +
 	"\x14DecommissionResponse\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\"\x0f\n" +
 	"\rBackupRequest\"$\n" +

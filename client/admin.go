@@ -17,11 +17,17 @@ func (c *Client) Status(ctx context.Context) (*api.StatusResponse, error) {
 	return read(ctx, c, api.CatchmentClient.Status, new(api.StatusRequest))
 }
 
+// DecommissionOptions change what Decommission does.
+type DecommissionOptions struct {
+	// FewerReplicas goes ahead even if fewer than three live nodes are left.
+	FewerReplicas bool
+}
+
 // Decommission moves a node's replicas elsewhere, whether it is alive or dead,
 // and waits until it has left the cluster. If ctx ends first, the work goes on.
 // It is refused, with ErrInvalid, where a group would lose its quorum.
-func (c *Client) Decommission(ctx context.Context, node string) error {
-	reply, err := write(ctx, c, api.CatchmentClient.Decommission, &api.DecommissionRequest{Node: node})
+func (c *Client) Decommission(ctx context.Context, node string, options DecommissionOptions) error {
+	reply, err := write(ctx, c, api.CatchmentClient.Decommission, &api.DecommissionRequest{Node: node, FewerReplicas: options.FewerReplicas})
 	if err != nil {
 		return err
 	}

@@ -17,12 +17,12 @@ const (
 	probes = 256
 )
 
-// fitHalos returns m with the halo width of each shard chosen from the sample:
+// FitHalos returns m with the halo widths of the shards from..to-1 chosen from the sample:
 // enough for nine in ten of its points to see their neighbours' neighbours, as
 // a reverse query needs, unless that would pass the budget.
-func (m *Map) fitHalos(sample Sample) *Map {
+func (m *Map) FitHalos(sample Sample, from, to int) *Map {
 	if m.Shards() == 1 {
-		return m
+		return m.WithHalos([]float64{0})
 	}
 	points := make([]spatial.Point, len(sample.Places))
 	owned := make([][]spatial.Point, m.Shards())
@@ -35,8 +35,8 @@ func (m *Map) fitHalos(sample Sample) *Map {
 	if index.Apply(1, nil, points) != nil {
 		return m
 	}
-	widths := make([]float64, m.Shards())
-	for shard := range widths {
+	widths := slices.Clone(m.layout.Halos)
+	for shard := from; shard < to; shard++ {
 		widths[shard] = 2 * spacing(index.Latest(), owned[shard], int(math.Ceil(typicalK*sample.Share)))
 	}
 
@@ -44,7 +44,7 @@ func (m *Map) fitHalos(sample Sample) *Map {
 	gaps := make([][]float64, m.Shards())
 	for _, v := range index.Latest().All() {
 		for _, shard := range wide.Holders(nil, v) {
-			if cover := (Cover{m, shard}); !cover.Owns(v) {
+			if cover := (Cover{m, shard}); from <= shard && shard < to && !cover.Owns(v) {
 				gaps[shard] = append(gaps[shard], cover.gap(v))
 			}
 		}
@@ -73,9 +73,5 @@ func spacing(view spatial.View, points []spatial.Point, k int) float64 {
 
 // WithHalos returns m with other halo widths, one of 0 or more for each shard.
 func (m *Map) WithHalos(widths []float64) *Map {
-	other, err := New(m.space, Layout{m.layout.Nodes, widths})
-	if err != nil {
-		panic(err)
-	}
-	return other
+	return m.with(Layout{m.layout.Nodes, widths})
 }

@@ -21,13 +21,15 @@ type Sample struct {
 // sample, or of fewer if it has too few distinct places. Halo widths follow the
 // sample too.
 func Plan(space spatial.Space, sample Sample, shards int) *Map {
-	root := &draft{}
-	for _, at := range sample.Places {
-		root.vecs = append(root.vecs, space.Embed(nil, at))
-	}
-	runs := divide([]*draft{root}, shards)
-	// Tall stacks can leave some halves unable to part, and others able to make up for it.
-	for whole := map[*draft]bool{}; len(runs) < shards; {
+	m := Whole(space).Split(0, sample.Places, shards)
+	return m.FitHalos(sample, 0, m.Shards())
+}
+
+// divideFully is divide, but makes up for the halves that tall stacks leave
+// unable to part by parting others further.
+func divideFully(cells []*draft, n int) [][]*draft {
+	runs := divide(cells, n)
+	for whole := map[*draft]bool{}; len(runs) < n; {
 		i := largest(runs, whole)
 		if i < 0 {
 			break
@@ -36,13 +38,7 @@ func Plan(space spatial.Space, sample Sample, shards int) *Map {
 		whole[halves[0][0]] = len(halves) == 1
 		runs = slices.Replace(runs, i, i+1, halves...)
 	}
-	for shard, run := range runs {
-		for _, cell := range run {
-			cell.Shard = shard
-		}
-	}
-	m, _ := New(space, Layout{root.flatten(nil), make([]float64, len(runs))})
-	return m.fitHalos(sample)
+	return runs
 }
 
 // draft is a node of a map that is being planned.

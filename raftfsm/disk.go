@@ -204,6 +204,7 @@ func (d *disk) commit(changes []change) ([]change, error) {
 	if err := txn.Commit(); err != nil {
 		return nil, err
 	}
+	fault.Committed(d.db.Opts().Dir, d.db.Opts().SyncWrites)
 	_, err = d.tally.WriteAt(count.value, 0)
 	return changes[taken:], err
 }

@@ -8,7 +8,6 @@ import (
 	"github.com/hashicorp/raft"
 
 	"github.com/catchment/catchment/internal/codec"
-	"github.com/catchment/catchment/internal/fault"
 )
 
 // hedgeAfter is how long a confirmation waits on a bare majority before it asks the other voters.
@@ -51,7 +50,7 @@ func (r *Replica) Confirm(ctx context.Context) error {
 
 func (r *Replica) confirm() (uint64, error) {
 	term, err := r.Lead(r.ctx)
-	if err != nil || fault.Planted(fault.DeposedRead) {
+	if err != nil {
 		return term, err
 	}
 	voters := r.voters()

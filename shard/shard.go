@@ -25,10 +25,12 @@ const pageBytes = 256 << 10
 // Shard is one replica's copy of a shard. One goroutine may change it while any
 // number read.
 type Shard struct {
-	space   spatial.Space
-	options spatial.Options
-	index   atomic.Pointer[spatial.Index]
-	changes atomic.Uint64
+	space     spatial.Space
+	options   spatial.Options
+	index     atomic.Pointer[spatial.Index]
+	changes   atomic.Uint64
+	questions atomic.Uint64
+	recent    recent
 }
 
 // New returns an empty shard.
@@ -45,11 +47,15 @@ func (s *Shard) Reveal(version uint64, batch []byte) error {
 		return err
 	}
 	s.changes.Add(uint64(len(b.Remove) + len(b.Insert)))
+	s.recent.note(min(len(b.Insert), recentPlaces), func(i int) []float64 { return b.Insert[i].At })
 	return s.index.Load().Apply(version, b.Remove, b.Insert)
 }
 
 // Changes returns how many removals and insertions have been revealed.
 func (s *Shard) Changes() uint64 { return s.changes.Load() }
+
+// Questions returns how many have been answered.
+func (s *Shard) Questions() uint64 { return s.questions.Load() }
 
 // Forget gives up the versions before the given one.
 func (s *Shard) Forget(version uint64) { s.index.Load().Forget(version) }
@@ -67,7 +73,7 @@ func (s *Shard) View(version uint64, cover partition.Cover, extent spatial.Box) 
 	if extent == nil {
 		extent = make(spatial.Box, 2*s.space.Width())
 	}
-	return View{points, cover, extent}, err
+	return View{s, points, cover, extent}, err
 }
 
 // Snapshot returns a function that writes the shard as it is now, whatever happens to it later.

@@ -15,6 +15,7 @@ import (
 
 // View is a shard as of one version.
 type View struct {
+	shard  *Shard
 	points spatial.View
 	cover  partition.Cover
 	extent spatial.Box
@@ -31,6 +32,8 @@ var scratches = sync.Pool{New: func() any { return new(scratch) }}
 // AnswerAll returns head followed by the encoded answer to each question. It
 // stops when ctx ends, or the answers pass limit bytes.
 func (v View) AnswerAll(ctx context.Context, head []byte, asks []Ask, limit int) ([]byte, error) {
+	v.shard.questions.Add(uint64(len(asks)))
+	v.shard.recent.note(len(asks), func(i int) []float64 { return asks[i].At })
 	s := scratches.Get().(*scratch)
 	s.encoded = s.encoded[:0]
 	for _, ask := range asks {

@@ -89,9 +89,13 @@ func (r *Create) apply(d *draft) (err error) {
 // Drop removes a collection, if it is still there.
 type Drop struct {
 	Collection uint64 `json:"collection"`
+	IfHidden   bool   `json:"if_hidden,omitempty"`
 }
 
 func (r *Drop) apply(d *draft) error {
+	if c := d.Collection(r.Collection); c == nil || r.IfHidden && !c.Hidden {
+		return nil
+	}
 	d.Collections = without(d.Collections, func(c *Collection) bool { return c.ID == r.Collection })
 	d.Groups = without(d.Groups, func(g *Group) bool { return g.Kind != KindCatalog && g.Collection == r.Collection })
 	return nil
@@ -114,7 +118,7 @@ func (r *Publish) apply(d *draft) error {
 			if !r.Replace {
 				return taken(c.Name)
 			}
-			_ = (&Drop{old.ID}).apply(d)
+			_ = (&Drop{Collection: old.ID}).apply(d)
 		}
 		c.Hidden, c.Epoch = false, d.Version
 	}

@@ -59,8 +59,7 @@ func (s *State) Place(shape Shape, alive func(node string) bool) Plan {
 		live := 0
 		for len(nodes) < Replicas {
 			node, ok := s.Choose(nodes, load, alive)
-			// A dead node takes a place only if the others are a majority without it.
-			if !ok || !alive(node) && 2*live <= len(nodes)+1 {
+			if !ok {
 				break
 			}
 			if nodes = append(nodes, node); alive(node) {

@@ -187,6 +187,11 @@ func (s *State) Group(id uint64) *Group {
 	return nil
 }
 
+// ServingGroups returns the catalog and the groups that serve reads of the latest version.
+func (s *State) ServingGroups() []*Group {
+	return without(s.Groups, func(g *Group) bool { return g.Kind != KindCatalog && !s.Collection(g.Collection).Shape.Has(g.ID) })
+}
+
 // Collection returns a collection, or nil.
 func (s *State) Collection(id uint64) *Collection {
 	return find(s.Collections, func(c *Collection) bool { return c.ID == id })

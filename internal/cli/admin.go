@@ -80,16 +80,19 @@ func printStatus(w io.Writer, s *api.StatusResponse) {
 }
 
 func decommissionCommand() *cobra.Command {
-	return connected(&cobra.Command{
+	var options client.DecommissionOptions
+	command := connected(&cobra.Command{
 		Use: "decommission NODE", Short: "Move a live or dead node's replicas elsewhere, and remove it",
 		Long: "Moves a node's replicas to the others, waits for that, and removes the node for good.\nIt refuses where a group would lose its quorum. If it is interrupted, the cluster goes on.",
 	}, func(c call) error {
-		if err := c.client.Decommission(c.Context(), c.args[0]); err != nil {
+		if err := c.client.Decommission(c.Context(), c.args[0], options); err != nil {
 			return err
 		}
 		c.say("node %s has left the cluster, and can be stopped", c.args[0])
 		return nil
 	})
+	command.Flags().BoolVar(&options.FewerReplicas, "fewer-replicas", false, "go ahead even if fewer than three live nodes are left")
+	return command
 }
 
 func backupCommand() *cobra.Command {

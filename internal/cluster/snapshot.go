@@ -16,6 +16,10 @@ import (
 type Snapshot struct {
 	State      *catalog.State
 	Collection *catalog.Collection
+	// Version is that of State. It may be set back as far as the collection's shape goes.
+	Version uint64
+	// Node, if set, is the only one that is asked.
+	Node string
 	// Received, if set, is told the size of each reply, and may refuse it.
 	Received func(bytes int) error
 
@@ -24,16 +28,29 @@ type Snapshot struct {
 
 // Snapshot returns a collection of a state.
 func (c *Client) Snapshot(state *catalog.State, collection *catalog.Collection) *Snapshot {
-	return &Snapshot{State: state, Collection: collection, client: c}
+	return &Snapshot{State: state, Collection: collection, Version: state.Version, client: c}
 }
 
 // Map returns the collection's partition map.
 func (s *Snapshot) Map() *partition.Map { return s.Collection.Shape.Map }
 
+func (s *Snapshot) target(group uint64) Target {
+	t := TargetOf(s.State, group)
+	t.Version = s.Version
+	return t
+}
+
 // read calls any replica that has caught up. Its reply starts with the leader, if
 // that is another node, which hears of commits soonest and so is asked next time.
 func (s *Snapshot) read(ctx context.Context, group uint64, m link.Method, request []byte) (*codec.Decoder, string, error) {
-	reply, node, err := s.client.route(ctx, group, m, request, Patience)
+	var reply []byte
+	var err error
+	node := s.Node
+	if node == "" {
+		reply, node, err = s.client.route(ctx, group, m, request, Patience)
+	} else {
+		reply, err = s.client.Pool.Call(ctx, node, m, request)
+	}
 	if err == nil && s.Received != nil {
 		err = s.Received(len(reply))
 	}
@@ -47,7 +64,7 @@ func (s *Snapshot) read(ctx context.Context, group uint64, m link.Method, reques
 // Ask puts questions to a shard.
 func (s *Snapshot) Ask(ctx context.Context, i int, asks []shard.Ask) ([]shard.Answer, error) {
 	shape := s.Collection.Shape
-	e := TargetOf(s.State, shape.Shards[i]).Message(64 + 32*len(asks))
+	e := s.target(shape.Shards[i]).Message(64 + 32*len(asks))
 	e.Uint(shape.ID)
 	e.Floats(s.Collection.Extent)
 	e.Int(len(asks))
@@ -74,7 +91,7 @@ func (s *Snapshot) Locate(ctx context.Context, ids []string) ([][]float64, error
 		if len(positions[r]) == 0 {
 			return nil
 		}
-		e := TargetOf(s.State, shape.Directory[r].Group).Message(0)
+		e := s.target(shape.Directory[r].Group).Message(0)
 		e.Int(len(positions[r]))
 		for _, i := range positions[r] {
 			e.Text(ids[i])
@@ -102,15 +119,23 @@ func (s *Snapshot) Census(ctx context.Context) ([]shard.Answer, error) {
 	})
 }
 
-// Part says which of a shard's points a scan returns.
-type Part int
+// Part says what a scan of a shard returns.
+type Part struct {
+	Kind PartKind
+	// Share is how much of the points a sample has. With 0, it has a few thousand.
+	Share float64
+}
 
-// The parts. The numbers are sent between processes.
+// PartKind is a kind of Part.
+type PartKind int
+
+// The kinds. The numbers are sent between processes.
 const (
-	Owned   Part = iota // those that it owns
-	Held                // those, and its halo
-	Seeding             // those that it owns and the new shards of the next shape hold
-	Sampled             // a few thousand of those that it owns, drawn evenly
+	Owned   PartKind = iota // the points that it owns
+	Held                    // those, and its halo
+	Seeding                 // those that it owns and the new shards of the next shape hold
+	Sampled                 // some of those that it owns, drawn evenly
+	Busy                    // not points, but the places of its latest work
 )
 
 // Cursor reads one group page by page. It keeps its version for as long as it is read.
@@ -123,9 +148,10 @@ type Cursor struct {
 // Scan opens a cursor on a group. A shard's pages are encoded batches, and a
 // directory's are encoded changes.
 func (s *Snapshot) Scan(ctx context.Context, group uint64, part Part) (*Cursor, error) {
-	e := TargetOf(s.State, group).Message(0)
+	e := s.target(group).Message(0)
 	e.Uint(s.Collection.Shape.ID)
-	e.Int(int(part))
+	e.Int(int(part.Kind))
+	e.Float(part.Share)
 	d, node, err := s.read(ctx, group, OpenScan, e)
 	if err != nil {
 		return nil, err

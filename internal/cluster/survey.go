@@ -28,9 +28,10 @@ type ReplicaReport struct {
 	Revealed uint64 `json:"revealed"` // a version
 	Staged   int    `json:"staged"`
 	Points   int    `json:"points"` // with the halo
-	// Work counts the questions that it has answered and the points that it has changed.
-	Work  uint64 `json:"work"`
-	Error string `json:"error,omitempty"`
+	// Questions and Changes count what a shard has answered and revealed since it started.
+	Questions uint64 `json:"questions"`
+	Changes   uint64 `json:"changes"`
+	Error     string `json:"error,omitempty"`
 }
 
 // Survey is a state of the catalog, and the reports of those of its nodes that answered.

@@ -10,7 +10,6 @@ import (
 	"github.com/catchment/catchment/internal/catalog"
 	"github.com/catchment/catchment/internal/cluster"
 	"github.com/catchment/catchment/internal/directory"
-	"github.com/catchment/catchment/internal/fault"
 	"github.com/catchment/catchment/internal/ledger"
 	"github.com/catchment/catchment/shard"
 	"github.com/catchment/catchment/spatial"
@@ -37,7 +36,7 @@ func (p plan) admit(requests []*request) []*request {
 		case err != nil:
 		case !active:
 			err = status.Error(codes.Aborted, "the directory has been split")
-		case w.Directory.Applied(r.key) && !fault.Planted(fault.DoubleRetry):
+		case w.Directory.Applied(r.key):
 			r.answer(max(p.state.Version, w.Ledger.Revealed()), nil)
 			return true
 		case troubled:

@@ -52,9 +52,9 @@ func (s *service) GetPoints(ctx context.Context, r *api.GetPointsRequest) (reply
 }
 
 func (s *service) ScanPoints(r *api.ScanPointsRequest, stream grpc.ServerStreamingServer[api.Points]) error {
-	ctx, part := stream.Context(), cluster.Owned
+	ctx, part := stream.Context(), cluster.Part{}
 	if r.GetSample() {
-		part = cluster.Sampled
+		part.Kind = cluster.Sampled
 	}
 	var cursors []*cluster.Cursor
 	var version uint64

@@ -3,6 +3,8 @@
 // here does the ordinary thing or nothing.
 package fault
 
+import "time"
+
 // Point is a step at which a process can be made to crash, stall or fail.
 type Point string
 
@@ -23,14 +25,32 @@ const (
 	AfterRemove   Point = "after-remove"
 )
 
-// Plant is a bug that can be switched on, to show that the harness catches it.
-type Plant string
+// Orders is all that is wrong with one process. The harness sends them to its
+// route /chaos, or in its variable OrdersVariable.
+type Orders struct {
+	// Mute has the names and gossip addresses of the members that it cannot reach,
+	// and Deaf those that cannot reach it.
+	Mute, Deaf []string
+	// Delay is the most that a write to the network waits. Loss is the share of
+	// packets that are lost, which a connection sees as a stall.
+	Delay time.Duration
+	Loss  float64
+	// Reset breaks every connection that it has made.
+	Reset bool
 
-// The plants.
-const (
-	EarlyAck    Plant = "early-ack"
-	LateHalo    Plant = "late-halo"
-	DeposedRead Plant = "deposed-read"
-	TornMove    Plant = "torn-move"
-	DoubleRetry Plant = "double-retry"
-)
+	SlowSync time.Duration
+	FailSync bool
+	// Free, if not 0, is how many bytes its disk has left.
+	Free uint64
+
+	// It dies on reaching Crash, and sleeps for StallFor on first reaching Stall.
+	Crash, Stall Point
+	StallFor     time.Duration
+}
+
+// OrdersVariable holds a process's first Orders, as JSON.
+const OrdersVariable = "CHAOS_ORDERS"
+
+// DurableFile, beside Badger's folder, says how much of Badger's newest log is
+// on the disk: that file's name, and an offset in it.
+const DurableFile = "durable"

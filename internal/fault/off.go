@@ -13,8 +13,8 @@ import (
 // At is called as a process passes a point.
 func At(Point) error { return nil }
 
-// Planted reports whether a bug is switched on.
-func Planted(Plant) bool { return false }
+// Committed is called when Badger, in dir, has committed a transaction, with whether it is set to sync.
+func Committed(string, bool) {}
 
 // Dial connects to the member of the given name.
 func Dial(ctx context.Context, _, address string) (net.Conn, error) {

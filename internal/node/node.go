@@ -22,6 +22,7 @@ import (
 	"github.com/catchment/catchment/internal/link"
 	"github.com/catchment/catchment/internal/member"
 	"github.com/catchment/catchment/internal/rounds"
+	"github.com/catchment/catchment/internal/steward"
 	"github.com/catchment/catchment/raftfsm"
 )
 
@@ -33,8 +34,7 @@ type Config struct {
 	// BootstrapExpect is how many nodes with empty folders found a cluster
 	// together. With 0, this node only joins one.
 	BootstrapExpect int
-	// HealAfter is how long a node is dead before its replicas are rebuilt elsewhere.
-	HealAfter time.Duration
+	Steward         steward.Config
 	// DiskReserve is the free space, in bytes, below which the node refuses inserts.
 	DiskReserve uint64
 	// SnapshotRate and SnapshotAfter are those of a raftfsm.Config.
@@ -43,7 +43,10 @@ type Config struct {
 
 // Defaults returns the settings that a node has unless it is told otherwise.
 func Defaults() Config {
-	return Config{HealAfter: 5 * time.Minute, DiskReserve: 512 << 20, SnapshotRate: 64 << 20, SnapshotAfter: 8 << 20}
+	return Config{
+		Steward:     steward.Config{HealAfter: 5 * time.Minute, MergeAfter: time.Minute},
+		DiskReserve: 512 << 20, SnapshotRate: 64 << 20, SnapshotAfter: 8 << 20,
+	}
 }
 
 // Node is a running node.

@@ -91,7 +91,6 @@ func (n *Node) ask(ctx context.Context, c call) ([]byte, error) {
 		return nil, err
 	}
 	defer func() { <-n.answering }()
-	c.answered.Add(uint64(len(asks)))
 	reply, err = view.AnswerAll(ctx, reply, asks, limits.AnswerBytes)
 	if err != nil && ctx.Err() == nil {
 		err = status.Error(codes.InvalidArgument, err.Error())

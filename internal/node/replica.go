@@ -35,7 +35,6 @@ type replica struct {
 	shard     *shard.Shard
 	directory *directory.Directory
 	writer    *commit.Writer
-	answered  atomic.Uint64
 	noting    atomic.Bool
 
 	// These belong to tend.
@@ -154,7 +153,7 @@ func (n *Node) govern(ctx context.Context, r *replica) {
 		}
 		if r.raft.Leading() {
 			n.config.Logger.Info("leading the catalog")
-			steward.Run(term, n.Cluster, n.config.HealAfter, n.config.Logger)
+			steward.Run(term, n.Cluster, n.config.Steward, n.config.Logger)
 		}
 		<-term.Done()
 	}

@@ -1,6 +1,7 @@
 package node
 
 import (
+	"cmp"
 	"context"
 	"iter"
 	"math/rand/v2"
@@ -71,7 +72,7 @@ func (s *scans) next(_ context.Context, request []byte) ([]byte, error) {
 }
 
 func (n *Node) openScan(ctx context.Context, c call) ([]byte, error) {
-	shape, part := c.body.Uint(), cluster.Part(c.body.Int())
+	shape, part := c.body.Uint(), cluster.Part{Kind: cluster.PartKind(c.body.Int()), Share: c.body.Float()}
 	var pages iter.Seq[[]byte]
 	open := func() (err error) {
 		pages, err = c.directory.Scan(c.Version)
@@ -85,10 +86,14 @@ func (n *Node) openScan(ctx context.Context, c call) ([]byte, error) {
 		if err != nil {
 			return nil, err
 		}
-		if part == cluster.Seeding && (collection.Next == nil || collection.Next.ID != c.Version) {
+		if part.Kind == cluster.Seeding && (collection.Next == nil || collection.Next.ID != c.Version) {
 			return nil, status.Error(codes.Aborted, "the change of shape has ended")
 		}
 		open = func() error {
+			if part.Kind == cluster.Busy {
+				pages = slices.Values([][]byte{c.shard.Busy().Encode(nil)})
+				return nil
+			}
 			view, err := c.shard.View(c.Version, cover, nil)
 			pages = view.Scan(chooser(part, collection, cover, c.shard.Len()))
 			return err
@@ -104,11 +109,12 @@ func (n *Node) openScan(ctx context.Context, c call) ([]byte, error) {
 
 // chooser returns the test for a part of a shard that holds so many points.
 func chooser(part cluster.Part, c *catalog.Collection, cover partition.Cover, points int) func(spatial.Vec) bool {
-	switch part {
+	switch part.Kind {
 	case cluster.Held:
 		return func(spatial.Vec) bool { return true }
 	case cluster.Sampled:
-		return func(v spatial.Vec) bool { return rand.IntN(points+1) < sampleSize && cover.Owns(v) }
+		share := cmp.Or(part.Share, sampleSize/float64(points+1))
+		return func(v spatial.Vec) bool { return rand.Float64() < share && cover.Owns(v) }
 	case cluster.Seeding:
 		var holders []int
 		fresh := c.FreshShards()

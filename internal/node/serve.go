@@ -167,7 +167,7 @@ func (n *Node) inspect(context.Context, struct{}) (cluster.Report, error) {
 	for _, r := range n.running() {
 		s := r.raft.Status()
 		one := cluster.ReplicaReport{
-			Group: r.id.Group, Leading: s.Leading, Term: s.Term, Applied: s.Applied, Work: r.answered.Load(),
+			Group: r.id.Group, Leading: s.Leading, Term: s.Term, Applied: s.Applied,
 			Voting: slices.Contains(s.Voters, raftfsm.Member{Node: n.id, Since: r.id.Since}),
 		}
 		var err error
@@ -179,7 +179,7 @@ func (n *Node) inspect(context.Context, struct{}) (cluster.Report, error) {
 			one.Revealed, one.Staged, one.Points, err = r.ledger.Revealed(), r.ledger.Staged(), r.store.Len(), r.ledger.Err()
 		}
 		if r.shard != nil {
-			one.Work += r.shard.Changes()
+			one.Questions, one.Changes = r.shard.Questions(), r.shard.Changes()
 		}
 		if err != nil {
 			one.Error = err.Error()

@@ -6,6 +6,7 @@ package points
 
 import (
 	"encoding/binary"
+	"errors"
 	"fmt"
 	"math"
 
@@ -29,7 +30,7 @@ const (
 // Stored checks a point, and returns its stored form.
 func Stored(space spatial.Space, p *api.Point) (spatial.Point, error) {
 	stored := spatial.Point{ID: p.GetId(), At: p.GetAt()}
-	if err := Check(space, stored); err != nil || len(p.GetFields().GetFields()) == 0 {
+	if err := check(space, stored); err != nil || len(p.GetFields().GetFields()) == 0 {
 		return stored, err
 	}
 	if err := checkFields(p.GetFields().GetFields()); err != nil {
@@ -40,11 +41,22 @@ func Stored(space spatial.Space, p *api.Point) (spatial.Point, error) {
 	if stored.Data = string(data); err != nil {
 		return stored, err
 	}
-	return stored, Check(space, stored)
+	return stored, check(space, stored)
 }
 
-// Check says why a point cannot be stored, or returns nil.
-func Check(space spatial.Space, p spatial.Point) error {
+// CheckStored says why a point from a file is not one that Stored could return, or returns nil.
+func CheckStored(space spatial.Space, p spatial.Point) error {
+	if err := check(space, p); err != nil || p.Data == "" {
+		return err
+	}
+	var rest api.Point
+	if proto.Unmarshal([]byte(p.Data), &rest) != nil || rest.GetId() != "" || rest.GetAt() != nil || len(rest.ProtoReflect().GetUnknown()) > 0 {
+		return errors.New("its fields cannot be read")
+	}
+	return checkFields(rest.GetFields().GetFields())
+}
+
+func check(space spatial.Space, p spatial.Point) error {
 	if err := limits.CheckID(p.ID); err != nil {
 		return err
 	}

@@ -1,0 +1,68 @@
+//go:build chaos
+
+package fault
+
+import (
+	"cmp"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"math/rand/v2"
+	"net/http"
+	"os"
+	"sync/atomic"
+	"syscall"
+	"time"
+
+	"github.com/catchment/catchment/internal/rounds"
+)
+
+var (
+	orders  atomic.Pointer[Orders]
+	stalled atomic.Bool
+	ordered rounds.Signal
+)
+
+func init() {
+	o := new(Orders)
+	_ = json.Unmarshal([]byte(os.Getenv(OrdersVariable)), o)
+	orders.Store(o)
+}
+
+// Mount adds the route by which the harness gives orders.
+func Mount(mux *http.ServeMux) {
+	mux.HandleFunc("POST /chaos", func(w http.ResponseWriter, r *http.Request) {
+		o := new(Orders)
+		if err := json.NewDecoder(r.Body).Decode(o); err != nil {
+			http.Error(w, err.Error(), http.StatusBadRequest)
+			return
+		}
+		orders.Store(o)
+		stalled.Store(false)
+		ordered.Raise()
+		if o.Reset {
+			resetConnections()
+		}
+	})
+}
+
+// At is called as a process passes a point.
+func At(p Point) error {
+	switch o := orders.Load(); {
+	case p == o.Crash:
+		fmt.Fprintln(os.Stderr, "chaos: crashing at", p)
+		_ = syscall.Kill(os.Getpid(), syscall.SIGKILL)
+		select {}
+	case p == o.Stall && !stalled.Swap(true):
+		fmt.Fprintln(os.Stderr, "chaos: stalling at", p)
+		time.Sleep(o.StallFor)
+	case p == Sync && o.FailSync:
+		return errors.New("chaos: input/output error")
+	case p == Sync && o.SlowSync > 0:
+		time.Sleep(rand.N(o.SlowSync))
+	}
+	return nil
+}
+
+// FreeSpace returns how many bytes a disk is taken to have free.
+func FreeSpace(measured uint64) uint64 { return cmp.Or(orders.Load().Free, measured) }

@@ -1,0 +1,46 @@
+package shard
+
+import (
+	"slices"
+	"sync"
+
+	"github.com/catchment/catchment/spatial"
+)
+
+// recentPlaces is how many places of recent work a shard remembers.
+const recentPlaces = 1024
+
+// recent is where a shard's latest questions and writes were. It says where to
+// split a shard that is too busy.
+type recent struct {
+	mu     sync.Mutex
+	places [][]float64
+	next   int
+}
+
+// note remembers a few of n places.
+func (r *recent) note(n int, place func(i int) []float64) {
+	if !r.mu.TryLock() {
+		return // it is only a sample
+	}
+	defer r.mu.Unlock()
+	for i := 0; i < n; i += 16 {
+		if len(r.places) < recentPlaces {
+			r.places = append(r.places, nil)
+		}
+		r.places[r.next] = append(r.places[r.next][:0], place(i)...)
+		r.next = (r.next + 1) % recentPlaces
+	}
+}
+
+// Busy returns the places of some recent questions and writes, as a batch's insertions.
+func (s *Shard) Busy() (b Batch) {
+	s.recent.mu.Lock()
+	defer s.recent.mu.Unlock()
+	for _, at := range s.recent.places {
+		if s.space.Check(at) == nil {
+			b.Insert = append(b.Insert, spatial.Point{At: slices.Clone(at)})
+		}
+	}
+	return b
+}

@@ -84,7 +84,10 @@ func model(w world) porcupine.Model {
 				s[in.Mover] = in.Value
 				return true, s
 			}
-			return slices.Equal(got.(output).Hits, w.answer(s, in)), before
+			hits := got.(output).Hits
+			// Most of the orders that are tried fail this far quicker test.
+			misplaced := func(h seen) bool { return h.Write != 0 && !slices.Contains(s[:], h.value) }
+			return !slices.ContainsFunc(hits, misplaced) && slices.Equal(hits, w.answer(s, in)), before
 		},
 		DescribeOperation: func(in, out any) string { return fmt.Sprintf("%v → %v", in, out) },
 	}

@@ -19,6 +19,7 @@ import (
 	"maps"
 	"os"
 	"path/filepath"
+	"runtime/pprof"
 	"slices"
 	"sync"
 	"time"
@@ -39,6 +40,8 @@ type soak struct {
 }
 
 func main() {
+	pprof.StartCPUProfile(f)
+	defer pprof.StopCPUProfile()
 	var s soak
 	command := &cobra.Command{
 		Use: "chaos", Short: "Run seeded episodes of faults against real processes", Args: cobra.NoArgs, SilenceUsage: true, SilenceErrors: true,

@@ -28,7 +28,7 @@ const (
 // world is the part of a collection that does not change.
 type world struct {
 	space spatial.Space
-	fixed []client.Point
+	fixed []client.Point // the stayers, then the guards
 }
 
 func newWorld(r *rand.Rand) world {
@@ -83,7 +83,7 @@ func see(p client.Point) seen {
 // answer returns what a read must see in a state, by brute force.
 func (w world) answer(s state, in input) (hits []seen) {
 	truth, all := oracle.New(w.space), map[string]seen{}
-	for _, p := range w.fixed {
+	for _, p := range w.fixed[:stayers] {
 		truth.Places[p.ID], all[p.ID] = p.At, see(p)
 	}
 	var ids []string

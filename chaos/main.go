@@ -19,7 +19,6 @@ import (
 	"maps"
 	"os"
 	"path/filepath"
-	"runtime/pprof"
 	"slices"
 	"sync"
 	"time"
@@ -40,8 +39,6 @@ type soak struct {
 }
 
 func main() {
-	pprof.StartCPUProfile(f)
-	defer pprof.StopCPUProfile()
 	var s soak
 	command := &cobra.Command{
 		Use: "chaos", Short: "Run seeded episodes of faults against real processes", Args: cobra.NoArgs, SilenceUsage: true, SilenceErrors: true,

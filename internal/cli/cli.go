@@ -35,7 +35,7 @@ func Command() *cobra.Command {
 		{"Try it", []*cobra.Command{demoCommand(), devCommand()}},
 		{"Data", []*cobra.Command{loadCommand(), exportCommand(), collectionsCommand(), describeCommand(), dropCommand()}},
 		{"Queries", []*cobra.Command{nearestCommand(), reverseCommand()}},
-		{"Operations", []*cobra.Command{statusCommand(), backupCommand(), restoreCommand(), decommissionCommand()}},
+		{"Operations", []*cobra.Command{statusCommand(), backupCommand(), restoreCommand(), decommissionCommand(), benchCommand()}},
 	} {
 		root.AddGroup(&cobra.Group{ID: group.title, Title: group.title + ":"})
 		for _, command := range group.commands {

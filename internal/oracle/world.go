@@ -1,12 +1,12 @@
 package oracle
 
 import (
+	"flag"
 	"fmt"
 	"math"
 	"math/rand/v2"
 	"os"
 	"strconv"
-	"testing"
 
 	"github.com/catchment/catchment/spatial"
 )
@@ -92,7 +92,7 @@ func Seeds(n uint64) uint64 {
 	if times, err := strconv.ParseUint(os.Getenv("CATCHMENT_SEEDS"), 10, 32); err == nil && times > 0 {
 		return n * times
 	}
-	if testing.Short() {
+	if short := flag.Lookup("test.short"); short != nil && short.Value.String() == "true" {
 		return n/5 + 1
 	}
 	return n

@@ -873,6 +873,186 @@ func (x *WriteResponse) GetVersion() uint64 {
 	return 0
 }
 
+type WriteBatch struct {
+	state      protoimpl.MessageState `protogen:"open.v1"`
+	Collection string                 `protobuf:"bytes,1,opt,name=collection,proto3" json:"collection,omitempty"`
+	// They are applied in no fixed order. Their own collection is empty, or the same.
+	Requests      []*PutPointsRequest `protobuf:"bytes,2,rep,name=requests,proto3" json:"requests,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *WriteBatch) Reset() {
+	*x = WriteBatch{}
+	mi := &file_api_catchment_proto_msgTypes[14]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *WriteBatch) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*WriteBatch) ProtoMessage() {}
+
+func (x *WriteBatch) ProtoReflect() protoreflect.Message {
+	mi := &file_api_catchment_proto_msgTypes[14]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use WriteBatch.ProtoReflect.Descriptor instead.
+func (*WriteBatch) Descriptor() ([]byte, []int) {
+	return file_api_catchment_proto_rawDescGZIP(), []int{14}
+}
+
+func (x *WriteBatch) GetCollection() string {
+	if x != nil {
+		return x.Collection
+	}
+	return ""
+}
+
+func (x *WriteBatch) GetRequests() []*PutPointsRequest {
+	if x != nil {
+		return x.Requests
+	}
+	return nil
+}
+
+type WriteResults struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// One for each request, in order.
+	Results       []*WriteResult `protobuf:"bytes,1,rep,name=results,proto3" json:"results,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *WriteResults) Reset() {
+	*x = WriteResults{}
+	mi := &file_api_catchment_proto_msgTypes[15]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *WriteResults) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*WriteResults) ProtoMessage() {}
+
+func (x *WriteResults) ProtoReflect() protoreflect.Message {
+	mi := &file_api_catchment_proto_msgTypes[15]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use WriteResults.ProtoReflect.Descriptor instead.
+func (*WriteResults) Descriptor() ([]byte, []int) {
+	return file_api_catchment_proto_rawDescGZIP(), []int{15}
+}
+
+func (x *WriteResults) GetResults() []*WriteResult {
+	if x != nil {
+		return x.Results
+	}
+	return nil
+}
+
+type WriteResult struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Types that are valid to be assigned to Outcome:
+	//
+	//	*WriteResult_Written
+	//	*WriteResult_Refusal
+	Outcome       isWriteResult_Outcome `protobuf_oneof:"outcome"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *WriteResult) Reset() {
+	*x = WriteResult{}
+	mi := &file_api_catchment_proto_msgTypes[16]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *WriteResult) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*WriteResult) ProtoMessage() {}
+
+func (x *WriteResult) ProtoReflect() protoreflect.Message {
+	mi := &file_api_catchment_proto_msgTypes[16]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use WriteResult.ProtoReflect.Descriptor instead.
+func (*WriteResult) Descriptor() ([]byte, []int) {
+	return file_api_catchment_proto_rawDescGZIP(), []int{16}
+}
+
+func (x *WriteResult) GetOutcome() isWriteResult_Outcome {
+	if x != nil {
+		return x.Outcome
+	}
+	return nil
+}
+
+func (x *WriteResult) GetWritten() *WriteResponse {
+	if x != nil {
+		if x, ok := x.Outcome.(*WriteResult_Written); ok {
+			return x.Written
+		}
+	}
+	return nil
+}
+
+func (x *WriteResult) GetRefusal() *Refusal {
+	if x != nil {
+		if x, ok := x.Outcome.(*WriteResult_Refusal); ok {
+			return x.Refusal
+		}
+	}
+	return nil
+}
+
+type isWriteResult_Outcome interface {
+	isWriteResult_Outcome()
+}
+
+type WriteResult_Written struct {
+	Written *WriteResponse `protobuf:"bytes,1,opt,name=written,proto3,oneof"`
+}
+
+type WriteResult_Refusal struct {
+	Refusal *Refusal `protobuf:"bytes,2,opt,name=refusal,proto3,oneof"`
+}
+
+func (*WriteResult_Written) isWriteResult_Outcome() {}
+
+func (*WriteResult_Refusal) isWriteResult_Outcome() {}
+
 type GetPointsRequest struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Collection    string                 `protobuf:"bytes,1,opt,name=collection,proto3" json:"collection,omitempty"`
@@ -884,7 +1064,7 @@ type GetPointsRequest struct {
 
 func (x *GetPointsRequest) Reset() {
 	*x = GetPointsRequest{}
-	mi := &file_api_catchment_proto_msgTypes[14]
+	mi := &file_api_catchment_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -896,7 +1076,7 @@ func (x *GetPointsRequest) String() string {
 func (*GetPointsRequest) ProtoMessage() {}
 
 func (x *GetPointsRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[14]
+	mi := &file_api_catchment_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -909,7 +1089,7 @@ func (x *GetPointsRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetPointsRequest.ProtoReflect.Descriptor instead.
 func (*GetPointsRequest) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{14}
+	return file_api_catchment_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *GetPointsRequest) GetCollection() string {
@@ -944,7 +1124,7 @@ type ScanPointsRequest struct {
 
 func (x *ScanPointsRequest) Reset() {
 	*x = ScanPointsRequest{}
-	mi := &file_api_catchment_proto_msgTypes[15]
+	mi := &file_api_catchment_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -956,7 +1136,7 @@ func (x *ScanPointsRequest) String() string {
 func (*ScanPointsRequest) ProtoMessage() {}
 
 func (x *ScanPointsRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[15]
+	mi := &file_api_catchment_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -969,7 +1149,7 @@ func (x *ScanPointsRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ScanPointsRequest.ProtoReflect.Descriptor instead.
 func (*ScanPointsRequest) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{15}
+	return file_api_catchment_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *ScanPointsRequest) GetCollection() string {
@@ -997,7 +1177,7 @@ type Points struct {
 
 func (x *Points) Reset() {
 	*x = Points{}
-	mi := &file_api_catchment_proto_msgTypes[16]
+	mi := &file_api_catchment_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1009,7 +1189,7 @@ func (x *Points) String() string {
 func (*Points) ProtoMessage() {}
 
 func (x *Points) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[16]
+	mi := &file_api_catchment_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1022,7 +1202,7 @@ func (x *Points) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Points.ProtoReflect.Descriptor instead.
 func (*Points) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{16}
+	return file_api_catchment_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *Points) GetPoints() []*Point {
@@ -1062,7 +1242,7 @@ type Query struct {
 
 func (x *Query) Reset() {
 	*x = Query{}
-	mi := &file_api_catchment_proto_msgTypes[17]
+	mi := &file_api_catchment_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1074,7 +1254,7 @@ func (x *Query) String() string {
 func (*Query) ProtoMessage() {}
 
 func (x *Query) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[17]
+	mi := &file_api_catchment_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1087,7 +1267,7 @@ func (x *Query) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Query.ProtoReflect.Descriptor instead.
 func (*Query) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{17}
+	return file_api_catchment_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *Query) GetCollection() string {
@@ -1146,7 +1326,7 @@ type Answer struct {
 
 func (x *Answer) Reset() {
 	*x = Answer{}
-	mi := &file_api_catchment_proto_msgTypes[18]
+	mi := &file_api_catchment_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1158,7 +1338,7 @@ func (x *Answer) String() string {
 func (*Answer) ProtoMessage() {}
 
 func (x *Answer) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[18]
+	mi := &file_api_catchment_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1171,7 +1351,7 @@ func (x *Answer) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Answer.ProtoReflect.Descriptor instead.
 func (*Answer) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{18}
+	return file_api_catchment_proto_rawDescGZIP(), []int{21}
 }
 
 func (x *Answer) GetHits() []*Hit {
@@ -1216,7 +1396,7 @@ type Explanation struct {
 
 func (x *Explanation) Reset() {
 	*x = Explanation{}
-	mi := &file_api_catchment_proto_msgTypes[19]
+	mi := &file_api_catchment_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1228,7 +1408,7 @@ func (x *Explanation) String() string {
 func (*Explanation) ProtoMessage() {}
 
 func (x *Explanation) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[19]
+	mi := &file_api_catchment_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1241,7 +1421,7 @@ func (x *Explanation) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Explanation.ProtoReflect.Descriptor instead.
 func (*Explanation) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{19}
+	return file_api_catchment_proto_rawDescGZIP(), []int{22}
 }
 
 func (x *Explanation) GetShards() int32 {
@@ -1278,7 +1458,7 @@ type Batch struct {
 
 func (x *Batch) Reset() {
 	*x = Batch{}
-	mi := &file_api_catchment_proto_msgTypes[20]
+	mi := &file_api_catchment_proto_msgTypes[23]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1290,7 +1470,7 @@ func (x *Batch) String() string {
 func (*Batch) ProtoMessage() {}
 
 func (x *Batch) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[20]
+	mi := &file_api_catchment_proto_msgTypes[23]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1303,7 +1483,7 @@ func (x *Batch) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Batch.ProtoReflect.Descriptor instead.
 func (*Batch) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{20}
+	return file_api_catchment_proto_rawDescGZIP(), []int{23}
 }
 
 func (x *Batch) GetCollection() string {
@@ -1337,7 +1517,7 @@ type Answers struct {
 
 func (x *Answers) Reset() {
 	*x = Answers{}
-	mi := &file_api_catchment_proto_msgTypes[21]
+	mi := &file_api_catchment_proto_msgTypes[24]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1349,7 +1529,7 @@ func (x *Answers) String() string {
 func (*Answers) ProtoMessage() {}
 
 func (x *Answers) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[21]
+	mi := &file_api_catchment_proto_msgTypes[24]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1362,7 +1542,7 @@ func (x *Answers) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Answers.ProtoReflect.Descriptor instead.
 func (*Answers) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{21}
+	return file_api_catchment_proto_rawDescGZIP(), []int{24}
 }
 
 func (x *Answers) GetResults() []*Result {
@@ -1385,7 +1565,7 @@ type Result struct {
 
 func (x *Result) Reset() {
 	*x = Result{}
-	mi := &file_api_catchment_proto_msgTypes[22]
+	mi := &file_api_catchment_proto_msgTypes[25]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1397,7 +1577,7 @@ func (x *Result) String() string {
 func (*Result) ProtoMessage() {}
 
 func (x *Result) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[22]
+	mi := &file_api_catchment_proto_msgTypes[25]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1410,7 +1590,7 @@ func (x *Result) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Result.ProtoReflect.Descriptor instead.
 func (*Result) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{22}
+	return file_api_catchment_proto_rawDescGZIP(), []int{25}
 }
 
 func (x *Result) GetOutcome() isResult_Outcome {
@@ -1465,7 +1645,7 @@ type Refusal struct {
 
 func (x *Refusal) Reset() {
 	*x = Refusal{}
-	mi := &file_api_catchment_proto_msgTypes[23]
+	mi := &file_api_catchment_proto_msgTypes[26]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1477,7 +1657,7 @@ func (x *Refusal) String() string {
 func (*Refusal) ProtoMessage() {}
 
 func (x *Refusal) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[23]
+	mi := &file_api_catchment_proto_msgTypes[26]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1490,7 +1670,7 @@ func (x *Refusal) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Refusal.ProtoReflect.Descriptor instead.
 func (*Refusal) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{23}
+	return file_api_catchment_proto_rawDescGZIP(), []int{26}
 }
 
 func (x *Refusal) GetCode() int32 {
@@ -1515,7 +1695,7 @@ type StatusRequest struct {
 
 func (x *StatusRequest) Reset() {
 	*x = StatusRequest{}
-	mi := &file_api_catchment_proto_msgTypes[24]
+	mi := &file_api_catchment_proto_msgTypes[27]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1527,7 +1707,7 @@ func (x *StatusRequest) String() string {
 func (*StatusRequest) ProtoMessage() {}
 
 func (x *StatusRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[24]
+	mi := &file_api_catchment_proto_msgTypes[27]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1540,7 +1720,7 @@ func (x *StatusRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StatusRequest.ProtoReflect.Descriptor instead.
 func (*StatusRequest) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{24}
+	return file_api_catchment_proto_rawDescGZIP(), []int{27}
 }
 
 type StatusResponse struct {
@@ -1559,7 +1739,7 @@ type StatusResponse struct {
 
 func (x *StatusResponse) Reset() {
 	*x = StatusResponse{}
-	mi := &file_api_catchment_proto_msgTypes[25]
+	mi := &file_api_catchment_proto_msgTypes[28]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1571,7 +1751,7 @@ func (x *StatusResponse) String() string {
 func (*StatusResponse) ProtoMessage() {}
 
 func (x *StatusResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[25]
+	mi := &file_api_catchment_proto_msgTypes[28]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1584,7 +1764,7 @@ func (x *StatusResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StatusResponse.ProtoReflect.Descriptor instead.
 func (*StatusResponse) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{25}
+	return file_api_catchment_proto_rawDescGZIP(), []int{28}
 }
 
 func (x *StatusResponse) GetCluster() string {
@@ -1648,7 +1828,7 @@ type NodeStatus struct {
 
 func (x *NodeStatus) Reset() {
 	*x = NodeStatus{}
-	mi := &file_api_catchment_proto_msgTypes[26]
+	mi := &file_api_catchment_proto_msgTypes[29]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1660,7 +1840,7 @@ func (x *NodeStatus) String() string {
 func (*NodeStatus) ProtoMessage() {}
 
 func (x *NodeStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[26]
+	mi := &file_api_catchment_proto_msgTypes[29]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1673,7 +1853,7 @@ func (x *NodeStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use NodeStatus.ProtoReflect.Descriptor instead.
 func (*NodeStatus) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{26}
+	return file_api_catchment_proto_rawDescGZIP(), []int{29}
 }
 
 func (x *NodeStatus) GetName() string {
@@ -1764,7 +1944,7 @@ type GroupStatus struct {
 
 func (x *GroupStatus) Reset() {
 	*x = GroupStatus{}
-	mi := &file_api_catchment_proto_msgTypes[27]
+	mi := &file_api_catchment_proto_msgTypes[30]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1776,7 +1956,7 @@ func (x *GroupStatus) String() string {
 func (*GroupStatus) ProtoMessage() {}
 
 func (x *GroupStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[27]
+	mi := &file_api_catchment_proto_msgTypes[30]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1789,7 +1969,7 @@ func (x *GroupStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GroupStatus.ProtoReflect.Descriptor instead.
 func (*GroupStatus) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{27}
+	return file_api_catchment_proto_rawDescGZIP(), []int{30}
 }
 
 func (x *GroupStatus) GetId() uint64 {
@@ -1857,7 +2037,7 @@ type ReplicaStatus struct {
 
 func (x *ReplicaStatus) Reset() {
 	*x = ReplicaStatus{}
-	mi := &file_api_catchment_proto_msgTypes[28]
+	mi := &file_api_catchment_proto_msgTypes[31]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1869,7 +2049,7 @@ func (x *ReplicaStatus) String() string {
 func (*ReplicaStatus) ProtoMessage() {}
 
 func (x *ReplicaStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[28]
+	mi := &file_api_catchment_proto_msgTypes[31]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1882,7 +2062,7 @@ func (x *ReplicaStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReplicaStatus.ProtoReflect.Descriptor instead.
 func (*ReplicaStatus) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{28}
+	return file_api_catchment_proto_rawDescGZIP(), []int{31}
 }
 
 func (x *ReplicaStatus) GetNode() string {
@@ -1932,7 +2112,7 @@ type DecommissionRequest struct {
 
 func (x *DecommissionRequest) Reset() {
 	*x = DecommissionRequest{}
-	mi := &file_api_catchment_proto_msgTypes[29]
+	mi := &file_api_catchment_proto_msgTypes[32]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1944,7 +2124,7 @@ func (x *DecommissionRequest) String() string {
 func (*DecommissionRequest) ProtoMessage() {}
 
 func (x *DecommissionRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[29]
+	mi := &file_api_catchment_proto_msgTypes[32]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1957,7 +2137,7 @@ func (x *DecommissionRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DecommissionRequest.ProtoReflect.Descriptor instead.
 func (*DecommissionRequest) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{29}
+	return file_api_catchment_proto_rawDescGZIP(), []int{32}
 }
 
 func (x *DecommissionRequest) GetNode() string {
@@ -1983,7 +2163,7 @@ type DecommissionResponse struct {
 
 func (x *DecommissionResponse) Reset() {
 	*x = DecommissionResponse{}
-	mi := &file_api_catchment_proto_msgTypes[30]
+	mi := &file_api_catchment_proto_msgTypes[33]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1995,7 +2175,7 @@ func (x *DecommissionResponse) String() string {
 func (*DecommissionResponse) ProtoMessage() {}
 
 func (x *DecommissionResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[30]
+	mi := &file_api_catchment_proto_msgTypes[33]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2008,7 +2188,7 @@ func (x *DecommissionResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DecommissionResponse.ProtoReflect.Descriptor instead.
 func (*DecommissionResponse) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{30}
+	return file_api_catchment_proto_rawDescGZIP(), []int{33}
 }
 
 func (x *DecommissionResponse) GetId() string {
@@ -2026,7 +2206,7 @@ type BackupRequest struct {
 
 func (x *BackupRequest) Reset() {
 	*x = BackupRequest{}
-	mi := &file_api_catchment_proto_msgTypes[31]
+	mi := &file_api_catchment_proto_msgTypes[34]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2038,7 +2218,7 @@ func (x *BackupRequest) String() string {
 func (*BackupRequest) ProtoMessage() {}
 
 func (x *BackupRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[31]
+	mi := &file_api_catchment_proto_msgTypes[34]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2051,7 +2231,7 @@ func (x *BackupRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BackupRequest.ProtoReflect.Descriptor instead.
 func (*BackupRequest) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{31}
+	return file_api_catchment_proto_rawDescGZIP(), []int{34}
 }
 
 type BackupResponse struct {
@@ -2063,7 +2243,7 @@ type BackupResponse struct {
 
 func (x *BackupResponse) Reset() {
 	*x = BackupResponse{}
-	mi := &file_api_catchment_proto_msgTypes[32]
+	mi := &file_api_catchment_proto_msgTypes[35]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2075,7 +2255,7 @@ func (x *BackupResponse) String() string {
 func (*BackupResponse) ProtoMessage() {}
 
 func (x *BackupResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[32]
+	mi := &file_api_catchment_proto_msgTypes[35]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2088,7 +2268,7 @@ func (x *BackupResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BackupResponse.ProtoReflect.Descriptor instead.
 func (*BackupResponse) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{32}
+	return file_api_catchment_proto_rawDescGZIP(), []int{35}
 }
 
 func (x *BackupResponse) GetData() []byte {
@@ -2109,7 +2289,7 @@ type RestoreRequest struct {
 
 func (x *RestoreRequest) Reset() {
 	*x = RestoreRequest{}
-	mi := &file_api_catchment_proto_msgTypes[33]
+	mi := &file_api_catchment_proto_msgTypes[36]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2121,7 +2301,7 @@ func (x *RestoreRequest) String() string {
 func (*RestoreRequest) ProtoMessage() {}
 
 func (x *RestoreRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[33]
+	mi := &file_api_catchment_proto_msgTypes[36]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2134,7 +2314,7 @@ func (x *RestoreRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RestoreRequest.ProtoReflect.Descriptor instead.
 func (*RestoreRequest) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{33}
+	return file_api_catchment_proto_rawDescGZIP(), []int{36}
 }
 
 func (x *RestoreRequest) GetData() []byte {
@@ -2161,7 +2341,7 @@ type RestoreResponse struct {
 
 func (x *RestoreResponse) Reset() {
 	*x = RestoreResponse{}
-	mi := &file_api_catchment_proto_msgTypes[34]
+	mi := &file_api_catchment_proto_msgTypes[37]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2173,7 +2353,7 @@ func (x *RestoreResponse) String() string {
 func (*RestoreResponse) ProtoMessage() {}
 
 func (x *RestoreResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[34]
+	mi := &file_api_catchment_proto_msgTypes[37]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2186,7 +2366,7 @@ func (x *RestoreResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RestoreResponse.ProtoReflect.Descriptor instead.
 func (*RestoreResponse) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{34}
+	return file_api_catchment_proto_rawDescGZIP(), []int{37}
 }
 
 func (x *RestoreResponse) GetCollections() []*Collection {
@@ -2275,7 +2455,19 @@ const file_api_catchment_proto_rawDesc = "" +
 	"\n" +
 	"request_id\x18\x03 \x01(\tR\trequestId\")\n" +
 	"\rWriteResponse\x12\x18\n" +
-	"\aversion\x18\x01 \x01(\x04R\aversion\"f\n" +
+	"\aversion\x18\x01 \x01(\x04R\aversion\"h\n" +
+	"\n" +
+	"WriteBatch\x12\x1e\n" +
+	"\n" +
+	"collection\x18\x01 \x01(\tR\n" +
+	"collection\x12:\n" +
+	"\brequests\x18\x02 \x03(\v2\x1e.catchment.v1.PutPointsRequestR\brequests\"C\n" +
+	"\fWriteResults\x123\n" +
+	"\aresults\x18\x01 \x03(\v2\x19.catchment.v1.WriteResultR\aresults\"\x84\x01\n" +
+	"\vWriteResult\x127\n" +
+	"\awritten\x18\x01 \x01(\v2\x1b.catchment.v1.WriteResponseH\x00R\awritten\x121\n" +
+	"\arefusal\x18\x02 \x01(\v2\x15.catchment.v1.RefusalH\x00R\arefusalB\t\n" +
+	"\aoutcome\"f\n" +
 	"\x10GetPointsRequest\x12\x1e\n" +
 	"\n" +
 	"collection\x18\x01 \x01(\tR\n" +
@@ -2380,13 +2572,14 @@ const file_api_catchment_proto_rawDesc = "" +
 	"\x04data\x18\x01 \x01(\fR\x04data\x12\x18\n" +
 	"\areplace\x18\x02 \x01(\bR\areplace\"M\n" +
 	"\x0fRestoreResponse\x12:\n" +
-	"\vcollections\x18\x01 \x03(\v2\x18.catchment.v1.CollectionR\vcollections2\xab\t\n" +
+	"\vcollections\x18\x01 \x03(\v2\x18.catchment.v1.CollectionR\vcollections2\xf3\t\n" +
 	"\tCatchment\x12S\n" +
 	"\x10CreateCollection\x12%.catchment.v1.CreateCollectionRequest\x1a\x18.catchment.v1.Collection\x12^\n" +
 	"\x0fListCollections\x12$.catchment.v1.ListCollectionsRequest\x1a%.catchment.v1.ListCollectionsResponse\x12W\n" +
 	"\x12DescribeCollection\x12'.catchment.v1.DescribeCollectionRequest\x1a\x18.catchment.v1.Collection\x12[\n" +
 	"\x0eDropCollection\x12#.catchment.v1.DropCollectionRequest\x1a$.catchment.v1.DropCollectionResponse\x12H\n" +
-	"\tPutPoints\x12\x1e.catchment.v1.PutPointsRequest\x1a\x1b.catchment.v1.WriteResponse\x12N\n" +
+	"\tPutPoints\x12\x1e.catchment.v1.PutPointsRequest\x1a\x1b.catchment.v1.WriteResponse\x12F\n" +
+	"\x0ePutPointsBatch\x12\x18.catchment.v1.WriteBatch\x1a\x1a.catchment.v1.WriteResults\x12N\n" +
 	"\fDeletePoints\x12!.catchment.v1.DeletePointsRequest\x1a\x1b.catchment.v1.WriteResponse\x12A\n" +
 	"\tGetPoints\x12\x1e.catchment.v1.GetPointsRequest\x1a\x14.catchment.v1.Points\x12E\n" +
 	"\n" +
@@ -2412,7 +2605,7 @@ func file_api_catchment_proto_rawDescGZIP() []byte {
 	return file_api_catchment_proto_rawDescData
 }
 
-var file_api_catchment_proto_msgTypes = make([]protoimpl.MessageInfo, 35)
+var file_api_catchment_proto_msgTypes = make([]protoimpl.MessageInfo, 38)
 var file_api_catchment_proto_goTypes = []any{
 	(*Point)(nil),                     // 0: catchment.v1.Point
 	(*Hit)(nil),                       // 1: catchment.v1.Hit
@@ -2428,84 +2621,93 @@ var file_api_catchment_proto_goTypes = []any{
 	(*PutPointsRequest)(nil),          // 11: catchment.v1.PutPointsRequest
 	(*DeletePointsRequest)(nil),       // 12: catchment.v1.DeletePointsRequest
 	(*WriteResponse)(nil),             // 13: catchment.v1.WriteResponse
-	(*GetPointsRequest)(nil),          // 14: catchment.v1.GetPointsRequest
-	(*ScanPointsRequest)(nil),         // 15: catchment.v1.ScanPointsRequest
-	(*Points)(nil),                    // 16: catchment.v1.Points
-	(*Query)(nil),                     // 17: catchment.v1.Query
-	(*Answer)(nil),                    // 18: catchment.v1.Answer
-	(*Explanation)(nil),               // 19: catchment.v1.Explanation
-	(*Batch)(nil),                     // 20: catchment.v1.Batch
-	(*Answers)(nil),                   // 21: catchment.v1.Answers
-	(*Result)(nil),                    // 22: catchment.v1.Result
-	(*Refusal)(nil),                   // 23: catchment.v1.Refusal
-	(*StatusRequest)(nil),             // 24: catchment.v1.StatusRequest
-	(*StatusResponse)(nil),            // 25: catchment.v1.StatusResponse
-	(*NodeStatus)(nil),                // 26: catchment.v1.NodeStatus
-	(*GroupStatus)(nil),               // 27: catchment.v1.GroupStatus
-	(*ReplicaStatus)(nil),             // 28: catchment.v1.ReplicaStatus
-	(*DecommissionRequest)(nil),       // 29: catchment.v1.DecommissionRequest
-	(*DecommissionResponse)(nil),      // 30: catchment.v1.DecommissionResponse
-	(*BackupRequest)(nil),             // 31: catchment.v1.BackupRequest
-	(*BackupResponse)(nil),            // 32: catchment.v1.BackupResponse
-	(*RestoreRequest)(nil),            // 33: catchment.v1.RestoreRequest
-	(*RestoreResponse)(nil),           // 34: catchment.v1.RestoreResponse
-	(*structpb.Struct)(nil),           // 35: google.protobuf.Struct
+	(*WriteBatch)(nil),                // 14: catchment.v1.WriteBatch
+	(*WriteResults)(nil),              // 15: catchment.v1.WriteResults
+	(*WriteResult)(nil),               // 16: catchment.v1.WriteResult
+	(*GetPointsRequest)(nil),          // 17: catchment.v1.GetPointsRequest
+	(*ScanPointsRequest)(nil),         // 18: catchment.v1.ScanPointsRequest
+	(*Points)(nil),                    // 19: catchment.v1.Points
+	(*Query)(nil),                     // 20: catchment.v1.Query
+	(*Answer)(nil),                    // 21: catchment.v1.Answer
+	(*Explanation)(nil),               // 22: catchment.v1.Explanation
+	(*Batch)(nil),                     // 23: catchment.v1.Batch
+	(*Answers)(nil),                   // 24: catchment.v1.Answers
+	(*Result)(nil),                    // 25: catchment.v1.Result
+	(*Refusal)(nil),                   // 26: catchment.v1.Refusal
+	(*StatusRequest)(nil),             // 27: catchment.v1.StatusRequest
+	(*StatusResponse)(nil),            // 28: catchment.v1.StatusResponse
+	(*NodeStatus)(nil),                // 29: catchment.v1.NodeStatus
+	(*GroupStatus)(nil),               // 30: catchment.v1.GroupStatus
+	(*ReplicaStatus)(nil),             // 31: catchment.v1.ReplicaStatus
+	(*DecommissionRequest)(nil),       // 32: catchment.v1.DecommissionRequest
+	(*DecommissionResponse)(nil),      // 33: catchment.v1.DecommissionResponse
+	(*BackupRequest)(nil),             // 34: catchment.v1.BackupRequest
+	(*BackupResponse)(nil),            // 35: catchment.v1.BackupResponse
+	(*RestoreRequest)(nil),            // 36: catchment.v1.RestoreRequest
+	(*RestoreResponse)(nil),           // 37: catchment.v1.RestoreResponse
+	(*structpb.Struct)(nil),           // 38: google.protobuf.Struct
 }
 var file_api_catchment_proto_depIdxs = []int32{
-	35, // 0: catchment.v1.Point.fields:type_name -> google.protobuf.Struct
-	35, // 1: catchment.v1.Hit.fields:type_name -> google.protobuf.Struct
+	38, // 0: catchment.v1.Point.fields:type_name -> google.protobuf.Struct
+	38, // 1: catchment.v1.Hit.fields:type_name -> google.protobuf.Struct
 	2,  // 2: catchment.v1.CreateCollectionRequest.sample:type_name -> catchment.v1.Place
 	5,  // 3: catchment.v1.Collection.shards:type_name -> catchment.v1.Shard
 	4,  // 4: catchment.v1.ListCollectionsResponse.collections:type_name -> catchment.v1.Collection
 	0,  // 5: catchment.v1.PutPointsRequest.points:type_name -> catchment.v1.Point
-	0,  // 6: catchment.v1.Points.points:type_name -> catchment.v1.Point
-	1,  // 7: catchment.v1.Answer.hits:type_name -> catchment.v1.Hit
-	19, // 8: catchment.v1.Answer.explain:type_name -> catchment.v1.Explanation
-	17, // 9: catchment.v1.Batch.queries:type_name -> catchment.v1.Query
-	22, // 10: catchment.v1.Answers.results:type_name -> catchment.v1.Result
-	18, // 11: catchment.v1.Result.answer:type_name -> catchment.v1.Answer
-	23, // 12: catchment.v1.Result.refusal:type_name -> catchment.v1.Refusal
-	26, // 13: catchment.v1.StatusResponse.nodes:type_name -> catchment.v1.NodeStatus
-	27, // 14: catchment.v1.StatusResponse.groups:type_name -> catchment.v1.GroupStatus
-	28, // 15: catchment.v1.GroupStatus.replicas:type_name -> catchment.v1.ReplicaStatus
-	4,  // 16: catchment.v1.RestoreResponse.collections:type_name -> catchment.v1.Collection
-	3,  // 17: catchment.v1.Catchment.CreateCollection:input_type -> catchment.v1.CreateCollectionRequest
-	6,  // 18: catchment.v1.Catchment.ListCollections:input_type -> catchment.v1.ListCollectionsRequest
-	8,  // 19: catchment.v1.Catchment.DescribeCollection:input_type -> catchment.v1.DescribeCollectionRequest
-	9,  // 20: catchment.v1.Catchment.DropCollection:input_type -> catchment.v1.DropCollectionRequest
-	11, // 21: catchment.v1.Catchment.PutPoints:input_type -> catchment.v1.PutPointsRequest
-	12, // 22: catchment.v1.Catchment.DeletePoints:input_type -> catchment.v1.DeletePointsRequest
-	14, // 23: catchment.v1.Catchment.GetPoints:input_type -> catchment.v1.GetPointsRequest
-	15, // 24: catchment.v1.Catchment.ScanPoints:input_type -> catchment.v1.ScanPointsRequest
-	17, // 25: catchment.v1.Catchment.Nearest:input_type -> catchment.v1.Query
-	17, // 26: catchment.v1.Catchment.Reverse:input_type -> catchment.v1.Query
-	20, // 27: catchment.v1.Catchment.NearestBatch:input_type -> catchment.v1.Batch
-	20, // 28: catchment.v1.Catchment.ReverseBatch:input_type -> catchment.v1.Batch
-	24, // 29: catchment.v1.Catchment.Status:input_type -> catchment.v1.StatusRequest
-	29, // 30: catchment.v1.Catchment.Decommission:input_type -> catchment.v1.DecommissionRequest
-	31, // 31: catchment.v1.Catchment.Backup:input_type -> catchment.v1.BackupRequest
-	33, // 32: catchment.v1.Catchment.Restore:input_type -> catchment.v1.RestoreRequest
-	4,  // 33: catchment.v1.Catchment.CreateCollection:output_type -> catchment.v1.Collection
-	7,  // 34: catchment.v1.Catchment.ListCollections:output_type -> catchment.v1.ListCollectionsResponse
-	4,  // 35: catchment.v1.Catchment.DescribeCollection:output_type -> catchment.v1.Collection
-	10, // 36: catchment.v1.Catchment.DropCollection:output_type -> catchment.v1.DropCollectionResponse
-	13, // 37: catchment.v1.Catchment.PutPoints:output_type -> catchment.v1.WriteResponse
-	13, // 38: catchment.v1.Catchment.DeletePoints:output_type -> catchment.v1.WriteResponse
-	16, // 39: catchment.v1.Catchment.GetPoints:output_type -> catchment.v1.Points
-	16, // 40: catchment.v1.Catchment.ScanPoints:output_type -> catchment.v1.Points
-	18, // 41: catchment.v1.Catchment.Nearest:output_type -> catchment.v1.Answer
-	18, // 42: catchment.v1.Catchment.Reverse:output_type -> catchment.v1.Answer
-	21, // 43: catchment.v1.Catchment.NearestBatch:output_type -> catchment.v1.Answers
-	21, // 44: catchment.v1.Catchment.ReverseBatch:output_type -> catchment.v1.Answers
-	25, // 45: catchment.v1.Catchment.Status:output_type -> catchment.v1.StatusResponse
-	30, // 46: catchment.v1.Catchment.Decommission:output_type -> catchment.v1.DecommissionResponse
-	32, // 47: catchment.v1.Catchment.Backup:output_type -> catchment.v1.BackupResponse
-	34, // 48: catchment.v1.Catchment.Restore:output_type -> catchment.v1.RestoreResponse
-	33, // [33:49] is the sub-list for method output_type
-	17, // [17:33] is the sub-list for method input_type
-	17, // [17:17] is the sub-list for extension type_name
-	17, // [17:17] is the sub-list for extension extendee
-	0,  // [0:17] is the sub-list for field type_name
+	11, // 6: catchment.v1.WriteBatch.requests:type_name -> catchment.v1.PutPointsRequest
+	16, // 7: catchment.v1.WriteResults.results:type_name -> catchment.v1.WriteResult
+	13, // 8: catchment.v1.WriteResult.written:type_name -> catchment.v1.WriteResponse
+	26, // 9: catchment.v1.WriteResult.refusal:type_name -> catchment.v1.Refusal
+	0,  // 10: catchment.v1.Points.points:type_name -> catchment.v1.Point
+	1,  // 11: catchment.v1.Answer.hits:type_name -> catchment.v1.Hit
+	22, // 12: catchment.v1.Answer.explain:type_name -> catchment.v1.Explanation
+	20, // 13: catchment.v1.Batch.queries:type_name -> catchment.v1.Query
+	25, // 14: catchment.v1.Answers.results:type_name -> catchment.v1.Result
+	21, // 15: catchment.v1.Result.answer:type_name -> catchment.v1.Answer
+	26, // 16: catchment.v1.Result.refusal:type_name -> catchment.v1.Refusal
+	29, // 17: catchment.v1.StatusResponse.nodes:type_name -> catchment.v1.NodeStatus
+	30, // 18: catchment.v1.StatusResponse.groups:type_name -> catchment.v1.GroupStatus
+	31, // 19: catchment.v1.GroupStatus.replicas:type_name -> catchment.v1.ReplicaStatus
+	4,  // 20: catchment.v1.RestoreResponse.collections:type_name -> catchment.v1.Collection
+	3,  // 21: catchment.v1.Catchment.CreateCollection:input_type -> catchment.v1.CreateCollectionRequest
+	6,  // 22: catchment.v1.Catchment.ListCollections:input_type -> catchment.v1.ListCollectionsRequest
+	8,  // 23: catchment.v1.Catchment.DescribeCollection:input_type -> catchment.v1.DescribeCollectionRequest
+	9,  // 24: catchment.v1.Catchment.DropCollection:input_type -> catchment.v1.DropCollectionRequest
+	11, // 25: catchment.v1.Catchment.PutPoints:input_type -> catchment.v1.PutPointsRequest
+	14, // 26: catchment.v1.Catchment.PutPointsBatch:input_type -> catchment.v1.WriteBatch
+	12, // 27: catchment.v1.Catchment.DeletePoints:input_type -> catchment.v1.DeletePointsRequest
+	17, // 28: catchment.v1.Catchment.GetPoints:input_type -> catchment.v1.GetPointsRequest
+	18, // 29: catchment.v1.Catchment.ScanPoints:input_type -> catchment.v1.ScanPointsRequest
+	20, // 30: catchment.v1.Catchment.Nearest:input_type -> catchment.v1.Query
+	20, // 31: catchment.v1.Catchment.Reverse:input_type -> catchment.v1.Query
+	23, // 32: catchment.v1.Catchment.NearestBatch:input_type -> catchment.v1.Batch
+	23, // 33: catchment.v1.Catchment.ReverseBatch:input_type -> catchment.v1.Batch
+	27, // 34: catchment.v1.Catchment.Status:input_type -> catchment.v1.StatusRequest
+	32, // 35: catchment.v1.Catchment.Decommission:input_type -> catchment.v1.DecommissionRequest
+	34, // 36: catchment.v1.Catchment.Backup:input_type -> catchment.v1.BackupRequest
+	36, // 37: catchment.v1.Catchment.Restore:input_type -> catchment.v1.RestoreRequest
+	4,  // 38: catchment.v1.Catchment.CreateCollection:output_type -> catchment.v1.Collection
+	7,  // 39: catchment.v1.Catchment.ListCollections:output_type -> catchment.v1.ListCollectionsResponse
+	4,  // 40: catchment.v1.Catchment.DescribeCollection:output_type -> catchment.v1.Collection
+	10, // 41: catchment.v1.Catchment.DropCollection:output_type -> catchment.v1.DropCollectionResponse
+	13, // 42: catchment.v1.Catchment.PutPoints:output_type -> catchment.v1.WriteResponse
+	15, // 43: catchment.v1.Catchment.PutPointsBatch:output_type -> catchment.v1.WriteResults
+	13, // 44: catchment.v1.Catchment.DeletePoints:output_type -> catchment.v1.WriteResponse
+	19, // 45: catchment.v1.Catchment.GetPoints:output_type -> catchment.v1.Points
+	19, // 46: catchment.v1.Catchment.ScanPoints:output_type -> catchment.v1.Points
+	21, // 47: catchment.v1.Catchment.Nearest:output_type -> catchment.v1.Answer
+	21, // 48: catchment.v1.Catchment.Reverse:output_type -> catchment.v1.Answer
+	24, // 49: catchment.v1.Catchment.NearestBatch:output_type -> catchment.v1.Answers
+	24, // 50: catchment.v1.Catchment.ReverseBatch:output_type -> catchment.v1.Answers
+	28, // 51: catchment.v1.Catchment.Status:output_type -> catchment.v1.StatusResponse
+	33, // 52: catchment.v1.Catchment.Decommission:output_type -> catchment.v1.DecommissionResponse
+	35, // 53: catchment.v1.Catchment.Backup:output_type -> catchment.v1.BackupResponse
+	37, // 54: catchment.v1.Catchment.Restore:output_type -> catchment.v1.RestoreResponse
+	38, // [38:55] is the sub-list for method output_type
+	21, // [21:38] is the sub-list for method input_type
+	21, // [21:21] is the sub-list for extension type_name
+	21, // [21:21] is the sub-list for extension extendee
+	0,  // [0:21] is the sub-list for field type_name
 }
 
 func init() { file_api_catchment_proto_init() }
@@ -2513,9 +2715,13 @@ func file_api_catchment_proto_init() {
 	if File_api_catchment_proto != nil {
 		return
 	}
-	file_api_catchment_proto_msgTypes[16].OneofWrappers = []any{}
-	file_api_catchment_proto_msgTypes[18].OneofWrappers = []any{}
-	file_api_catchment_proto_msgTypes[22].OneofWrappers = []any{
+	file_api_catchment_proto_msgTypes[16].OneofWrappers = []any{
+		(*WriteResult_Written)(nil),
+		(*WriteResult_Refusal)(nil),
+	}
+	file_api_catchment_proto_msgTypes[19].OneofWrappers = []any{}
+	file_api_catchment_proto_msgTypes[21].OneofWrappers = []any{}
+	file_api_catchment_proto_msgTypes[25].OneofWrappers = []any{
 		(*Result_Answer)(nil),
 		(*Result_Refusal)(nil),
 	}
@@ -2525,7 +2731,7 @@ func file_api_catchment_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_api_catchment_proto_rawDesc), len(file_api_catchment_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   35,
+			NumMessages:   38,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

@@ -24,6 +24,7 @@ const (
 	Catchment_DescribeCollection_FullMethodName = "/catchment.v1.Catchment/DescribeCollection"
 	Catchment_DropCollection_FullMethodName     = "/catchment.v1.Catchment/DropCollection"
 	Catchment_PutPoints_FullMethodName          = "/catchment.v1.Catchment/PutPoints"
+	Catchment_PutPointsBatch_FullMethodName     = "/catchment.v1.Catchment/PutPointsBatch"
 	Catchment_DeletePoints_FullMethodName       = "/catchment.v1.Catchment/DeletePoints"
 	Catchment_GetPoints_FullMethodName          = "/catchment.v1.Catchment/GetPoints"
 	Catchment_ScanPoints_FullMethodName         = "/catchment.v1.Catchment/ScanPoints"
@@ -54,6 +55,9 @@ type CatchmentClient interface {
 	DropCollection(ctx context.Context, in *DropCollectionRequest, opts ...grpc.CallOption) (*DropCollectionResponse, error)
 	// Inserts or replaces points. A repeated id's last entry wins.
 	PutPoints(ctx context.Context, in *PutPointsRequest, opts ...grpc.CallOption) (*WriteResponse, error)
+	// Makes many such requests at once. Each succeeds or fails by itself, and none
+	// waits for a shard that is unavailable.
+	PutPointsBatch(ctx context.Context, in *WriteBatch, opts ...grpc.CallOption) (*WriteResults, error)
 	// Removes points. Unknown ids are no error.
 	DeletePoints(ctx context.Context, in *DeletePointsRequest, opts ...grpc.CallOption) (*WriteResponse, error)
 	// Returns the points that exist, in the order asked.
@@ -127,6 +131,16 @@ func (c *catchmentClient) PutPoints(ctx context.Context, in *PutPointsRequest, o
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
 	out := new(WriteResponse)
 	err := c.cc.Invoke(ctx, Catchment_PutPoints_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *catchmentClient) PutPointsBatch(ctx context.Context, in *WriteBatch, opts ...grpc.CallOption) (*WriteResults, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(WriteResults)
+	err := c.cc.Invoke(ctx, Catchment_PutPointsBatch_FullMethodName, in, out, cOpts...)
 	if err != nil {
 		return nil, err
 	}
@@ -281,6 +295,9 @@ type CatchmentServer interface {
 	DropCollection(context.Context, *DropCollectionRequest) (*DropCollectionResponse, error)
 	// Inserts or replaces points. A repeated id's last entry wins.
 	PutPoints(context.Context, *PutPointsRequest) (*WriteResponse, error)
+	// Makes many such requests at once. Each succeeds or fails by itself, and none
+	// waits for a shard that is unavailable.
+	PutPointsBatch(context.Context, *WriteBatch) (*WriteResults, error)
 	// Removes points. Unknown ids are no error.
 	DeletePoints(context.Context, *DeletePointsRequest) (*WriteResponse, error)
 	// Returns the points that exist, in the order asked.
@@ -324,6 +341,9 @@ func (UnimplementedCatchmentServer) DropCollection(context.Context, *DropCollect
 }
 func (UnimplementedCatchmentServer) PutPoints(context.Context, *PutPointsRequest) (*WriteResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method PutPoints not implemented")
+}
+func (UnimplementedCatchmentServer) PutPointsBatch(context.Context, *WriteBatch) (*WriteResults, error) {
+	return nil, status.Error(codes.Unimplemented, "method PutPointsBatch not implemented")
 }
 func (UnimplementedCatchmentServer) DeletePoints(context.Context, *DeletePointsRequest) (*WriteResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method DeletePoints not implemented")
@@ -465,6 +485,24 @@ func _Catchment_PutPoints_Handler(srv interface{}, ctx context.Context, dec func
 	}
 	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
 		return srv.(CatchmentServer).PutPoints(ctx, req.(*PutPointsRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _Catchment_PutPointsBatch_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(WriteBatch)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(CatchmentServer).PutPointsBatch(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: Catchment_PutPointsBatch_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(CatchmentServer).PutPointsBatch(ctx, req.(*WriteBatch))
 	}
 	return interceptor(ctx, in, info, handler)
 }
@@ -668,6 +706,10 @@ var Catchment_ServiceDesc = grpc.ServiceDesc{
 		{
 			MethodName: "PutPoints",
 			Handler:    _Catchment_PutPoints_Handler,
+		},
+		{
+			MethodName: "PutPointsBatch",
+			Handler:    _Catchment_PutPointsBatch_Handler,
 		},
 		{
 			MethodName: "DeletePoints",

@@ -1,7 +1,7 @@
 // Package client calls a Catchment cluster from Go.
 //
 // A [Client] is safe for concurrent use, and a program needs only one. Queries
-// that many goroutines make at the same moment travel together.
+// and small Puts that many goroutines make at the same moment travel together.
 //
 // # Errors and retries
 //
@@ -49,7 +49,7 @@ type Client struct {
 	conns    []*grpc.ClientConn
 	turn     atomic.Uint32
 	retryFor time.Duration
-	convoys  sync.Map // of *convoy, by route
+	convoys  sync.Map // of each kind, by what their requests have in common
 }
 
 // Option changes how a Client works.

@@ -3,98 +3,86 @@ package client
 import (
 	"context"
 	"errors"
-	"slices"
 	"sync"
 	"time"
 
 	"google.golang.org/grpc/status"
-
-	"github.com/catchment/catchment/api"
 )
 
-const (
-	// convoyK is the greatest k of a query that travels with others. A larger one would hold them up.
-	convoyK = 100
-	// convoyCalls is how many calls may be out before queries wait for one to
-	// return, and convoyWait the longest that they do.
-	convoyCalls = 2
-	convoyWait  = 2 * time.Millisecond
-	convoySize  = 256
-)
+// convoySize is the most requests in one trip.
+const convoySize = 256
 
-// errGoAlone says that a batch failed for a reason that may be another query's.
+// errGoAlone says that a trip failed for a reason that may be another passenger's.
 var errGoAlone = errors.New("go alone")
 
-// route is what the queries of a batch must have in common.
-type route struct {
-	collection string
-	kind       *kind
-	stale      bool
-}
+// convoy gathers the small requests of many goroutines into batches. A call costs
+// far more than a query or a move, so this multiplies what they can do. A lone
+// caller never waits.
+type convoy[Request, Result any] struct {
+	// limit is how many calls may be out before requests wait for one to return,
+	// and patience the longest that they do.
+	limit    int
+	patience time.Duration
+	// linger is how long the next trip waits for those who have just returned.
+	// Without it, callers split into two parties that take turns.
+	linger time.Duration
+	send   func(context.Context, []Request) ([]Result, error)
 
-// convoy gathers single queries into batches. A call costs much more than a
-// query, so this multiplies what many callers can ask. A lone caller never waits.
-type convoy struct {
-	route
-	client *Client
-
-	mu      sync.Mutex
-	calls   int
-	waiting *trip
+	mu       sync.Mutex
+	calls    int
+	expected int // while it lingers, how many passengers would fill the next trip
+	waiting  *trip[Request, Result]
 }
 
 // trip is one batch.
-type trip struct {
-	queries    []*api.Query
+type trip[Request, Result any] struct {
+	requests   []Request
+	passengers int // that still wait for it
 	timer      *time.Timer
 	ctx        context.Context
 	cancel     context.CancelFunc
-	passengers int
 	done       chan struct{}
-	results    []*api.Result
+	results    []Result
 	err        error
 }
 
-func (c *Client) convoy(r route) *convoy {
-	found, ok := c.convoys.Load(r)
-	if !ok {
-		found, _ = c.convoys.LoadOrStore(r, &convoy{route: r, client: c})
-	}
-	return found.(*convoy)
-}
-
-// join answers a query, which it may keep.
-func (c *convoy) join(ctx context.Context, q *api.Query) (*api.Answer, error) {
+// join calls alone if the way is clear. If not, it sends what request returns in a batch.
+func (c *convoy[Request, Result]) join(ctx context.Context, alone func() error, request func() Request, use func(Result) error) error {
 	c.mu.Lock()
-	if c.calls < convoyCalls {
+	if c.calls < c.limit && c.waiting == nil {
 		c.calls++
 		c.mu.Unlock()
-		defer c.returned()
-		q.Collection, q.Consistency = c.collection, consistency(c.stale)
-		return c.kind.one(api.NewCatchmentClient(c.client.next(nil)), ctx, q)
+		defer c.returned(1)
+		return alone()
 	}
-	t := c.board()
-	seat := len(t.queries)
-	q.At = slices.Clone(q.At) // the caller may leave, and reuse it, before the batch is sent
-	if t.queries = append(t.queries, q); len(t.queries) == convoySize {
+	t := c.next(c.patience)
+	seat := len(t.requests)
+	t.requests, t.passengers = append(t.requests, request()), t.passengers+1
+	if len(t.requests) == convoySize || len(t.requests) == c.expected {
 		c.depart()
 	}
 	c.mu.Unlock()
 	select {
 	case <-t.done:
-		return t.outcome(seat)
 	case <-ctx.Done():
 		c.leave(t)
-		return nil, status.FromContextError(ctx.Err()).Err()
+		return status.FromContextError(ctx.Err()).Err()
 	}
+	switch {
+	case t.err != nil && convert(ctx, t.err).doubtful():
+		return t.err
+	case seat >= len(t.results):
+		return errGoAlone
+	}
+	return use(t.results[seat])
 }
 
-// board counts a passenger into the waiting trip. The caller holds c.mu.
-func (c *convoy) board() *trip {
+// next returns the waiting trip. A new one departs within the given time. The caller holds c.mu.
+func (c *convoy[Request, Result]) next(within time.Duration) *trip[Request, Result] {
 	if c.waiting == nil {
-		t := &trip{done: make(chan struct{})}
+		t := &trip[Request, Result]{done: make(chan struct{})}
 		t.ctx, t.cancel = context.WithCancel(context.Background())
-		t.timer = time.AfterFunc(convoyWait, func() {
+		t.timer = time.AfterFunc(within, func() {
 			c.mu.Lock()
 			defer c.mu.Unlock()
 			if c.waiting == t {
@@ -103,56 +91,56 @@ func (c *convoy) board() *trip {
 		})
 		c.waiting = t
 	}
-	c.waiting.passengers++
 	return c.waiting
 }
 
 // leave cancels a trip that nobody waits for any more.
-func (c *convoy) leave(t *trip) {
+func (c *convoy[Request, Result]) leave(t *trip[Request, Result]) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if t.passengers--; t.passengers == 0 {
 		if t.cancel(); c.waiting == t {
-			c.waiting = nil
+			c.waiting, c.expected = nil, 0
 		}
 	}
 }
 
 // depart sends the waiting trip. The caller holds c.mu.
-func (c *convoy) depart() {
+func (c *convoy[Request, Result]) depart() {
 	t := c.waiting
 	t.timer.Stop()
-	c.waiting, c.calls = nil, c.calls+1
+	if c.waiting, c.expected = nil, 0; len(t.requests) == 0 {
+		t.cancel()
+		return
+	}
+	c.calls++
 	go func() {
 		defer t.cancel()
-		batch := &api.Batch{Collection: c.collection, Consistency: consistency(c.stale), Queries: t.queries}
-		reply, err := c.kind.batch(api.NewCatchmentClient(c.client.next(nil)), t.ctx, batch)
-		t.results, t.err = reply.GetResults(), err
+		t.results, t.err = c.send(t.ctx, t.requests)
+		c.returned(len(t.requests))
 		close(t.done)
-		c.returned()
 	}()
 }
 
-func (c *convoy) returned() {
+func (c *convoy[Request, Result]) returned(passengers int) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if c.calls--; c.waiting != nil && c.calls < convoyCalls {
+	switch c.calls--; {
+	case c.calls >= c.limit || c.waiting == nil && passengers == 1:
+	case c.linger > 0:
+		t := c.next(c.linger)
+		t.timer.Reset(c.linger)
+		c.expected = len(t.requests) + passengers
+	case c.waiting != nil:
 		c.depart()
 	}
 }
 
-func (t *trip) outcome(seat int) (*api.Answer, error) {
-	switch {
-	case t.err != nil && convert(t.ctx, t.err).transient():
-		return nil, t.err
-	case seat >= len(t.results):
-		return nil, errGoAlone
+// shared returns the client's convoy for a key, which the requests of a batch have in common.
+func shared[Request, Result any](c *Client, key any, create func() *convoy[Request, Result]) *convoy[Request, Result] {
+	found, ok := c.convoys.Load(key)
+	if !ok {
+		found, _ = c.convoys.LoadOrStore(key, create())
 	}
-	if err := refusal(t.results[seat]); err != nil {
-		if err.transient() || err.Is(ErrNotFound) {
-			return nil, err
-		}
-		return nil, errGoAlone
-	}
-	return t.results[seat].GetAnswer(), nil
+	return found.(*convoy[Request, Result])
 }

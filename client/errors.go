@@ -7,6 +7,8 @@ import (
 
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
+
+	"github.com/catchment/catchment/api"
 )
 
 // The kinds of error, for errors.Is.
@@ -83,5 +85,24 @@ func (e *Error) ofRead() error {
 		return nil
 	}
 	e.doubted = false
+	return e
+}
+
+func refusal(r *api.Refusal) *Error {
+	if r == nil {
+		return nil
+	}
+	return &Error{Code: codes.Code(r.GetCode()), Message: r.GetMessage()}
+}
+
+// ofPassenger returns e as the error of one request in a convoy. One that is
+// called invalid may only have been too much together with the others.
+func (e *Error) ofPassenger() error {
+	switch {
+	case e == nil:
+		return nil
+	case e.Is(ErrInvalid):
+		return errGoAlone
+	}
 	return e
 }

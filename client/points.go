@@ -5,6 +5,7 @@ import (
 	"crypto/rand"
 	"errors"
 	"iter"
+	"time"
 
 	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/types/known/structpb"
@@ -12,6 +13,9 @@ import (
 	"github.com/catchment/catchment/api"
 	"github.com/catchment/catchment/internal/limits"
 )
+
+// convoyPoints is the most points of a Put that travels with others.
+const convoyPoints = 256
 
 // Point is a named place.
 type Point struct {
@@ -81,8 +85,44 @@ func (c *Collection) Put(ctx context.Context, points ...Point) (err error) {
 		}
 	}
 	return inParts(encoded, func(p *api.Point) int { return proto.Size(p) }, func(part []*api.Point) error {
-		_, err := write(ctx, c.client, api.CatchmentClient.PutPoints, &api.PutPointsRequest{Collection: c.name, Points: part, RequestId: rand.Text()})
+		return c.put(ctx, &api.PutPointsRequest{Collection: c.name, Points: part, RequestId: rand.Text()})
+	})
+}
+
+func (c *Collection) put(ctx context.Context, request *api.PutPointsRequest) error {
+	first := len(request.GetPoints()) <= convoyPoints && proto.Size(request) <= limits.RequestBytes/convoySize/2
+	failure := c.client.retry(ctx, func(stub api.CatchmentClient) error {
+		alone := func() error {
+			_, err := stub.PutPoints(ctx, request)
+			return err
+		}
+		if !first {
+			return alone()
+		}
+		first = false
+		// The caller may give up, and reuse its points, before the batch is sent.
+		err := c.putConvoy().join(ctx, alone, func() *api.PutPointsRequest { return proto.CloneOf(request) },
+			func(result *api.WriteResult) error { return refusal(result.GetRefusal()).ofPassenger() })
+		if errors.Is(err, errGoAlone) {
+			return alone()
+		}
 		return err
+	})
+	if failure != nil {
+		return failure
+	}
+	return nil
+}
+
+func (c *Collection) putConvoy() *convoy[*api.PutPointsRequest, *api.WriteResult] {
+	return shared(c.client, c.name, func() *convoy[*api.PutPointsRequest, *api.WriteResult] {
+		return &convoy[*api.PutPointsRequest, *api.WriteResult]{
+			limit: 1, patience: 50 * time.Millisecond, linger: 2 * time.Millisecond,
+			send: func(ctx context.Context, requests []*api.PutPointsRequest) ([]*api.WriteResult, error) {
+				reply, err := api.NewCatchmentClient(c.client.next(nil)).PutPointsBatch(ctx, &api.WriteBatch{Collection: c.name, Requests: requests})
+				return reply.GetResults(), err
+			},
+		}
 	})
 }
 

@@ -14,6 +14,9 @@ import (
 	"github.com/catchment/catchment/internal/limits"
 )
 
+// convoyK is the greatest k of a query that travels with others. A larger one would hold them up.
+const convoyK = 100
+
 // Query is a question asked from a place or from a stored point.
 type Query struct {
 	// Set At or ID. A query by ID does not see that point.
@@ -108,25 +111,50 @@ func (q Query) encode(into *api.Query) *Error {
 }
 
 func (c *Collection) ask(ctx context.Context, k *kind, q Query) (Answer, error) {
-	request := new(api.Query)
+	request := &api.Query{Collection: c.name, Consistency: consistency(q.Stale)}
 	if err := q.encode(request); err != nil {
 		return Answer{}, err
 	}
 	var reply *api.Answer
-	shared := q.K <= convoyK
-	failure := c.client.retry(ctx, func(stub api.CatchmentClient) (err error) {
-		if shared {
-			shared = false
-			if reply, err = c.client.convoy(route{c.name, k, q.Stale}).join(ctx, request); !errors.Is(err, errGoAlone) {
-				return err
-			}
+	first := q.K <= convoyK
+	failure := c.client.retry(ctx, func(stub api.CatchmentClient) error {
+		alone := func() (err error) {
+			reply, err = k.one(stub, ctx, request)
+			return err
 		}
-		alone := &api.Query{Collection: c.name, Consistency: consistency(q.Stale)}
-		_ = q.encode(alone)
-		reply, err = k.one(stub, ctx, alone)
+		if !first {
+			return alone()
+		}
+		first = false
+		err := c.queryConvoy(k, q.Stale).join(ctx, alone, func() *api.Query {
+			own := new(api.Query)
+			q.At = slices.Clone(q.At) // the caller may give up, and reuse it, before the batch is sent
+			_ = q.encode(own)
+			return own
+		}, func(result *api.Result) error {
+			reply = result.GetAnswer()
+			return refusal(result.GetRefusal()).ofPassenger()
+		})
+		if errors.Is(err, errGoAlone) {
+			return alone()
+		}
 		return err
 	})
 	return decodeAnswer(reply), failure.ofRead()
+}
+
+func (c *Collection) queryConvoy(k *kind, stale bool) *convoy[*api.Query, *api.Result] {
+	type key struct {
+		collection string
+		kind       *kind
+		stale      bool
+	}
+	return shared(c.client, key{c.name, k, stale}, func() *convoy[*api.Query, *api.Result] {
+		return &convoy[*api.Query, *api.Result]{limit: 2, patience: 5 * time.Millisecond, send: func(ctx context.Context, queries []*api.Query) ([]*api.Result, error) {
+			reply, err := k.batch(api.NewCatchmentClient(c.client.next(nil)), ctx, &api.Batch{Collection: c.name, Consistency: consistency(stale), Queries: queries})
+			return reply.GetResults(), err
+		}}
+	})
 }
 
 func (c *Collection) askAll(ctx context.Context, k *kind, queries []Query) ([]Result, error) {
@@ -146,7 +174,7 @@ func (c *Collection) askAll(ctx context.Context, k *kind, queries []Query) ([]Re
 		}
 		reply = got
 		for _, result := range got.GetResults() {
-			if err := refusal(result); err != nil && err.transient() {
+			if err := refusal(result.GetRefusal()); err != nil && err.transient() {
 				return err
 			}
 		}
@@ -157,16 +185,9 @@ func (c *Collection) askAll(ctx context.Context, k *kind, queries []Query) ([]Re
 	}
 	results := make([]Result, len(queries))
 	for i, result := range reply.GetResults() {
-		results[i] = Result{decodeAnswer(result.GetAnswer()), refusal(result).ofRead()}
+		results[i] = Result{decodeAnswer(result.GetAnswer()), refusal(result.GetRefusal()).ofRead()}
 	}
 	return results, nil
-}
-
-func refusal(result *api.Result) *Error {
-	if r := result.GetRefusal(); r != nil {
-		return &Error{Code: codes.Code(r.GetCode()), Message: r.GetMessage()}
-	}
-	return nil
 }
 
 func decodeAnswer(a *api.Answer) Answer {

@@ -1,12 +1,15 @@
 package raftfsm
 
 import (
+	"cmp"
 	"encoding/binary"
 	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
+	"strings"
 	"sync"
+	"sync/atomic"
 
 	"github.com/dgraph-io/badger/v4"
 	"github.com/dgraph-io/badger/v4/options"
@@ -18,8 +21,9 @@ import (
 // disk is the host's database. Badger syncs once a transaction, so disk puts
 // the changes of all who are waiting into one.
 type disk struct {
-	db     *badger.DB
-	failed func(error)
+	db         *badger.DB
+	failed     func(error)
+	complaints *complaints
 
 	// Badger takes a damaged record in its own log for a torn write, and silently
 	// drops all that follows. So each transaction is numbered, and the number is
@@ -47,10 +51,11 @@ var countKey = []byte("count")
 var errClosed = errors.New("the log store is closed")
 
 func openDisk(dir string, failed func(error)) (*disk, error) {
+	complaints := new(complaints)
 	// A log is written once, and read back only at a start or for a laggard. So
 	// caches, compression and bloom filters would cost more than they save, and
 	// values stay beside their keys, where one sync covers both.
-	db, err := badger.Open(badger.DefaultOptions(filepath.Join(dir, "log")).WithLogger(nil).
+	db, err := badger.Open(badger.DefaultOptions(filepath.Join(dir, "log")).WithLogger(complaints).
 		WithSyncWrites(true).WithDetectConflicts(false).WithMetricsEnabled(false).
 		WithMemTableSize(16 << 20).WithNumMemtables(2).WithValueLogFileSize(64 << 20).
 		WithCompression(options.None).WithBlockCacheSize(0).WithBloomFalsePositive(0).
@@ -59,7 +64,7 @@ func openDisk(dir string, failed func(error)) (*disk, error) {
 	if err != nil {
 		return nil, describeOpenError(dir, err)
 	}
-	d := &disk{db: db, failed: failed}
+	d := &disk{db: db, failed: failed, complaints: complaints}
 	if err := d.checkTally(filepath.Join(dir, "tally")); err != nil {
 		return nil, errors.Join(fmt.Errorf("the log in %s: %w", dir, err), d.close())
 	}
@@ -201,7 +206,7 @@ func (d *disk) commit(changes []change) ([]change, error) {
 	if err := fault.At(fault.Sync); err != nil {
 		return nil, err
 	}
-	if err := txn.Commit(); err != nil {
+	if err := cmp.Or(txn.Commit(), orNil(d.complaints.sync.Load())); err != nil {
 		return nil, err
 	}
 	fault.Committed(d.db.Opts().Dir, d.db.Opts().SyncWrites)
@@ -215,3 +220,16 @@ func (d *disk) reclaim() {
 		err = d.db.RunValueLogGC(0.5)
 	}
 }
+
+// complaints is Badger's logger. A failed sync of its value log is reported nowhere else.
+type complaints struct{ sync atomic.Pointer[error] }
+
+func (c *complaints) Errorf(format string, args ...any) {
+	if strings.Contains(format, "sync") {
+		c.sync.Store(new(errors.New(strings.TrimSpace(fmt.Sprintf(format, args...)))))
+	}
+}
+
+func (*complaints) Warningf(string, ...any) {}
+func (*complaints) Infof(string, ...any)    {}
+func (*complaints) Debugf(string, ...any)   {}

@@ -10,7 +10,6 @@ import (
 	"sync"
 	"sync/atomic"
 	"syscall"
-	"time"
 
 	"github.com/catchment/catchment/internal/fault"
 	"github.com/catchment/catchment/internal/rounds"
@@ -66,9 +65,9 @@ func Open(config Config) (*Host, error) {
 	}
 	h.ctx, h.stop = context.WithCancel(context.Background())
 	h.measure()
-	h.every(100*time.Millisecond, h.measure)
-	h.every(time.Minute, h.disk.reclaim)
-	h.every(upkeepInterval, func() {
+	h.every(1, h.measure)
+	h.every(300, h.disk.reclaim)
+	h.every(2, func() {
 		for _, r := range h.running() {
 			r.upkeep()
 		}
@@ -76,9 +75,9 @@ func Open(config Config) (*Host, error) {
 	return h, nil
 }
 
-func (h *Host) every(interval time.Duration, do func()) {
+func (h *Host) every(beats int, do func()) {
 	h.work.Go(func() {
-		for rounds.Sleep(h.ctx, interval) {
+		for rounds.Beat(h.ctx, beats) {
 			do()
 		}
 	})

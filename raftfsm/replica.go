@@ -19,7 +19,7 @@ import (
 
 // electionTimeout is how long a follower waits for its leader. Raft looks every
 // one to two of these, so a dead leader is replaced within about three.
-const electionTimeout = 500 * time.Millisecond
+const electionTimeout = 600 * time.Millisecond
 
 // Replica is this node's part in one group.
 type Replica struct {
@@ -105,7 +105,7 @@ func (r *Replica) raftConfig() *raft.Config {
 	c := raft.DefaultConfig()
 	c.LocalID = r.self.server(raft.Voter).ID
 	c.HeartbeatTimeout, c.ElectionTimeout, c.LeaderLeaseTimeout = electionTimeout, electionTimeout, electionTimeout
-	c.CommitTimeout = electionTimeout / 2 // only how soon idle followers hear of a commit
+	c.CommitTimeout = electionTimeout // only how soon idle followers hear of a commit
 	c.MaxAppendEntries, c.BatchApplyCh = 32, true
 	c.SnapshotInterval, c.SnapshotThreshold = time.Hour, 1<<62 // upkeep decides, by bytes
 	c.ShutdownOnRemove, c.NoLegacyTelemetry = false, true

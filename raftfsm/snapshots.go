@@ -10,7 +10,6 @@ import (
 	"path/filepath"
 	"strings"
 	"sync/atomic"
-	"time"
 
 	"github.com/hashicorp/go-hclog"
 	"github.com/hashicorp/raft"
@@ -19,7 +18,6 @@ import (
 const (
 	// snapshotFormat is the first byte of every snapshot.
 	snapshotFormat = 1
-	upkeepInterval = 500 * time.Millisecond
 	// entryOverhead is what an entry is taken to cost beyond its bytes.
 	entryOverhead = 512
 	// trailing is how many entries are kept beyond what followers are known to need.
@@ -191,7 +189,7 @@ func (r *Replica) upkeep() {
 	if f.quiet++; grown != f.seen {
 		f.seen, f.quiet = grown, 0
 	}
-	if grown >= max(least, size) || f.quiet >= 10 && grown >= max(least, size)/8 {
+	if grown >= max(least, size) || f.quiet >= 5 && grown >= max(least, size)/8 {
 		r.snapshot(trailing)
 	}
 }

@@ -25,8 +25,6 @@ const (
 )
 
 const (
-	// beat aligns the heartbeats of all groups, so that they share messages and wake-ups.
-	beat = 50 * time.Millisecond
 	// retryInterval is how often a leader tries a follower that it cannot reach.
 	retryInterval = 100 * time.Millisecond
 	// followerPatience is how long the log is kept for a follower that has gone quiet.
@@ -144,7 +142,7 @@ func (t *transport) AppendEntries(id raft.ServerID, _ raft.ServerAddress, reques
 	}
 	var got reply
 	if isHeartbeat(request) {
-		time.Sleep(time.Until(time.Now().Truncate(beat).Add(beat)))
+		rounds.Beat(t.replica.ctx, 1)
 		got, err = t.exchange(to, e)
 	} else {
 		got, err = t.persist(id, request.Term, e)

@@ -84,13 +84,36 @@ func (b *ballSet) rivals(slot uint32, rank Rank) (least, most int) {
 	return least - int(t.lost.Load()), most + int(t.gained.Load())
 }
 
+// warm readies the balls of a list, which lie in a few stretches of slots.
+func (b *ballSet) warm(list []uint32) {
+	for i := 0; i < len(list); {
+		from := list[i]
+		to := from
+		for ; i < len(list) && list[i]-to < 4; i++ {
+			to = list[i] + 1
+		}
+		warm(b.vecs[int(from)*b.space.width : int(to)*b.space.width])
+		warm(b.radii[from:to])
+	}
+}
+
 func (s *search) reverseByBalls(dst []Hit, balls *layer) (hits []Hit, candidates int) {
 	for _, b := range balls.sets {
 		list := b.cells.locate(s.q)
 		candidates += len(list)
+		b.warm(list)
+		s.best = s.best[:0]
 		for _, slot := range list {
-			rank := rank(s.q, b.vec(slot))
-			if rank > b.radii[slot] || !b.inUse(slot, s.version) || s.isSelf(b.table, slot, rank) {
+			if rank := rank(s.q, b.vec(slot)); rank <= b.radii[slot] {
+				s.best = append(s.best, candidate{rank: rank, slot: slot})
+				warm(b.tallies[slot : slot+1])
+				warm(b.ladder(slot))
+				b.warmHits(slot, slot+1)
+			}
+		}
+		for _, c := range s.best {
+			slot, rank := c.slot, c.rank
+			if !b.inUse(slot, s.version) || s.isSelf(b.table, slot, rank) {
 				continue
 			}
 			least, most := b.rivals(slot, rank)

@@ -1,7 +1,6 @@
 package spatial
 
 import (
-	"math"
 	"slices"
 	"strings"
 )
@@ -76,19 +75,34 @@ func (b *builder) grow(from, to int) {
 func (b *builder) bound(from, to int) Box {
 	width := b.space.width
 	vecs := b.vecs[from*width : to*width]
+	if width == 3 { // one pass, with the ends in registers
+		x0, x1, y0, y1, z0, z1 := vecs[0], vecs[0], vecs[1], vecs[1], vecs[2], vecs[2]
+		for ; len(vecs) >= 3; vecs = vecs[3:] {
+			x0, x1 = widen(x0, x1, vecs[0])
+			y0, y1 = widen(y0, y1, vecs[1])
+			z0, z1 = widen(z0, z1, vecs[2])
+		}
+		b.boxes = append(b.boxes, x0, x1, y0, y1, z0, z1)
+		return b.boxes[len(b.boxes)-6:]
+	}
 	for axis := range width {
-		lo, hi := math.Inf(1), math.Inf(-1)
+		lo, hi := vecs[axis], vecs[axis]
 		for i := axis; i < len(vecs); i += width {
-			if vecs[i] < lo {
-				lo = vecs[i]
-			}
-			if vecs[i] > hi {
-				hi = vecs[i]
-			}
+			lo, hi = widen(lo, hi, vecs[i])
 		}
 		b.boxes = append(b.boxes, lo, hi)
 	}
 	return b.boxes[len(b.boxes)-2*width:]
+}
+
+func widen(lo, hi, x float64) (float64, float64) {
+	if x < lo {
+		lo = x
+	}
+	if x > hi {
+		hi = x
+	}
+	return lo, hi
 }
 
 // part moves the points on the low side of cut to the front, and returns where

@@ -1,5 +1,8 @@
 package spatial
 
+// warmSubtree is the most points of a subtree whose nodes are fetched all at once.
+const warmSubtree = 256
+
 // Nearest appends to dst the q.K points nearest to q.At, or all where there are
 // fewer, by distance and then id. It allocates nothing if dst has room.
 func (v View) Nearest(dst []Hit, q Query) ([]Hit, error) {
@@ -43,7 +46,13 @@ func (s *search) descend(from boxed) {
 	r, q, i := s.runs[from.run], s.q, from.node
 	passed := s.passed[:0]
 	n := &r.nodes[i]
-	for ; !n.leaf(); n = &r.nodes[i] {
+	for cold := from.node == 0; !n.leaf(); n = &r.nodes[i] {
+		if size := n.to - n.from; cold && size <= warmSubtree {
+			cold = false
+			end := min(int(i+size/8), len(r.nodes)) // about where its subtree ends
+			warm(r.nodes[i:end])
+			warm(r.boxes[int(i)*2*len(q) : end*2*len(q)])
+		}
 		gap := q[n.axis] - n.cut
 		far := i + 1
 		if i = n.high; gap < 0 {
@@ -71,6 +80,8 @@ func (s *search) scan(run uint32, n *node) {
 		s.scanStack(run, n)
 		return
 	}
+	warm(r.vecs[int(n.from)*len(s.q) : int(n.to)*len(s.q)])
+	r.warmHits(n.from, n.to)
 	plain := s.Keep == nil && s.After == nil && s.version >= r.lastBirth && r.deaths.Load() == nil
 	for i, rank := range r.leafRanks(&s.ranks, n, s.q) {
 		if rank > s.bound {

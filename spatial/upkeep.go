@@ -67,14 +67,15 @@ func (u *upkeep) record(version uint64, died []mortal, born *table, count int) {
 	}
 }
 
-// serving returns the layer that can answer q in v, or nil. It never waits.
+// serving returns the layer that can answer q in v, or nil. It waits at most for a
+// short journal to be absorbed, which costs less than going without.
 func (u *upkeep) serving(v View, q Query) *layer {
 	if q.K > u.reverseK || q.Keep != nil {
 		return nil
 	}
 	l := u.layer.Load()
-	if l != nil && l.through < v.version && u.working.TryLock() {
-		u.catchUp()
+	if l != nil && l.through < v.version {
+		u.catchUp(v.version)
 		l = u.layer.Load()
 	}
 	// Measuring a ball costs a fraction of a query that goes without, so this
@@ -89,16 +90,23 @@ func (u *upkeep) serving(v View, q Query) *layer {
 	return l
 }
 
-// catchUp absorbs the journal, in the background if it is long, and releases u.working.
-func (u *upkeep) catchUp() {
+// catchUp has the journal absorbed up to a version, in the background if it is long.
+func (u *upkeep) catchUp(version uint64) {
 	u.mu.Lock()
 	long := u.backlog > inlineBacklog && !u.retained
 	u.mu.Unlock()
 	if long {
-		go u.advance(u.layer.Load())
-	} else {
-		u.advance(u.layer.Load())
+		if u.working.TryLock() {
+			go u.advance(u.layer.Load())
+		}
+		return
 	}
+	u.working.Lock()
+	l := u.layer.Load()
+	if l != nil && l.through >= version {
+		l = nil // another query has done it
+	}
+	u.advance(l)
 }
 
 // remake replaces the layer with a new one, and releases u.making.

@@ -25,6 +25,7 @@ import (
 	"github.com/catchment/catchment/internal/gate"
 	"github.com/catchment/catchment/internal/gateway"
 	"github.com/catchment/catchment/internal/gossip"
+	"github.com/catchment/catchment/internal/link"
 	"github.com/catchment/catchment/internal/member"
 	"github.com/catchment/catchment/internal/rounds"
 )
@@ -56,6 +57,8 @@ type Coordinator struct {
 type service struct {
 	api.UnimplementedCatchmentServer
 	cluster *cluster.Client
+	// outrun is when a write last spoiled a hopeful read, in Unix nanoseconds.
+	outrun atomic.Int64
 }
 
 // Start begins to serve. Until it has found its cluster, it refuses requests as unavailable.
@@ -133,4 +136,10 @@ func (c *Coordinator) Close() error {
 
 func invalid(format string, args ...any) error {
 	return status.Errorf(codes.InvalidArgument, format, args...)
+}
+
+// refusal is the form of an error inside a batch.
+func refusal(err error) *api.Refusal {
+	s := link.Status(err)
+	return &api.Refusal{Code: int32(s.Code()), Message: s.Message()}
 }

@@ -9,7 +9,6 @@ import (
 	"github.com/catchment/catchment/api"
 	"github.com/catchment/catchment/internal/gate"
 	"github.com/catchment/catchment/internal/limits"
-	"github.com/catchment/catchment/internal/link"
 	"github.com/catchment/catchment/internal/points"
 	"github.com/catchment/catchment/internal/query"
 )
@@ -71,8 +70,7 @@ func (s *service) batch(ctx context.Context, k kind, b *api.Batch) (*api.Answers
 	for i := range answers {
 		outcomes[i].Answer, results[i].Outcome, reply.Results[i] = &answers[i], &outcomes[i], &results[i]
 		if errs[i] != nil {
-			refusal := link.Status(errs[i])
-			results[i].Outcome = &api.Result_Refusal{Refusal: &api.Refusal{Code: int32(refusal.Code()), Message: refusal.Message()}}
+			results[i].Outcome = &api.Result_Refusal{Refusal: refusal(errs[i])}
 		}
 	}
 	return reply, nil
@@ -92,7 +90,7 @@ func (s *service) answer(ctx context.Context, k kind, collection, consistency st
 	if err := gate.Charge(ctx, hits*hitBytes); err != nil {
 		return nil, nil, err
 	}
-	err = s.read(ctx, collection, consistency, func(v view) (err error) {
+	err = s.readHopefully(ctx, collection, consistency, func(v view) (err error) {
 		var valid []query.Query
 		if valid, errs, err = v.resolve(ctx, k, queries); err == nil {
 			answers, err = v.report(queries, k.run(ctx, v.Snapshot, valid), errs)

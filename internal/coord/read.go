@@ -46,21 +46,12 @@ func (s *service) read(ctx context.Context, name, consistency string, use func(v
 	if consistency != "" && consistency != "strict" && consistency != "stale" {
 		return invalid(`consistency is %.80q; use "strict" or "stale"`, consistency)
 	}
-	at := func(state *catalog.State, age *float64) error {
-		c, err := lookup(state, name)
-		if err != nil {
-			return err
-		}
-		snapshot := s.cluster.Snapshot(state, c)
-		snapshot.Received = func(bytes int) error { return gate.Charge(ctx, 4*bytes) }
-		return use(view{snapshot, age})
-	}
 	return afresh(ctx, func(first bool) error {
 		var age *float64
 		if consistency == "stale" {
 			state, old, known := s.cluster.Stale()
 			if age = new(old.Seconds()); first && known && state.Named(name) != nil {
-				return at(state, age)
+				return s.readAt(ctx, state, name, age, use)
 			}
 			*age = 0
 		}
@@ -68,6 +59,39 @@ func (s *service) read(ctx context.Context, name, consistency string, use func(v
 		if err != nil {
 			return err
 		}
-		return at(state, age)
+		return s.readAt(ctx, state, name, age, use)
 	})
+}
+
+func (s *service) readAt(ctx context.Context, state *catalog.State, name string, age *float64, use func(view) error) error {
+	c, err := lookup(state, name)
+	if err != nil {
+		return err
+	}
+	snapshot := s.cluster.Snapshot(state, c)
+	snapshot.Received = func(bytes int) error { return gate.Charge(ctx, 4*bytes) }
+	return use(view{snapshot, age})
+}
+
+// readHopefully is read for a use with no side effects. While writes are rare, it
+// reads the mirror's version and asks for the current one at the same time. The
+// result stands if the collection is the same in both.
+func (s *service) readHopefully(ctx context.Context, name, consistency string, use func(view) error) error {
+	const quiet = 250 * time.Millisecond
+	hoped := s.cluster.Latest()
+	c := hoped.Named(name)
+	if c == nil || consistency != "" && consistency != "strict" || time.Now().UnixNano()-s.outrun.Load() < int64(quiet) {
+		return s.read(ctx, name, consistency, use)
+	}
+	confirm := s.cluster.Confirm()
+	outcome := s.readAt(ctx, hoped, name, nil, use)
+	current, err := confirm(ctx)
+	if err != nil {
+		return err
+	}
+	if now := current.Named(name); now != nil && now.ID == c.ID && now.Written == c.Written && status.Code(outcome) != codes.Aborted {
+		return outcome
+	}
+	s.outrun.Store(time.Now().UnixNano())
+	return s.read(ctx, name, consistency, use)
 }

@@ -6,6 +6,8 @@ import (
 	"crypto/rand"
 	"crypto/sha256"
 	"slices"
+	"sync"
+	"time"
 
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
@@ -15,6 +17,7 @@ import (
 	"github.com/catchment/catchment/internal/cluster"
 	"github.com/catchment/catchment/internal/codec"
 	"github.com/catchment/catchment/internal/directory"
+	"github.com/catchment/catchment/internal/gate"
 	"github.com/catchment/catchment/internal/limits"
 	"github.com/catchment/catchment/internal/points"
 	"github.com/catchment/catchment/internal/query"
@@ -26,8 +29,41 @@ import (
 // request alone, so a retry has the same keys however the directory has split.
 const chunkBytes = 256 << 10
 
+// goroutineBytes is about what one request of a batch takes beyond its points.
+const goroutineBytes = 16 << 10
+
 func (s *service) PutPoints(ctx context.Context, r *api.PutPointsRequest) (*api.WriteResponse, error) {
-	return s.change(ctx, r.GetCollection(), r.GetRequestId(), len(r.GetPoints()), func(space spatial.Space, i int) (spatial.Point, error) {
+	return s.put(ctx, r.GetCollection(), r, cluster.Patience)
+}
+
+func (s *service) PutPointsBatch(ctx context.Context, b *api.WriteBatch) (*api.WriteResults, error) {
+	if n := len(b.GetRequests()); n > limits.BatchQueries {
+		return nil, invalid("the batch has %d requests; the limit is %d", n, limits.BatchQueries)
+	}
+	for i, r := range b.GetRequests() {
+		if r.GetCollection() != "" && r.GetCollection() != b.GetCollection() {
+			return nil, invalid("requests[%d] is for another collection than the batch", i)
+		}
+	}
+	if err := gate.Charge(ctx, len(b.GetRequests())*goroutineBytes); err != nil {
+		return nil, err
+	}
+	reply := &api.WriteResults{Results: make([]*api.WriteResult, len(b.GetRequests()))}
+	var all sync.WaitGroup
+	for i, r := range b.GetRequests() {
+		all.Go(func() {
+			written, err := s.put(ctx, b.GetCollection(), r, 0)
+			if reply.Results[i] = (&api.WriteResult{Outcome: &api.WriteResult_Written{Written: written}}); err != nil {
+				reply.Results[i].Outcome = &api.WriteResult_Refusal{Refusal: refusal(err)}
+			}
+		})
+	}
+	all.Wait()
+	return reply, nil
+}
+
+func (s *service) put(ctx context.Context, collection string, r *api.PutPointsRequest, patience time.Duration) (*api.WriteResponse, error) {
+	return s.change(ctx, collection, r.GetRequestId(), patience, len(r.GetPoints()), func(space spatial.Space, i int) (spatial.Point, error) {
 		p, err := points.Stored(space, r.GetPoints()[i])
 		if err != nil {
 			return p, invalid("points[%d], id %.80q: %v", i, p.ID, err)
@@ -37,7 +73,7 @@ func (s *service) PutPoints(ctx context.Context, r *api.PutPointsRequest) (*api.
 }
 
 func (s *service) DeletePoints(ctx context.Context, r *api.DeletePointsRequest) (*api.WriteResponse, error) {
-	return s.change(ctx, r.GetCollection(), r.GetRequestId(), len(r.GetIds()), func(_ spatial.Space, i int) (spatial.Point, error) {
+	return s.change(ctx, r.GetCollection(), r.GetRequestId(), cluster.Patience, len(r.GetIds()), func(_ spatial.Space, i int) (spatial.Point, error) {
 		if err := limits.CheckID(r.GetIds()[i]); err != nil {
 			return spatial.Point{}, invalid("ids[%d]: %v", i, err)
 		}
@@ -64,7 +100,7 @@ func requestID(given string) (string, error) {
 }
 
 // change writes n points. One with no place is deleted.
-func (s *service) change(ctx context.Context, name, id string, n int, point func(spatial.Space, int) (spatial.Point, error)) (*api.WriteResponse, error) {
+func (s *service) change(ctx context.Context, name, id string, patience time.Duration, n int, point func(spatial.Space, int) (spatial.Point, error)) (*api.WriteResponse, error) {
 	id, err := requestID(id)
 	if err = cmp.Or(err, checkCount(n)); err != nil {
 		return nil, err
@@ -81,7 +117,7 @@ func (s *service) change(ctx context.Context, name, id string, n int, point func
 				return err
 			}
 		}
-		reply.Version, err = s.write(ctx, state, c, id, lastOfEach(all))
+		reply.Version, err = s.write(ctx, state, c, id, lastOfEach(all), patience)
 		return err
 	}
 	return reply, afresh(ctx, func(first bool) error {
@@ -121,7 +157,7 @@ type part struct {
 }
 
 // write commits points of distinct ids, and returns a version that has them all.
-func (s *service) write(ctx context.Context, state *catalog.State, c *catalog.Collection, id string, all []spatial.Point) (uint64, error) {
+func (s *service) write(ctx context.Context, state *catalog.State, c *catalog.Collection, id string, all []spatial.Point, patience time.Duration) (uint64, error) {
 	var parts []part
 	for len(all) > 0 {
 		n, size := 0, 0
@@ -136,7 +172,7 @@ func (s *service) write(ctx context.Context, state *catalog.State, c *catalog.Co
 		p := parts[i]
 		e := cluster.TargetOf(state, p.group).Message(32 + p.batch.Size())
 		e.Bytes(p.key[:])
-		versions[i], err = cluster.DecodeNumber(s.cluster.Call(ctx, p.group, cluster.Write, p.batch.Encode(e), cluster.Patience))
+		versions[i], err = cluster.DecodeNumber(s.cluster.Call(ctx, p.group, cluster.Write, p.batch.Encode(e), patience))
 		return err
 	})
 	return slices.Max(versions), err

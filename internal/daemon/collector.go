@@ -2,14 +2,14 @@ package daemon
 
 import (
 	"os"
+	"runtime"
 	"runtime/debug"
 	"runtime/metrics"
-	"time"
 )
 
 const (
 	// A heap may grow by headroom, or by leastGrowth percent if that is more.
-	headroom    = 64 << 20
+	headroom    = 48 << 20
 	leastGrowth = 25
 )
 
@@ -19,14 +19,19 @@ const (
 // pointers that collecting it more often costs little. A coordinator's is so
 // small that it would be collected hundreds of times a second.
 func TuneCollector() {
-	if os.Getenv("GOGC") != "" {
-		return
+	if os.Getenv("GOGC") == "" {
+		pace(0)
 	}
-	go func() {
-		live := []metrics.Sample{{Name: "/gc/heap/live:bytes"}}
-		for ; ; time.Sleep(200 * time.Millisecond) {
-			metrics.Read(live)
-			debug.SetGCPercent(int(max(leastGrowth, 100*headroom/max(live[0].Value.Uint64(), headroom/4))))
-		}
-	}()
+}
+
+// pace runs again after the next collection.
+func pace(last int) {
+	live := []metrics.Sample{{Name: "/gc/heap/live:bytes"}}
+	metrics.Read(live)
+	percent := int(max(leastGrowth, 100*headroom/max(live[0].Value.Uint64(), headroom/8)))
+	if percent > last*9/8 || percent < last*7/8 {
+		debug.SetGCPercent(percent)
+		last = percent
+	}
+	runtime.AddCleanup(new([64]byte), pace, last)
 }

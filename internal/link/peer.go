@@ -14,11 +14,12 @@ import (
 	"google.golang.org/grpc/metadata"
 
 	"github.com/catchment/catchment/internal/fault"
+	"github.com/catchment/catchment/internal/rounds"
 )
 
 const (
-	// callerPatience is how many pulses a caller waits for a silent node.
-	callerPatience = 5
+	// callerPatience is how many beats a caller waits for a silent node.
+	callerPatience = 7
 	// redialAfter is the least time between two dials of one node.
 	redialAfter = 50 * time.Millisecond
 	// redialWait is how long a call waits on a dial if the last one failed.
@@ -90,13 +91,13 @@ func (p *peer) dial(last *session) *session {
 		cancel(&RedirectError{Reason: fmt.Sprintf("node %s cannot be reached (%s)", cmp.Or(name, p.node), brief(err))})
 	}
 	go func() {
-		timeout := time.AfterFunc(callerPatience*pulse, func() { fail(errSilent) })
+		timeout := time.AfterFunc(callerPatience*rounds.BeatInterval, func() { fail(errSilent) })
 		defer timeout.Stop()
 		fail(p.run(s, name, address, func() {
 			timeout.Stop()
 			close(s.open)
 			go func() {
-				s.watch(ctx.Done(), callerPatience, false)
+				s.watch(ctx, callerPatience, false)
 				fail(errSilent)
 			}()
 		}))

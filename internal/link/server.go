@@ -17,7 +17,7 @@ const (
 	streamName  = "Open"
 	clusterKey  = "catchment-cluster"
 	nodeKey     = "catchment-node"
-	// serverPatience is how many pulses a server waits for a silent caller.
+	// serverPatience is how many beats a server waits for a silent caller.
 	serverPatience = 20
 	// window is the flow control window. A fixed one spares gRPC's probing pings.
 	window = 4 << 20
@@ -93,6 +93,6 @@ func (s *Server) serve(_ any, stream grpc.ServerStream) error {
 		})
 	}()
 	w.send(frame{kind: kindPulse}) // tells the caller that it is accepted
-	w.watch(ctx.Done(), serverPatience, true)
+	w.watch(ctx, serverPatience, true)
 	return nil
 }

@@ -2,21 +2,21 @@ package link
 
 import (
 	"bufio"
+	"context"
 	"encoding/binary"
 	"fmt"
 	"io"
 	"slices"
 	"sync"
 	"sync/atomic"
-	"time"
 
 	"google.golang.org/grpc/encoding"
 	"google.golang.org/grpc/mem"
+
+	"github.com/catchment/catchment/internal/rounds"
 )
 
 const (
-	// pulse is how often each end shows that it still hears the other.
-	pulse = 250 * time.Millisecond
 	// messageSize cuts a long frame up, so that its progress is a sign of life.
 	messageSize = 256 << 10
 	headerSize  = 13
@@ -129,19 +129,12 @@ func (w *wire) receive(use func(frame)) error {
 	}
 }
 
-// watch returns once done is closed, or nothing has been heard for so many
-// pulses. It counts pulses and not time, so that a pause of this process is not
+// watch returns once ctx ends, or nothing has been heard for so many
+// beats. It counts beats and not time, so that a pause of this process is not
 // blamed on the other. An end that echoes sends a pulse only if it has heard
 // something, so the caller's end also notices a link that works one way.
-func (w *wire) watch(done <-chan struct{}, patience int, echo bool) {
-	ticker := time.NewTicker(pulse)
-	defer ticker.Stop()
-	for silent := 0; silent < patience; {
-		select {
-		case <-done:
-			return
-		case <-ticker.C:
-		}
+func (w *wire) watch(ctx context.Context, patience int, echo bool) {
+	for silent := 0; silent < patience && rounds.Beat(ctx, 1); {
 		if silent++; w.heard.Swap(false) {
 			silent = 0
 		}

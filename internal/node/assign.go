@@ -80,7 +80,13 @@ func (n *Node) assign(state *catalog.State) {
 // register keeps the catalog's entry for this node true, and notes when the node is ready.
 func (n *Node) register() {
 	var start *catalog.State
-	for interval := time.Duration(0); rounds.Sleep(n.ctx, interval); interval = 50 * time.Millisecond {
+	pause := func() bool {
+		if n.ready.Load() {
+			return rounds.Beat(n.ctx, 1)
+		}
+		return rounds.Sleep(n.ctx, 20*time.Millisecond)
+	}
+	for more := true; more; more = pause() {
 		state := n.Cluster.Latest()
 		if slices.Contains(state.Removed, n.id) {
 			n.config.Logger.Warn("this node has been decommissioned; stop it, and empty its data folder if it is to join again")

@@ -2,6 +2,7 @@ package node
 
 import (
 	"context"
+	"runtime/debug"
 	"slices"
 	"sync/atomic"
 	"time"
@@ -12,13 +13,17 @@ import (
 	"github.com/catchment/catchment/internal/rounds"
 )
 
-const tendInterval = time.Second
+const (
+	tendInterval = time.Second
+	burst        = 100_000
+)
 
 // tend does the chores of all shard and directory replicas.
 func (n *Node) tend() {
 	var past []uint64 // the catalog's version at each of the last rounds
 	var compacting atomic.Bool
-	for rounds.Sleep(n.ctx, tendInterval) {
+	var unreturned uint64 // changes since memory was last given back
+	for rounds.Beat(n.ctx, int(tendInterval/rounds.BeatInterval)) {
 		state := n.Cluster.Latest()
 		past = append(past[max(0, len(past)-int(cluster.History/tendInterval)):], state.Version)
 		var quiet []*replica
@@ -34,9 +39,20 @@ func (n *Node) tend() {
 			if len(g.Commits) > 0 && r.raft.Leading() && r.noting.CompareAndSwap(false, true) {
 				go n.note(r, g)
 			}
-			if r.shard != nil && r.wantsCompacting() {
+			if r.shard == nil {
+				continue
+			}
+			// A pause after enough writes to pay for a rebuild is the time for one.
+			before := r.changes
+			if r.changes = r.shard.Changes(); r.changes == before && r.changes-r.compacted > uint64(r.shard.Len()/8) {
 				quiet = append(quiet, r)
 			}
+			unreturned += r.changes - before
+		}
+		// The history of a burst of writes has just been let go, and an idle process would not collect it.
+		if unreturned > burst && past[0] == state.Version {
+			unreturned = 0
+			go debug.FreeOSMemory()
 		}
 		if len(quiet) > 0 && compacting.CompareAndSwap(false, true) {
 			for _, r := range quiet {
@@ -50,13 +66,6 @@ func (n *Node) tend() {
 			}()
 		}
 	}
-}
-
-// wantsCompacting reports whether writes have paused, after enough of them to pay for a rebuild.
-func (r *replica) wantsCompacting() bool {
-	before := r.changes
-	r.changes = r.shard.Changes()
-	return r.changes == before && r.changes-r.compacted > uint64(r.shard.Len()/8)
 }
 
 // note copies a group's commits to its own log, and then has the catalog forget them.

@@ -119,6 +119,17 @@ func Sleep(ctx context.Context, d time.Duration) bool {
 	}
 }
 
+// BeatInterval is the time between two beats.
+const BeatInterval = 200 * time.Millisecond
+
+// Beat waits until the clock next shows a multiple of n beats, and reports
+// whether ctx outlived that. Waking a process costs more than a heartbeat does,
+// so all that is periodic keeps this time, and shares its wake-ups and packets.
+func Beat(ctx context.Context, n int) bool {
+	period := time.Duration(n) * BeatInterval
+	return Sleep(ctx, period-time.Duration(time.Now().UnixNano())%period)
+}
+
 // Poll waits until done reports true, asking at the given interval.
 func Poll(ctx context.Context, interval time.Duration, done func() bool) error {
 	for !done() {

@@ -1,0 +1,20 @@
+package spatial
+
+import "unsafe"
+
+// A query on a large index spends most of its time waiting for memory. It soon
+// knows roughly what it will need, so it asks for all of that at once.
+
+// warm starts to bring items into the cache.
+func warm[T any](items []T) {
+	var item T
+	prefetch(unsafe.Pointer(unsafe.SliceData(items)), len(items)*int(unsafe.Sizeof(item)))
+}
+
+// warmHits readies what it takes to make hits of slots from..to.
+func (t *table) warmHits(from, to uint32) {
+	warm(t.spans[from:to])
+	if dims := t.space.dims; dims != t.space.width {
+		warm(t.places[int(from)*dims : int(to)*dims])
+	}
+}

@@ -131,15 +131,24 @@ type mortal struct {
 }
 
 func (ix *Index) locate(st *state, points []Point) ([]mortal, error) {
-	found := make([]mortal, len(points))
-	var buffer [MaxDimensions]float64
-	for i, p := range points {
-		var ok bool
-		if ix.space.Check(p.At) == nil {
-			found[i], ok = st.find(p.ID, ix.space.Embed(buffer[:0], p.At), st.version)
+	const ahead = 8 // how many points are fetched from memory at once
+	found, vecs := make([]mortal, 0, len(points)), make(Vec, 0, ahead*ix.space.width)
+	for some := range slices.Chunk(points, ahead) {
+		vecs = vecs[:0]
+		for _, p := range some {
+			if err := ix.space.Check(p.At); err != nil {
+				return nil, fmt.Errorf("point %q: %w", p.ID, err)
+			}
+			if vecs = ix.space.Embed(vecs, p.At); len(st.runs) > 0 {
+				st.runs[0].warmLeaf(vecs[len(vecs)-ix.space.width:])
+			}
 		}
-		if !ok {
-			return nil, fmt.Errorf("no point %q at %v to remove", p.ID, p.At)
+		for i, p := range some {
+			m, ok := st.find(p.ID, vecs[i*ix.space.width:][:ix.space.width], st.version)
+			if !ok {
+				return nil, fmt.Errorf("no point %q at %v to remove", p.ID, p.At)
+			}
+			found = append(found, m)
 		}
 	}
 	return found, nil

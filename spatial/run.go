@@ -91,12 +91,17 @@ func (r *run) kill(slot uint32, version uint64) {
 	r.dead++
 }
 
-// find returns the slot of the point with this id and Vec that is alive at version.
-func (r *run) find(id string, v Vec, version uint64) (slot uint32, ok bool) {
-	var i uint32
+// leafOf returns the one leaf that can hold v.
+func (r *run) leafOf(v Vec) (i uint32) {
 	for !r.nodes[i].leaf() {
 		i, _ = r.sides(i, v)
 	}
+	return i
+}
+
+// find returns the slot of the point with this id and Vec that is alive at version.
+func (r *run) find(id string, v Vec, version uint64) (slot uint32, ok bool) {
+	i := r.leafOf(v)
 	n := &r.nodes[i]
 	if !r.box(i).Holds(v) {
 		return 0, false

@@ -39,6 +39,8 @@ const (
 	batchBytes = 512 << 10
 	// queueBytes is the most that may wait for a batch.
 	queueBytes = 64 << 20
+	// linger is the longest that a request waits for others.
+	linger = 2 * time.Millisecond
 )
 
 var errStopped = errors.New("the replica has stopped")
@@ -69,6 +71,7 @@ type Writer struct {
 	mu      sync.Mutex
 	queue   []*request
 	queued  int
+	crowd   int // the requests in the last commit, and behind it
 	stopped bool
 	down    map[uint64]error // the groups that cannot be staged in, each with a probe running
 
@@ -116,6 +119,21 @@ func (r *request) answer(version uint64, err error) {
 	close(r.done)
 }
 
+// gather waits a moment for as many requests as were about at the last commit.
+// Otherwise the first to come back would leave alone, and the rest wait behind it.
+func (w *Writer) gather(ctx context.Context) {
+	full := func() bool {
+		w.mu.Lock()
+		defer w.mu.Unlock()
+		return len(w.queue) == 0 || len(w.queue) >= w.crowd || w.queued >= batchBytes
+	}
+	if !full() {
+		ctx, cancel := context.WithTimeout(ctx, linger)
+		defer cancel()
+		_ = w.arrived.Until(ctx, full)
+	}
+}
+
 // take removes about so many bytes of requests from the queue.
 func (w *Writer) take(bytes int) []*request {
 	w.mu.Lock()
@@ -152,6 +170,7 @@ func (w *Writer) Run(ctx context.Context) {
 			refuse(err)
 			retry = time.After(time.Second)
 		} else if len(held) == 0 {
+			w.gather(ctx)
 			held = w.take(batchBytes)
 		}
 		if len(held) > 0 {
@@ -229,6 +248,9 @@ func (w *Writer) commit(ctx context.Context, state *catalog.State, requests []*r
 	}
 	_ = fault.At(fault.AfterCommit)
 	w.seen, w.settled = version, true
+	w.mu.Lock()
+	w.crowd = len(requests) + len(w.queue)
+	w.mu.Unlock()
 	for _, r := range requests {
 		r.answer(version, nil)
 	}

@@ -64,16 +64,15 @@ func (d *Directory) Reveal(version uint64, data []byte) error {
 	}
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	log, old := make(codec.Encoder, 0, len(data)/2), []byte(nil)
+	log := make(codec.Encoder, 0, len(data))
 	for _, c := range changes {
 		d.remember(c)
-		for _, p := range c.Places {
-			old = d.table.set(old[:0], p.ID, p.At)
-			log.Text(p.ID)
+		d.table.setAll(c.Places, func(id string, old []byte) {
+			log.Text(id)
 			log.Bytes(old)
-		}
+		})
 	}
-	d.undo = append(d.undo, undo{version, log})
+	d.undo = append(d.undo, undo{version, slices.Clone(log)})
 	return nil
 }
 
@@ -145,6 +144,9 @@ func (d *Directory) Locate(version uint64, ids []string) ([][]float64, error) {
 	})
 	places, slab := make([][]float64, len(ids)), make([]float64, 0, len(ids)*d.dims)
 	for i, id := range ids {
+		if i%warmIDs == 0 {
+			d.table.warm(min(warmIDs, len(ids)-i), func(j int) string { return ids[i+j] })
+		}
 		place, ok := changed[id]
 		if !ok {
 			place = d.table.get(id)
@@ -234,9 +236,7 @@ func (d *Directory) Restore(version uint64, r io.Reader) error {
 		}
 		for _, c := range changes {
 			fresh.remember(c)
-			for _, p := range c.Places {
-				fresh.table.set(nil, p.ID, p.At)
-			}
+			fresh.table.setAll(c.Places, func(string, []byte) {})
 		}
 		return nil
 	})

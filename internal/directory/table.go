@@ -5,7 +5,10 @@ import (
 	"hash/maphash"
 	"iter"
 	"math"
+	"slices"
 	"unsafe"
+
+	"github.com/catchment/catchment/spatial"
 )
 
 // table maps ids to places with no pointer for each, in about 14 bytes more than
@@ -26,6 +29,7 @@ type table struct {
 const (
 	deleted    = 1 << 15
 	offsetMask = 1<<40 - 1
+	warmIDs    = 64
 )
 
 func newTable(dims int) *table {
@@ -43,7 +47,7 @@ func (t *table) record(offset int) (id string, place []byte, live bool) {
 func (t *table) find(id string) (slot *uint64, tag uint64, offset int) {
 	hash := maphash.String(t.seed, id)
 	tag = hash &^ offsetMask
-	for i := hash & offsetMask % uint64(len(t.slots)); ; i++ {
+	for i := t.home(hash); ; i++ {
 		if i == uint64(len(t.slots)) {
 			i = 0
 		}
@@ -59,6 +63,28 @@ func (t *table) find(id string) (slot *uint64, tag uint64, offset int) {
 		}
 	}
 }
+
+// warm reads the slots and records of up to warmIDs ids, in loops so tight that the
+// processor waits for many at once. Lookups that follow find them in its cache.
+//
+//go:noinline
+func (t *table) warm(n int, id func(i int) string) (sum uint64) {
+	var at [warmIDs]uint64
+	for i := range n {
+		at[i] = t.home(maphash.String(t.seed, id(i)))
+	}
+	for i := range n {
+		at[i] = t.slots[at[i]] & offsetMask
+	}
+	for _, offset := range at[:n] {
+		if offset > 0 {
+			sum += uint64(t.records[offset])
+		}
+	}
+	return sum
+}
+
+func (t *table) home(hash uint64) uint64 { return hash & offsetMask % uint64(len(t.slots)) }
 
 // get returns the encoded place of an id, which the next change may overwrite, or nil.
 func (t *table) get(id string) []byte {
@@ -99,6 +125,18 @@ func (t *table) set(old []byte, id string, at []float64) []byte {
 		t.rebuild(2 * t.size)
 	}
 	return old
+}
+
+// setAll sets each point, and passes on its old place, which is valid until the next.
+func (t *table) setAll(points []spatial.Point, changed func(id string, old []byte)) {
+	var old []byte
+	for some := range slices.Chunk(points, warmIDs) {
+		t.warm(len(some), func(i int) string { return some[i].ID })
+		for _, p := range some {
+			old = t.set(old[:0], p.ID, p.At)
+			changed(p.ID, old)
+		}
+	}
 }
 
 // rebuild drops deleted records, and makes so many slots.

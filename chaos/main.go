@@ -60,6 +60,7 @@ func build(ctx context.Context, folder string, flags ...string) error {
 }
 
 func (s soak) run(ctx context.Context, w io.Writer) error {
+	daemon.TuneCollector()
 	programs, err := os.MkdirTemp("", "catchment-chaos-")
 	if err != nil {
 		return err

@@ -47,7 +47,7 @@ var coordinators = []string{"c1", "c2"}
 
 func newNemesis(e episode, journal io.Writer) *nemesis {
 	// Short logs make for many snapshots, and laggards that need one.
-	flags := []string{"--snapshot-after", "20000"}
+	flags := []string{"--snapshot-after", "40000"}
 	if e.growth {
 		flags = append(flags, "--merge-after", "500ms")
 	}

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"slices"
+	"strconv"
 
 	"github.com/catchment/catchment/client"
 	"github.com/catchment/catchment/internal/oracle"
@@ -58,7 +59,7 @@ func tide() (points []client.Point, ids []string) {
 	return points, ids
 }
 
-func moverID(i int) string { return fmt.Sprint("m", i) }
+func moverID(i int) string { return "m" + strconv.Itoa(i) }
 
 // value is what one write gave a mover. The zero value is a mover that is not there.
 type value struct {
@@ -82,7 +83,8 @@ func see(p client.Point) seen {
 
 // answer returns what a read must see in a state, by brute force.
 func (w world) answer(s state, in input) (hits []seen) {
-	truth, all := oracle.New(w.space), map[string]seen{}
+	const size = stayers + movers
+	truth, all := oracle.Collection{Space: w.space, Places: make(map[string][]float64, size)}, make(map[string]seen, size)
 	for _, p := range w.fixed[:stayers] {
 		truth.Places[p.ID], all[p.ID] = p.At, see(p)
 	}

@@ -99,14 +99,14 @@ func (r *run) catchment(ctx context.Context) error {
 			c.rest(ctx)
 			r.note("catchment bytes a point a replica, "+when, c.resident()/float64(3*len(r.places)))
 		}
-		memory("loaded")
+		c.rest(ctx)
 		for _, s := range []shape{alone, crowd, batches} {
 			if err := r.bench(ctx, c, "nearest", s, bench.Config{}); err != nil {
 				return err
 			}
 		}
-		// The first reverse queries have the empty balls made.
-		if _, err := bench.Run(ctx, c.points, bench.Config{Workload: bench.Reverse, Batch: 256, Load: bench.Load{Callers: 2, Duration: time.Duration(len(r.places)) * time.Microsecond}}); err != nil {
+		memory("loaded")
+		if err := r.wantBalls(ctx, c); err != nil {
 			return err
 		}
 		memory("with empty balls")
@@ -115,6 +115,12 @@ func (r *run) catchment(ctx context.Context) error {
 			r.restart(ctx, c),
 			r.moves(ctx, c))
 	})
+}
+
+// wantBalls asks enough reverse queries for the shards to make their empty balls.
+func (r *run) wantBalls(ctx context.Context, c cluster) error {
+	_, err := bench.Run(ctx, c.points, bench.Config{Workload: bench.Reverse, Batch: 256, Load: bench.Load{Callers: 2, Duration: time.Duration(len(r.places)) * time.Microsecond}})
+	return err
 }
 
 func (r *run) restart(ctx context.Context, c cluster) error {
@@ -133,7 +139,7 @@ func (r *run) restart(ctx context.Context, c cluster) error {
 }
 
 func (r *run) moves(ctx context.Context, c cluster) error {
-	if _, err := bench.Run(ctx, c.points, bench.Config{Workload: bench.Reverse, Batch: 256, Load: bench.Load{Callers: 2, Duration: time.Duration(len(r.places)) * time.Microsecond}}); err != nil {
+	if err := r.wantBalls(ctx, c); err != nil {
 		return err
 	}
 	c.rest(ctx)
@@ -161,6 +167,3 @@ func (r *run) idle(ctx context.Context) error {
 		return nil
 	})
 }
-
-func (r *run) growth(context.Context) error   { return nil }
-func (r *run) overload(context.Context) error { return nil }

@@ -120,3 +120,46 @@ func TestMalformedLayoutsAreRefused(t *testing.T) {
 		}
 	}
 }
+
+// A change of shape keeps the other shards' groups, so it must keep their covers, and find every source of the new ones.
+func TestSplitsAndMergesLeaveOtherShardsAlone(t *testing.T) {
+	for seed := range oracle.Seeds(200) {
+		w := oracle.NewWorld(seed)
+		sample := partition.Sample{Share: 1}
+		for range 200 {
+			sample.Places = append(sample.Places, w.Place())
+		}
+		m := partition.Plan(w.Space, sample, 1+w.IntN(8))
+		for range 6 {
+			i, replaced := w.IntN(m.Shards()), 1
+			next := m.Split(i, sample.Places, 2+w.IntN(3))
+			if i+1 < m.Shards() && w.IntN(2) == 0 {
+				next, replaced = m.Merge(i), 2
+			}
+			var fresh []int
+			for j := range replaced + next.Shards() - m.Shards() {
+				fresh = append(fresh, i+j)
+			}
+			next = next.FitHalos(sample, i, i+len(fresh))
+			kept := func(holders []int, n int) (others []int) {
+				for _, shard := range holders {
+					if shard < i {
+						others = append(others, shard)
+					} else if shard >= i+n {
+						others = append(others, shard-n)
+					}
+				}
+				return others
+			}
+			sources := m.Sources(next, fresh)
+			for range 100 {
+				v := w.Space.Embed(nil, w.Place())
+				was, is := m.Holders(nil, v), next.Holders(nil, v)
+				if others := kept(is, len(fresh)); !slices.Equal(kept(was, replaced), others) || len(others) < len(is) && !slices.Contains(sources, m.Owner(v)) {
+					t.Fatalf("seed %d: %v was held by %v and is by %v; shards %v are new, from %v", seed, v, was, is, fresh, sources)
+				}
+			}
+			m = next
+		}
+	}
+}

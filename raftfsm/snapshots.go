@@ -199,7 +199,7 @@ func (r *Replica) snapshot(extra uint64) {
 	r.snapshotting.Lock()
 	defer r.snapshotting.Unlock()
 	last, config := r.raft.LastIndex(), r.raft.ReloadableConfig()
-	config.TrailingLogs = extra + last - min(last, r.transport.oldestNeeded())
+	config.TrailingLogs = extra + last - min(last, r.transport.oldestNeeded()-1)
 	err := r.raft.ReloadConfig(config)
 	if err == nil {
 		err = r.wait(r.ctx, r.raft.Snapshot())

@@ -203,7 +203,8 @@ func (t *transport) progress(m Member) progress {
 	return progress{}
 }
 
-// oldestNeeded returns the first entry that a live follower may yet be sent.
+// oldestNeeded returns the first entry that is needed for a live follower. That
+// is its own last, whose term goes in the next message.
 func (t *transport) oldestNeeded() uint64 {
 	t.mu.Lock()
 	defer t.mu.Unlock()

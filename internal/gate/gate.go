@@ -29,9 +29,6 @@ func New(budget int64) *Gate {
 	return &Gate{budget: budget, receiving: make(chan struct{}, receivers)}
 }
 
-// Used returns how much of the budget is taken.
-func (g *Gate) Used() int64 { return g.used.Load() }
-
 // Ticket is one request's share of a budget.
 type Ticket struct {
 	gate *Gate

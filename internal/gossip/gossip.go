@@ -96,6 +96,7 @@ func Start(config Config) (*Book, error) {
 		}
 	}
 	c.TCPTimeout, c.Logger = 2*time.Second, slog.NewLogLogger(config.Logger.Handler(), slog.LevelDebug)
+	c.EnableCompression = false // cards are too short to gain from it
 	c.Delegate, c.Events, c.Alive = (*delegate)(b), (*delegate)(b), (*delegate)(b)
 	if b.list, err = fault.Gossip(c); err != nil {
 		return nil, fmt.Errorf("cannot gossip on %s: %w", config.Bind, err)

@@ -49,19 +49,25 @@ type wire struct {
 	heard  atomic.Bool
 
 	mu             sync.Mutex
+	queue          [][]byte // what is to be sent before pending
 	pending, spare []byte
 	sending        bool
 
 	message, unread []byte
 }
 
-// send queues a frame. An error in sending shows at the receiving side of the stream.
+// send queues a frame, whose payload must not change afterwards.
+// An error in sending shows at the receiving side of the stream.
 func (w *wire) send(f frame) {
 	w.mu.Lock()
 	w.pending = binary.LittleEndian.AppendUint64(w.pending, f.id)
 	w.pending = binary.LittleEndian.AppendUint32(w.pending, uint32(len(f.payload)))
-	w.pending = append(append(w.pending, f.kind), f.payload...)
-	idle, short := !w.sending, len(w.pending) < messageSize/8
+	if w.pending = append(w.pending, f.kind); len(w.pending)+len(f.payload) < messageSize/4 {
+		w.pending = append(w.pending, f.payload...)
+	} else { // copying would keep the lock from the sender
+		w.queue, w.pending = append(w.queue, w.pending, f.payload), nil
+	}
+	idle, short := !w.sending, len(w.queue) == 0
 	w.sending = true
 	w.mu.Unlock()
 	// Sending a short frame here saves waking a goroutine. What others have queued
@@ -78,20 +84,17 @@ func (w *wire) send(f frame) {
 // flush sends what is pending, and reports whether more has come since.
 func (w *wire) flush() bool {
 	w.mu.Lock()
-	out := w.pending
-	w.pending, w.spare = w.spare[:0], nil
+	queue, last := w.queue, w.pending
+	w.queue, w.pending, w.spare = nil, w.spare[:0], nil
 	w.mu.Unlock()
-	for message := range slices.Chunk(out, messageSize) {
-		if w.stream.SendMsg(message) != nil {
-			break
+	for _, part := range append(queue, last) {
+		for message := range slices.Chunk(part, messageSize) {
+			_ = w.stream.SendMsg(message)
 		}
 	}
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	if cap(out) <= 2*messageSize {
-		w.spare = out
-	}
-	w.sending = len(w.pending) > 0
+	w.spare, w.sending = last, len(w.queue)+len(w.pending) > 0
 	return w.sending
 }
 

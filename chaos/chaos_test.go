@@ -1,0 +1,51 @@
+package main
+
+import (
+	"os"
+	"testing"
+)
+
+func runEpisode(t *testing.T, programs string, e episode) error {
+	t.Helper()
+	folder, err := os.MkdirTemp("", "catchment-chaos-")
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() {
+		if t.Failed() {
+			t.Logf("see %s; replay with: %s", folder, e.replay())
+		} else {
+			_ = os.RemoveAll(folder)
+		}
+	})
+	e.programs, e.folder = programs, folder
+	done, err := e.run(t.Context())
+	if err == nil && done.operations < 20 {
+		t.Errorf("only %d operations were checked", done.operations)
+	}
+	return err
+}
+
+func TestQuickEpisodes(t *testing.T) {
+	programs := t.TempDir()
+	if err := build(t.Context(), programs); err != nil {
+		t.Fatal(err)
+	}
+	episodes := []episode{
+		{faults: []string{"kill-all", "crash-after-stage"}},
+		{faults: []string{"power-cut-all", "terminate", "failed-sync"}},
+		{faults: []string{"strand-coordinator", "stall-before-commit"}},
+		{faults: []string{"split-during-seed"}, growth: true},
+		{faults: []string{"wipe-after-add"}, growth: true},
+	}
+	if testing.Short() {
+		episodes = episodes[:1]
+	}
+	for _, e := range episodes {
+		t.Run(e.faults[0], func(t *testing.T) {
+			if err := runEpisode(t, programs, e); err != nil {
+				t.Error(err)
+			}
+		})
+	}
+}

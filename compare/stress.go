@@ -1,0 +1,178 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"math/rand/v2"
+	"path/filepath"
+	"slices"
+	"strconv"
+	"syscall"
+	"time"
+
+	"github.com/catchment/catchment/api"
+	"github.com/catchment/catchment/bench"
+	"github.com/catchment/catchment/client"
+	"github.com/catchment/catchment/internal/rounds"
+)
+
+// scale measures only what should not grow with the points, for comparing two values of --copies.
+func (r *run) scale(ctx context.Context) error {
+	return r.withCluster(ctx, func(c cluster) error {
+		if err := r.timeLoad("catchment", func() error { return c.load(ctx, r.csv) }); err != nil {
+			return err
+		}
+		c.rest(ctx)
+		err := r.bench(ctx, c, "nearest", batches, bench.Config{})
+		rounds.Sleep(ctx, 10*time.Second) // for the load's history to be let go
+		r.note("catchment bytes a point a replica, loaded", c.resident()/float64(3*len(r.places)))
+		return err
+	})
+}
+
+// overload asks ten times as fast as the cluster can answer, with a second to answer in.
+func (r *run) overload(ctx context.Context) error {
+	return r.withCluster(ctx, func(c cluster) error {
+		if err := cmp.Or(c.load(ctx, r.csv), r.bench(ctx, c, "nearest", batches, bench.Config{})); err != nil {
+			return err
+		}
+		impatient, err := client.New([]string{c.Member("c1").Listen}, client.WithRetryFor(0))
+		if err != nil {
+			return err
+		}
+		defer impatient.Close()
+		before := c.resident()
+		most, rate := before, 10*r.figures["catchment nearest, "+batches.name]/float64(batches.batch)
+		report, err := bench.Run(ctx, impatient.Collection(c.points.Name()), bench.Config{Batch: batches.batch, Load: bench.Load{
+			Callers: int(2 * rate), Rate: rate, Timeout: time.Second, Warmup: r.duration / 2, Duration: 3 * r.duration,
+			Progress: func(bench.Second) { most = max(most, c.resident()) },
+		}})
+		r.note("overloaded: offered a second", float64(report.Calls*int64(batches.batch))/(3*r.duration).Seconds())
+		r.note("overloaded: answered a second", report.PerSecond)
+		r.note("overloaded: p99 ms", report.P99)
+		r.note("overloaded: MiB before", before/(1<<20))
+		r.note("overloaded: MiB at most", most/(1<<20))
+		return cmp.Or(err, r.bench(ctx, c, "nearest afterwards", batches, bench.Config{}))
+	})
+}
+
+// await notes how long it takes until nothing is under way and the status passes a test.
+func (r *run) await(ctx context.Context, c cluster, what string, start time.Time, done func(replicas []int32) bool) error {
+	ctx, cancel := context.WithTimeout(ctx, 2*time.Minute)
+	defer cancel()
+	var replicas []int32
+	err := rounds.Poll(ctx, 200*time.Millisecond, func() bool {
+		s, _ := c.client.Status(ctx)
+		replicas = nil
+		for _, n := range s.GetNodes() {
+			replicas = append(replicas, n.GetReplicas())
+		}
+		whole := !slices.ContainsFunc(s.GetGroups(), func(g *api.GroupStatus) bool { return g.GetMissingReplicas() > 0 })
+		return len(replicas) > 0 && len(s.GetWork()) == 0 && whole && done(replicas)
+	})
+	r.note(fmt.Sprint(what, ", replicas ", replicas, ", seconds"), time.Since(start).Seconds())
+	return err
+}
+
+func even(nodes int) func([]int32) bool {
+	return func(replicas []int32) bool {
+		return len(replicas) == nodes && slices.Max(replicas)-slices.Min(replicas) <= 1
+	}
+}
+
+// growth goes from three nodes to five and back under a steady, verified load.
+// Then it replaces a dead node, and kills another.
+func (r *run) growth(ctx context.Context) error {
+	return r.withCluster(ctx, func(c cluster) error {
+		if err := c.load(ctx, r.csv, "--shards", "8"); err != nil {
+			return err
+		}
+		decommission := func(name string) error {
+			defer c.Member(name).Signal(syscall.SIGTERM)
+			return c.client.Decommission(ctx, name, client.DecommissionOptions{})
+		}
+		return cmp.Or(
+			r.underLoad(ctx, c, "steady", func(time.Time) error { return nil }),
+			r.underLoad(ctx, c, "three to five", func(start time.Time) error {
+				return cmp.Or(c.Start(ctx, "n4", "n5"), r.await(ctx, c, "five nodes", start, even(5)))
+			}),
+			r.underLoad(ctx, c, "five to three", func(start time.Time) error {
+				return cmp.Or(decommission("n1"), decommission("n5"), r.await(ctx, c, "three nodes", start, even(3)))
+			}),
+			r.underLoad(ctx, c, "a fourth node", func(start time.Time) error {
+				return cmp.Or(c.Start(ctx, "n6"), r.await(ctx, c, "four nodes", start, even(4)))
+			}),
+			r.underLoad(ctx, c, "one killed and replaced", func(start time.Time) error {
+				c.Member("n2").Kill()
+				return cmp.Or(decommission("n2"), r.await(ctx, c, "healed", start, even(3)))
+			}),
+			r.underLoad(ctx, c, "a second killed", func(time.Time) error {
+				c.Member("n3").Kill()
+				return nil
+			}))
+	})
+}
+
+// underLoad makes a change during 300 mixed calls a second, and fails on any error or wrong answer.
+func (r *run) underLoad(ctx context.Context, c cluster, name string, change func(start time.Time) error) error {
+	changed, started := make(chan error, 1), false
+	report, err := bench.Run(ctx, c.points, bench.Config{Workload: bench.Mixed, Verify: 6, Seed: uint64(len(r.figures)), Load: bench.Load{
+		Callers: 64, Rate: 300, Duration: 2 * r.duration,
+		Progress: func(bench.Second) {
+			if !started {
+				started = true
+				go func() { changed <- change(time.Now()) }()
+			}
+		},
+	}})
+	if err != nil {
+		return err
+	}
+	r.note(name+": p99 ms", report.P99)
+	if report.Errors > 0 || report.Wrong > 0 {
+		return fmt.Errorf("%s: %d errors and %d wrong: %s", name, report.Errors, report.Wrong, report.FirstError)
+	}
+	select {
+	case err := <-changed:
+		return err
+	default:
+		return errors.Join(<-changed, fmt.Errorf("%s outlasted the load; raise --duration", name))
+	}
+}
+
+// churn moves the same 100,000 ids 20 million times, to see disk and memory level off.
+func (r *run) churn(ctx context.Context) error {
+	const ids, steps, each = 100_000, 10, 2_000_000
+	return r.withCluster(ctx, func(c cluster) error {
+		if _, err := c.client.Create(ctx, client.Schema{Name: c.points.Name(), Metric: client.Geo}); err != nil {
+			return err
+		}
+		random, points := rand.New(rand.NewPCG(4, 4)), make([]client.Point, ids)
+		for step := 1; step <= steps; step++ {
+			for range each / ids {
+				for i := range points {
+					points[i] = client.Point{ID: strconv.Itoa(i), At: r.near(random)}
+				}
+				if err := c.points.Put(ctx, points...); err != nil {
+					return err
+				}
+			}
+			r.note(fmt.Sprintf("after %d million moves: MiB resident", step*each/1e6), c.resident()/(1<<20))
+			r.note(fmt.Sprintf("after %d million moves: MiB on disk", step*each/1e6), diskUse(c.Folder)/(1<<20))
+		}
+		return nil
+	})
+}
+
+func diskUse(folder string) (bytes float64) {
+	_ = filepath.WalkDir(folder, func(path string, _ fs.DirEntry, _ error) error {
+		if stat := new(syscall.Stat_t); syscall.Stat(path, stat) == nil {
+			bytes += 512 * float64(stat.Blocks)
+		}
+		return nil
+	})
+	return bytes
+}

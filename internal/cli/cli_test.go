@@ -1,0 +1,69 @@
+package cli_test
+
+import (
+	"path/filepath"
+	"regexp"
+	"strings"
+	"testing"
+
+	"github.com/catchment/catchment/internal/cli"
+	"github.com/catchment/catchment/internal/dev"
+	"github.com/catchment/catchment/internal/dev/devtest"
+)
+
+func run(t *testing.T, stdin string, args ...string) (stdout, stderr string, err error) {
+	var out, diagnostics strings.Builder
+	command := cli.Command()
+	command.SetArgs(args)
+	command.SetIn(strings.NewReader(stdin))
+	command.SetOut(&out)
+	command.SetErr(&diagnostics)
+	err = command.ExecuteContext(t.Context())
+	return out.String(), diagnostics.String(), err
+}
+
+func TestTheDemo(t *testing.T) {
+	out, _, err := run(t, "", "demo")
+	if story := `(?s)25,000 cities.*Matterhorn.*Sierre +CH.*merges the answers of \d shards.*same answers`; err != nil || !regexp.MustCompile(story).MatchString(out) {
+		t.Errorf("%v\n%s", err, out)
+	}
+}
+
+func TestASession(t *testing.T) {
+	c, backup := devtest.Start(t, dev.Config{Nodes: 1}), filepath.Join(t.TempDir(), "backup")
+	const stores = "id,name,lon,lat\n007,\x1b[2J,2.35,48.86\nb,=Lyon,4.84,45.76\n"
+	for _, step := range []struct{ command, stdin, stdout, stderr, failure string }{
+		{command: "load - -c s", stdin: stores + "c,x,48,122\n", failure: `standard input line 4: latitude 122 is outside -90..90; if the columns are swapped, pass --coords "lat,lon"`},
+		{command: "load - -c s", stdin: stores + "b,x,1,1\n", failure: `line 4: the id "b" is on line 3 too`},
+		{command: "load - -c s", stdin: "x,y\n530000,180000\n", failure: "pass --metric l2"},
+		{command: "nearest s --at=0,0", failure: `no collection "s"`},
+		{command: "load - -c s --skip-bad --keep-last --shards 2", stdin: stores + "c,x,,\nb,=Lyon,4.83,45.76\n", stderr: `leaving out line 4: column "lon" is empty`},
+		{command: "load - -c s --metric l2", stdin: stores, failure: "has metric geo"},
+		{command: "describe s", stdout: "s: 2 points"},
+		{command: "nearest s --at=2.35,48.85 -k 1", stdout: "ID   DISTANCE   LON    LAT  name\n007   1.11 km  2.35  48.86  \\x1b[2J\n"},
+		{command: "reverse s --id 007 -k 1 -o csv", stdout: ",'=Lyon\n"},
+		{command: "nearest s --id b -o json", stdout: `"id": "007"`},
+		{command: "nearest s --at=1,2,3", failure: "expected 2 coordinates, got 3"},
+		{command: "nearest s --at=1,2 -o xml", failure: "use one of table, json"},
+		{command: "backup " + backup, stderr: "wrote"},
+		{command: "restore " + backup, failure: "pass --replace"},
+		{command: "drop s", failure: "pass --yes"},
+		{command: "drop s --yes"},
+		{command: "restore " + backup, stderr: "restored s with 2 points"},
+		{command: "export s -o geojson", stdout: `"id":"b","geometry":{"type":"Point","coordinates":[4.83,45.76]}`},
+		{command: "bench s --duration 100ms --verify -o json", stdout: `"errors": 0`},
+		{command: "status", stdout: "n1    ready"},
+		{command: "decommission n9", failure: `no node "n9"`},
+		{command: "status --retry-for 0 --addr " + c.HTTPAddress(), failure: "not its --http one"},
+	} {
+		args := strings.Fields(step.command)
+		if !strings.Contains(step.command, "--addr") {
+			args = append(args, "--addr", c.Address())
+		}
+		out, diagnostics, err := run(t, step.stdin, args...)
+		if (err == nil) != (step.failure == "") || err != nil && !strings.Contains(err.Error(), step.failure) ||
+			!strings.Contains(out, step.stdout) || step.stdout == "" && out != "" || !strings.Contains(diagnostics, step.stderr) {
+			t.Errorf("%s: %v\n%s%s", step.command, err, out, diagnostics)
+		}
+	}
+}

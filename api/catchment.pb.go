@@ -326,8 +326,10 @@ type Collection struct {
 	ReverseK       int32                  `protobuf:"varint,6,opt,name=reverse_k,json=reverseK,proto3" json:"reverse_k,omitempty"`
 	Points         int64                  `protobuf:"varint,7,opt,name=points,proto3" json:"points,omitempty"`
 	Shards         []*Shard               `protobuf:"bytes,8,rep,name=shards,proto3" json:"shards,omitempty"`
-	unknownFields  protoimpl.UnknownFields
-	sizeCache      protoimpl.SizeCache
+	// No other collection of this cluster ever has the same.
+	Id            uint64 `protobuf:"varint,9,opt,name=id,proto3" json:"id,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Collection) Reset() {
@@ -414,6 +416,13 @@ func (x *Collection) GetShards() []*Shard {
 		return x.Shards
 	}
 	return nil
+}
+
+func (x *Collection) GetId() uint64 {
+	if x != nil {
+		return x.Id
+	}
+	return 0
 }
 
 type Shard struct {
@@ -628,8 +637,10 @@ func (x *DescribeCollectionRequest) GetCollection() string {
 }
 
 type DropCollectionRequest struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Collection    string                 `protobuf:"bytes,1,opt,name=collection,proto3" json:"collection,omitempty"`
+	state      protoimpl.MessageState `protogen:"open.v1"`
+	Collection string                 `protobuf:"bytes,1,opt,name=collection,proto3" json:"collection,omitempty"`
+	// If set, only the collection with this id is dropped, so that a retry spares a new one of the same name.
+	Id            uint64 `protobuf:"varint,2,opt,name=id,proto3" json:"id,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -669,6 +680,13 @@ func (x *DropCollectionRequest) GetCollection() string {
 		return x.Collection
 	}
 	return ""
+}
+
+func (x *DropCollectionRequest) GetId() uint64 {
+	if x != nil {
+		return x.Id
+	}
+	return 0
 }
 
 type DropCollectionResponse struct {
@@ -2405,7 +2423,7 @@ const file_api_catchment_proto_rawDesc = "" +
 	"\x0fexpected_points\x18\a \x01(\x03R\x0eexpectedPoints\x12\x1b\n" +
 	"\treverse_k\x18\b \x01(\x05R\breverseK\x12\x1d\n" +
 	"\n" +
-	"request_id\x18\t \x01(\tR\trequestId\"\x83\x02\n" +
+	"request_id\x18\t \x01(\tR\trequestId\"\x93\x02\n" +
 	"\n" +
 	"Collection\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x16\n" +
@@ -2418,7 +2436,8 @@ const file_api_catchment_proto_rawDesc = "" +
 	"min_shards\x18\x05 \x01(\x05R\tminShards\x12\x1b\n" +
 	"\treverse_k\x18\x06 \x01(\x05R\breverseK\x12\x16\n" +
 	"\x06points\x18\a \x01(\x03R\x06points\x12+\n" +
-	"\x06shards\x18\b \x03(\v2\x13.catchment.v1.ShardR\x06shards\"\xa3\x01\n" +
+	"\x06shards\x18\b \x03(\v2\x13.catchment.v1.ShardR\x06shards\x12\x0e\n" +
+	"\x02id\x18\t \x01(\x04R\x02id\"\xa3\x01\n" +
 	"\x05Shard\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x04R\x02id\x12\x16\n" +
 	"\x06points\x18\x02 \x01(\x03R\x06points\x12\x1f\n" +
@@ -2434,11 +2453,12 @@ const file_api_catchment_proto_rawDesc = "" +
 	"\x19DescribeCollectionRequest\x12\x1e\n" +
 	"\n" +
 	"collection\x18\x01 \x01(\tR\n" +
-	"collection\"7\n" +
+	"collection\"G\n" +
 	"\x15DropCollectionRequest\x12\x1e\n" +
 	"\n" +
 	"collection\x18\x01 \x01(\tR\n" +
-	"collection\"\x18\n" +
+	"collection\x12\x0e\n" +
+	"\x02id\x18\x02 \x01(\x04R\x02id\"\x18\n" +
 	"\x16DropCollectionResponse\"~\n" +
 	"\x10PutPointsRequest\x12\x1e\n" +
 	"\n" +

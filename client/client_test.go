@@ -1,6 +1,7 @@
 package client_test
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -82,6 +83,22 @@ func TestARetryDoesNotUndoALaterWrite(t *testing.T) {
 	check(t, lossy.Collection("line").Put(t.Context(), at("a", 1)))
 	if got, err := points.Get(t.Context(), "a"); err != nil || got[0].At[0] != 2 {
 		t.Error(got, err)
+	}
+}
+
+func TestARetriedDropSparesANewCollection(t *testing.T) {
+	c, lost := line(t), false
+	lossy := c.Connect(intercepted(func(method string, err error) error {
+		if lost || !strings.HasSuffix(method, "DropCollection") {
+			return err
+		}
+		lost = true
+		_, err = c.Client.Create(t.Context(), client.Schema{Name: "line", Metric: client.Geo})
+		return cmp.Or(err, status.Error(codes.Unavailable, "the reply was lost"))
+	}))
+	check(t, lossy.Collection("line").Drop(t.Context()))
+	if left, err := c.Client.List(t.Context()); len(left) != 1 {
+		t.Error(left, err)
 	}
 }
 

@@ -1,10 +1,15 @@
 package client
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
 	"errors"
+	"fmt"
 	"math"
+	"slices"
+
+	"google.golang.org/grpc/codes"
 
 	"github.com/catchment/catchment/api"
 )
@@ -112,7 +117,12 @@ func describe(c *api.Collection) Description {
 
 // Drop removes the collection and its points.
 func (c *Collection) Drop(ctx context.Context) error {
-	_, err := write(ctx, c.client, api.CatchmentClient.DropCollection, &api.DropCollectionRequest{Collection: c.name})
+	list, err := read(ctx, c.client, api.CatchmentClient.ListCollections, new(api.ListCollectionsRequest))
+	i := slices.IndexFunc(list.GetCollections(), func(one *api.Collection) bool { return one.GetName() == c.name })
+	if i < 0 {
+		return cmp.Or(err, error(&Error{Code: codes.NotFound, Message: fmt.Sprintf("there is no collection %.80q", c.name)}))
+	}
+	_, err = write(ctx, c.client, api.CatchmentClient.DropCollection, &api.DropCollectionRequest{Collection: c.name, Id: list.GetCollections()[i].GetId()})
 	if errors.Is(err, ErrNotFound) && errors.Is(err, ErrOutcomeUnknown) {
 		return nil // an earlier try may have done it, and it is gone
 	}

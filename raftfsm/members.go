@@ -31,17 +31,17 @@ func (r *Replica) Reconfigure(ctx context.Context, members []Member) error {
 	if !slices.Contains(members, r.self) {
 		return errors.Join(ErrNotLeader, r.HandOver(ctx, members))
 	}
-	for _, server := range r.raft.GetConfiguration().Configuration().Servers {
+	for _, server := range r.raft().GetConfiguration().Configuration().Servers {
 		if slices.Contains(members, memberOf(server.ID)) {
 			continue
 		}
-		if err := r.wait(ctx, r.raft.RemoveServer(server.ID, 0, enqueueTimeout)); err != nil {
+		if err := r.wait(ctx, r.raft().RemoveServer(server.ID, 0, enqueueTimeout)); err != nil {
 			return err
 		}
 		_ = fault.At(fault.AfterRemove)
 	}
 	// The configuration just read may be one that an earlier call left uncommitted.
-	return r.wait(ctx, r.raft.Barrier(enqueueTimeout))
+	return r.wait(ctx, r.raft().Barrier(enqueueTimeout))
 }
 
 func (r *Replica) admit(ctx context.Context, m Member) error {
@@ -50,19 +50,19 @@ func (r *Replica) admit(ctx context.Context, m Member) error {
 		r.snapshot(0)
 	}
 	server := m.server(raft.Nonvoter)
-	if err := r.wait(ctx, r.raft.AddNonvoter(server.ID, server.Address, 0, enqueueTimeout)); err != nil {
+	if err := r.wait(ctx, r.raft().AddNonvoter(server.ID, server.Address, 0, enqueueTimeout)); err != nil {
 		return err
 	}
 	_ = fault.At(fault.AfterAdd)
 	// Two rounds: the second covers what was written during the first.
 	for range 2 {
-		target := r.raft.CommitIndex()
+		target := r.raft().CommitIndex()
 		err := rounds.Poll(ctx, 10*time.Millisecond, func() bool { return !r.Leading() || r.transport.progress(m).matched >= target })
 		if err != nil {
 			return fmt.Errorf("node %s has not caught up with group %d: %w", m.Node, r.id.Group, err)
 		}
 	}
-	err := r.wait(ctx, r.raft.AddVoter(server.ID, server.Address, 0, enqueueTimeout))
+	err := r.wait(ctx, r.raft().AddVoter(server.ID, server.Address, 0, enqueueTimeout))
 	_ = fault.At(fault.AfterPromote)
 	return err
 }
@@ -76,9 +76,9 @@ func (r *Replica) HandOver(ctx context.Context, candidates []Member) error {
 	}
 	for _, m := range candidates {
 		p := r.transport.progress(m)
-		if m != r.self && slices.Contains(voters, m) && time.Since(p.heard) < 2*electionTimeout && p.matched+64 >= r.raft.CommitIndex() {
+		if m != r.self && slices.Contains(voters, m) && time.Since(p.heard) < 2*electionTimeout && p.matched+64 >= r.raft().CommitIndex() {
 			server := m.server(raft.Voter)
-			return r.wait(ctx, r.raft.LeadershipTransferToServer(server.ID, server.Address))
+			return r.wait(ctx, r.raft().LeadershipTransferToServer(server.ID, server.Address))
 		}
 	}
 	return fmt.Errorf("no other replica of group %d is ready to lead", r.id.Group)

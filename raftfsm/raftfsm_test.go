@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"context"
 	"errors"
+	"fmt"
 	"os"
 	"path/filepath"
 	"slices"
@@ -60,18 +61,39 @@ func TestANewcomerStartsFromASnapshotAndReplacesTheLeader(t *testing.T) {
 	}
 }
 
-// Raft alone would go on sending the same snapshot, and the follower on refusing what follows it.
-func TestAFollowerWithALongDeadSuffixCatchesUp(t *testing.T) {
-	n := newNetwork(t, 3, 3)
-	old := n.write(1)
-	old.sever(true)
-	for range 40 {
-		old.raft.Apply([]byte("lost"), 0)
+// Raft alone would go on sending the same snapshot, and the follower on refusing
+// what follows it. With the third replica gone, no newer snapshot could end that.
+func TestAFollowerWithADeadSuffixCatchesUp(t *testing.T) {
+	for _, dead := range []int{4, 5, 6, 40} { // ending before, at and after the snapshot
+		t.Run(fmt.Sprint(dead), func(t *testing.T) {
+			n := newNetwork(t, 3, 3)
+			old := n.write(1)
+			old.sever(true)
+			for range dead {
+				old.raft().Apply([]byte("lost"), 0)
+			}
+			leader := n.write(3)
+			leader.snapshot(0)
+			for _, s := range n.sites {
+				s.sever(s != leader && s != old)
+			}
+			n.awaitSame(old, n.write(1).machine.all())
+		})
 	}
-	leader := n.write(3)
-	leader.snapshot(0)
-	old.sever(false)
-	n.awaitSame(old, leader.machine.all())
+}
+
+func TestAMessageThatIsSentTwiceAfterASnapshotIsAcceptedTwice(t *testing.T) {
+	n := newNetwork(t, 4, 3)
+	leader, newcomer := n.write(5), n.sites[3]
+	check(t, leader.Reconfigure(t.Context(), append(leader.voters(), newcomer.self)))
+	n.awaitSame(newcomer, n.write(1).machine.all())
+	var response raft.AppendEntriesResponse
+	request := &raft.AppendEntriesRequest{Term: leader.raft().CurrentTerm(), PrevLogEntry: newcomer.snapshots.index.Load(), Entries: []*raft.Log{{}}}
+	request.PrevLogTerm = request.Term
+	check(t, leader.log.GetLog(request.PrevLogEntry+1, request.Entries[0]))
+	if err := leader.transport.AppendEntries(newcomer.self.server(raft.Voter).ID, "", request, &response); err != nil || !response.Success {
+		t.Errorf("%+v, %v", response, err)
+	}
 }
 
 func TestTheLogIsTrimmedOnlyAsFarAsLiveFollowersAllow(t *testing.T) {
@@ -82,8 +104,8 @@ func TestTheLogIsTrimmedOnlyAsFarAsLiveFollowersAllow(t *testing.T) {
 	laggard.sever(true)
 	leader := n.write(30)
 	leader.snapshot(0)
-	if first, _ := leader.log.bounds(); first < 3 || first > laggard.raft.LastIndex()+1 {
-		t.Errorf("the log starts at %d, and a follower ends at %d", first, laggard.raft.LastIndex())
+	if first, _ := leader.log.bounds(); first < 3 || first > laggard.raft().LastIndex()+1 {
+		t.Errorf("the log starts at %d, and a follower ends at %d", first, laggard.raft().LastIndex())
 	}
 }
 
@@ -196,7 +218,7 @@ func FuzzHandle(f *testing.F) {
 	f.Fuzz(func(t *testing.T, kind int, body []byte) {
 		// An unfinished number at the end makes any message malformed.
 		message := append(append(r.transport.message(kind&7, r.self, 0), body...), bytes.Repeat([]byte{0xff}, 11+len(body))...)
-		if _, err := h.Handle(context.Background(), message); err == nil && kind&7 == requestVote || r.raft.LastIndex() > 0 && len(body) < 8 {
+		if _, err := h.Handle(context.Background(), message); err == nil && kind&7 == requestVote || r.raft().LastIndex() > 0 && len(body) < 8 {
 			t.Errorf("message %x was accepted", message)
 		}
 	})

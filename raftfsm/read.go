@@ -16,7 +16,7 @@ const hedgeAfter = 10 * time.Millisecond
 // Lead returns the term in which the replica leads, once its machine has applied
 // every entry of earlier terms. The replica may have been deposed unawares.
 func (r *Replica) Lead(ctx context.Context) (term uint64, err error) {
-	if term = r.raft.CurrentTerm(); !r.Leading() {
+	if term = r.raft().CurrentTerm(); !r.Leading() {
 		return 0, ErrNotLeader
 	}
 	if r.settled.Load() == term {
@@ -26,11 +26,11 @@ func (r *Replica) Lead(ctx context.Context) (term uint64, err error) {
 }
 
 func (r *Replica) barrier() (uint64, error) {
-	term := r.raft.CurrentTerm()
-	if err := r.wait(r.ctx, r.raft.Barrier(enqueueTimeout)); err != nil {
+	term := r.raft().CurrentTerm()
+	if err := r.wait(r.ctx, r.raft().Barrier(enqueueTimeout)); err != nil {
 		return 0, err
 	}
-	if r.raft.CurrentTerm() != term {
+	if r.raft().CurrentTerm() != term {
 		return 0, ErrNotLeader
 	}
 	r.settled.Store(term)
@@ -60,7 +60,7 @@ func (r *Replica) confirm() (uint64, error) {
 			others[0], others[i] = others[i], others[0]
 		}
 	}
-	if !r.canvass(term, others, len(voters)/2+1-(len(voters)-len(others))) || r.raft.CurrentTerm() != term {
+	if !r.canvass(term, others, len(voters)/2+1-(len(voters)-len(others))) || r.raft().CurrentTerm() != term {
 		return 0, ErrNotLeader
 	}
 	return term, nil
@@ -100,7 +100,7 @@ func (r *Replica) canvass(term uint64, voters []Member, need int) bool {
 }
 
 func (r *Replica) voters() (voters []Member) {
-	for _, server := range r.raft.GetConfiguration().Configuration().Servers {
+	for _, server := range r.raft().GetConfiguration().Configuration().Servers {
 		if server.Suffrage == raft.Voter {
 			voters = append(voters, memberOf(server.ID))
 		}

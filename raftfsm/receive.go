@@ -53,7 +53,7 @@ func (h *Host) Handle(ctx context.Context, message []byte) ([]byte, error) {
 	switch kind {
 	case askTerm:
 		var e codec.Encoder
-		e.Uint(r.raft.CurrentTerm())
+		e.Uint(r.raft().CurrentTerm())
 		return e, nil
 	case appendEntries:
 		got, err = r.receiveEntries(from, d)
@@ -86,11 +86,21 @@ func (r *Replica) receiveEntries(from Member, d *codec.Decoder) (reply, error) {
 	}
 	// The fast path spares a heartbeat the wait for a sync. It runs beside raft's
 	// own loop, so it must not be the one to change the term or the role.
-	if isHeartbeat(request) && request.Term == r.raft.CurrentTerm() && r.raft.State() == raft.Follower {
-		return r.deliver(*r.transport.heartbeat.Load(), request, nil)
+	if isHeartbeat(request) && request.Term == r.raft().CurrentTerm() && r.raft().State() == raft.Follower {
+		return r.deliver(func(rpc raft.RPC) {
+			if (*r.transport.heartbeat.Load())(rpc); len(rpc.RespChan) == 0 { // it is silent once shut down
+				rpc.Respond(nil, raft.ErrRaftShutdown)
+			}
+		}, request, nil)
 	}
 	r.receiving.Lock()
 	defer r.receiving.Unlock()
+	// What a snapshot covers is committed, and so matches any leader's log. Raft
+	// would look for it in the log, and refuse a message that is sent a second time.
+	if covered := r.snapshots.index.Load(); request.PrevLogEntry <= covered && covered <= r.raft().AppliedIndex() {
+		request.Entries = request.Entries[min(covered-request.PrevLogEntry, uint64(len(request.Entries))):]
+		request.PrevLogEntry, request.PrevLogTerm = 0, 0
+	}
 	return r.deliver(r.enqueue, request, nil)
 }
 
@@ -103,7 +113,7 @@ func (r *Replica) receiveVote(kind int, from Member, d *codec.Decoder) (reply, e
 		return r.deliver(r.enqueue, &raft.RequestVoteRequest{RPCHeader: header(from), Term: term, LastLogIndex: lastIndex, LastLogTerm: lastTerm, LeadershipTransfer: transfer}, nil)
 	case kind == requestPreVote:
 		return r.deliver(r.enqueue, &raft.RequestPreVoteRequest{RPCHeader: header(from), Term: term, LastLogIndex: lastIndex, LastLogTerm: lastTerm}, nil)
-	case term != r.raft.CurrentTerm():
+	case term != r.raft().CurrentTerm():
 		return reply{}, ErrNotLeader // raft would obey a deposed leader
 	}
 	return r.deliver(r.enqueue, &raft.TimeoutNowRequest{RPCHeader: header(from)}, nil)

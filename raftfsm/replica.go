@@ -30,7 +30,7 @@ type Replica struct {
 	fsm       *fsm
 	snapshots *snapshots
 	transport *transport
-	raft      *raft.Raft
+	instance  atomic.Pointer[raft.Raft]
 	ctx       context.Context // ends when the replica stops
 	cancel    context.CancelFunc
 
@@ -60,8 +60,7 @@ func startReplica(h *Host, id ReplicaID, machine Machine, founders []Member) (r 
 	if r.log, err = openLog(h, id); err != nil {
 		return nil, err
 	}
-	config := r.raftConfig()
-	if r.snapshots, err = openSnapshots(h.folder(id), r.log, config.Logger); err != nil {
+	if r.snapshots, err = openSnapshots(h.folder(id), r.log, r.raftConfig().Logger); err != nil {
 		return nil, err
 	}
 	fresh := r.log.last == 0 && r.snapshots.index.Load() == 0 && slices.Contains(founders, r.self)
@@ -71,16 +70,28 @@ func startReplica(h *Host, id ReplicaID, machine Machine, founders []Member) (r 
 		}
 	}
 	r.ctx, r.cancel = context.WithCancel(h.ctx)
-	if r.raft, err = raft.NewRaft(config, r.fsm, r.log, r.log, r.snapshots, r.transport); err != nil {
+	if err := r.boot(); err != nil {
 		r.cancel()
-		return nil, errors.Join(r.snapshots.refusal(), r.fsm.refusal(), err)
+		return nil, err
 	}
 	close(r.transport.ready)
-	r.raft.RegisterObserver(raft.NewObserver(nil, false, r.observe))
 	if voters := r.voters(); fresh && founders[0] == r.self || slices.Equal(voters, []Member{r.self}) {
 		r.campaign()
 	}
 	return r, nil
+}
+
+func (r *Replica) raft() *raft.Raft { return r.instance.Load() }
+
+// boot starts raft from what is stored.
+func (r *Replica) boot() error {
+	instance, err := raft.NewRaft(r.raftConfig(), r.fsm, r.log, r.log, r.snapshots, r.transport)
+	if err != nil {
+		return errors.Join(r.snapshots.refusal(), r.fsm.refusal(), err)
+	}
+	instance.RegisterObserver(raft.NewObserver(nil, false, r.observe))
+	r.instance.Store(instance)
+	return nil
 }
 
 // found stores what raft.BootstrapCluster would. That takes two writes, and
@@ -142,7 +153,9 @@ func (r *Replica) campaign() {
 
 func (r *Replica) stop() {
 	r.cancel()
-	_ = r.raft.Shutdown().Error()
+	r.receiving.Lock()
+	defer r.receiving.Unlock()
+	_ = r.raft().Shutdown().Error()
 	r.changed.Raise()
 }
 
@@ -174,7 +187,7 @@ func (r *Replica) Propose(ctx context.Context, entry []byte) (any, error) {
 	if !r.Leading() {
 		return nil, ErrNotLeader
 	}
-	future := r.raft.Apply(entry, enqueueTimeout)
+	future := r.raft().Apply(entry, enqueueTimeout)
 	if err := r.wait(ctx, future); err != nil {
 		return nil, fmt.Errorf("group %d: %w", r.id.Group, err)
 	}
@@ -182,14 +195,14 @@ func (r *Replica) Propose(ctx context.Context, entry []byte) (any, error) {
 }
 
 // Leading reports whether the replica believes that it leads its group.
-func (r *Replica) Leading() bool { return r.raft.State() == raft.Leader }
+func (r *Replica) Leading() bool { return r.raft().State() == raft.Leader }
 
 // Changed returns a channel that is closed when Leading may have changed.
 func (r *Replica) Changed() <-chan struct{} { return r.changed.Changed() }
 
 // Leader returns the node that the replica takes for the leader, or "".
 func (r *Replica) Leader() string {
-	_, id := r.raft.LeaderWithID()
+	_, id := r.raft().LeaderWithID()
 	return memberOf(id).Node
 }
 
@@ -206,5 +219,5 @@ type Status struct {
 
 // Status returns how the replica stands now.
 func (r *Replica) Status() Status {
-	return Status{r.Leading(), r.raft.CurrentTerm(), r.voters(), r.raft.LastIndex(), r.raft.AppliedIndex(), r.elections.Load(), r.snapshots.size.Load()}
+	return Status{r.Leading(), r.raft().CurrentTerm(), r.voters(), r.raft().LastIndex(), r.raft().AppliedIndex(), r.elections.Load(), r.snapshots.size.Load()}
 }

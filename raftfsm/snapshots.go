@@ -198,11 +198,11 @@ func (r *Replica) upkeep() {
 func (r *Replica) snapshot(extra uint64) {
 	r.snapshotting.Lock()
 	defer r.snapshotting.Unlock()
-	last, config := r.raft.LastIndex(), r.raft.ReloadableConfig()
+	last, config := r.raft().LastIndex(), r.raft().ReloadableConfig()
 	config.TrailingLogs = extra + last - min(last, r.transport.oldestNeeded()-1)
-	err := r.raft.ReloadConfig(config)
+	err := r.raft().ReloadConfig(config)
 	if err == nil {
-		err = r.wait(r.ctx, r.raft.Snapshot())
+		err = r.wait(r.ctx, r.raft().Snapshot())
 	}
 	if err != nil && r.ctx.Err() == nil && !errors.Is(err, raft.ErrNothingNewToSnapshot) {
 		r.host.config.Logger.Warn("cannot take a snapshot", "group", r.id.Group, "error", err)

@@ -1,6 +1,7 @@
 package raftfsm
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"hash/crc32"
@@ -68,21 +69,8 @@ func (t *transport) InstallSnapshot(id raft.ServerID, _ raft.ServerAddress, requ
 	got, err := t.exchange(to, e)
 	if *response = (raft.InstallSnapshotResponse{Term: got.term, Success: got.ok}); got.ok {
 		t.note(to, request.Term, request.LastLogIndex, request.LastLogIndex)
-	} else if got.lastLog > request.LastLogIndex {
-		go r.snapshotBeyond(got.lastLog)
 	}
 	return err
-}
-
-// snapshotBeyond takes a snapshot that a follower with so long a log will accept.
-func (r *Replica) snapshotBeyond(index uint64) {
-	for done := false; !done; {
-		done = r.raft.LastIndex() >= index
-		if r.wait(r.ctx, r.raft.Barrier(enqueueTimeout)) != nil {
-			return
-		}
-	}
-	r.snapshot(trailing)
 }
 
 func (r *Replica) receivePart(d *codec.Decoder) error {
@@ -90,7 +78,7 @@ func (r *Replica) receivePart(d *codec.Decoder) error {
 	switch {
 	case d.End() != nil:
 		return codec.ErrMalformed
-	case term < r.raft.CurrentTerm():
+	case term < r.raft().CurrentTerm():
 		return ErrNotLeader
 	case r.host.Free() < 2*floor:
 		return ErrDiskFull
@@ -114,10 +102,10 @@ func (r *Replica) receiveSnapshot(from Member, d *codec.Decoder) (reply, error) 
 	}
 	r.receiving.Lock()
 	defer r.receiving.Unlock()
-	// Raft would drop the later entries, which a leader may have counted on, and
-	// yet go on believing that it has them.
-	if last := r.raft.LastIndex(); last > request.LastLogIndex {
-		return reply{term: r.raft.CurrentTerm(), lastLog: last}, nil
+	// Raft would go back to the snapshot, and drop later entries that a leader may have counted on.
+	var own raft.Log
+	if r.snapshots.index.Load() >= request.LastLogIndex || r.log.GetLog(request.LastLogIndex, &own) == nil && own.Term == request.LastLogTerm {
+		return reply{term: r.raft().CurrentTerm(), ok: true}, nil
 	}
 	path := filepath.Join(r.snapshots.folder, incomingFile)
 	file, err := os.Open(path)
@@ -132,5 +120,14 @@ func (r *Replica) receiveSnapshot(from Member, d *codec.Decoder) (reply, error) 
 	if _, err := io.CopyN(sum, file, request.Size); err != nil || uint64(sum.Sum32()) != want {
 		return reply{}, fmt.Errorf("the snapshot arrived %w", ErrDamaged)
 	}
-	return r.deliver(r.enqueue, request, io.NewSectionReader(file, 0, request.Size))
+	overlaps := r.raft().LastIndex() >= request.LastLogIndex
+	got, err := r.deliver(r.enqueue, request, io.NewSectionReader(file, 0, request.Size))
+	if got.ok && overlaps && r.ctx.Err() == nil {
+		// Raft has deleted a dead end of its log, but goes on believing that it has
+		// those entries, and would refuse all that follows the snapshot.
+		if err = cmp.Or(r.raft().Shutdown().Error(), r.boot()); err != nil {
+			r.host.fail(err)
+		}
+	}
+	return got, err
 }

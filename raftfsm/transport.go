@@ -38,7 +38,7 @@ type transport struct {
 	replica   *Replica
 	inbox     chan raft.RPC
 	heartbeat atomic.Pointer[func(raft.RPC)]
-	ready     chan struct{} // closed once replica.raft is set
+	ready     chan struct{} // closed once raft has been started
 
 	mu        sync.Mutex
 	followers map[Member]progress
@@ -106,14 +106,14 @@ func (t *transport) persist(to raft.ServerID, term uint64, message []byte) (repl
 	r := t.replica
 	for {
 		got, err := t.exchange(memberOf(to), message)
-		if err == nil || !rounds.Sleep(r.ctx, retryInterval) || !r.Leading() || r.raft.CurrentTerm() != term || !r.has(to) {
+		if err == nil || !rounds.Sleep(r.ctx, retryInterval) || !r.Leading() || r.raft().CurrentTerm() != term || !r.has(to) {
 			return got, err
 		}
 	}
 }
 
 func (r *Replica) has(id raft.ServerID) bool {
-	for _, server := range r.raft.GetConfiguration().Configuration().Servers {
+	for _, server := range r.raft().GetConfiguration().Configuration().Servers {
 		if server.ID == id {
 			return true
 		}
@@ -180,7 +180,7 @@ func (t *transport) RequestPreVote(id raft.ServerID, _ raft.ServerAddress, reque
 
 func (t *transport) TimeoutNow(id raft.ServerID, _ raft.ServerAddress, _ *raft.TimeoutNowRequest, _ *raft.TimeoutNowResponse) error {
 	<-t.ready
-	_, err := t.vote(timeoutNow, id, t.replica.raft.CurrentTerm(), 0, 0, true)
+	_, err := t.vote(timeoutNow, id, t.replica.raft().CurrentTerm(), 0, 0, true)
 	return err
 }
 
@@ -197,7 +197,7 @@ func (t *transport) note(m Member, term, matched, needs uint64) {
 func (t *transport) progress(m Member) progress {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	if p := t.followers[m]; p.term == t.replica.raft.CurrentTerm() {
+	if p := t.followers[m]; p.term == t.replica.raft().CurrentTerm() {
 		return p
 	}
 	return progress{}

@@ -1,6 +1,7 @@
 package shard
 
 import (
+	"cmp"
 	"slices"
 
 	"github.com/catchment/catchment/internal/codec"
@@ -54,8 +55,11 @@ func (b Batch) Size() (size int) {
 	return size
 }
 
-// Size returns about how many bytes a point takes when encoded.
-func Size(p spatial.Point) int { return len(p.ID) + 8*len(p.At) + len(p.Data) + 4 }
+// Size returns about how many bytes a point takes when encoded. One that has no
+// place yet is counted with the largest that it may get.
+func Size(p spatial.Point) int {
+	return len(p.ID) + 8*cmp.Or(len(p.At), spatial.MaxDimensions) + len(p.Data) + 4
+}
 
 // Encode appends b to dst. This form is stored in logs and snapshots.
 func (b Batch) Encode(dst []byte) []byte {

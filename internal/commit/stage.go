@@ -11,6 +11,7 @@ import (
 
 	"github.com/catchment/catchment/internal/catalog"
 	"github.com/catchment/catchment/internal/cluster"
+	"github.com/catchment/catchment/internal/ledger"
 	"github.com/catchment/catchment/internal/link"
 	"github.com/catchment/catchment/internal/query"
 	"github.com/catchment/catchment/internal/rounds"
@@ -43,14 +44,16 @@ func (w *Writer) stage(ctx context.Context, state *catalog.State, groups []uint6
 	return !failed.Load()
 }
 
-// markDown fails the writes that need a group, until it has a quorum again or is gone.
+// markDown fails the writes that need a group, until it is gone or commits an entry
+// again. To have a leader is not enough: its followers may be unable to store.
 func (w *Writer) markDown(ctx context.Context, group uint64, cause error) {
 	w.setDown(func(down map[uint64]error) { down[group] = cause })
 	go func() {
 		defer w.setDown(func(down map[uint64]error) { delete(down, group) })
 		for rounds.Sleep(ctx, 20*time.Millisecond) {
-			_, err := w.Cluster.Call(ctx, group, cluster.Probe, cluster.Target{Group: group}.Message(0), cluster.Patience)
-			if err == nil || w.Cluster.Latest().Group(group) == nil {
+			probe, cancel := context.WithTimeout(ctx, stageTimeout)
+			_, err := w.Cluster.Call(probe, group, cluster.Stage, append(cluster.Target{Group: group}.Message(0), ledger.Note(nil)...), cluster.Patience)
+			if cancel(); err == nil || w.Cluster.Latest().Group(group) == nil {
 				return
 			}
 		}

@@ -131,7 +131,7 @@ func batchOf(id string, x float64) shard.Batch {
 }
 
 func (w *world) put(key byte, id string, x float64) (uint64, error) {
-	return w.writer.Write(w.t.Context(), directory.Key{key}, batchOf(id, x), 1)
+	return w.writer.Write(w.t.Context(), directory.Key{key}, batchOf(id, x))
 }
 
 func (w *world) mustPut(key byte, id string, x float64) uint64 {

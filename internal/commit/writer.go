@@ -93,8 +93,8 @@ type request struct {
 
 // Write applies a batch, unless one with the same key has been, and returns a
 // version that has it. The batch may name an id only once.
-func (w *Writer) Write(ctx context.Context, key directory.Key, batch shard.Batch, size int) (uint64, error) {
-	r := &request{ctx: ctx, key: key, batch: batch, size: size + 64, done: make(chan struct{})}
+func (w *Writer) Write(ctx context.Context, key directory.Key, batch shard.Batch) (uint64, error) {
+	r := &request{ctx: ctx, key: key, batch: batch, size: batch.Size() + 64, done: make(chan struct{})}
 	w.mu.Lock()
 	switch {
 	case w.stopped:

@@ -109,7 +109,7 @@ func (s *service) create(ctx context.Context, record *catalog.Create, layout par
 
 func summary(c *catalog.Collection) *api.Collection {
 	return &api.Collection{
-		Name: c.Name, Metric: string(c.Metric), Dimensions: int32(c.Dimensions),
+		Id: c.ID, Name: c.Name, Metric: string(c.Metric), Dimensions: int32(c.Dimensions),
 		MaxShardPoints: int32(c.MaxShardPoints), MinShards: int32(c.MinShards), ReverseK: int32(c.ReverseK),
 	}
 }
@@ -161,6 +161,9 @@ func (s *service) DescribeCollection(ctx context.Context, r *api.DescribeCollect
 
 func (s *service) DropCollection(ctx context.Context, r *api.DropCollectionRequest) (*api.DropCollectionResponse, error) {
 	err := s.read(ctx, r.GetCollection(), "", func(v view) error {
+		if id := r.GetId(); id != 0 && id != v.Collection.ID {
+			return status.Errorf(codes.NotFound, "collection %q has id %d, not %d", v.Collection.Name, v.Collection.ID, id)
+		}
 		_, err := s.cluster.Propose(ctx, catalog.Record{Drop: &catalog.Drop{Collection: v.Collection.ID}})
 		return err
 	})

@@ -7,6 +7,8 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"unicode"
+	"unicode/utf8"
 )
 
 // mark is a decimal mark.
@@ -106,12 +108,18 @@ func parseWKT(text string) (at []float64, err error) {
 // A leading apostrophe marks a cell as text, as in a spreadsheet. It is taken
 // for a mark only where one could be needed, so 's-Hertogenbosch keeps its own.
 
-// isFragile reports whether a spreadsheet would run text, or reading would change it.
-func isFragile(text string) bool {
+// needsMark reports whether a spreadsheet would run text, or reading would change it.
+func needsMark(text string) bool {
 	if rest, ok := strings.CutPrefix(text, "'"); ok {
-		return isFragile(rest) || looksTyped(rest)
+		first, _ := utf8.DecodeRuneInString(rest)
+		return !unicode.IsLetter(first) || looksTyped(rest) || strings.HasSuffix(rest, "'")
 	}
-	return text == "" || strings.ContainsAny(text[:1], "=+-@") || text != strings.TrimSpace(text)
+	return text == "" || strings.ContainsAny(text[:1], "=+-@")
+}
+
+// needsEnds reports whether text needs a mark at its end too, to show where that is.
+func needsEnds(text string) bool {
+	return text != strings.TrimSpace(text) || needsMark(text) && strings.HasSuffix(text, "'")
 }
 
 func looksTyped(text string) bool {
@@ -122,10 +130,14 @@ func looksTyped(text string) bool {
 
 // unmark returns a cell's text, and whether it was marked as text.
 func unmark(cell string) (text string, marked bool) {
-	if rest, ok := strings.CutPrefix(strings.TrimLeft(cell, " "), "'"); ok && (isFragile(rest) || looksTyped(rest)) {
+	text = strings.TrimSpace(cell)
+	rest, opened := strings.CutPrefix(text, "'")
+	if inner, closed := strings.CutSuffix(rest, "'"); opened && closed && needsEnds(inner) {
+		return inner, true
+	} else if opened && (needsMark(rest) || looksTyped(rest)) {
 		return rest, true
 	}
-	return strings.TrimSpace(cell), false
+	return text, false
 }
 
 // kinds is what the cells of a column could all be.

@@ -143,7 +143,7 @@ func export(points []client.Point, format string) string {
 }
 
 func TestAnExportReadsBackAndRunsNoFormula(t *testing.T) {
-	texts := []string{"plain", "=1+1", "-x", "@a", "'", "'=1", "'7", "007", "12", "1,234", "1e5", "TRUE", "", " x ", "NA", "-", "a,b", "two\nlines", `"q"`, "é"}
+	texts := []string{"plain", "=1+1", "-x", "@a", "'", "'=1", "'7", "'s", "=a '", "'x '", "007", "12", "1,234", "1e5", "TRUE", "", " x ", "NA", "-", "a,b", "two\nlines", `"q"`, "é"}
 	values := []any{0., -1.5, 1e300, 1e15, 123456789012345678., true, false}
 	for _, text := range texts {
 		values = append(values, text)

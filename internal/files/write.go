@@ -129,7 +129,9 @@ func Number(x float64) string {
 
 // Cell returns text as a CSV cell that a spreadsheet does not run.
 func Cell(text string) string {
-	if isFragile(text) {
+	if needsEnds(text) {
+		return "'" + text + "'"
+	} else if needsMark(text) {
 		return "'" + text
 	}
 	return text

@@ -17,6 +17,7 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/hashicorp/memberlist"
@@ -30,6 +31,8 @@ const (
 	// later. Memberlist alone does not mend a long partition.
 	eagerJoin = 100 * time.Millisecond
 	rejoin    = 3 * time.Second
+	// seedWait is how long a member waits for a seed that does not answer, before it acts on what it knows.
+	seedWait = 3 * time.Second
 )
 
 // Card is what a member says of itself. Its JSON must fit in 512 bytes.
@@ -58,9 +61,10 @@ type Config struct {
 type Book struct {
 	// Signal is raised when any card changes.
 	rounds.Signal
-	list   *memberlist.Memberlist
-	logger *slog.Logger
-	stop   context.CancelFunc
+	list    *memberlist.Memberlist
+	logger  *slog.Logger
+	stop    context.CancelFunc
+	unheard atomic.Int64 // seeds that are still waited for
 
 	mu      sync.Mutex
 	self    Card
@@ -103,6 +107,7 @@ func Start(config Config) (*Book, error) {
 	}
 	var ctx context.Context
 	ctx, b.stop = context.WithCancel(context.Background())
+	b.unheard.Store(int64(len(config.Join)))
 	for _, seed := range config.Join {
 		go b.keepJoining(ctx, seed)
 	}
@@ -110,9 +115,16 @@ func Start(config Config) (*Book, error) {
 }
 
 func (b *Book) keepJoining(ctx context.Context, seed string) {
+	heard := sync.OnceFunc(func() {
+		b.unheard.Add(-1)
+		b.Raise()
+	})
+	defer time.AfterFunc(seedWait, heard).Stop()
 	for interval := eagerJoin; ; {
 		if _, err := b.list.Join([]string{seed}); err != nil {
 			b.logger.Debug("cannot join", "seed", seed, "error", err)
+		} else {
+			heard()
 		}
 		if !rounds.Sleep(ctx, interval) {
 			return
@@ -122,6 +134,9 @@ func (b *Book) keepJoining(ctx context.Context, seed string) {
 		}
 	}
 }
+
+// Informed reports whether every seed has said what it knows, or has had time to.
+func (b *Book) Informed() bool { return b.unheard.Load() == 0 }
 
 // Address returns where this member gossips.
 func (b *Book) Address() string { return b.list.LocalNode().Address() }

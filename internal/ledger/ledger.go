@@ -11,6 +11,7 @@ package ledger
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"maps"
@@ -83,6 +84,9 @@ func (l *Ledger) Err() error {
 	}
 	return nil
 }
+
+// Close fails the reads that wait, and all later ones.
+func (l *Ledger) Close() { l.fail(errors.New("it has been removed")) }
 
 func (l *Ledger) fail(err error) {
 	l.broken.CompareAndSwap(nil, new(fmt.Errorf("the replica of group %d has stopped: %w", l.group, err)))

@@ -44,8 +44,11 @@ func (n *Node) remember(me identity) error {
 // enlist waits until the node belongs to a cluster.
 func (n *Node) enlist(me identity) (identity, error) {
 	for me.Allegiance.Cluster == "" {
-		changed := n.Book.Changed()
-		if next, differs := gossip.Decide(n.Book.Self(), n.Book.Members(), n.config.BootstrapExpect); differs {
+		changed, expect := n.Book.Changed(), 0
+		if n.Book.Informed() { // until then, there may be a cluster that it has yet to hear of
+			expect = n.config.BootstrapExpect
+		}
+		if next, differs := gossip.Decide(n.Book.Self(), n.Book.Members(), expect); differs {
 			me.Allegiance = next
 			if err := n.remember(me); err != nil {
 				return me, err

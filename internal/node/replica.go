@@ -27,6 +27,7 @@ type replica struct {
 	started chan struct{} // closed once raft and writer are set
 	stopped chan struct{}
 	raft    *raftfsm.Replica
+	moving  sync.Mutex // so that a move that has been replaced cannot undo the next
 
 	catalog *catalog.Machine
 
@@ -105,6 +106,9 @@ func (r *replica) build(g *catalog.Group, c *catalog.Collection) raftfsm.Machine
 func (n *Node) destroy(r *replica) {
 	if err := n.host.Destroy(r.id); err != nil {
 		n.fail(err)
+	}
+	if r.ledger != nil {
+		defer r.ledger.Close()
 	}
 	n.mu.Lock()
 	defer n.mu.Unlock()

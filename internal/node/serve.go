@@ -116,8 +116,8 @@ func (n *Node) stage(ctx context.Context, c call) ([]byte, error) {
 }
 
 func (n *Node) write(ctx context.Context, c call) ([]byte, error) {
-	key, data := directory.DecodeKey(c.body), c.body.Rest()
-	batch, err := shard.DecodeBatch(data)
+	key := directory.DecodeKey(c.body)
+	batch, err := shard.DecodeBatch(c.body.Rest())
 	if err != nil || c.body.End() != nil || c.writer == nil {
 		return nil, codec.ErrMalformed
 	}
@@ -127,7 +127,7 @@ func (n *Node) write(ctx context.Context, c call) ([]byte, error) {
 	if _, err := n.Cluster.Await(ctx, c.Version); err != nil {
 		return nil, err
 	}
-	version, err := c.writer.Write(ctx, key, batch, len(data))
+	version, err := c.writer.Write(ctx, key, batch)
 	return cluster.Number(version), err
 }
 
@@ -143,6 +143,8 @@ func (n *Node) reconfigure(ctx context.Context, target cluster.Target) (struct{}
 	if err != nil {
 		return struct{}{}, err
 	}
+	r.moving.Lock()
+	defer r.moving.Unlock()
 	state, err := n.Cluster.Await(ctx, target.Version)
 	if err != nil {
 		return struct{}{}, err

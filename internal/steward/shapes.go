@@ -74,13 +74,21 @@ func (s *steward) busyness(group uint64) float64 {
 // reshape starts at most one change of shape for each collection.
 func (s *steward) reshape(ctx context.Context, running map[job]context.CancelFunc) {
 	busy := 0
-	for j := range running {
-		if j.kind == "reshape" {
-			busy++
+	for j, cancel := range running {
+		if j.kind != "reshape" {
+			continue
+		}
+		if busy++; s.State.Collection(j.id) == nil {
+			cancel()
 		}
 	}
 	for _, c := range s.State.Collections {
 		j := job{kind: "reshape", id: c.ID}
+		if _, failed := s.failed.LoadAndDelete(c.ID); failed {
+			for _, group := range c.Shape.Shards {
+				s.loads[group].looked = time.Time{} // that look settled nothing
+			}
+		}
 		plan, taken := s.choose(c)
 		led := !slices.ContainsFunc(c.Shape.Groups(), func(id uint64) bool { leader, _ := s.Leader(id); return leader == "" })
 		if plan == nil || !led || c.Next != nil || running[j] != nil || busy >= reshapesAtOnce {
@@ -89,7 +97,13 @@ func (s *steward) reshape(ctx context.Context, running map[job]context.CancelFun
 		taken()
 		busy++
 		r := &reshaping{cluster: s.cluster, logger: s.logger, survey: s.Survey, Snapshot: s.cluster.Snapshot(s.State, c)}
-		s.start(ctx, j, func(ctx context.Context) error { return r.run(ctx, plan) })
+		s.start(ctx, j, func(ctx context.Context) error {
+			err := r.run(ctx, plan)
+			if err != nil {
+				s.failed.Store(c.ID, true)
+			}
+			return err
+		})
 	}
 }
 

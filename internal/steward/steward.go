@@ -50,10 +50,11 @@ type steward struct {
 	clock clock
 	loads map[uint64]*load
 
-	work  sync.WaitGroup
-	mu    sync.Mutex
-	jobs  map[job]context.CancelFunc
-	acted bool
+	failed sync.Map // the collections whose last change of shape did
+	work   sync.WaitGroup
+	mu     sync.Mutex
+	jobs   map[job]context.CancelFunc
+	acted  bool
 }
 
 // job names work that outlasts a round.

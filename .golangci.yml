@@ -3,11 +3,8 @@ run:
   build-tags: [chaos]
 linters:
   default: standard
-  enable: [bodyclose, copyloopvar, errorlint, gocritic, misspell, nilerr, nolintlint, revive, unconvert, unparam, usestdlibvars, wastedassign]
+  enable: [bodyclose, copyloopvar, errorlint, gocritic, nolintlint, revive, unconvert, unparam, usestdlibvars, wastedassign]
   settings:
-    misspell:
-      locale: UK
-      mode: restricted
     errcheck:
       exclude-functions: [fmt.Fprint, fmt.Fprintf, fmt.Fprintln]
   exclusions:

@@ -23,6 +23,7 @@ type episode struct {
 	growth           bool
 	faults           []string // if set, in place of those that the seed picks
 	programs, folder string
+	limit            time.Duration // if set, in place of episodeLimit
 }
 
 func (e episode) replay() string {
@@ -58,7 +59,7 @@ func (e episode) schedule(r *rand.Rand) (steps []step, err error) {
 
 // run leaves its logs in the episode's folder and, if it fails, the history and Porcupine's picture.
 func (e episode) run(ctx context.Context) (t tally, err error) {
-	ctx, cancel := context.WithTimeout(ctx, episodeLimit)
+	ctx, cancel := context.WithTimeout(ctx, cmp.Or(e.limit, episodeLimit))
 	defer cancel()
 	journal, err := os.Create(filepath.Join(e.folder, "schedule.log"))
 	if err != nil {

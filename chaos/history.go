@@ -106,7 +106,8 @@ func (h *history) check(w world, folder string) error {
 	err := errWrong
 	if result == porcupine.Ok {
 		return nil
-	} else if result == porcupine.Unknown {
+	}
+	if result == porcupine.Unknown {
 		err = errors.New("the check of the history timed out")
 	}
 	text, _ := json.MarshalIndent(operations, "", " ")

@@ -9,7 +9,26 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
+	"time"
 )
+
+// writeLater returns at once, and syncs some twenty appends later.
+const writeLater = `
+var (
+	unsynced     [][]change
+	unsyncedLock sync.Mutex
+)
+
+func writeLater(d *disk, changes []change) error {
+	unsyncedLock.Lock()
+	defer unsyncedLock.Unlock()
+	if unsynced = append(unsynced, changes); len(unsynced) <= 20 {
+		return nil
+	}
+	changes, unsynced = unsynced[0], unsynced[1:]
+	return d.write(changes...)
+}
+`
 
 // lateHalos routes a batch to its owners at once, and to halos one batch late.
 const lateHalos = `
@@ -57,8 +76,8 @@ var plants = []struct {
 	faults                         []string
 }{
 	{
-		name: "acknowledging before the sync", faults: []string{"delay", "power-cut-all"},
-		file: "raftfsm/disk.go", sound: "WithSyncWrites(true)", buggy: "WithSyncWrites(false)",
+		name: "acknowledging before the sync", faults: []string{"kill-all"},
+		file: "raftfsm/log.go", sound: "err := l.host.disk.write(changes...);", buggy: "err := writeLater(l.host.disk, changes);", more: writeLater,
 	},
 	{
 		name: "a halo updated late", faults: []string{"pause-coordinator", "kill-coordinator"},
@@ -98,7 +117,7 @@ func TestPlantedBugsAreCaught(t *testing.T) {
 			}
 			// A bug shows only if the clients happen on it, which most episodes do.
 			for seed := range uint64(8) {
-				if err = runEpisode(t, folder, episode{seed: seed, faults: p.faults}); errors.Is(err, errWrong) {
+				if err = runEpisode(t, folder, episode{seed: seed, faults: p.faults, limit: 20 * time.Second}); errors.Is(err, errWrong) {
 					t.Logf("caught in episode %d", seed+1)
 					return
 				}

@@ -58,7 +58,7 @@ var kinds = map[codes.Code]error{
 
 // Is reports whether the error is of one of the kinds above.
 func (e *Error) Is(kind error) bool {
-	return kind == kinds[e.Code] || kind == ErrOutcomeUnknown && e.doubted //nolint:errorlint // Is compares shallowly
+	return kind == kinds[e.Code] || kind == ErrOutcomeUnknown && e.doubted
 }
 
 func convert(ctx context.Context, err error) *Error {

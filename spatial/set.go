@@ -73,8 +73,8 @@ func (s *Set) View() View { return s.index.Latest() }
 // Len returns how many points the set holds.
 func (s *Set) Len() int { return s.index.Len() }
 
-// Optimize readies the set for a long spell of queries, and waits for that.
-func (s *Set) Optimize() {
+// Settle readies the set for a long spell of queries, and waits for that.
+func (s *Set) Settle() {
 	s.index.Compact()
 	if s.index.upkeep.layer.Load() == nil {
 		s.index.PrepareReverse()

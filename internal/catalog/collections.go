@@ -14,8 +14,8 @@ type Plan struct {
 	Nodes [][]string `json:"nodes"`
 }
 
-// realize makes the plan's new groups.
-func (p *Plan) realize(d *draft, c *Collection, seeded bool) (*Shape, error) {
+// realise makes the plan's new groups.
+func (p *Plan) realise(d *draft, c *Collection, seeded bool) (*Shape, error) {
 	shape := &Shape{ID: d.Version, Layout: p.Shape.Layout, Shards: slices.Clone(p.Shape.Shards), Directory: slices.Clone(p.Shape.Directory)}
 	if err := shape.build(c.Schema); err != nil {
 		return nil, status.Error(codes.InvalidArgument, err.Error())
@@ -81,7 +81,7 @@ func (r *Create) apply(d *draft) (err error) {
 	}
 	d.LastID++
 	c := &Collection{Schema: r.Schema, ID: d.LastID, Request: r.Request, Hidden: r.Hidden, Epoch: d.Version}
-	c.Shape, err = r.Plan.realize(d, c, false)
+	c.Shape, err = r.Plan.realise(d, c, false)
 	d.Collections = append(slices.Clip(d.Collections), c)
 	return err
 }
@@ -142,7 +142,7 @@ func (r *Prepare) apply(d *draft) error {
 		return outdated("the collection's shape has changed")
 	}
 	c.Epoch = d.Version
-	c.Next, err = r.Plan.realize(d, c, true)
+	c.Next, err = r.Plan.realise(d, c, true)
 	return err
 }
 

@@ -68,7 +68,7 @@ func (t *table) find(id string) (slot *uint64, tag uint64, offset int) {
 // processor waits for many at once. Lookups that follow find them in its cache.
 //
 //go:noinline
-func (t *table) warm(n int, id func(i int) string) (sum uint64) {
+func (t *table) warm(n int, id func(i int) string) (sum uint64) { //nolint:unparam // the result keeps the reads from being compiled away
 	var at [warmIDs]uint64
 	for i := range n {
 		at[i] = t.home(maphash.String(t.seed, id(i)))

@@ -51,6 +51,6 @@ type Orders struct {
 // OrdersVariable holds a process's first Orders, as JSON.
 const OrdersVariable = "CHAOS_ORDERS"
 
-// DurableFile, beside Badger's folder, says how much of Badger's newest log is
+// DurableFile lies beside Badger's folder. It says how much of Badger's newest log is
 // on the disk: that file's name, and an offset in it.
 const DurableFile = "durable"

@@ -144,10 +144,9 @@ func unmark(cell string) (text string, marked bool) {
 type kinds struct {
 	filled, notBoolean bool
 	notNumber          [2]bool // under each mark
-	differs            bool    // some cell is one number under one mark, and another under the other
 }
 
-func (k *kinds) observe(cell string, number func(string, mark) (float64, bool)) {
+func (k *kinds) observe(cell string) {
 	if k.notBoolean && k.notNumber[dot] && k.notNumber[comma] {
 		return
 	}
@@ -157,15 +156,12 @@ func (k *kinds) observe(cell string, number func(string, mark) (float64, bool)) 
 	}
 	_, boolean := parseBoolean(text)
 	k.filled, k.notBoolean = true, k.notBoolean || !boolean || marked
-	var values [2]float64
-	for m := range values {
-		if !k.notNumber[m] {
-			var ok bool
-			values[m], ok = number(text, mark(m))
+	for m, not := range k.notNumber {
+		if !not {
+			_, ok := fieldNumber(text, mark(m))
 			k.notNumber[m] = !ok || marked
 		}
 	}
-	k.differs = k.differs || values[dot] != values[comma]
 }
 
 func fieldNumber(text string, m mark) (float64, bool) {
@@ -180,15 +176,16 @@ func (k *kinds) reader(usual mark) func(cell string) any {
 	}
 	return func(cell string) any {
 		text, marked := unmark(cell)
-		if k.filled && !k.notNumber[usual] {
+		switch {
+		case k.filled && !k.notNumber[usual]:
 			if x, ok := fieldNumber(text, usual); ok {
 				return x
 			}
-		} else if k.filled && !k.notBoolean {
+		case k.filled && !k.notBoolean:
 			if b, ok := parseBoolean(text); ok {
 				return b
 			}
-		} else if text != "" || marked {
+		case text != "" || marked:
 			return text
 		}
 		return nil

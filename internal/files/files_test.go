@@ -20,8 +20,8 @@ import (
 	"github.com/catchment/catchment/internal/files"
 )
 
-func read(content string, options files.Options) (points []client.Point, err error) {
-	f, err := files.Open("-", strings.NewReader(content), options)
+func read(content string) (points []client.Point, err error) {
+	f, err := files.Open("-", strings.NewReader(content), files.Options{})
 	if err != nil {
 		return nil, err
 	}
@@ -104,7 +104,7 @@ func TestEveryFormGivesTheSamePoints(t *testing.T) {
 			{"type":"Feature","id":"00501","geometry":{"type":"Point","coordinates":[2.35,48.86,35]},"properties":{` + first + `}},
 			{"type":"Feature","geometry":{"type":"Point","coordinates":[-0.5,51]},"properties":{"id":"0E0",` + second + `}}]}`,
 	} {
-		if got, err := read(content, files.Options{}); err != nil || !reflect.DeepEqual(got, stores) {
+		if got, err := read(content); err != nil || !reflect.DeepEqual(got, stores) {
 			t.Errorf("%s: %v, %v", form, got, err)
 		}
 	}
@@ -126,7 +126,7 @@ func TestRefusalsNameTheCause(t *testing.T) {
 		"{\"features\":[\n{\"geometry\":{\"type\":\"Polygon\"}}]}": "line 2: the geometry is Polygon",
 		"{\"features\":[\n{\"id\":1,\"at\":[1,2]},\n":              "line 2: the JSON is cut off",
 	} {
-		if got, err := read(content, files.Options{}); err == nil || !strings.Contains(err.Error(), want) {
+		if got, err := read(content); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%q: %v, %v; want %q", content, got, err, want)
 		}
 	}
@@ -160,7 +160,7 @@ func TestAnExportReadsBackAndRunsNoFormula(t *testing.T) {
 		}
 		for _, format := range []string{"csv", "geojson", "jsonl"} {
 			file := export(points, format)
-			if got, err := read(file, files.Options{}); err != nil || !reflect.DeepEqual(got, points) || format == "csv" && regexp.MustCompile(`[,\n]"?[=@]`).MatchString(file) {
+			if got, err := read(file); err != nil || !reflect.DeepEqual(got, points) || format == "csv" && regexp.MustCompile(`[,\n]"?[=@]`).MatchString(file) {
 				t.Fatalf("%#v as\n%s\nreads as %#v, %v", points, file, got, err)
 			}
 		}
@@ -172,8 +172,8 @@ func FuzzAnyContent(f *testing.F) {
 		f.Add(content)
 	}
 	f.Fuzz(func(t *testing.T, content string) {
-		first, err := read(content, files.Options{})
-		if second, _ := read(content, files.Options{}); err == nil && !reflect.DeepEqual(first, second) {
+		first, err := read(content)
+		if second, _ := read(content); err == nil && !reflect.DeepEqual(first, second) {
 			t.Errorf("read as %v, and then as %v", first, second)
 		}
 	})

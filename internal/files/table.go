@@ -92,7 +92,7 @@ func (f *File) useTable(t *table, usual mark) error {
 	err := t.body(func(r record) bool {
 		for i := range columns {
 			if t.isField(i) {
-				columns[i].observe(r.cell(i), fieldNumber)
+				columns[i].observe(r.cell(i))
 			}
 		}
 		for axis, i := range t.coords {

@@ -222,7 +222,7 @@ func (o Output) setAside(file io.Writer) (map[string]*column, error) {
 					columns[name] = &column{types: map[string]bool{}}
 				}
 				columns[name].types[reflect.TypeOf(value).Name()] = true
-				columns[name].observe(cellOf(value, false), fieldNumber)
+				columns[name].observe(cellOf(value, false))
 			}
 			if !yield(h, err) {
 				return

@@ -51,7 +51,7 @@ func (g *Gate) Server(desc *grpc.ServiceDesc, service any, options ...grpc.Serve
 }
 
 func (g *Gate) unary(handle grpc.MethodHandler) grpc.MethodHandler {
-	return func(service any, ctx context.Context, receive func(any) error, interceptor grpc.UnaryServerInterceptor) (any, error) { //nolint:revive // gRPC's order
+	return func(service any, ctx context.Context, receive func(any) error, interceptor grpc.UnaryServerInterceptor) (any, error) {
 		t := g.Ticket()
 		defer t.Close()
 		if err := t.Charge(callBytes); err != nil {

@@ -10,9 +10,10 @@ import (
 )
 
 const (
-	// RequestBytes is the most in a gRPC request, and BodyBytes in an HTTP one.
+	// RequestBytes is the most in a gRPC request.
 	RequestBytes = 8 << 20
-	BodyBytes    = 16 << 20
+	// BodyBytes is the most in an HTTP one.
+	BodyBytes = 16 << 20
 	// Nesting is the greatest depth of messages in a request.
 	Nesting = 32
 	// AnswerBytes is the most in the answers to one request.
@@ -20,24 +21,28 @@ const (
 
 	// RequestPoints is the most points or ids in a request.
 	RequestPoints = 100_000
-	// BatchQueries is the most queries in a batch, and BatchHits the most that their ks add up to.
+	// BatchQueries is the most queries in a batch.
 	BatchQueries = 4096
-	BatchHits    = 500_000
+	// BatchHits is the most that their ks add up to.
+	BatchHits = 500_000
 
-	// NearestK and ReverseK are the greatest k of a query, and IndexedK the greatest
-	// that a collection can keep empty balls for.
+	// NearestK is the greatest k of a nearest query.
 	NearestK = 100_000
+	// ReverseK is that of a reverse query.
 	ReverseK = 1000
+	// IndexedK is the greatest that a collection can keep empty balls for.
 	IndexedK = 100
 
 	// IDBytes is the length of the longest id of a point or a request.
 	IDBytes = 1024
-	// Fields is the most fields of a point, and FieldBytes the most in all of them.
-	Fields     = 1024
+	// Fields is the most fields of a point.
+	Fields = 1024
+	// FieldBytes is the most in all of them.
 	FieldBytes = 64 << 10
 
-	// Shards is the most shards of a collection, and NodeReplicas the most replicas that a cluster has for each node.
-	Shards       = 4096
+	// Shards is the most shards of a collection.
+	Shards = 4096
+	// NodeReplicas is the most replicas that a cluster has for each node.
 	NodeReplicas = 512
 )
 

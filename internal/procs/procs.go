@@ -117,10 +117,11 @@ func (c *Cluster) Await(ctx context.Context, names ...string) error {
 	for _, name := range names {
 		m := c.Member(name)
 		var last error
-		if rounds.Poll(ctx, 20*time.Millisecond, func() bool {
+		_ = rounds.Poll(ctx, 20*time.Millisecond, func() bool {
 			_, last = m.Request(ctx, http.MethodGet, "/readyz", "")
 			return last == nil || !m.Running()
-		}); last != nil {
+		})
+		if last != nil {
 			return fmt.Errorf("%s is not ready: %w\n%s", name, last, m.Tail())
 		}
 	}

@@ -80,7 +80,7 @@ var plants = []struct {
 		file: "raftfsm/log.go", sound: "err := l.host.disk.write(changes...);", buggy: "err := writeLater(l.host.disk, changes);", more: writeLater,
 	},
 	{
-		name: "a halo updated late", faults: []string{"pause-coordinator", "kill-coordinator"},
+		name: "a halo updated late", faults: []string{"kill-coordinator", "reconnect"},
 		file: "internal/commit/plan.go", sound: "batch.Route(shape.Map)", buggy: "lateHalos(batch, shape)", more: lateHalos,
 	},
 	{

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"math"
 	"math/rand/v2"
 	"sync"
 	"sync/atomic"
@@ -36,7 +37,7 @@ type workload struct {
 	writes, hasty atomic.Int64
 	// The start of the latest read and write to have succeeded.
 	lastRead, lastWrite atomic.Int64
-	flooded             bool
+	growth, flooded     bool
 
 	cancel  context.CancelFunc
 	running sync.WaitGroup
@@ -45,7 +46,7 @@ type workload struct {
 
 func startWorkload(ctx context.Context, e episode, addresses ...string) (*workload, error) {
 	r := rand.New(rand.NewPCG(e.seed, 2))
-	w := &workload{world: newWorld(r), history: &history{start: time.Now()}}
+	w := &workload{growth: e.growth, world: newWorld(r), history: &history{start: time.Now()}}
 	for _, some := range [][]string{addresses, addresses[:1], addresses[1:]} {
 		c, err := client.New(some, client.WithRetryFor(time.Minute), client.WithDialOptions(grpc.WithUnaryInterceptor(w.echo)))
 		if err != nil {
@@ -54,8 +55,10 @@ func startWorkload(ctx context.Context, e episode, addresses ...string) (*worklo
 		w.clients = append(w.clients, c)
 	}
 	schema := client.Schema{Name: collection, Metric: client.L2, Dimensions: 2, MinShards: 4}
-	for range 160 {
-		schema.Sample = append(schema.Sample, place(r))
+	// The borders fall on the axes. With no place of the sample near them, the halos are wide.
+	for i := range 80 {
+		corner := site(i)
+		schema.Sample = append(schema.Sample, []float64{math.Copysign(5+7*r.Float64(), corner[0]), math.Copysign(5+7*r.Float64(), corner[1])})
 	}
 	if e.growth {
 		schema.MaxShardPoints = shardPoints

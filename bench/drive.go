@@ -29,7 +29,7 @@ type Load struct {
 	Duration, Warmup time.Duration
 	// Rate is how many calls start each second. With 0, each caller starts one as soon as its last has ended.
 	Rate float64
-	// Timeout, if set, ends a call that has taken so long since its intended start.
+	// Timeout, if set, ends a call that has taken so long. One that would start that late is not sent.
 	Timeout time.Duration
 	// Progress, if set, is told of each second as it ends.
 	Progress func(Second)
@@ -151,7 +151,7 @@ func Drive(ctx context.Context, load Load, newCall func(caller int) Call) (Repor
 	begin := time.Now()
 	start, end := begin.Add(load.Warmup), begin.Add(load.Warmup+load.Duration)
 	r := &recorder{start: start, last: start, whole: newHistogram(), second: newHistogram()}
-	var started atomic.Int64
+	var started, late atomic.Int64
 	var callers sync.WaitGroup
 	for _, call := range calls {
 		callers.Go(func() {
@@ -162,7 +162,9 @@ func Drive(ctx context.Context, load Load, newCall func(caller int) Call) (Repor
 						return
 					}
 				}
-				if done, err := load.make(ctx, call, intended); ctx.Err() == nil {
+				if load.Timeout > 0 && time.Since(intended) > load.Timeout {
+					late.Add(1)
+				} else if done, err := load.make(ctx, call); ctx.Err() == nil {
 					r.record(intended, done, err)
 				}
 			}
@@ -175,14 +177,14 @@ func Drive(ctx context.Context, load Load, newCall func(caller int) Call) (Repor
 	}
 	callers.Wait()
 	rounds.Sleep(ctx, time.Until(end))
-	r.report.Unsent = max(0, int64(load.Rate*min(time.Since(begin), end.Sub(begin)).Seconds())-started.Load())
+	r.report.Unsent = late.Load() + max(0, int64(load.Rate*min(time.Since(begin), end.Sub(begin)).Seconds())-started.Load())
 	return r.finish(), nil
 }
 
-func (l Load) make(ctx context.Context, call Call, intended time.Time) (int, error) {
+func (l Load) make(ctx context.Context, call Call) (int, error) {
 	if l.Timeout > 0 {
 		var cancel context.CancelFunc
-		ctx, cancel = context.WithDeadline(ctx, intended.Add(l.Timeout))
+		ctx, cancel = context.WithTimeout(ctx, l.Timeout)
 		defer cancel()
 	}
 	return call(ctx)

@@ -95,9 +95,6 @@ func (h holding) add(kind catalog.Kind, page []byte) error {
 
 // judge takes the owners' points for the truth, and asks that every replica hold just its part of that.
 func judge(shape *catalog.Shape, held map[uint64][]holding, w *workload) error {
-	if !w.growth && slices.Max(shape.Layout.Halos) < 2 {
-		return fmt.Errorf("halos of %v are too narrow for the episode to have tested them", shape.Layout.Halos)
-	}
 	truth := holding{}
 	for i, group := range shape.Shards {
 		for _, p := range held[group][0] {

@@ -37,7 +37,7 @@ type workload struct {
 	writes, hasty atomic.Int64
 	// The start of the latest read and write to have succeeded.
 	lastRead, lastWrite atomic.Int64
-	growth, flooded     bool
+	flooded             bool
 
 	cancel  context.CancelFunc
 	running sync.WaitGroup
@@ -46,7 +46,7 @@ type workload struct {
 
 func startWorkload(ctx context.Context, e episode, addresses ...string) (*workload, error) {
 	r := rand.New(rand.NewPCG(e.seed, 2))
-	w := &workload{growth: e.growth, world: newWorld(r), history: &history{start: time.Now()}}
+	w := &workload{world: newWorld(r), history: &history{start: time.Now()}}
 	for _, some := range [][]string{addresses, addresses[:1], addresses[1:]} {
 		c, err := client.New(some, client.WithRetryFor(time.Minute), client.WithDialOptions(grpc.WithUnaryInterceptor(w.echo)))
 		if err != nil {
@@ -69,6 +69,9 @@ func startWorkload(ctx context.Context, e episode, addresses ...string) (*worklo
 	}
 	if err != nil {
 		return nil, err
+	}
+	if d, err := points.Describe(ctx); err != nil || d.Shards[0].HaloWidth < 2 {
+		return nil, errors.Join(err, fmt.Errorf("the halos of %+v are too narrow to be tested", d))
 	}
 	var going context.Context
 	going, w.cancel = context.WithCancel(ctx)

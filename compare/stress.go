@@ -33,30 +33,35 @@ func (r *run) scale(ctx context.Context) error {
 	})
 }
 
-// overload asks ten times as fast as the cluster can answer, with a second to answer in.
+// overload asks ten times as fast as the cluster can answer, with a second to
+// answer in. Cheap queries cost the client, which shares the cores, more to ask
+// and be refused than they cost to answer, so it tries dearer ones too.
 func (r *run) overload(ctx context.Context) error {
 	return r.withCluster(ctx, func(c cluster) error {
-		if err := cmp.Or(c.load(ctx, r.csv), r.bench(ctx, c, "nearest", batches, bench.Config{})); err != nil {
-			return err
-		}
-		impatient, err := client.New([]string{c.Member("c1").Listen}, client.WithRetryFor(0))
-		if err != nil {
-			return err
-		}
-		defer impatient.Close()
-		before := c.resident()
-		most, rate := before, 10*r.figures["catchment nearest, "+batches.name]/float64(batches.batch)
-		report, err := bench.Run(ctx, impatient.Collection(c.points.Name()), bench.Config{Batch: batches.batch, Load: bench.Load{
-			Callers: int(2 * rate), Rate: rate, Timeout: time.Second, Warmup: r.duration / 2, Duration: 3 * r.duration,
-			Progress: func(bench.Second) { most = max(most, c.resident()) },
-		}})
-		r.note("overloaded: offered a second", float64(report.Calls*int64(batches.batch))/(3*r.duration).Seconds())
-		r.note("overloaded: answered a second", report.PerSecond)
-		r.note("overloaded: p99 ms", report.P99)
-		r.note("overloaded: MiB before", before/(1<<20))
-		r.note("overloaded: MiB at most", most/(1<<20))
-		return cmp.Or(err, r.bench(ctx, c, "nearest afterwards", batches, bench.Config{}))
+		return cmp.Or(c.load(ctx, r.csv),
+			r.swamp(ctx, c, "nearest", bench.Config{}),
+			r.swamp(ctx, c, "reverse, k = 20", bench.Config{Workload: bench.Reverse, K: 20}))
 	})
+}
+
+func (r *run) swamp(ctx context.Context, c cluster, name string, config bench.Config) error {
+	impatient, err := client.New([]string{c.Member("c1").Listen}, client.WithRetryFor(0))
+	if err := cmp.Or(err, r.bench(ctx, c, name, batches, config)); err != nil {
+		return err
+	}
+	defer impatient.Close()
+	before := c.resident()
+	most, rate := before, 10*r.figures["catchment "+name+", "+batches.name]/float64(batches.batch)
+	config.Batch, config.Load = batches.batch, bench.Load{
+		Callers: int(rate), Rate: rate, Timeout: time.Second, Warmup: r.duration / 2, Duration: 2 * r.duration,
+		Progress: func(bench.Second) { most = max(most, c.resident()) },
+	}
+	report, err := bench.Run(ctx, impatient.Collection(c.points.Name()), config)
+	r.note("  overloaded: sent a second", float64(report.Calls*int64(batches.batch))/config.Duration.Seconds())
+	r.note("  overloaded: answered a second", report.PerSecond)
+	r.note("  MiB before", before/(1<<20))
+	r.note("  MiB at most", most/(1<<20))
+	return cmp.Or(err, r.bench(ctx, c, name+" afterwards", batches, config))
 }
 
 // await notes how long it takes until nothing is under way and the status passes a test.

@@ -45,7 +45,7 @@ func benchCommand() *cobra.Command {
 	flags.IntVar(&config.Batch, "batch", 1, "how many queries or moves go in a call")
 	flags.DurationVar(&config.Duration, "duration", 10*time.Second, "how long to measure")
 	flags.DurationVar(&config.Warmup, "warmup", 0, "how long to run before measuring")
-	flags.DurationVar(&config.Timeout, "timeout", 0, "give up on a call so long after its intended start")
+	flags.DurationVar(&config.Timeout, "timeout", 0, "give up on a call after so long, and send none that is later than that")
 	flags.Float64Var(&config.Rate, "rate", 0, "start so many queries or moves a second, in place of a closed loop")
 	flags.Float64Var(&config.MoveShare, "move-share", 0, "the share of calls that are moves, from 0 to 1 (mixed: 0.1)")
 	flags.IntVar(&config.Verify, "verify", 0, "check so many answers against brute force, and every move")

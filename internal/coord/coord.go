@@ -12,6 +12,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"runtime"
 	"sync/atomic"
 	"time"
 
@@ -59,6 +60,9 @@ type service struct {
 	cluster *cluster.Client
 	// outrun is when a write last spoiled a hopeful read, in Unix nanoseconds.
 	outrun atomic.Int64
+	// effort is that of the queries in flight.
+	effort     atomic.Int64
+	mostEffort int64
 }
 
 // Start begins to serve. Until it has found its cluster, it refuses requests as unavailable.
@@ -71,8 +75,8 @@ func Start(config Config) (*Coordinator, error) {
 		return nil, err
 	}
 	c := &Coordinator{Member: m}
-	door := gate.New(config.WorkBytes)
-	c.server = door.Server(&api.Catchment_ServiceDesc, &service{cluster: m.Cluster},
+	s := &service{cluster: m.Cluster, mostEffort: int64(effortPerCore * runtime.GOMAXPROCS(0))}
+	c.server = gate.New(config.WorkBytes).Server(&api.Catchment_ServiceDesc, s, grpc.InTapHandle(s.shed),
 		grpc.KeepaliveEnforcementPolicy(keepalive.EnforcementPolicy{MinTime: 5 * time.Second, PermitWithoutStream: true}),
 		grpc.KeepaliveParams(keepalive.ServerParameters{Time: 30 * time.Second, Timeout: 10 * time.Second}))
 	if c.gateway, err = gateway.New(c.server, config.WorkBytes/2); err != nil {

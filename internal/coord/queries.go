@@ -2,9 +2,11 @@ package coord
 
 import (
 	"context"
+	"strings"
 
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
+	"google.golang.org/grpc/tap"
 
 	"github.com/catchment/catchment/api"
 	"github.com/catchment/catchment/internal/gate"
@@ -13,19 +15,27 @@ import (
 	"github.com/catchment/catchment/internal/query"
 )
 
-// hitBytes is about what a hit costs in memory on its way through.
-const hitBytes = 256
+const (
+	// hitBytes is about what a hit costs in memory on its way through.
+	hitBytes = 256
+	// effortPerCore bounds the queries in flight at about a tenth of a second's
+	// work. Memory would allow so many that all their answers came too late.
+	effortPerCore = 80_000
+	// queryEffort is what a query costs beside its hits, counted in hits of a nearest query.
+	queryEffort = 10
+)
 
 // kind is a kind of query.
 type kind struct {
-	name string
-	maxK int32
-	run  func(context.Context, query.Shards, []query.Query) []query.Result
+	name   string
+	maxK   int32
+	effort int // of one hit
+	run    func(context.Context, query.Shards, []query.Query) []query.Result
 }
 
 var (
-	nearest = kind{"nearest", limits.NearestK, query.Nearest}
-	reverse = kind{"reverse", limits.ReverseK, query.Reverse}
+	nearest = kind{"nearest", limits.NearestK, 1, query.Nearest}
+	reverse = kind{"reverse", limits.ReverseK, 5, query.Reverse}
 )
 
 func (s *service) Nearest(ctx context.Context, q *api.Query) (*api.Answer, error) {
@@ -42,6 +52,14 @@ func (s *service) NearestBatch(ctx context.Context, b *api.Batch) (*api.Answers,
 
 func (s *service) ReverseBatch(ctx context.Context, b *api.Batch) (*api.Answers, error) {
 	return s.batch(ctx, reverse, b)
+}
+
+// shed refuses a query that would be refused anyway before any of it is read.
+func (s *service) shed(ctx context.Context, call *tap.Info) (context.Context, error) {
+	if name := call.FullMethodName; s.effort.Load() >= s.mostEffort && (strings.Contains(name, "/Nearest") || strings.Contains(name, "/Reverse")) {
+		return nil, gate.ErrBusy
+	}
+	return ctx, nil
 }
 
 func (s *service) one(ctx context.Context, k kind, q *api.Query) (*api.Answer, error) {
@@ -89,6 +107,11 @@ func (s *service) answer(ctx context.Context, k kind, collection, consistency st
 	}
 	if err := gate.Charge(ctx, hits*hitBytes); err != nil {
 		return nil, nil, err
+	}
+	effort := int64(hits*k.effort + len(queries)*queryEffort)
+	defer s.effort.Add(-effort)
+	if s.effort.Add(effort)-effort >= s.mostEffort {
+		return nil, nil, gate.ErrBusy
 	}
 	err = s.readHopefully(ctx, collection, consistency, func(v view) (err error) {
 		var valid []query.Query

@@ -52,9 +52,7 @@ type Config struct {
 	// others reach this member.
 	Bind, Advertise string
 	Join            []string
-	// Keys encrypt gossip, with the first, and decrypt it, with any.
-	Keys   [][]byte
-	Logger *slog.Logger
+	Logger          *slog.Logger
 }
 
 // Book is one member's view of the others.
@@ -93,11 +91,6 @@ func Start(config Config) (*Book, error) {
 			return nil, fmt.Errorf("the advertised host: %w", err)
 		}
 		c.AdvertiseAddr = ip.String()
-	}
-	if len(config.Keys) > 0 {
-		if c.Keyring, err = memberlist.NewKeyring(config.Keys, config.Keys[0]); err != nil {
-			return nil, fmt.Errorf("the gossip key: %w", err)
-		}
 	}
 	c.TCPTimeout, c.Logger = 2*time.Second, slog.NewLogLogger(config.Logger.Handler(), slog.LevelDebug)
 	c.EnableCompression = false // cards are too short to gain from it

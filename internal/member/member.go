@@ -14,13 +14,13 @@ import (
 	"time"
 
 	"google.golang.org/grpc"
+	"google.golang.org/grpc/credentials/insecure"
 
 	"github.com/catchment/catchment/internal/cluster"
 	"github.com/catchment/catchment/internal/fault"
 	"github.com/catchment/catchment/internal/gossip"
 	"github.com/catchment/catchment/internal/limits"
 	"github.com/catchment/catchment/internal/link"
-	"github.com/catchment/catchment/internal/security"
 )
 
 // Config describes a member. An address may have port 0.
@@ -30,7 +30,6 @@ type Config struct {
 	// Advertise is the host at which others reach it, if not the one that it listens on.
 	Advertise string
 	Join      []string
-	Security  *security.Credentials
 	Logger    *slog.Logger
 }
 
@@ -71,7 +70,7 @@ func Join(config Config, node string, allegiance gossip.Allegiance, local *link.
 	if err != nil {
 		return nil, err
 	}
-	m.Pool = link.NewPool(m.Book, local, config.Security.PeerClient())
+	m.Pool = link.NewPool(m.Book, local, grpc.WithTransportCredentials(insecure.NewCredentials()))
 	m.Cluster = cluster.NewClient(m.Book, m.Pool, config.Logger)
 	m.http = &http.Server{ReadHeaderTimeout: 10 * time.Second, IdleTimeout: 2 * time.Minute, ErrorLog: slog.NewLogLogger(config.Logger.Handler(), slog.LevelDebug)}
 	return m, nil

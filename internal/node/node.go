@@ -110,7 +110,7 @@ func (n *Node) start() error {
 		return err
 	}
 	n.ctx, n.stop = context.WithCancel(context.Background())
-	n.server = server.GRPC(n.config.Security.PeerServer())
+	n.server = server.GRPC()
 	n.work.Go(func() { n.live(me, stored) })
 	n.work.Go(n.tend)
 	n.Serve(n.server, n.Mux(n.Ready))

@@ -21,7 +21,7 @@ const (
 	// catchUpWait is how long a read waits for a replica that is behind, before it tries another.
 	catchUpWait = 250 * time.Millisecond
 	// queueWait is how long questions wait for a core. Past that, a refusal is worth more than a late answer.
-	queueWait = time.Second
+	queueWait = 500 * time.Millisecond
 )
 
 // read calls open once the replica has caught up with the call's version. It

@@ -96,7 +96,7 @@ func TestSelectsTheLeastAndOpensNoMore(t *testing.T) {
 }
 
 func TestComparisonsAreLinear(t *testing.T) {
-	r := rand.New(rand.NewPCG(1, 1))
+	var r *rand.Rand
 	for name, owner := range map[string]func(i, k, t int) int{
 		"interleaved": func(i, _, t int) int { return i % t },
 		"random":      func(_, _, t int) int { return r.IntN(t) },
@@ -105,10 +105,16 @@ func TestComparisonsAreLinear(t *testing.T) {
 	} {
 		for _, sources := range []int{2, 8, 32} {
 			var costs []float64
-			for k := 100; k <= 100_000; k *= 10 {
-				tr := deal(4*k, sources, func(i int) int { return owner(i, k, sources) })
-				tr.run(t, k, 16)
-				costs = append(costs, float64(tr.comparisons)/float64(k+sources))
+			r = rand.New(rand.NewPCG(1, 1))
+			for least := 100; least <= 100_000; least *= 10 {
+				// The last step, Hoare's selection, is linear only on average.
+				var cost float64
+				for k := least; k < least*5/4; k += least / 50 {
+					tr := deal(4*k, sources, func(i int) int { return owner(i, k, sources) })
+					tr.run(t, k, 16)
+					cost += float64(tr.comparisons) / float64(k+sources) / 13
+				}
+				costs = append(costs, cost)
 			}
 			t.Logf("%s, t = %d: %.1f comparisons per k+t, for k = 100 to 100,000", name, sources, costs)
 			// Over this range a cost of k log k grows 2.5 times, and one of k log log k 1.5 times.

@@ -28,7 +28,12 @@ type Point struct {
 	// [lon, lat] in degrees on geo.
 	At []float64 `protobuf:"fixed64,2,rep,packed,name=at,proto3" json:"at,omitempty"`
 	// Values are text, numbers and booleans.
-	Fields        *structpb.Struct `protobuf:"bytes,3,opt,name=fields,proto3" json:"fields,omitempty"`
+	Fields *structpb.Struct `protobuf:"bytes,3,opt,name=fields,proto3" json:"fields,omitempty"`
+	Motion *Motion          `protobuf:"bytes,4,opt,name=motion,proto3" json:"motion,omitempty"`
+	// The point is deleted soon after this Unix time, or so long after it is written.
+	// One that is read has expires_at.
+	ExpiresAt     *float64 `protobuf:"fixed64,5,opt,name=expires_at,json=expiresAt,proto3,oneof" json:"expires_at,omitempty"`
+	TtlSeconds    *float64 `protobuf:"fixed64,6,opt,name=ttl_seconds,json=ttlSeconds,proto3,oneof" json:"ttl_seconds,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -84,7 +89,102 @@ func (x *Point) GetFields() *structpb.Struct {
 	return nil
 }
 
-// A Hit has the fields of a Point, under the same numbers.
+func (x *Point) GetMotion() *Motion {
+	if x != nil {
+		return x.Motion
+	}
+	return nil
+}
+
+func (x *Point) GetExpiresAt() float64 {
+	if x != nil && x.ExpiresAt != nil {
+		return *x.ExpiresAt
+	}
+	return 0
+}
+
+func (x *Point) GetTtlSeconds() float64 {
+	if x != nil && x.TtlSeconds != nil {
+		return *x.TtlSeconds
+	}
+	return 0
+}
+
+// A point's course, before its since as well as after.
+type Motion struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The Unix time at which the point is at its at.
+	Since *float64 `protobuf:"fixed64,1,opt,name=since,proto3,oneof" json:"since,omitempty"`
+	// 1 to 3 vectors v, a and j. After s seconds it has gone v·s + a·s² + j·s³.
+	Terms []*structpb.ListValue `protobuf:"bytes,2,rep,name=terms,proto3" json:"terms,omitempty"`
+	// On geo, in place of terms: metres a second along a great circle, which starts
+	// so many degrees clockwise from north.
+	Speed         float64 `protobuf:"fixed64,3,opt,name=speed,proto3" json:"speed,omitempty"`
+	Heading       float64 `protobuf:"fixed64,4,opt,name=heading,proto3" json:"heading,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Motion) Reset() {
+	*x = Motion{}
+	mi := &file_api_catchment_proto_msgTypes[1]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Motion) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Motion) ProtoMessage() {}
+
+func (x *Motion) ProtoReflect() protoreflect.Message {
+	mi := &file_api_catchment_proto_msgTypes[1]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Motion.ProtoReflect.Descriptor instead.
+func (*Motion) Descriptor() ([]byte, []int) {
+	return file_api_catchment_proto_rawDescGZIP(), []int{1}
+}
+
+func (x *Motion) GetSince() float64 {
+	if x != nil && x.Since != nil {
+		return *x.Since
+	}
+	return 0
+}
+
+func (x *Motion) GetTerms() []*structpb.ListValue {
+	if x != nil {
+		return x.Terms
+	}
+	return nil
+}
+
+func (x *Motion) GetSpeed() float64 {
+	if x != nil {
+		return x.Speed
+	}
+	return 0
+}
+
+func (x *Motion) GetHeading() float64 {
+	if x != nil {
+		return x.Heading
+	}
+	return 0
+}
+
+// A Hit has the fields of a Point, under the same numbers. A moving point's at is
+// where it is at the query's time.
 type Hit struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	Id    string                 `protobuf:"bytes,1,opt,name=id,proto3" json:"id,omitempty"`
@@ -92,13 +192,14 @@ type Hit struct {
 	// In metres on geo.
 	Distance      float64          `protobuf:"fixed64,15,opt,name=distance,proto3" json:"distance,omitempty"`
 	Fields        *structpb.Struct `protobuf:"bytes,3,opt,name=fields,proto3" json:"fields,omitempty"`
+	ExpiresAt     *float64         `protobuf:"fixed64,5,opt,name=expires_at,json=expiresAt,proto3,oneof" json:"expires_at,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Hit) Reset() {
 	*x = Hit{}
-	mi := &file_api_catchment_proto_msgTypes[1]
+	mi := &file_api_catchment_proto_msgTypes[2]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -110,7 +211,7 @@ func (x *Hit) String() string {
 func (*Hit) ProtoMessage() {}
 
 func (x *Hit) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[1]
+	mi := &file_api_catchment_proto_msgTypes[2]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -123,7 +224,7 @@ func (x *Hit) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Hit.ProtoReflect.Descriptor instead.
 func (*Hit) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{1}
+	return file_api_catchment_proto_rawDescGZIP(), []int{2}
 }
 
 func (x *Hit) GetId() string {
@@ -154,6 +255,13 @@ func (x *Hit) GetFields() *structpb.Struct {
 	return nil
 }
 
+func (x *Hit) GetExpiresAt() float64 {
+	if x != nil && x.ExpiresAt != nil {
+		return *x.ExpiresAt
+	}
+	return 0
+}
+
 type Place struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	At            []float64              `protobuf:"fixed64,1,rep,packed,name=at,proto3" json:"at,omitempty"`
@@ -163,7 +271,7 @@ type Place struct {
 
 func (x *Place) Reset() {
 	*x = Place{}
-	mi := &file_api_catchment_proto_msgTypes[2]
+	mi := &file_api_catchment_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -175,7 +283,7 @@ func (x *Place) String() string {
 func (*Place) ProtoMessage() {}
 
 func (x *Place) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[2]
+	mi := &file_api_catchment_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -188,7 +296,7 @@ func (x *Place) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Place.ProtoReflect.Descriptor instead.
 func (*Place) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{2}
+	return file_api_catchment_proto_rawDescGZIP(), []int{3}
 }
 
 func (x *Place) GetAt() []float64 {
@@ -201,9 +309,9 @@ func (x *Place) GetAt() []float64 {
 type CreateCollectionRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	Name  string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
-	// "geo" or "l2".
+	// "geo", "l2", "l1", "linf" or "geodesic".
 	Metric string `protobuf:"bytes,2,opt,name=metric,proto3" json:"metric,omitempty"`
-	// Not needed for geo.
+	// Not needed for geo or geodesic.
 	Dimensions int32 `protobuf:"varint,3,opt,name=dimensions,proto3" json:"dimensions,omitempty"`
 	// A shard that owns more than this splits. The default is 500,000.
 	MaxShardPoints int32 `protobuf:"varint,4,opt,name=max_shard_points,json=maxShardPoints,proto3" json:"max_shard_points,omitempty"`
@@ -218,14 +326,16 @@ type CreateCollectionRequest struct {
 	// Any greater k gets the same answers, more slowly.
 	ReverseK int32 `protobuf:"varint,8,opt,name=reverse_k,json=reverseK,proto3" json:"reverse_k,omitempty"`
 	// A repeat of a request that has this id succeeds.
-	RequestId     string `protobuf:"bytes,9,opt,name=request_id,json=requestId,proto3" json:"request_id,omitempty"`
+	RequestId string `protobuf:"bytes,9,opt,name=request_id,json=requestId,proto3" json:"request_id,omitempty"`
+	// For geodesic: a GeoJSON Polygon with no holes, that nowhere meets itself.
+	Boundary      *structpb.Struct `protobuf:"bytes,10,opt,name=boundary,proto3" json:"boundary,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *CreateCollectionRequest) Reset() {
 	*x = CreateCollectionRequest{}
-	mi := &file_api_catchment_proto_msgTypes[3]
+	mi := &file_api_catchment_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -237,7 +347,7 @@ func (x *CreateCollectionRequest) String() string {
 func (*CreateCollectionRequest) ProtoMessage() {}
 
 func (x *CreateCollectionRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[3]
+	mi := &file_api_catchment_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -250,7 +360,7 @@ func (x *CreateCollectionRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CreateCollectionRequest.ProtoReflect.Descriptor instead.
 func (*CreateCollectionRequest) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{3}
+	return file_api_catchment_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *CreateCollectionRequest) GetName() string {
@@ -316,6 +426,13 @@ func (x *CreateCollectionRequest) GetRequestId() string {
 	return ""
 }
 
+func (x *CreateCollectionRequest) GetBoundary() *structpb.Struct {
+	if x != nil {
+		return x.Boundary
+	}
+	return nil
+}
+
 type Collection struct {
 	state          protoimpl.MessageState `protogen:"open.v1"`
 	Name           string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
@@ -327,14 +444,17 @@ type Collection struct {
 	Points         int64                  `protobuf:"varint,7,opt,name=points,proto3" json:"points,omitempty"`
 	Shards         []*Shard               `protobuf:"bytes,8,rep,name=shards,proto3" json:"shards,omitempty"`
 	// No other collection of this cluster ever has the same.
-	Id            uint64 `protobuf:"varint,9,opt,name=id,proto3" json:"id,omitempty"`
+	Id       uint64           `protobuf:"varint,9,opt,name=id,proto3" json:"id,omitempty"`
+	Boundary *structpb.Struct `protobuf:"bytes,10,opt,name=boundary,proto3" json:"boundary,omitempty"`
+	// Whether any of its points may have a motion.
+	Moving        bool `protobuf:"varint,11,opt,name=moving,proto3" json:"moving,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Collection) Reset() {
 	*x = Collection{}
-	mi := &file_api_catchment_proto_msgTypes[4]
+	mi := &file_api_catchment_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -346,7 +466,7 @@ func (x *Collection) String() string {
 func (*Collection) ProtoMessage() {}
 
 func (x *Collection) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[4]
+	mi := &file_api_catchment_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -359,7 +479,7 @@ func (x *Collection) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Collection.ProtoReflect.Descriptor instead.
 func (*Collection) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{4}
+	return file_api_catchment_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *Collection) GetName() string {
@@ -425,6 +545,20 @@ func (x *Collection) GetId() uint64 {
 	return 0
 }
 
+func (x *Collection) GetBoundary() *structpb.Struct {
+	if x != nil {
+		return x.Boundary
+	}
+	return nil
+}
+
+func (x *Collection) GetMoving() bool {
+	if x != nil {
+		return x.Moving
+	}
+	return false
+}
+
 type Shard struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The id of its Raft group.
@@ -442,7 +576,7 @@ type Shard struct {
 
 func (x *Shard) Reset() {
 	*x = Shard{}
-	mi := &file_api_catchment_proto_msgTypes[5]
+	mi := &file_api_catchment_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -454,7 +588,7 @@ func (x *Shard) String() string {
 func (*Shard) ProtoMessage() {}
 
 func (x *Shard) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[5]
+	mi := &file_api_catchment_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -467,7 +601,7 @@ func (x *Shard) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Shard.ProtoReflect.Descriptor instead.
 func (*Shard) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{5}
+	return file_api_catchment_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *Shard) GetId() uint64 {
@@ -520,7 +654,7 @@ type ListCollectionsRequest struct {
 
 func (x *ListCollectionsRequest) Reset() {
 	*x = ListCollectionsRequest{}
-	mi := &file_api_catchment_proto_msgTypes[6]
+	mi := &file_api_catchment_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -532,7 +666,7 @@ func (x *ListCollectionsRequest) String() string {
 func (*ListCollectionsRequest) ProtoMessage() {}
 
 func (x *ListCollectionsRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[6]
+	mi := &file_api_catchment_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -545,7 +679,7 @@ func (x *ListCollectionsRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListCollectionsRequest.ProtoReflect.Descriptor instead.
 func (*ListCollectionsRequest) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{6}
+	return file_api_catchment_proto_rawDescGZIP(), []int{7}
 }
 
 type ListCollectionsResponse struct {
@@ -557,7 +691,7 @@ type ListCollectionsResponse struct {
 
 func (x *ListCollectionsResponse) Reset() {
 	*x = ListCollectionsResponse{}
-	mi := &file_api_catchment_proto_msgTypes[7]
+	mi := &file_api_catchment_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -569,7 +703,7 @@ func (x *ListCollectionsResponse) String() string {
 func (*ListCollectionsResponse) ProtoMessage() {}
 
 func (x *ListCollectionsResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[7]
+	mi := &file_api_catchment_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -582,7 +716,7 @@ func (x *ListCollectionsResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListCollectionsResponse.ProtoReflect.Descriptor instead.
 func (*ListCollectionsResponse) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{7}
+	return file_api_catchment_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *ListCollectionsResponse) GetCollections() []*Collection {
@@ -601,7 +735,7 @@ type DescribeCollectionRequest struct {
 
 func (x *DescribeCollectionRequest) Reset() {
 	*x = DescribeCollectionRequest{}
-	mi := &file_api_catchment_proto_msgTypes[8]
+	mi := &file_api_catchment_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -613,7 +747,7 @@ func (x *DescribeCollectionRequest) String() string {
 func (*DescribeCollectionRequest) ProtoMessage() {}
 
 func (x *DescribeCollectionRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[8]
+	mi := &file_api_catchment_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -626,7 +760,7 @@ func (x *DescribeCollectionRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DescribeCollectionRequest.ProtoReflect.Descriptor instead.
 func (*DescribeCollectionRequest) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{8}
+	return file_api_catchment_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *DescribeCollectionRequest) GetCollection() string {
@@ -647,7 +781,7 @@ type DropCollectionRequest struct {
 
 func (x *DropCollectionRequest) Reset() {
 	*x = DropCollectionRequest{}
-	mi := &file_api_catchment_proto_msgTypes[9]
+	mi := &file_api_catchment_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -659,7 +793,7 @@ func (x *DropCollectionRequest) String() string {
 func (*DropCollectionRequest) ProtoMessage() {}
 
 func (x *DropCollectionRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[9]
+	mi := &file_api_catchment_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -672,7 +806,7 @@ func (x *DropCollectionRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DropCollectionRequest.ProtoReflect.Descriptor instead.
 func (*DropCollectionRequest) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{9}
+	return file_api_catchment_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *DropCollectionRequest) GetCollection() string {
@@ -697,7 +831,7 @@ type DropCollectionResponse struct {
 
 func (x *DropCollectionResponse) Reset() {
 	*x = DropCollectionResponse{}
-	mi := &file_api_catchment_proto_msgTypes[10]
+	mi := &file_api_catchment_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -709,7 +843,7 @@ func (x *DropCollectionResponse) String() string {
 func (*DropCollectionResponse) ProtoMessage() {}
 
 func (x *DropCollectionResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[10]
+	mi := &file_api_catchment_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -722,7 +856,7 @@ func (x *DropCollectionResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DropCollectionResponse.ProtoReflect.Descriptor instead.
 func (*DropCollectionResponse) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{10}
+	return file_api_catchment_proto_rawDescGZIP(), []int{11}
 }
 
 type PutPointsRequest struct {
@@ -737,7 +871,7 @@ type PutPointsRequest struct {
 
 func (x *PutPointsRequest) Reset() {
 	*x = PutPointsRequest{}
-	mi := &file_api_catchment_proto_msgTypes[11]
+	mi := &file_api_catchment_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -749,7 +883,7 @@ func (x *PutPointsRequest) String() string {
 func (*PutPointsRequest) ProtoMessage() {}
 
 func (x *PutPointsRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[11]
+	mi := &file_api_catchment_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -762,7 +896,7 @@ func (x *PutPointsRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PutPointsRequest.ProtoReflect.Descriptor instead.
 func (*PutPointsRequest) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{11}
+	return file_api_catchment_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *PutPointsRequest) GetCollection() string {
@@ -797,7 +931,7 @@ type DeletePointsRequest struct {
 
 func (x *DeletePointsRequest) Reset() {
 	*x = DeletePointsRequest{}
-	mi := &file_api_catchment_proto_msgTypes[12]
+	mi := &file_api_catchment_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -809,7 +943,7 @@ func (x *DeletePointsRequest) String() string {
 func (*DeletePointsRequest) ProtoMessage() {}
 
 func (x *DeletePointsRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[12]
+	mi := &file_api_catchment_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -822,7 +956,7 @@ func (x *DeletePointsRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DeletePointsRequest.ProtoReflect.Descriptor instead.
 func (*DeletePointsRequest) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{12}
+	return file_api_catchment_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *DeletePointsRequest) GetCollection() string {
@@ -856,7 +990,7 @@ type WriteResponse struct {
 
 func (x *WriteResponse) Reset() {
 	*x = WriteResponse{}
-	mi := &file_api_catchment_proto_msgTypes[13]
+	mi := &file_api_catchment_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -868,7 +1002,7 @@ func (x *WriteResponse) String() string {
 func (*WriteResponse) ProtoMessage() {}
 
 func (x *WriteResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[13]
+	mi := &file_api_catchment_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -881,7 +1015,7 @@ func (x *WriteResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use WriteResponse.ProtoReflect.Descriptor instead.
 func (*WriteResponse) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{13}
+	return file_api_catchment_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *WriteResponse) GetVersion() uint64 {
@@ -902,7 +1036,7 @@ type WriteBatch struct {
 
 func (x *WriteBatch) Reset() {
 	*x = WriteBatch{}
-	mi := &file_api_catchment_proto_msgTypes[14]
+	mi := &file_api_catchment_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -914,7 +1048,7 @@ func (x *WriteBatch) String() string {
 func (*WriteBatch) ProtoMessage() {}
 
 func (x *WriteBatch) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[14]
+	mi := &file_api_catchment_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -927,7 +1061,7 @@ func (x *WriteBatch) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use WriteBatch.ProtoReflect.Descriptor instead.
 func (*WriteBatch) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{14}
+	return file_api_catchment_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *WriteBatch) GetCollection() string {
@@ -954,7 +1088,7 @@ type WriteResults struct {
 
 func (x *WriteResults) Reset() {
 	*x = WriteResults{}
-	mi := &file_api_catchment_proto_msgTypes[15]
+	mi := &file_api_catchment_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -966,7 +1100,7 @@ func (x *WriteResults) String() string {
 func (*WriteResults) ProtoMessage() {}
 
 func (x *WriteResults) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[15]
+	mi := &file_api_catchment_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -979,7 +1113,7 @@ func (x *WriteResults) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use WriteResults.ProtoReflect.Descriptor instead.
 func (*WriteResults) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{15}
+	return file_api_catchment_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *WriteResults) GetResults() []*WriteResult {
@@ -1002,7 +1136,7 @@ type WriteResult struct {
 
 func (x *WriteResult) Reset() {
 	*x = WriteResult{}
-	mi := &file_api_catchment_proto_msgTypes[16]
+	mi := &file_api_catchment_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1014,7 +1148,7 @@ func (x *WriteResult) String() string {
 func (*WriteResult) ProtoMessage() {}
 
 func (x *WriteResult) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[16]
+	mi := &file_api_catchment_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1027,7 +1161,7 @@ func (x *WriteResult) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use WriteResult.ProtoReflect.Descriptor instead.
 func (*WriteResult) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{16}
+	return file_api_catchment_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *WriteResult) GetOutcome() isWriteResult_Outcome {
@@ -1082,7 +1216,7 @@ type GetPointsRequest struct {
 
 func (x *GetPointsRequest) Reset() {
 	*x = GetPointsRequest{}
-	mi := &file_api_catchment_proto_msgTypes[17]
+	mi := &file_api_catchment_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1094,7 +1228,7 @@ func (x *GetPointsRequest) String() string {
 func (*GetPointsRequest) ProtoMessage() {}
 
 func (x *GetPointsRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[17]
+	mi := &file_api_catchment_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1107,7 +1241,7 @@ func (x *GetPointsRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetPointsRequest.ProtoReflect.Descriptor instead.
 func (*GetPointsRequest) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{17}
+	return file_api_catchment_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *GetPointsRequest) GetCollection() string {
@@ -1142,7 +1276,7 @@ type ScanPointsRequest struct {
 
 func (x *ScanPointsRequest) Reset() {
 	*x = ScanPointsRequest{}
-	mi := &file_api_catchment_proto_msgTypes[18]
+	mi := &file_api_catchment_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1154,7 +1288,7 @@ func (x *ScanPointsRequest) String() string {
 func (*ScanPointsRequest) ProtoMessage() {}
 
 func (x *ScanPointsRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[18]
+	mi := &file_api_catchment_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1167,7 +1301,7 @@ func (x *ScanPointsRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ScanPointsRequest.ProtoReflect.Descriptor instead.
 func (*ScanPointsRequest) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{18}
+	return file_api_catchment_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *ScanPointsRequest) GetCollection() string {
@@ -1195,7 +1329,7 @@ type Points struct {
 
 func (x *Points) Reset() {
 	*x = Points{}
-	mi := &file_api_catchment_proto_msgTypes[19]
+	mi := &file_api_catchment_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1207,7 +1341,7 @@ func (x *Points) String() string {
 func (*Points) ProtoMessage() {}
 
 func (x *Points) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[19]
+	mi := &file_api_catchment_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1220,7 +1354,7 @@ func (x *Points) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Points.ProtoReflect.Descriptor instead.
 func (*Points) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{19}
+	return file_api_catchment_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *Points) GetPoints() []*Point {
@@ -1252,15 +1386,35 @@ type Query struct {
 	Id string    `protobuf:"bytes,3,opt,name=id,proto3" json:"id,omitempty"`
 	K  int32     `protobuf:"varint,4,opt,name=k,proto3" json:"k,omitempty"`
 	// "strict", the default, or "stale".
-	Consistency   string `protobuf:"bytes,5,opt,name=consistency,proto3" json:"consistency,omitempty"`
-	Explain       bool   `protobuf:"varint,6,opt,name=explain,proto3" json:"explain,omitempty"`
+	Consistency string `protobuf:"bytes,5,opt,name=consistency,proto3" json:"consistency,omitempty"`
+	Explain     bool   `protobuf:"varint,6,opt,name=explain,proto3" json:"explain,omitempty"`
+	// In CEL. The query sees only the points that match, as hits and as rivals.
+	Filter string `protobuf:"bytes,7,opt,name=filter,proto3" json:"filter,omitempty"`
+	// "l1", "l2" or "linf", for a collection that has one of those.
+	Metric string `protobuf:"bytes,8,opt,name=metric,proto3" json:"metric,omitempty"`
+	// Distance counts only these, from 0.
+	Axes []int32 `protobuf:"varint,9,rep,packed,name=axes,proto3" json:"axes,omitempty"`
+	// When moving points are seen, in Unix seconds. The default is now.
+	Time *float64 `protobuf:"fixed64,10,opt,name=time,proto3,oneof" json:"time,omitempty"`
+	// A hit lies in each of these closed regions that is given. Rivals need not.
+	Radius *float64 `protobuf:"fixed64,11,opt,name=radius,proto3,oneof" json:"radius,omitempty"`
+	Box    *Box     `protobuf:"bytes,12,opt,name=box,proto3" json:"box,omitempty"`
+	// A GeoJSON Polygon, which may have holes.
+	Polygon *structpb.Struct `protobuf:"bytes,13,opt,name=polygon,proto3" json:"polygon,omitempty"`
+	Cone    *Cone            `protobuf:"bytes,14,opt,name=cone,proto3" json:"cone,omitempty"`
+	// On reverse: the collection of the rivals. Then id names one of those, and
+	// among_filter picks them.
+	Among       string `protobuf:"bytes,15,opt,name=among,proto3" json:"among,omitempty"`
+	AmongFilter string `protobuf:"bytes,16,opt,name=among_filter,json=amongFilter,proto3" json:"among_filter,omitempty"`
+	// On nearest, outside a batch: the next_page_token of the same request.
+	PageToken     string `protobuf:"bytes,17,opt,name=page_token,json=pageToken,proto3" json:"page_token,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Query) Reset() {
 	*x = Query{}
-	mi := &file_api_catchment_proto_msgTypes[20]
+	mi := &file_api_catchment_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1272,7 +1426,7 @@ func (x *Query) String() string {
 func (*Query) ProtoMessage() {}
 
 func (x *Query) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[20]
+	mi := &file_api_catchment_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1285,7 +1439,7 @@ func (x *Query) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Query.ProtoReflect.Descriptor instead.
 func (*Query) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{20}
+	return file_api_catchment_proto_rawDescGZIP(), []int{21}
 }
 
 func (x *Query) GetCollection() string {
@@ -1330,21 +1484,218 @@ func (x *Query) GetExplain() bool {
 	return false
 }
 
+func (x *Query) GetFilter() string {
+	if x != nil {
+		return x.Filter
+	}
+	return ""
+}
+
+func (x *Query) GetMetric() string {
+	if x != nil {
+		return x.Metric
+	}
+	return ""
+}
+
+func (x *Query) GetAxes() []int32 {
+	if x != nil {
+		return x.Axes
+	}
+	return nil
+}
+
+func (x *Query) GetTime() float64 {
+	if x != nil && x.Time != nil {
+		return *x.Time
+	}
+	return 0
+}
+
+func (x *Query) GetRadius() float64 {
+	if x != nil && x.Radius != nil {
+		return *x.Radius
+	}
+	return 0
+}
+
+func (x *Query) GetBox() *Box {
+	if x != nil {
+		return x.Box
+	}
+	return nil
+}
+
+func (x *Query) GetPolygon() *structpb.Struct {
+	if x != nil {
+		return x.Polygon
+	}
+	return nil
+}
+
+func (x *Query) GetCone() *Cone {
+	if x != nil {
+		return x.Cone
+	}
+	return nil
+}
+
+func (x *Query) GetAmong() string {
+	if x != nil {
+		return x.Among
+	}
+	return ""
+}
+
+func (x *Query) GetAmongFilter() string {
+	if x != nil {
+		return x.AmongFilter
+	}
+	return ""
+}
+
+func (x *Query) GetPageToken() string {
+	if x != nil {
+		return x.PageToken
+	}
+	return ""
+}
+
+// On geo, a min east of max crosses the antimeridian.
+type Box struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Min           []float64              `protobuf:"fixed64,1,rep,packed,name=min,proto3" json:"min,omitempty"`
+	Max           []float64              `protobuf:"fixed64,2,rep,packed,name=max,proto3" json:"max,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Box) Reset() {
+	*x = Box{}
+	mi := &file_api_catchment_proto_msgTypes[22]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Box) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Box) ProtoMessage() {}
+
+func (x *Box) ProtoReflect() protoreflect.Message {
+	mi := &file_api_catchment_proto_msgTypes[22]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Box.ProtoReflect.Descriptor instead.
+func (*Box) Descriptor() ([]byte, []int) {
+	return file_api_catchment_proto_rawDescGZIP(), []int{22}
+}
+
+func (x *Box) GetMin() []float64 {
+	if x != nil {
+		return x.Min
+	}
+	return nil
+}
+
+func (x *Box) GetMax() []float64 {
+	if x != nil {
+		return x.Max
+	}
+	return nil
+}
+
+// Its apex is the query's place.
+type Cone struct {
+	state     protoimpl.MessageState `protogen:"open.v1"`
+	Direction []float64              `protobuf:"fixed64,1,rep,packed,name=direction,proto3" json:"direction,omitempty"`
+	// On geo, in place of a direction: degrees clockwise from north.
+	Bearing *float64 `protobuf:"fixed64,2,opt,name=bearing,proto3,oneof" json:"bearing,omitempty"`
+	// In degrees.
+	HalfAngle     *float64 `protobuf:"fixed64,3,opt,name=half_angle,json=halfAngle,proto3,oneof" json:"half_angle,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Cone) Reset() {
+	*x = Cone{}
+	mi := &file_api_catchment_proto_msgTypes[23]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Cone) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Cone) ProtoMessage() {}
+
+func (x *Cone) ProtoReflect() protoreflect.Message {
+	mi := &file_api_catchment_proto_msgTypes[23]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Cone.ProtoReflect.Descriptor instead.
+func (*Cone) Descriptor() ([]byte, []int) {
+	return file_api_catchment_proto_rawDescGZIP(), []int{23}
+}
+
+func (x *Cone) GetDirection() []float64 {
+	if x != nil {
+		return x.Direction
+	}
+	return nil
+}
+
+func (x *Cone) GetBearing() float64 {
+	if x != nil && x.Bearing != nil {
+		return *x.Bearing
+	}
+	return 0
+}
+
+func (x *Cone) GetHalfAngle() float64 {
+	if x != nil && x.HalfAngle != nil {
+		return *x.HalfAngle
+	}
+	return 0
+}
+
 type Answer struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	Hits  []*Hit                 `protobuf:"bytes,1,rep,name=hits,proto3" json:"hits,omitempty"`
 	// The state of the cluster that it comes from.
 	Version uint64 `protobuf:"varint,2,opt,name=version,proto3" json:"version,omitempty"`
 	// For a stale query, how long ago at most that state was current.
-	AgeSeconds    *float64     `protobuf:"fixed64,3,opt,name=age_seconds,json=ageSeconds,proto3,oneof" json:"age_seconds,omitempty"`
-	Explain       *Explanation `protobuf:"bytes,4,opt,name=explain,proto3" json:"explain,omitempty"`
+	AgeSeconds *float64     `protobuf:"fixed64,3,opt,name=age_seconds,json=ageSeconds,proto3,oneof" json:"age_seconds,omitempty"`
+	Explain    *Explanation `protobuf:"bytes,4,opt,name=explain,proto3" json:"explain,omitempty"`
+	// Set if more hits may follow.
+	NextPageToken *string `protobuf:"bytes,5,opt,name=next_page_token,json=nextPageToken,proto3,oneof" json:"next_page_token,omitempty"`
+	// The time at which moving points were seen, if there may be any.
+	Time          *float64 `protobuf:"fixed64,6,opt,name=time,proto3,oneof" json:"time,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Answer) Reset() {
 	*x = Answer{}
-	mi := &file_api_catchment_proto_msgTypes[21]
+	mi := &file_api_catchment_proto_msgTypes[24]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1356,7 +1707,7 @@ func (x *Answer) String() string {
 func (*Answer) ProtoMessage() {}
 
 func (x *Answer) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[21]
+	mi := &file_api_catchment_proto_msgTypes[24]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1369,7 +1720,7 @@ func (x *Answer) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Answer.ProtoReflect.Descriptor instead.
 func (*Answer) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{21}
+	return file_api_catchment_proto_rawDescGZIP(), []int{24}
 }
 
 func (x *Answer) GetHits() []*Hit {
@@ -1400,6 +1751,20 @@ func (x *Answer) GetExplain() *Explanation {
 	return nil
 }
 
+func (x *Answer) GetNextPageToken() string {
+	if x != nil && x.NextPageToken != nil {
+		return *x.NextPageToken
+	}
+	return ""
+}
+
+func (x *Answer) GetTime() float64 {
+	if x != nil && x.Time != nil {
+		return *x.Time
+	}
+	return 0
+}
+
 type Explanation struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// How many shards were read.
@@ -1414,7 +1779,7 @@ type Explanation struct {
 
 func (x *Explanation) Reset() {
 	*x = Explanation{}
-	mi := &file_api_catchment_proto_msgTypes[22]
+	mi := &file_api_catchment_proto_msgTypes[25]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1426,7 +1791,7 @@ func (x *Explanation) String() string {
 func (*Explanation) ProtoMessage() {}
 
 func (x *Explanation) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[22]
+	mi := &file_api_catchment_proto_msgTypes[25]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1439,7 +1804,7 @@ func (x *Explanation) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Explanation.ProtoReflect.Descriptor instead.
 func (*Explanation) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{22}
+	return file_api_catchment_proto_rawDescGZIP(), []int{25}
 }
 
 func (x *Explanation) GetShards() int32 {
@@ -1476,7 +1841,7 @@ type Batch struct {
 
 func (x *Batch) Reset() {
 	*x = Batch{}
-	mi := &file_api_catchment_proto_msgTypes[23]
+	mi := &file_api_catchment_proto_msgTypes[26]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1488,7 +1853,7 @@ func (x *Batch) String() string {
 func (*Batch) ProtoMessage() {}
 
 func (x *Batch) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[23]
+	mi := &file_api_catchment_proto_msgTypes[26]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1501,7 +1866,7 @@ func (x *Batch) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Batch.ProtoReflect.Descriptor instead.
 func (*Batch) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{23}
+	return file_api_catchment_proto_rawDescGZIP(), []int{26}
 }
 
 func (x *Batch) GetCollection() string {
@@ -1535,7 +1900,7 @@ type Answers struct {
 
 func (x *Answers) Reset() {
 	*x = Answers{}
-	mi := &file_api_catchment_proto_msgTypes[24]
+	mi := &file_api_catchment_proto_msgTypes[27]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1547,7 +1912,7 @@ func (x *Answers) String() string {
 func (*Answers) ProtoMessage() {}
 
 func (x *Answers) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[24]
+	mi := &file_api_catchment_proto_msgTypes[27]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1560,7 +1925,7 @@ func (x *Answers) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Answers.ProtoReflect.Descriptor instead.
 func (*Answers) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{24}
+	return file_api_catchment_proto_rawDescGZIP(), []int{27}
 }
 
 func (x *Answers) GetResults() []*Result {
@@ -1583,7 +1948,7 @@ type Result struct {
 
 func (x *Result) Reset() {
 	*x = Result{}
-	mi := &file_api_catchment_proto_msgTypes[25]
+	mi := &file_api_catchment_proto_msgTypes[28]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1595,7 +1960,7 @@ func (x *Result) String() string {
 func (*Result) ProtoMessage() {}
 
 func (x *Result) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[25]
+	mi := &file_api_catchment_proto_msgTypes[28]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1608,7 +1973,7 @@ func (x *Result) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Result.ProtoReflect.Descriptor instead.
 func (*Result) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{25}
+	return file_api_catchment_proto_rawDescGZIP(), []int{28}
 }
 
 func (x *Result) GetOutcome() isResult_Outcome {
@@ -1663,7 +2028,7 @@ type Refusal struct {
 
 func (x *Refusal) Reset() {
 	*x = Refusal{}
-	mi := &file_api_catchment_proto_msgTypes[26]
+	mi := &file_api_catchment_proto_msgTypes[29]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1675,7 +2040,7 @@ func (x *Refusal) String() string {
 func (*Refusal) ProtoMessage() {}
 
 func (x *Refusal) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[26]
+	mi := &file_api_catchment_proto_msgTypes[29]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1688,7 +2053,7 @@ func (x *Refusal) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Refusal.ProtoReflect.Descriptor instead.
 func (*Refusal) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{26}
+	return file_api_catchment_proto_rawDescGZIP(), []int{29}
 }
 
 func (x *Refusal) GetCode() int32 {
@@ -1705,6 +2070,765 @@ func (x *Refusal) GetMessage() string {
 	return ""
 }
 
+type GraphRequest struct {
+	state      protoimpl.MessageState `protogen:"open.v1"`
+	Collection string                 `protobuf:"bytes,1,opt,name=collection,proto3" json:"collection,omitempty"`
+	// What is asked from each point: k, and any of filter, metric, axes, time and the
+	// regions. The filter also picks the points that ask, unless there is an other.
+	Query *Query `protobuf:"bytes,2,opt,name=query,proto3" json:"query,omitempty"`
+	// "nearest", the default; "semi_yao"; or "influence", which counts a reverse query's hits.
+	Kind string `protobuf:"bytes,3,opt,name=kind,proto3" json:"kind,omitempty"`
+	// The collection of the hits, if not the same. For nearest that is a join. For
+	// influence its points are the customers, and those that ask are their rivals.
+	Other         string `protobuf:"bytes,4,opt,name=other,proto3" json:"other,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *GraphRequest) Reset() {
+	*x = GraphRequest{}
+	mi := &file_api_catchment_proto_msgTypes[30]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *GraphRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*GraphRequest) ProtoMessage() {}
+
+func (x *GraphRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_api_catchment_proto_msgTypes[30]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use GraphRequest.ProtoReflect.Descriptor instead.
+func (*GraphRequest) Descriptor() ([]byte, []int) {
+	return file_api_catchment_proto_rawDescGZIP(), []int{30}
+}
+
+func (x *GraphRequest) GetCollection() string {
+	if x != nil {
+		return x.Collection
+	}
+	return ""
+}
+
+func (x *GraphRequest) GetQuery() *Query {
+	if x != nil {
+		return x.Query
+	}
+	return nil
+}
+
+func (x *GraphRequest) GetKind() string {
+	if x != nil {
+		return x.Kind
+	}
+	return ""
+}
+
+func (x *GraphRequest) GetOther() string {
+	if x != nil {
+		return x.Other
+	}
+	return ""
+}
+
+// Some points of a graph, by column. Point i is ids[i], and has the next counts[i]
+// neighbors and distances, nearest first. For influence it has only its count.
+type Links struct {
+	state  protoimpl.MessageState `protogen:"open.v1"`
+	Ids    []string               `protobuf:"bytes,1,rep,name=ids,proto3" json:"ids,omitempty"`
+	Counts []uint32               `protobuf:"varint,2,rep,packed,name=counts,proto3" json:"counts,omitempty"`
+	// Positions in names.
+	Neighbors     []uint32  `protobuf:"varint,3,rep,packed,name=neighbors,proto3" json:"neighbors,omitempty"`
+	Distances     []float64 `protobuf:"fixed64,4,rep,packed,name=distances,proto3" json:"distances,omitempty"`
+	Names         []string  `protobuf:"bytes,5,rep,name=names,proto3" json:"names,omitempty"`
+	Version       uint64    `protobuf:"varint,6,opt,name=version,proto3" json:"version,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Links) Reset() {
+	*x = Links{}
+	mi := &file_api_catchment_proto_msgTypes[31]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Links) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Links) ProtoMessage() {}
+
+func (x *Links) ProtoReflect() protoreflect.Message {
+	mi := &file_api_catchment_proto_msgTypes[31]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Links.ProtoReflect.Descriptor instead.
+func (*Links) Descriptor() ([]byte, []int) {
+	return file_api_catchment_proto_rawDescGZIP(), []int{31}
+}
+
+func (x *Links) GetIds() []string {
+	if x != nil {
+		return x.Ids
+	}
+	return nil
+}
+
+func (x *Links) GetCounts() []uint32 {
+	if x != nil {
+		return x.Counts
+	}
+	return nil
+}
+
+func (x *Links) GetNeighbors() []uint32 {
+	if x != nil {
+		return x.Neighbors
+	}
+	return nil
+}
+
+func (x *Links) GetDistances() []float64 {
+	if x != nil {
+		return x.Distances
+	}
+	return nil
+}
+
+func (x *Links) GetNames() []string {
+	if x != nil {
+		return x.Names
+	}
+	return nil
+}
+
+func (x *Links) GetVersion() uint64 {
+	if x != nil {
+		return x.Version
+	}
+	return 0
+}
+
+type DiagramRequest struct {
+	state      protoimpl.MessageState `protogen:"open.v1"`
+	Collection string                 `protobuf:"bytes,1,opt,name=collection,proto3" json:"collection,omitempty"`
+	// The window as its box, k, and any of filter, among, among_filter, time and consistency.
+	Query *Query `protobuf:"bytes,2,opt,name=query,proto3" json:"query,omitempty"`
+	// How far a region's outline may be from its arcs, in the metric's unit. The
+	// default is a thousandth of the window.
+	Tolerance     float64 `protobuf:"fixed64,3,opt,name=tolerance,proto3" json:"tolerance,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *DiagramRequest) Reset() {
+	*x = DiagramRequest{}
+	mi := &file_api_catchment_proto_msgTypes[32]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *DiagramRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*DiagramRequest) ProtoMessage() {}
+
+func (x *DiagramRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_api_catchment_proto_msgTypes[32]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use DiagramRequest.ProtoReflect.Descriptor instead.
+func (*DiagramRequest) Descriptor() ([]byte, []int) {
+	return file_api_catchment_proto_rawDescGZIP(), []int{32}
+}
+
+func (x *DiagramRequest) GetCollection() string {
+	if x != nil {
+		return x.Collection
+	}
+	return ""
+}
+
+func (x *DiagramRequest) GetQuery() *Query {
+	if x != nil {
+		return x.Query
+	}
+	return nil
+}
+
+func (x *DiagramRequest) GetTolerance() float64 {
+	if x != nil {
+		return x.Tolerance
+	}
+	return 0
+}
+
+// Its JSON is a GeoJSON FeatureCollection.
+type DiagramResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Type  string                 `protobuf:"bytes,1,opt,name=type,proto3" json:"type,omitempty"`
+	// The first wins the most points.
+	Features  []*Region `protobuf:"bytes,2,rep,name=features,proto3" json:"features,omitempty"`
+	Tolerance float64   `protobuf:"fixed64,3,opt,name=tolerance,proto3" json:"tolerance,omitempty"`
+	// The properties of the first.
+	Best          *RegionProperties `protobuf:"bytes,4,opt,name=best,proto3" json:"best,omitempty"`
+	Version       uint64            `protobuf:"varint,5,opt,name=version,proto3" json:"version,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *DiagramResponse) Reset() {
+	*x = DiagramResponse{}
+	mi := &file_api_catchment_proto_msgTypes[33]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *DiagramResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*DiagramResponse) ProtoMessage() {}
+
+func (x *DiagramResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_api_catchment_proto_msgTypes[33]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use DiagramResponse.ProtoReflect.Descriptor instead.
+func (*DiagramResponse) Descriptor() ([]byte, []int) {
+	return file_api_catchment_proto_rawDescGZIP(), []int{33}
+}
+
+func (x *DiagramResponse) GetType() string {
+	if x != nil {
+		return x.Type
+	}
+	return ""
+}
+
+func (x *DiagramResponse) GetFeatures() []*Region {
+	if x != nil {
+		return x.Features
+	}
+	return nil
+}
+
+func (x *DiagramResponse) GetTolerance() float64 {
+	if x != nil {
+		return x.Tolerance
+	}
+	return 0
+}
+
+func (x *DiagramResponse) GetBest() *RegionProperties {
+	if x != nil {
+		return x.Best
+	}
+	return nil
+}
+
+func (x *DiagramResponse) GetVersion() uint64 {
+	if x != nil {
+		return x.Version
+	}
+	return 0
+}
+
+type Region struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Type          string                 `protobuf:"bytes,1,opt,name=type,proto3" json:"type,omitempty"`
+	Geometry      *structpb.Struct       `protobuf:"bytes,2,opt,name=geometry,proto3" json:"geometry,omitempty"`
+	Properties    *RegionProperties      `protobuf:"bytes,3,opt,name=properties,proto3" json:"properties,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Region) Reset() {
+	*x = Region{}
+	mi := &file_api_catchment_proto_msgTypes[34]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Region) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Region) ProtoMessage() {}
+
+func (x *Region) ProtoReflect() protoreflect.Message {
+	mi := &file_api_catchment_proto_msgTypes[34]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Region.ProtoReflect.Descriptor instead.
+func (*Region) Descriptor() ([]byte, []int) {
+	return file_api_catchment_proto_rawDescGZIP(), []int{34}
+}
+
+func (x *Region) GetType() string {
+	if x != nil {
+		return x.Type
+	}
+	return ""
+}
+
+func (x *Region) GetGeometry() *structpb.Struct {
+	if x != nil {
+		return x.Geometry
+	}
+	return nil
+}
+
+func (x *Region) GetProperties() *RegionProperties {
+	if x != nil {
+		return x.Properties
+	}
+	return nil
+}
+
+type RegionProperties struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The hits of a reverse query from within the region, and how many they are.
+	Ids   []string `protobuf:"bytes,1,rep,name=ids,proto3" json:"ids,omitempty"`
+	Count int32    `protobuf:"varint,2,opt,name=count,proto3" json:"count,omitempty"`
+	// A place that has exactly those.
+	At            []float64 `protobuf:"fixed64,3,rep,packed,name=at,proto3" json:"at,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *RegionProperties) Reset() {
+	*x = RegionProperties{}
+	mi := &file_api_catchment_proto_msgTypes[35]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *RegionProperties) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*RegionProperties) ProtoMessage() {}
+
+func (x *RegionProperties) ProtoReflect() protoreflect.Message {
+	mi := &file_api_catchment_proto_msgTypes[35]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use RegionProperties.ProtoReflect.Descriptor instead.
+func (*RegionProperties) Descriptor() ([]byte, []int) {
+	return file_api_catchment_proto_rawDescGZIP(), []int{35}
+}
+
+func (x *RegionProperties) GetIds() []string {
+	if x != nil {
+		return x.Ids
+	}
+	return nil
+}
+
+func (x *RegionProperties) GetCount() int32 {
+	if x != nil {
+		return x.Count
+	}
+	return 0
+}
+
+func (x *RegionProperties) GetAt() []float64 {
+	if x != nil {
+		return x.At
+	}
+	return nil
+}
+
+type TimelineRequest struct {
+	state      protoimpl.MessageState `protogen:"open.v1"`
+	Collection string                 `protobuf:"bytes,1,opt,name=collection,proto3" json:"collection,omitempty"`
+	// at or id, k, and any of filter, axes and consistency. Its time starts the span.
+	Query *Query `protobuf:"bytes,2,opt,name=query,proto3" json:"query,omitempty"`
+	// "nearest", the default, or "reverse".
+	Kind string `protobuf:"bytes,3,opt,name=kind,proto3" json:"kind,omitempty"`
+	// How long the span is.
+	Seconds       float64 `protobuf:"fixed64,4,opt,name=seconds,proto3" json:"seconds,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *TimelineRequest) Reset() {
+	*x = TimelineRequest{}
+	mi := &file_api_catchment_proto_msgTypes[36]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *TimelineRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*TimelineRequest) ProtoMessage() {}
+
+func (x *TimelineRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_api_catchment_proto_msgTypes[36]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use TimelineRequest.ProtoReflect.Descriptor instead.
+func (*TimelineRequest) Descriptor() ([]byte, []int) {
+	return file_api_catchment_proto_rawDescGZIP(), []int{36}
+}
+
+func (x *TimelineRequest) GetCollection() string {
+	if x != nil {
+		return x.Collection
+	}
+	return ""
+}
+
+func (x *TimelineRequest) GetQuery() *Query {
+	if x != nil {
+		return x.Query
+	}
+	return nil
+}
+
+func (x *TimelineRequest) GetKind() string {
+	if x != nil {
+		return x.Kind
+	}
+	return ""
+}
+
+func (x *TimelineRequest) GetSeconds() float64 {
+	if x != nil {
+		return x.Seconds
+	}
+	return 0
+}
+
+type TimelineResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// First the answer at the start, and then each that differs from the one before.
+	Moments       []*Moment `protobuf:"bytes,1,rep,name=moments,proto3" json:"moments,omitempty"`
+	Version       uint64    `protobuf:"varint,2,opt,name=version,proto3" json:"version,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *TimelineResponse) Reset() {
+	*x = TimelineResponse{}
+	mi := &file_api_catchment_proto_msgTypes[37]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *TimelineResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*TimelineResponse) ProtoMessage() {}
+
+func (x *TimelineResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_api_catchment_proto_msgTypes[37]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use TimelineResponse.ProtoReflect.Descriptor instead.
+func (*TimelineResponse) Descriptor() ([]byte, []int) {
+	return file_api_catchment_proto_rawDescGZIP(), []int{37}
+}
+
+func (x *TimelineResponse) GetMoments() []*Moment {
+	if x != nil {
+		return x.Moments
+	}
+	return nil
+}
+
+func (x *TimelineResponse) GetVersion() uint64 {
+	if x != nil {
+		return x.Version
+	}
+	return 0
+}
+
+type Moment struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Time  float64                `protobuf:"fixed64,1,opt,name=time,proto3" json:"time,omitempty"`
+	// The hits from then on: nearest first for nearest, and by id for reverse.
+	Ids           []string `protobuf:"bytes,2,rep,name=ids,proto3" json:"ids,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Moment) Reset() {
+	*x = Moment{}
+	mi := &file_api_catchment_proto_msgTypes[38]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Moment) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Moment) ProtoMessage() {}
+
+func (x *Moment) ProtoReflect() protoreflect.Message {
+	mi := &file_api_catchment_proto_msgTypes[38]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Moment.ProtoReflect.Descriptor instead.
+func (*Moment) Descriptor() ([]byte, []int) {
+	return file_api_catchment_proto_rawDescGZIP(), []int{38}
+}
+
+func (x *Moment) GetTime() float64 {
+	if x != nil {
+		return x.Time
+	}
+	return 0
+}
+
+func (x *Moment) GetIds() []string {
+	if x != nil {
+		return x.Ids
+	}
+	return nil
+}
+
+type WatchRequest struct {
+	state      protoimpl.MessageState `protogen:"open.v1"`
+	Collection string                 `protobuf:"bytes,1,opt,name=collection,proto3" json:"collection,omitempty"`
+	// With no time, it follows moving points as they go.
+	Query *Query `protobuf:"bytes,2,opt,name=query,proto3" json:"query,omitempty"`
+	// "nearest", the default, "reverse" or "within".
+	Kind string `protobuf:"bytes,3,opt,name=kind,proto3" json:"kind,omitempty"`
+	// Goes on after the event that had this, with the same query.
+	ResumeToken   string `protobuf:"bytes,4,opt,name=resume_token,json=resumeToken,proto3" json:"resume_token,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *WatchRequest) Reset() {
+	*x = WatchRequest{}
+	mi := &file_api_catchment_proto_msgTypes[39]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *WatchRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*WatchRequest) ProtoMessage() {}
+
+func (x *WatchRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_api_catchment_proto_msgTypes[39]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use WatchRequest.ProtoReflect.Descriptor instead.
+func (*WatchRequest) Descriptor() ([]byte, []int) {
+	return file_api_catchment_proto_rawDescGZIP(), []int{39}
+}
+
+func (x *WatchRequest) GetCollection() string {
+	if x != nil {
+		return x.Collection
+	}
+	return ""
+}
+
+func (x *WatchRequest) GetQuery() *Query {
+	if x != nil {
+		return x.Query
+	}
+	return nil
+}
+
+func (x *WatchRequest) GetKind() string {
+	if x != nil {
+		return x.Kind
+	}
+	return ""
+}
+
+func (x *WatchRequest) GetResumeToken() string {
+	if x != nil {
+		return x.ResumeToken
+	}
+	return ""
+}
+
+// The first event of a new watch has the whole answer as entered. One with no change
+// comes every few seconds, to keep the token fresh.
+type WatchEvent struct {
+	state   protoimpl.MessageState `protogen:"open.v1"`
+	Version uint64                 `protobuf:"varint,1,opt,name=version,proto3" json:"version,omitempty"`
+	Time    float64                `protobuf:"fixed64,2,opt,name=time,proto3" json:"time,omitempty"`
+	Entered []*Hit                 `protobuf:"bytes,3,rep,name=entered,proto3" json:"entered,omitempty"`
+	// Hits that stay, with another place, distance or fields.
+	Changed       []*Hit   `protobuf:"bytes,4,rep,name=changed,proto3" json:"changed,omitempty"`
+	Left          []string `protobuf:"bytes,5,rep,name=left,proto3" json:"left,omitempty"`
+	ResumeToken   string   `protobuf:"bytes,6,opt,name=resume_token,json=resumeToken,proto3" json:"resume_token,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *WatchEvent) Reset() {
+	*x = WatchEvent{}
+	mi := &file_api_catchment_proto_msgTypes[40]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *WatchEvent) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*WatchEvent) ProtoMessage() {}
+
+func (x *WatchEvent) ProtoReflect() protoreflect.Message {
+	mi := &file_api_catchment_proto_msgTypes[40]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use WatchEvent.ProtoReflect.Descriptor instead.
+func (*WatchEvent) Descriptor() ([]byte, []int) {
+	return file_api_catchment_proto_rawDescGZIP(), []int{40}
+}
+
+func (x *WatchEvent) GetVersion() uint64 {
+	if x != nil {
+		return x.Version
+	}
+	return 0
+}
+
+func (x *WatchEvent) GetTime() float64 {
+	if x != nil {
+		return x.Time
+	}
+	return 0
+}
+
+func (x *WatchEvent) GetEntered() []*Hit {
+	if x != nil {
+		return x.Entered
+	}
+	return nil
+}
+
+func (x *WatchEvent) GetChanged() []*Hit {
+	if x != nil {
+		return x.Changed
+	}
+	return nil
+}
+
+func (x *WatchEvent) GetLeft() []string {
+	if x != nil {
+		return x.Left
+	}
+	return nil
+}
+
+func (x *WatchEvent) GetResumeToken() string {
+	if x != nil {
+		return x.ResumeToken
+	}
+	return ""
+}
+
 type StatusRequest struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	unknownFields protoimpl.UnknownFields
@@ -1713,7 +2837,7 @@ type StatusRequest struct {
 
 func (x *StatusRequest) Reset() {
 	*x = StatusRequest{}
-	mi := &file_api_catchment_proto_msgTypes[27]
+	mi := &file_api_catchment_proto_msgTypes[41]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1725,7 +2849,7 @@ func (x *StatusRequest) String() string {
 func (*StatusRequest) ProtoMessage() {}
 
 func (x *StatusRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[27]
+	mi := &file_api_catchment_proto_msgTypes[41]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1738,7 +2862,7 @@ func (x *StatusRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StatusRequest.ProtoReflect.Descriptor instead.
 func (*StatusRequest) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{27}
+	return file_api_catchment_proto_rawDescGZIP(), []int{41}
 }
 
 type StatusResponse struct {
@@ -1757,7 +2881,7 @@ type StatusResponse struct {
 
 func (x *StatusResponse) Reset() {
 	*x = StatusResponse{}
-	mi := &file_api_catchment_proto_msgTypes[28]
+	mi := &file_api_catchment_proto_msgTypes[42]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1769,7 +2893,7 @@ func (x *StatusResponse) String() string {
 func (*StatusResponse) ProtoMessage() {}
 
 func (x *StatusResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[28]
+	mi := &file_api_catchment_proto_msgTypes[42]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1782,7 +2906,7 @@ func (x *StatusResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StatusResponse.ProtoReflect.Descriptor instead.
 func (*StatusResponse) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{28}
+	return file_api_catchment_proto_rawDescGZIP(), []int{42}
 }
 
 func (x *StatusResponse) GetCluster() string {
@@ -1846,7 +2970,7 @@ type NodeStatus struct {
 
 func (x *NodeStatus) Reset() {
 	*x = NodeStatus{}
-	mi := &file_api_catchment_proto_msgTypes[29]
+	mi := &file_api_catchment_proto_msgTypes[43]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1858,7 +2982,7 @@ func (x *NodeStatus) String() string {
 func (*NodeStatus) ProtoMessage() {}
 
 func (x *NodeStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[29]
+	mi := &file_api_catchment_proto_msgTypes[43]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1871,7 +2995,7 @@ func (x *NodeStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use NodeStatus.ProtoReflect.Descriptor instead.
 func (*NodeStatus) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{29}
+	return file_api_catchment_proto_rawDescGZIP(), []int{43}
 }
 
 func (x *NodeStatus) GetName() string {
@@ -1962,7 +3086,7 @@ type GroupStatus struct {
 
 func (x *GroupStatus) Reset() {
 	*x = GroupStatus{}
-	mi := &file_api_catchment_proto_msgTypes[30]
+	mi := &file_api_catchment_proto_msgTypes[44]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1974,7 +3098,7 @@ func (x *GroupStatus) String() string {
 func (*GroupStatus) ProtoMessage() {}
 
 func (x *GroupStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[30]
+	mi := &file_api_catchment_proto_msgTypes[44]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1987,7 +3111,7 @@ func (x *GroupStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GroupStatus.ProtoReflect.Descriptor instead.
 func (*GroupStatus) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{30}
+	return file_api_catchment_proto_rawDescGZIP(), []int{44}
 }
 
 func (x *GroupStatus) GetId() uint64 {
@@ -2055,7 +3179,7 @@ type ReplicaStatus struct {
 
 func (x *ReplicaStatus) Reset() {
 	*x = ReplicaStatus{}
-	mi := &file_api_catchment_proto_msgTypes[31]
+	mi := &file_api_catchment_proto_msgTypes[45]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2067,7 +3191,7 @@ func (x *ReplicaStatus) String() string {
 func (*ReplicaStatus) ProtoMessage() {}
 
 func (x *ReplicaStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[31]
+	mi := &file_api_catchment_proto_msgTypes[45]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2080,7 +3204,7 @@ func (x *ReplicaStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReplicaStatus.ProtoReflect.Descriptor instead.
 func (*ReplicaStatus) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{31}
+	return file_api_catchment_proto_rawDescGZIP(), []int{45}
 }
 
 func (x *ReplicaStatus) GetNode() string {
@@ -2130,7 +3254,7 @@ type DecommissionRequest struct {
 
 func (x *DecommissionRequest) Reset() {
 	*x = DecommissionRequest{}
-	mi := &file_api_catchment_proto_msgTypes[32]
+	mi := &file_api_catchment_proto_msgTypes[46]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2142,7 +3266,7 @@ func (x *DecommissionRequest) String() string {
 func (*DecommissionRequest) ProtoMessage() {}
 
 func (x *DecommissionRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[32]
+	mi := &file_api_catchment_proto_msgTypes[46]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2155,7 +3279,7 @@ func (x *DecommissionRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DecommissionRequest.ProtoReflect.Descriptor instead.
 func (*DecommissionRequest) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{32}
+	return file_api_catchment_proto_rawDescGZIP(), []int{46}
 }
 
 func (x *DecommissionRequest) GetNode() string {
@@ -2181,7 +3305,7 @@ type DecommissionResponse struct {
 
 func (x *DecommissionResponse) Reset() {
 	*x = DecommissionResponse{}
-	mi := &file_api_catchment_proto_msgTypes[33]
+	mi := &file_api_catchment_proto_msgTypes[47]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2193,7 +3317,7 @@ func (x *DecommissionResponse) String() string {
 func (*DecommissionResponse) ProtoMessage() {}
 
 func (x *DecommissionResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[33]
+	mi := &file_api_catchment_proto_msgTypes[47]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2206,7 +3330,7 @@ func (x *DecommissionResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DecommissionResponse.ProtoReflect.Descriptor instead.
 func (*DecommissionResponse) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{33}
+	return file_api_catchment_proto_rawDescGZIP(), []int{47}
 }
 
 func (x *DecommissionResponse) GetId() string {
@@ -2224,7 +3348,7 @@ type BackupRequest struct {
 
 func (x *BackupRequest) Reset() {
 	*x = BackupRequest{}
-	mi := &file_api_catchment_proto_msgTypes[34]
+	mi := &file_api_catchment_proto_msgTypes[48]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2236,7 +3360,7 @@ func (x *BackupRequest) String() string {
 func (*BackupRequest) ProtoMessage() {}
 
 func (x *BackupRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[34]
+	mi := &file_api_catchment_proto_msgTypes[48]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2249,7 +3373,7 @@ func (x *BackupRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BackupRequest.ProtoReflect.Descriptor instead.
 func (*BackupRequest) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{34}
+	return file_api_catchment_proto_rawDescGZIP(), []int{48}
 }
 
 type BackupResponse struct {
@@ -2261,7 +3385,7 @@ type BackupResponse struct {
 
 func (x *BackupResponse) Reset() {
 	*x = BackupResponse{}
-	mi := &file_api_catchment_proto_msgTypes[35]
+	mi := &file_api_catchment_proto_msgTypes[49]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2273,7 +3397,7 @@ func (x *BackupResponse) String() string {
 func (*BackupResponse) ProtoMessage() {}
 
 func (x *BackupResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[35]
+	mi := &file_api_catchment_proto_msgTypes[49]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2286,7 +3410,7 @@ func (x *BackupResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BackupResponse.ProtoReflect.Descriptor instead.
 func (*BackupResponse) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{35}
+	return file_api_catchment_proto_rawDescGZIP(), []int{49}
 }
 
 func (x *BackupResponse) GetData() []byte {
@@ -2307,7 +3431,7 @@ type RestoreRequest struct {
 
 func (x *RestoreRequest) Reset() {
 	*x = RestoreRequest{}
-	mi := &file_api_catchment_proto_msgTypes[36]
+	mi := &file_api_catchment_proto_msgTypes[50]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2319,7 +3443,7 @@ func (x *RestoreRequest) String() string {
 func (*RestoreRequest) ProtoMessage() {}
 
 func (x *RestoreRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[36]
+	mi := &file_api_catchment_proto_msgTypes[50]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2332,7 +3456,7 @@ func (x *RestoreRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RestoreRequest.ProtoReflect.Descriptor instead.
 func (*RestoreRequest) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{36}
+	return file_api_catchment_proto_rawDescGZIP(), []int{50}
 }
 
 func (x *RestoreRequest) GetData() []byte {
@@ -2359,7 +3483,7 @@ type RestoreResponse struct {
 
 func (x *RestoreResponse) Reset() {
 	*x = RestoreResponse{}
-	mi := &file_api_catchment_proto_msgTypes[37]
+	mi := &file_api_catchment_proto_msgTypes[51]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2371,7 +3495,7 @@ func (x *RestoreResponse) String() string {
 func (*RestoreResponse) ProtoMessage() {}
 
 func (x *RestoreResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[37]
+	mi := &file_api_catchment_proto_msgTypes[51]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2384,7 +3508,7 @@ func (x *RestoreResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RestoreResponse.ProtoReflect.Descriptor instead.
 func (*RestoreResponse) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{37}
+	return file_api_catchment_proto_rawDescGZIP(), []int{51}
 }
 
 func (x *RestoreResponse) GetCollections() []*Collection {
@@ -2398,18 +3522,34 @@ var File_api_catchment_proto protoreflect.FileDescriptor
 
 const file_api_catchment_proto_rawDesc = "" +
 	"\n" +
-	"\x13api/catchment.proto\x12\fcatchment.v1\x1a\x1cgoogle/protobuf/struct.proto\"X\n" +
+	"\x13api/catchment.proto\x12\fcatchment.v1\x1a\x1cgoogle/protobuf/struct.proto\"\xef\x01\n" +
 	"\x05Point\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x0e\n" +
 	"\x02at\x18\x02 \x03(\x01R\x02at\x12/\n" +
-	"\x06fields\x18\x03 \x01(\v2\x17.google.protobuf.StructR\x06fields\"r\n" +
+	"\x06fields\x18\x03 \x01(\v2\x17.google.protobuf.StructR\x06fields\x12,\n" +
+	"\x06motion\x18\x04 \x01(\v2\x14.catchment.v1.MotionR\x06motion\x12\"\n" +
+	"\n" +
+	"expires_at\x18\x05 \x01(\x01H\x00R\texpiresAt\x88\x01\x01\x12$\n" +
+	"\vttl_seconds\x18\x06 \x01(\x01H\x01R\n" +
+	"ttlSeconds\x88\x01\x01B\r\n" +
+	"\v_expires_atB\x0e\n" +
+	"\f_ttl_seconds\"\x8f\x01\n" +
+	"\x06Motion\x12\x19\n" +
+	"\x05since\x18\x01 \x01(\x01H\x00R\x05since\x88\x01\x01\x120\n" +
+	"\x05terms\x18\x02 \x03(\v2\x1a.google.protobuf.ListValueR\x05terms\x12\x14\n" +
+	"\x05speed\x18\x03 \x01(\x01R\x05speed\x12\x18\n" +
+	"\aheading\x18\x04 \x01(\x01R\aheadingB\b\n" +
+	"\x06_since\"\xa5\x01\n" +
 	"\x03Hit\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x0e\n" +
 	"\x02at\x18\x02 \x03(\x01R\x02at\x12\x1a\n" +
 	"\bdistance\x18\x0f \x01(\x01R\bdistance\x12/\n" +
-	"\x06fields\x18\x03 \x01(\v2\x17.google.protobuf.StructR\x06fields\"\x17\n" +
+	"\x06fields\x18\x03 \x01(\v2\x17.google.protobuf.StructR\x06fields\x12\"\n" +
+	"\n" +
+	"expires_at\x18\x05 \x01(\x01H\x00R\texpiresAt\x88\x01\x01B\r\n" +
+	"\v_expires_at\"\x17\n" +
 	"\x05Place\x12\x0e\n" +
-	"\x02at\x18\x01 \x03(\x01R\x02at\"\xc0\x02\n" +
+	"\x02at\x18\x01 \x03(\x01R\x02at\"\xf5\x02\n" +
 	"\x17CreateCollectionRequest\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x16\n" +
 	"\x06metric\x18\x02 \x01(\tR\x06metric\x12\x1e\n" +
@@ -2423,7 +3563,9 @@ const file_api_catchment_proto_rawDesc = "" +
 	"\x0fexpected_points\x18\a \x01(\x03R\x0eexpectedPoints\x12\x1b\n" +
 	"\treverse_k\x18\b \x01(\x05R\breverseK\x12\x1d\n" +
 	"\n" +
-	"request_id\x18\t \x01(\tR\trequestId\"\x93\x02\n" +
+	"request_id\x18\t \x01(\tR\trequestId\x123\n" +
+	"\bboundary\x18\n" +
+	" \x01(\v2\x17.google.protobuf.StructR\bboundary\"\xe0\x02\n" +
 	"\n" +
 	"Collection\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x16\n" +
@@ -2437,7 +3579,10 @@ const file_api_catchment_proto_rawDesc = "" +
 	"\treverse_k\x18\x06 \x01(\x05R\breverseK\x12\x16\n" +
 	"\x06points\x18\a \x01(\x03R\x06points\x12+\n" +
 	"\x06shards\x18\b \x03(\v2\x13.catchment.v1.ShardR\x06shards\x12\x0e\n" +
-	"\x02id\x18\t \x01(\x04R\x02id\"\xa3\x01\n" +
+	"\x02id\x18\t \x01(\x04R\x02id\x123\n" +
+	"\bboundary\x18\n" +
+	" \x01(\v2\x17.google.protobuf.StructR\bboundary\x12\x16\n" +
+	"\x06moving\x18\v \x01(\bR\x06moving\"\xa3\x01\n" +
 	"\x05Shard\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x04R\x02id\x12\x16\n" +
 	"\x06points\x18\x02 \x01(\x03R\x06points\x12\x1f\n" +
@@ -2504,7 +3649,7 @@ const file_api_catchment_proto_rawDesc = "" +
 	"\aversion\x18\x02 \x01(\x04R\aversion\x12$\n" +
 	"\vage_seconds\x18\x03 \x01(\x01H\x00R\n" +
 	"ageSeconds\x88\x01\x01B\x0e\n" +
-	"\f_age_seconds\"\x91\x01\n" +
+	"\f_age_seconds\"\xf7\x03\n" +
 	"\x05Query\x12\x1e\n" +
 	"\n" +
 	"collection\x18\x01 \x01(\tR\n" +
@@ -2513,14 +3658,44 @@ const file_api_catchment_proto_rawDesc = "" +
 	"\x02id\x18\x03 \x01(\tR\x02id\x12\f\n" +
 	"\x01k\x18\x04 \x01(\x05R\x01k\x12 \n" +
 	"\vconsistency\x18\x05 \x01(\tR\vconsistency\x12\x18\n" +
-	"\aexplain\x18\x06 \x01(\bR\aexplain\"\xb4\x01\n" +
+	"\aexplain\x18\x06 \x01(\bR\aexplain\x12\x16\n" +
+	"\x06filter\x18\a \x01(\tR\x06filter\x12\x16\n" +
+	"\x06metric\x18\b \x01(\tR\x06metric\x12\x12\n" +
+	"\x04axes\x18\t \x03(\x05R\x04axes\x12\x17\n" +
+	"\x04time\x18\n" +
+	" \x01(\x01H\x00R\x04time\x88\x01\x01\x12\x1b\n" +
+	"\x06radius\x18\v \x01(\x01H\x01R\x06radius\x88\x01\x01\x12#\n" +
+	"\x03box\x18\f \x01(\v2\x11.catchment.v1.BoxR\x03box\x121\n" +
+	"\apolygon\x18\r \x01(\v2\x17.google.protobuf.StructR\apolygon\x12&\n" +
+	"\x04cone\x18\x0e \x01(\v2\x12.catchment.v1.ConeR\x04cone\x12\x14\n" +
+	"\x05among\x18\x0f \x01(\tR\x05among\x12!\n" +
+	"\famong_filter\x18\x10 \x01(\tR\vamongFilter\x12\x1d\n" +
+	"\n" +
+	"page_token\x18\x11 \x01(\tR\tpageTokenB\a\n" +
+	"\x05_timeB\t\n" +
+	"\a_radius\")\n" +
+	"\x03Box\x12\x10\n" +
+	"\x03min\x18\x01 \x03(\x01R\x03min\x12\x10\n" +
+	"\x03max\x18\x02 \x03(\x01R\x03max\"\x82\x01\n" +
+	"\x04Cone\x12\x1c\n" +
+	"\tdirection\x18\x01 \x03(\x01R\tdirection\x12\x1d\n" +
+	"\abearing\x18\x02 \x01(\x01H\x00R\abearing\x88\x01\x01\x12\"\n" +
+	"\n" +
+	"half_angle\x18\x03 \x01(\x01H\x01R\thalfAngle\x88\x01\x01B\n" +
+	"\n" +
+	"\b_bearingB\r\n" +
+	"\v_half_angle\"\x97\x02\n" +
 	"\x06Answer\x12%\n" +
 	"\x04hits\x18\x01 \x03(\v2\x11.catchment.v1.HitR\x04hits\x12\x18\n" +
 	"\aversion\x18\x02 \x01(\x04R\aversion\x12$\n" +
 	"\vage_seconds\x18\x03 \x01(\x01H\x00R\n" +
 	"ageSeconds\x88\x01\x01\x123\n" +
-	"\aexplain\x18\x04 \x01(\v2\x19.catchment.v1.ExplanationR\aexplainB\x0e\n" +
-	"\f_age_seconds\"b\n" +
+	"\aexplain\x18\x04 \x01(\v2\x19.catchment.v1.ExplanationR\aexplain\x12+\n" +
+	"\x0fnext_page_token\x18\x05 \x01(\tH\x01R\rnextPageToken\x88\x01\x01\x12\x17\n" +
+	"\x04time\x18\x06 \x01(\x01H\x02R\x04time\x88\x01\x01B\x0e\n" +
+	"\f_age_secondsB\x12\n" +
+	"\x10_next_page_tokenB\a\n" +
+	"\x05_time\"b\n" +
 	"\vExplanation\x12\x16\n" +
 	"\x06shards\x18\x01 \x01(\x05R\x06shards\x12\x1b\n" +
 	"\tshard_ids\x18\x02 \x03(\x04R\bshardIds\x12\x1e\n" +
@@ -2541,7 +3716,71 @@ const file_api_catchment_proto_rawDesc = "" +
 	"\aoutcome\"7\n" +
 	"\aRefusal\x12\x12\n" +
 	"\x04code\x18\x01 \x01(\x05R\x04code\x12\x18\n" +
-	"\amessage\x18\x02 \x01(\tR\amessage\"\x0f\n" +
+	"\amessage\x18\x02 \x01(\tR\amessage\"\x83\x01\n" +
+	"\fGraphRequest\x12\x1e\n" +
+	"\n" +
+	"collection\x18\x01 \x01(\tR\n" +
+	"collection\x12)\n" +
+	"\x05query\x18\x02 \x01(\v2\x13.catchment.v1.QueryR\x05query\x12\x12\n" +
+	"\x04kind\x18\x03 \x01(\tR\x04kind\x12\x14\n" +
+	"\x05other\x18\x04 \x01(\tR\x05other\"\x9d\x01\n" +
+	"\x05Links\x12\x10\n" +
+	"\x03ids\x18\x01 \x03(\tR\x03ids\x12\x16\n" +
+	"\x06counts\x18\x02 \x03(\rR\x06counts\x12\x1c\n" +
+	"\tneighbors\x18\x03 \x03(\rR\tneighbors\x12\x1c\n" +
+	"\tdistances\x18\x04 \x03(\x01R\tdistances\x12\x14\n" +
+	"\x05names\x18\x05 \x03(\tR\x05names\x12\x18\n" +
+	"\aversion\x18\x06 \x01(\x04R\aversion\"y\n" +
+	"\x0eDiagramRequest\x12\x1e\n" +
+	"\n" +
+	"collection\x18\x01 \x01(\tR\n" +
+	"collection\x12)\n" +
+	"\x05query\x18\x02 \x01(\v2\x13.catchment.v1.QueryR\x05query\x12\x1c\n" +
+	"\ttolerance\x18\x03 \x01(\x01R\ttolerance\"\xc3\x01\n" +
+	"\x0fDiagramResponse\x12\x12\n" +
+	"\x04type\x18\x01 \x01(\tR\x04type\x120\n" +
+	"\bfeatures\x18\x02 \x03(\v2\x14.catchment.v1.RegionR\bfeatures\x12\x1c\n" +
+	"\ttolerance\x18\x03 \x01(\x01R\ttolerance\x122\n" +
+	"\x04best\x18\x04 \x01(\v2\x1e.catchment.v1.RegionPropertiesR\x04best\x12\x18\n" +
+	"\aversion\x18\x05 \x01(\x04R\aversion\"\x91\x01\n" +
+	"\x06Region\x12\x12\n" +
+	"\x04type\x18\x01 \x01(\tR\x04type\x123\n" +
+	"\bgeometry\x18\x02 \x01(\v2\x17.google.protobuf.StructR\bgeometry\x12>\n" +
+	"\n" +
+	"properties\x18\x03 \x01(\v2\x1e.catchment.v1.RegionPropertiesR\n" +
+	"properties\"J\n" +
+	"\x10RegionProperties\x12\x10\n" +
+	"\x03ids\x18\x01 \x03(\tR\x03ids\x12\x14\n" +
+	"\x05count\x18\x02 \x01(\x05R\x05count\x12\x0e\n" +
+	"\x02at\x18\x03 \x03(\x01R\x02at\"\x8a\x01\n" +
+	"\x0fTimelineRequest\x12\x1e\n" +
+	"\n" +
+	"collection\x18\x01 \x01(\tR\n" +
+	"collection\x12)\n" +
+	"\x05query\x18\x02 \x01(\v2\x13.catchment.v1.QueryR\x05query\x12\x12\n" +
+	"\x04kind\x18\x03 \x01(\tR\x04kind\x12\x18\n" +
+	"\aseconds\x18\x04 \x01(\x01R\aseconds\"\\\n" +
+	"\x10TimelineResponse\x12.\n" +
+	"\amoments\x18\x01 \x03(\v2\x14.catchment.v1.MomentR\amoments\x12\x18\n" +
+	"\aversion\x18\x02 \x01(\x04R\aversion\".\n" +
+	"\x06Moment\x12\x12\n" +
+	"\x04time\x18\x01 \x01(\x01R\x04time\x12\x10\n" +
+	"\x03ids\x18\x02 \x03(\tR\x03ids\"\x90\x01\n" +
+	"\fWatchRequest\x12\x1e\n" +
+	"\n" +
+	"collection\x18\x01 \x01(\tR\n" +
+	"collection\x12)\n" +
+	"\x05query\x18\x02 \x01(\v2\x13.catchment.v1.QueryR\x05query\x12\x12\n" +
+	"\x04kind\x18\x03 \x01(\tR\x04kind\x12!\n" +
+	"\fresume_token\x18\x04 \x01(\tR\vresumeToken\"\xcb\x01\n" +
+	"\n" +
+	"WatchEvent\x12\x18\n" +
+	"\aversion\x18\x01 \x01(\x04R\aversion\x12\x12\n" +
+	"\x04time\x18\x02 \x01(\x01R\x04time\x12+\n" +
+	"\aentered\x18\x03 \x03(\v2\x11.catchment.v1.HitR\aentered\x12+\n" +
+	"\achanged\x18\x04 \x03(\v2\x11.catchment.v1.HitR\achanged\x12\x12\n" +
+	"\x04left\x18\x05 \x03(\tR\x04left\x12!\n" +
+	"\fresume_token\x18\x06 \x01(\tR\vresumeToken\"\x0f\n" +
 	"\rStatusRequest\"\xd5\x01\n" +
 	"\x0eStatusResponse\x12\x18\n" +
 	"\acluster\x18\x01 \x01(\tR\acluster\x12\x18\n" +
@@ -2592,7 +3831,7 @@ const file_api_catchment_proto_rawDesc = "" +
 	"\x04data\x18\x01 \x01(\fR\x04data\x12\x18\n" +
 	"\areplace\x18\x02 \x01(\bR\areplace\"M\n" +
 	"\x0fRestoreResponse\x12:\n" +
-	"\vcollections\x18\x01 \x03(\v2\x18.catchment.v1.CollectionR\vcollections2\xf3\t\n" +
+	"\vcollections\x18\x01 \x03(\v2\x18.catchment.v1.CollectionR\vcollections2\xf5\f\n" +
 	"\tCatchment\x12S\n" +
 	"\x10CreateCollection\x12%.catchment.v1.CreateCollectionRequest\x1a\x18.catchment.v1.Collection\x12^\n" +
 	"\x0fListCollections\x12$.catchment.v1.ListCollectionsRequest\x1a%.catchment.v1.ListCollectionsResponse\x12W\n" +
@@ -2607,7 +3846,13 @@ const file_api_catchment_proto_rawDesc = "" +
 	"\aNearest\x12\x13.catchment.v1.Query\x1a\x14.catchment.v1.Answer\x124\n" +
 	"\aReverse\x12\x13.catchment.v1.Query\x1a\x14.catchment.v1.Answer\x12:\n" +
 	"\fNearestBatch\x12\x13.catchment.v1.Batch\x1a\x15.catchment.v1.Answers\x12:\n" +
-	"\fReverseBatch\x12\x13.catchment.v1.Batch\x1a\x15.catchment.v1.Answers\x12C\n" +
+	"\fReverseBatch\x12\x13.catchment.v1.Batch\x1a\x15.catchment.v1.Answers\x123\n" +
+	"\x06Within\x12\x13.catchment.v1.Query\x1a\x14.catchment.v1.Answer\x12;\n" +
+	"\fWithinStream\x12\x13.catchment.v1.Query\x1a\x14.catchment.v1.Answer0\x01\x12:\n" +
+	"\x05Graph\x12\x1a.catchment.v1.GraphRequest\x1a\x13.catchment.v1.Links0\x01\x12F\n" +
+	"\aDiagram\x12\x1c.catchment.v1.DiagramRequest\x1a\x1d.catchment.v1.DiagramResponse\x12I\n" +
+	"\bTimeline\x12\x1d.catchment.v1.TimelineRequest\x1a\x1e.catchment.v1.TimelineResponse\x12?\n" +
+	"\x05Watch\x12\x1a.catchment.v1.WatchRequest\x1a\x18.catchment.v1.WatchEvent0\x01\x12C\n" +
 	"\x06Status\x12\x1b.catchment.v1.StatusRequest\x1a\x1c.catchment.v1.StatusResponse\x12U\n" +
 	"\fDecommission\x12!.catchment.v1.DecommissionRequest\x1a\".catchment.v1.DecommissionResponse\x12E\n" +
 	"\x06Backup\x12\x1b.catchment.v1.BackupRequest\x1a\x1c.catchment.v1.BackupResponse0\x01\x12H\n" +
@@ -2625,109 +3870,154 @@ func file_api_catchment_proto_rawDescGZIP() []byte {
 	return file_api_catchment_proto_rawDescData
 }
 
-var file_api_catchment_proto_msgTypes = make([]protoimpl.MessageInfo, 38)
+var file_api_catchment_proto_msgTypes = make([]protoimpl.MessageInfo, 52)
 var file_api_catchment_proto_goTypes = []any{
 	(*Point)(nil),                     // 0: catchment.v1.Point
-	(*Hit)(nil),                       // 1: catchment.v1.Hit
-	(*Place)(nil),                     // 2: catchment.v1.Place
-	(*CreateCollectionRequest)(nil),   // 3: catchment.v1.CreateCollectionRequest
-	(*Collection)(nil),                // 4: catchment.v1.Collection
-	(*Shard)(nil),                     // 5: catchment.v1.Shard
-	(*ListCollectionsRequest)(nil),    // 6: catchment.v1.ListCollectionsRequest
-	(*ListCollectionsResponse)(nil),   // 7: catchment.v1.ListCollectionsResponse
-	(*DescribeCollectionRequest)(nil), // 8: catchment.v1.DescribeCollectionRequest
-	(*DropCollectionRequest)(nil),     // 9: catchment.v1.DropCollectionRequest
-	(*DropCollectionResponse)(nil),    // 10: catchment.v1.DropCollectionResponse
-	(*PutPointsRequest)(nil),          // 11: catchment.v1.PutPointsRequest
-	(*DeletePointsRequest)(nil),       // 12: catchment.v1.DeletePointsRequest
-	(*WriteResponse)(nil),             // 13: catchment.v1.WriteResponse
-	(*WriteBatch)(nil),                // 14: catchment.v1.WriteBatch
-	(*WriteResults)(nil),              // 15: catchment.v1.WriteResults
-	(*WriteResult)(nil),               // 16: catchment.v1.WriteResult
-	(*GetPointsRequest)(nil),          // 17: catchment.v1.GetPointsRequest
-	(*ScanPointsRequest)(nil),         // 18: catchment.v1.ScanPointsRequest
-	(*Points)(nil),                    // 19: catchment.v1.Points
-	(*Query)(nil),                     // 20: catchment.v1.Query
-	(*Answer)(nil),                    // 21: catchment.v1.Answer
-	(*Explanation)(nil),               // 22: catchment.v1.Explanation
-	(*Batch)(nil),                     // 23: catchment.v1.Batch
-	(*Answers)(nil),                   // 24: catchment.v1.Answers
-	(*Result)(nil),                    // 25: catchment.v1.Result
-	(*Refusal)(nil),                   // 26: catchment.v1.Refusal
-	(*StatusRequest)(nil),             // 27: catchment.v1.StatusRequest
-	(*StatusResponse)(nil),            // 28: catchment.v1.StatusResponse
-	(*NodeStatus)(nil),                // 29: catchment.v1.NodeStatus
-	(*GroupStatus)(nil),               // 30: catchment.v1.GroupStatus
-	(*ReplicaStatus)(nil),             // 31: catchment.v1.ReplicaStatus
-	(*DecommissionRequest)(nil),       // 32: catchment.v1.DecommissionRequest
-	(*DecommissionResponse)(nil),      // 33: catchment.v1.DecommissionResponse
-	(*BackupRequest)(nil),             // 34: catchment.v1.BackupRequest
-	(*BackupResponse)(nil),            // 35: catchment.v1.BackupResponse
-	(*RestoreRequest)(nil),            // 36: catchment.v1.RestoreRequest
-	(*RestoreResponse)(nil),           // 37: catchment.v1.RestoreResponse
-	(*structpb.Struct)(nil),           // 38: google.protobuf.Struct
+	(*Motion)(nil),                    // 1: catchment.v1.Motion
+	(*Hit)(nil),                       // 2: catchment.v1.Hit
+	(*Place)(nil),                     // 3: catchment.v1.Place
+	(*CreateCollectionRequest)(nil),   // 4: catchment.v1.CreateCollectionRequest
+	(*Collection)(nil),                // 5: catchment.v1.Collection
+	(*Shard)(nil),                     // 6: catchment.v1.Shard
+	(*ListCollectionsRequest)(nil),    // 7: catchment.v1.ListCollectionsRequest
+	(*ListCollectionsResponse)(nil),   // 8: catchment.v1.ListCollectionsResponse
+	(*DescribeCollectionRequest)(nil), // 9: catchment.v1.DescribeCollectionRequest
+	(*DropCollectionRequest)(nil),     // 10: catchment.v1.DropCollectionRequest
+	(*DropCollectionResponse)(nil),    // 11: catchment.v1.DropCollectionResponse
+	(*PutPointsRequest)(nil),          // 12: catchment.v1.PutPointsRequest
+	(*DeletePointsRequest)(nil),       // 13: catchment.v1.DeletePointsRequest
+	(*WriteResponse)(nil),             // 14: catchment.v1.WriteResponse
+	(*WriteBatch)(nil),                // 15: catchment.v1.WriteBatch
+	(*WriteResults)(nil),              // 16: catchment.v1.WriteResults
+	(*WriteResult)(nil),               // 17: catchment.v1.WriteResult
+	(*GetPointsRequest)(nil),          // 18: catchment.v1.GetPointsRequest
+	(*ScanPointsRequest)(nil),         // 19: catchment.v1.ScanPointsRequest
+	(*Points)(nil),                    // 20: catchment.v1.Points
+	(*Query)(nil),                     // 21: catchment.v1.Query
+	(*Box)(nil),                       // 22: catchment.v1.Box
+	(*Cone)(nil),                      // 23: catchment.v1.Cone
+	(*Answer)(nil),                    // 24: catchment.v1.Answer
+	(*Explanation)(nil),               // 25: catchment.v1.Explanation
+	(*Batch)(nil),                     // 26: catchment.v1.Batch
+	(*Answers)(nil),                   // 27: catchment.v1.Answers
+	(*Result)(nil),                    // 28: catchment.v1.Result
+	(*Refusal)(nil),                   // 29: catchment.v1.Refusal
+	(*GraphRequest)(nil),              // 30: catchment.v1.GraphRequest
+	(*Links)(nil),                     // 31: catchment.v1.Links
+	(*DiagramRequest)(nil),            // 32: catchment.v1.DiagramRequest
+	(*DiagramResponse)(nil),           // 33: catchment.v1.DiagramResponse
+	(*Region)(nil),                    // 34: catchment.v1.Region
+	(*RegionProperties)(nil),          // 35: catchment.v1.RegionProperties
+	(*TimelineRequest)(nil),           // 36: catchment.v1.TimelineRequest
+	(*TimelineResponse)(nil),          // 37: catchment.v1.TimelineResponse
+	(*Moment)(nil),                    // 38: catchment.v1.Moment
+	(*WatchRequest)(nil),              // 39: catchment.v1.WatchRequest
+	(*WatchEvent)(nil),                // 40: catchment.v1.WatchEvent
+	(*StatusRequest)(nil),             // 41: catchment.v1.StatusRequest
+	(*StatusResponse)(nil),            // 42: catchment.v1.StatusResponse
+	(*NodeStatus)(nil),                // 43: catchment.v1.NodeStatus
+	(*GroupStatus)(nil),               // 44: catchment.v1.GroupStatus
+	(*ReplicaStatus)(nil),             // 45: catchment.v1.ReplicaStatus
+	(*DecommissionRequest)(nil),       // 46: catchment.v1.DecommissionRequest
+	(*DecommissionResponse)(nil),      // 47: catchment.v1.DecommissionResponse
+	(*BackupRequest)(nil),             // 48: catchment.v1.BackupRequest
+	(*BackupResponse)(nil),            // 49: catchment.v1.BackupResponse
+	(*RestoreRequest)(nil),            // 50: catchment.v1.RestoreRequest
+	(*RestoreResponse)(nil),           // 51: catchment.v1.RestoreResponse
+	(*structpb.Struct)(nil),           // 52: google.protobuf.Struct
+	(*structpb.ListValue)(nil),        // 53: google.protobuf.ListValue
 }
 var file_api_catchment_proto_depIdxs = []int32{
-	38, // 0: catchment.v1.Point.fields:type_name -> google.protobuf.Struct
-	38, // 1: catchment.v1.Hit.fields:type_name -> google.protobuf.Struct
-	2,  // 2: catchment.v1.CreateCollectionRequest.sample:type_name -> catchment.v1.Place
-	5,  // 3: catchment.v1.Collection.shards:type_name -> catchment.v1.Shard
-	4,  // 4: catchment.v1.ListCollectionsResponse.collections:type_name -> catchment.v1.Collection
-	0,  // 5: catchment.v1.PutPointsRequest.points:type_name -> catchment.v1.Point
-	11, // 6: catchment.v1.WriteBatch.requests:type_name -> catchment.v1.PutPointsRequest
-	16, // 7: catchment.v1.WriteResults.results:type_name -> catchment.v1.WriteResult
-	13, // 8: catchment.v1.WriteResult.written:type_name -> catchment.v1.WriteResponse
-	26, // 9: catchment.v1.WriteResult.refusal:type_name -> catchment.v1.Refusal
-	0,  // 10: catchment.v1.Points.points:type_name -> catchment.v1.Point
-	1,  // 11: catchment.v1.Answer.hits:type_name -> catchment.v1.Hit
-	22, // 12: catchment.v1.Answer.explain:type_name -> catchment.v1.Explanation
-	20, // 13: catchment.v1.Batch.queries:type_name -> catchment.v1.Query
-	25, // 14: catchment.v1.Answers.results:type_name -> catchment.v1.Result
-	21, // 15: catchment.v1.Result.answer:type_name -> catchment.v1.Answer
-	26, // 16: catchment.v1.Result.refusal:type_name -> catchment.v1.Refusal
-	29, // 17: catchment.v1.StatusResponse.nodes:type_name -> catchment.v1.NodeStatus
-	30, // 18: catchment.v1.StatusResponse.groups:type_name -> catchment.v1.GroupStatus
-	31, // 19: catchment.v1.GroupStatus.replicas:type_name -> catchment.v1.ReplicaStatus
-	4,  // 20: catchment.v1.RestoreResponse.collections:type_name -> catchment.v1.Collection
-	3,  // 21: catchment.v1.Catchment.CreateCollection:input_type -> catchment.v1.CreateCollectionRequest
-	6,  // 22: catchment.v1.Catchment.ListCollections:input_type -> catchment.v1.ListCollectionsRequest
-	8,  // 23: catchment.v1.Catchment.DescribeCollection:input_type -> catchment.v1.DescribeCollectionRequest
-	9,  // 24: catchment.v1.Catchment.DropCollection:input_type -> catchment.v1.DropCollectionRequest
-	11, // 25: catchment.v1.Catchment.PutPoints:input_type -> catchment.v1.PutPointsRequest
-	14, // 26: catchment.v1.Catchment.PutPointsBatch:input_type -> catchment.v1.WriteBatch
-	12, // 27: catchment.v1.Catchment.DeletePoints:input_type -> catchment.v1.DeletePointsRequest
-	17, // 28: catchment.v1.Catchment.GetPoints:input_type -> catchment.v1.GetPointsRequest
-	18, // 29: catchment.v1.Catchment.ScanPoints:input_type -> catchment.v1.ScanPointsRequest
-	20, // 30: catchment.v1.Catchment.Nearest:input_type -> catchment.v1.Query
-	20, // 31: catchment.v1.Catchment.Reverse:input_type -> catchment.v1.Query
-	23, // 32: catchment.v1.Catchment.NearestBatch:input_type -> catchment.v1.Batch
-	23, // 33: catchment.v1.Catchment.ReverseBatch:input_type -> catchment.v1.Batch
-	27, // 34: catchment.v1.Catchment.Status:input_type -> catchment.v1.StatusRequest
-	32, // 35: catchment.v1.Catchment.Decommission:input_type -> catchment.v1.DecommissionRequest
-	34, // 36: catchment.v1.Catchment.Backup:input_type -> catchment.v1.BackupRequest
-	36, // 37: catchment.v1.Catchment.Restore:input_type -> catchment.v1.RestoreRequest
-	4,  // 38: catchment.v1.Catchment.CreateCollection:output_type -> catchment.v1.Collection
-	7,  // 39: catchment.v1.Catchment.ListCollections:output_type -> catchment.v1.ListCollectionsResponse
-	4,  // 40: catchment.v1.Catchment.DescribeCollection:output_type -> catchment.v1.Collection
-	10, // 41: catchment.v1.Catchment.DropCollection:output_type -> catchment.v1.DropCollectionResponse
-	13, // 42: catchment.v1.Catchment.PutPoints:output_type -> catchment.v1.WriteResponse
-	15, // 43: catchment.v1.Catchment.PutPointsBatch:output_type -> catchment.v1.WriteResults
-	13, // 44: catchment.v1.Catchment.DeletePoints:output_type -> catchment.v1.WriteResponse
-	19, // 45: catchment.v1.Catchment.GetPoints:output_type -> catchment.v1.Points
-	19, // 46: catchment.v1.Catchment.ScanPoints:output_type -> catchment.v1.Points
-	21, // 47: catchment.v1.Catchment.Nearest:output_type -> catchment.v1.Answer
-	21, // 48: catchment.v1.Catchment.Reverse:output_type -> catchment.v1.Answer
-	24, // 49: catchment.v1.Catchment.NearestBatch:output_type -> catchment.v1.Answers
-	24, // 50: catchment.v1.Catchment.ReverseBatch:output_type -> catchment.v1.Answers
-	28, // 51: catchment.v1.Catchment.Status:output_type -> catchment.v1.StatusResponse
-	33, // 52: catchment.v1.Catchment.Decommission:output_type -> catchment.v1.DecommissionResponse
-	35, // 53: catchment.v1.Catchment.Backup:output_type -> catchment.v1.BackupResponse
-	37, // 54: catchment.v1.Catchment.Restore:output_type -> catchment.v1.RestoreResponse
-	38, // [38:55] is the sub-list for method output_type
-	21, // [21:38] is the sub-list for method input_type
-	21, // [21:21] is the sub-list for extension type_name
-	21, // [21:21] is the sub-list for extension extendee
-	0,  // [0:21] is the sub-list for field type_name
+	52, // 0: catchment.v1.Point.fields:type_name -> google.protobuf.Struct
+	1,  // 1: catchment.v1.Point.motion:type_name -> catchment.v1.Motion
+	53, // 2: catchment.v1.Motion.terms:type_name -> google.protobuf.ListValue
+	52, // 3: catchment.v1.Hit.fields:type_name -> google.protobuf.Struct
+	3,  // 4: catchment.v1.CreateCollectionRequest.sample:type_name -> catchment.v1.Place
+	52, // 5: catchment.v1.CreateCollectionRequest.boundary:type_name -> google.protobuf.Struct
+	6,  // 6: catchment.v1.Collection.shards:type_name -> catchment.v1.Shard
+	52, // 7: catchment.v1.Collection.boundary:type_name -> google.protobuf.Struct
+	5,  // 8: catchment.v1.ListCollectionsResponse.collections:type_name -> catchment.v1.Collection
+	0,  // 9: catchment.v1.PutPointsRequest.points:type_name -> catchment.v1.Point
+	12, // 10: catchment.v1.WriteBatch.requests:type_name -> catchment.v1.PutPointsRequest
+	17, // 11: catchment.v1.WriteResults.results:type_name -> catchment.v1.WriteResult
+	14, // 12: catchment.v1.WriteResult.written:type_name -> catchment.v1.WriteResponse
+	29, // 13: catchment.v1.WriteResult.refusal:type_name -> catchment.v1.Refusal
+	0,  // 14: catchment.v1.Points.points:type_name -> catchment.v1.Point
+	22, // 15: catchment.v1.Query.box:type_name -> catchment.v1.Box
+	52, // 16: catchment.v1.Query.polygon:type_name -> google.protobuf.Struct
+	23, // 17: catchment.v1.Query.cone:type_name -> catchment.v1.Cone
+	2,  // 18: catchment.v1.Answer.hits:type_name -> catchment.v1.Hit
+	25, // 19: catchment.v1.Answer.explain:type_name -> catchment.v1.Explanation
+	21, // 20: catchment.v1.Batch.queries:type_name -> catchment.v1.Query
+	28, // 21: catchment.v1.Answers.results:type_name -> catchment.v1.Result
+	24, // 22: catchment.v1.Result.answer:type_name -> catchment.v1.Answer
+	29, // 23: catchment.v1.Result.refusal:type_name -> catchment.v1.Refusal
+	21, // 24: catchment.v1.GraphRequest.query:type_name -> catchment.v1.Query
+	21, // 25: catchment.v1.DiagramRequest.query:type_name -> catchment.v1.Query
+	34, // 26: catchment.v1.DiagramResponse.features:type_name -> catchment.v1.Region
+	35, // 27: catchment.v1.DiagramResponse.best:type_name -> catchment.v1.RegionProperties
+	52, // 28: catchment.v1.Region.geometry:type_name -> google.protobuf.Struct
+	35, // 29: catchment.v1.Region.properties:type_name -> catchment.v1.RegionProperties
+	21, // 30: catchment.v1.TimelineRequest.query:type_name -> catchment.v1.Query
+	38, // 31: catchment.v1.TimelineResponse.moments:type_name -> catchment.v1.Moment
+	21, // 32: catchment.v1.WatchRequest.query:type_name -> catchment.v1.Query
+	2,  // 33: catchment.v1.WatchEvent.entered:type_name -> catchment.v1.Hit
+	2,  // 34: catchment.v1.WatchEvent.changed:type_name -> catchment.v1.Hit
+	43, // 35: catchment.v1.StatusResponse.nodes:type_name -> catchment.v1.NodeStatus
+	44, // 36: catchment.v1.StatusResponse.groups:type_name -> catchment.v1.GroupStatus
+	45, // 37: catchment.v1.GroupStatus.replicas:type_name -> catchment.v1.ReplicaStatus
+	5,  // 38: catchment.v1.RestoreResponse.collections:type_name -> catchment.v1.Collection
+	4,  // 39: catchment.v1.Catchment.CreateCollection:input_type -> catchment.v1.CreateCollectionRequest
+	7,  // 40: catchment.v1.Catchment.ListCollections:input_type -> catchment.v1.ListCollectionsRequest
+	9,  // 41: catchment.v1.Catchment.DescribeCollection:input_type -> catchment.v1.DescribeCollectionRequest
+	10, // 42: catchment.v1.Catchment.DropCollection:input_type -> catchment.v1.DropCollectionRequest
+	12, // 43: catchment.v1.Catchment.PutPoints:input_type -> catchment.v1.PutPointsRequest
+	15, // 44: catchment.v1.Catchment.PutPointsBatch:input_type -> catchment.v1.WriteBatch
+	13, // 45: catchment.v1.Catchment.DeletePoints:input_type -> catchment.v1.DeletePointsRequest
+	18, // 46: catchment.v1.Catchment.GetPoints:input_type -> catchment.v1.GetPointsRequest
+	19, // 47: catchment.v1.Catchment.ScanPoints:input_type -> catchment.v1.ScanPointsRequest
+	21, // 48: catchment.v1.Catchment.Nearest:input_type -> catchment.v1.Query
+	21, // 49: catchment.v1.Catchment.Reverse:input_type -> catchment.v1.Query
+	26, // 50: catchment.v1.Catchment.NearestBatch:input_type -> catchment.v1.Batch
+	26, // 51: catchment.v1.Catchment.ReverseBatch:input_type -> catchment.v1.Batch
+	21, // 52: catchment.v1.Catchment.Within:input_type -> catchment.v1.Query
+	21, // 53: catchment.v1.Catchment.WithinStream:input_type -> catchment.v1.Query
+	30, // 54: catchment.v1.Catchment.Graph:input_type -> catchment.v1.GraphRequest
+	32, // 55: catchment.v1.Catchment.Diagram:input_type -> catchment.v1.DiagramRequest
+	36, // 56: catchment.v1.Catchment.Timeline:input_type -> catchment.v1.TimelineRequest
+	39, // 57: catchment.v1.Catchment.Watch:input_type -> catchment.v1.WatchRequest
+	41, // 58: catchment.v1.Catchment.Status:input_type -> catchment.v1.StatusRequest
+	46, // 59: catchment.v1.Catchment.Decommission:input_type -> catchment.v1.DecommissionRequest
+	48, // 60: catchment.v1.Catchment.Backup:input_type -> catchment.v1.BackupRequest
+	50, // 61: catchment.v1.Catchment.Restore:input_type -> catchment.v1.RestoreRequest
+	5,  // 62: catchment.v1.Catchment.CreateCollection:output_type -> catchment.v1.Collection
+	8,  // 63: catchment.v1.Catchment.ListCollections:output_type -> catchment.v1.ListCollectionsResponse
+	5,  // 64: catchment.v1.Catchment.DescribeCollection:output_type -> catchment.v1.Collection
+	11, // 65: catchment.v1.Catchment.DropCollection:output_type -> catchment.v1.DropCollectionResponse
+	14, // 66: catchment.v1.Catchment.PutPoints:output_type -> catchment.v1.WriteResponse
+	16, // 67: catchment.v1.Catchment.PutPointsBatch:output_type -> catchment.v1.WriteResults
+	14, // 68: catchment.v1.Catchment.DeletePoints:output_type -> catchment.v1.WriteResponse
+	20, // 69: catchment.v1.Catchment.GetPoints:output_type -> catchment.v1.Points
+	20, // 70: catchment.v1.Catchment.ScanPoints:output_type -> catchment.v1.Points
+	24, // 71: catchment.v1.Catchment.Nearest:output_type -> catchment.v1.Answer
+	24, // 72: catchment.v1.Catchment.Reverse:output_type -> catchment.v1.Answer
+	27, // 73: catchment.v1.Catchment.NearestBatch:output_type -> catchment.v1.Answers
+	27, // 74: catchment.v1.Catchment.ReverseBatch:output_type -> catchment.v1.Answers
+	24, // 75: catchment.v1.Catchment.Within:output_type -> catchment.v1.Answer
+	24, // 76: catchment.v1.Catchment.WithinStream:output_type -> catchment.v1.Answer
+	31, // 77: catchment.v1.Catchment.Graph:output_type -> catchment.v1.Links
+	33, // 78: catchment.v1.Catchment.Diagram:output_type -> catchment.v1.DiagramResponse
+	37, // 79: catchment.v1.Catchment.Timeline:output_type -> catchment.v1.TimelineResponse
+	40, // 80: catchment.v1.Catchment.Watch:output_type -> catchment.v1.WatchEvent
+	42, // 81: catchment.v1.Catchment.Status:output_type -> catchment.v1.StatusResponse
+	47, // 82: catchment.v1.Catchment.Decommission:output_type -> catchment.v1.DecommissionResponse
+	49, // 83: catchment.v1.Catchment.Backup:output_type -> catchment.v1.BackupResponse
+	51, // 84: catchment.v1.Catchment.Restore:output_type -> catchment.v1.RestoreResponse
+	62, // [62:85] is the sub-list for method output_type
+	39, // [39:62] is the sub-list for method input_type
+	39, // [39:39] is the sub-list for extension type_name
+	39, // [39:39] is the sub-list for extension extendee
+	0,  // [0:39] is the sub-list for field type_name
 }
 
 func init() { file_api_catchment_proto_init() }
@@ -2735,13 +4025,18 @@ func file_api_catchment_proto_init() {
 	if File_api_catchment_proto != nil {
 		return
 	}
-	file_api_catchment_proto_msgTypes[16].OneofWrappers = []any{
+	file_api_catchment_proto_msgTypes[0].OneofWrappers = []any{}
+	file_api_catchment_proto_msgTypes[1].OneofWrappers = []any{}
+	file_api_catchment_proto_msgTypes[2].OneofWrappers = []any{}
+	file_api_catchment_proto_msgTypes[17].OneofWrappers = []any{
 		(*WriteResult_Written)(nil),
 		(*WriteResult_Refusal)(nil),
 	}
-	file_api_catchment_proto_msgTypes[19].OneofWrappers = []any{}
+	file_api_catchment_proto_msgTypes[20].OneofWrappers = []any{}
 	file_api_catchment_proto_msgTypes[21].OneofWrappers = []any{}
-	file_api_catchment_proto_msgTypes[25].OneofWrappers = []any{
+	file_api_catchment_proto_msgTypes[23].OneofWrappers = []any{}
+	file_api_catchment_proto_msgTypes[24].OneofWrappers = []any{}
+	file_api_catchment_proto_msgTypes[28].OneofWrappers = []any{
 		(*Result_Answer)(nil),
 		(*Result_Refusal)(nil),
 	}
@@ -2751,7 +4046,7 @@ func file_api_catchment_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_api_catchment_proto_rawDesc), len(file_api_catchment_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   38,
+			NumMessages:   52,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

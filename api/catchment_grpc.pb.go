@@ -32,6 +32,12 @@ const (
 	Catchment_Reverse_FullMethodName            = "/catchment.v1.Catchment/Reverse"
 	Catchment_NearestBatch_FullMethodName       = "/catchment.v1.Catchment/NearestBatch"
 	Catchment_ReverseBatch_FullMethodName       = "/catchment.v1.Catchment/ReverseBatch"
+	Catchment_Within_FullMethodName             = "/catchment.v1.Catchment/Within"
+	Catchment_WithinStream_FullMethodName       = "/catchment.v1.Catchment/WithinStream"
+	Catchment_Graph_FullMethodName              = "/catchment.v1.Catchment/Graph"
+	Catchment_Diagram_FullMethodName            = "/catchment.v1.Catchment/Diagram"
+	Catchment_Timeline_FullMethodName           = "/catchment.v1.Catchment/Timeline"
+	Catchment_Watch_FullMethodName              = "/catchment.v1.Catchment/Watch"
 	Catchment_Status_FullMethodName             = "/catchment.v1.Catchment/Status"
 	Catchment_Decommission_FullMethodName       = "/catchment.v1.Catchment/Decommission"
 	Catchment_Backup_FullMethodName             = "/catchment.v1.Catchment/Backup"
@@ -70,6 +76,20 @@ type CatchmentClient interface {
 	Reverse(ctx context.Context, in *Query, opts ...grpc.CallOption) (*Answer, error)
 	NearestBatch(ctx context.Context, in *Batch, opts ...grpc.CallOption) (*Answers, error)
 	ReverseBatch(ctx context.Context, in *Batch, opts ...grpc.CallOption) (*Answers, error)
+	// Returns the points in a region: by distance if it has a radius, and else by id.
+	// A k, if given, keeps only the first.
+	Within(ctx context.Context, in *Query, opts ...grpc.CallOption) (*Answer, error)
+	// Returns the same piece by piece, however many there are.
+	WithinStream(ctx context.Context, in *Query, opts ...grpc.CallOption) (grpc.ServerStreamingClient[Answer], error)
+	// Returns the neighbours, or the influence, of every point of one version.
+	Graph(ctx context.Context, in *GraphRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[Links], error)
+	// Returns the regions of a window in which a reverse query has one answer, as GeoJSON.
+	Diagram(ctx context.Context, in *DiagramRequest, opts ...grpc.CallOption) (*DiagramResponse, error)
+	// Returns a query's answer over a span of time, as the stored motions have it.
+	Timeline(ctx context.Context, in *TimelineRequest, opts ...grpc.CallOption) (*TimelineResponse, error)
+	// Returns a query's answer, and then each change to it. It ends with OUT_OF_RANGE
+	// if it can no longer go on without a gap, and must be started over.
+	Watch(ctx context.Context, in *WatchRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[WatchEvent], error)
 	Status(ctx context.Context, in *StatusRequest, opts ...grpc.CallOption) (*StatusResponse, error)
 	// Starts to move a node's replicas elsewhere. Status lists it until that is done.
 	Decommission(ctx context.Context, in *DecommissionRequest, opts ...grpc.CallOption) (*DecommissionResponse, error)
@@ -226,6 +246,93 @@ func (c *catchmentClient) ReverseBatch(ctx context.Context, in *Batch, opts ...g
 	return out, nil
 }
 
+func (c *catchmentClient) Within(ctx context.Context, in *Query, opts ...grpc.CallOption) (*Answer, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(Answer)
+	err := c.cc.Invoke(ctx, Catchment_Within_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *catchmentClient) WithinStream(ctx context.Context, in *Query, opts ...grpc.CallOption) (grpc.ServerStreamingClient[Answer], error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	stream, err := c.cc.NewStream(ctx, &Catchment_ServiceDesc.Streams[1], Catchment_WithinStream_FullMethodName, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	x := &grpc.GenericClientStream[Query, Answer]{ClientStream: stream}
+	if err := x.ClientStream.SendMsg(in); err != nil {
+		return nil, err
+	}
+	if err := x.ClientStream.CloseSend(); err != nil {
+		return nil, err
+	}
+	return x, nil
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type Catchment_WithinStreamClient = grpc.ServerStreamingClient[Answer]
+
+func (c *catchmentClient) Graph(ctx context.Context, in *GraphRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[Links], error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	stream, err := c.cc.NewStream(ctx, &Catchment_ServiceDesc.Streams[2], Catchment_Graph_FullMethodName, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	x := &grpc.GenericClientStream[GraphRequest, Links]{ClientStream: stream}
+	if err := x.ClientStream.SendMsg(in); err != nil {
+		return nil, err
+	}
+	if err := x.ClientStream.CloseSend(); err != nil {
+		return nil, err
+	}
+	return x, nil
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type Catchment_GraphClient = grpc.ServerStreamingClient[Links]
+
+func (c *catchmentClient) Diagram(ctx context.Context, in *DiagramRequest, opts ...grpc.CallOption) (*DiagramResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(DiagramResponse)
+	err := c.cc.Invoke(ctx, Catchment_Diagram_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *catchmentClient) Timeline(ctx context.Context, in *TimelineRequest, opts ...grpc.CallOption) (*TimelineResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(TimelineResponse)
+	err := c.cc.Invoke(ctx, Catchment_Timeline_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *catchmentClient) Watch(ctx context.Context, in *WatchRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[WatchEvent], error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	stream, err := c.cc.NewStream(ctx, &Catchment_ServiceDesc.Streams[3], Catchment_Watch_FullMethodName, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	x := &grpc.GenericClientStream[WatchRequest, WatchEvent]{ClientStream: stream}
+	if err := x.ClientStream.SendMsg(in); err != nil {
+		return nil, err
+	}
+	if err := x.ClientStream.CloseSend(); err != nil {
+		return nil, err
+	}
+	return x, nil
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type Catchment_WatchClient = grpc.ServerStreamingClient[WatchEvent]
+
 func (c *catchmentClient) Status(ctx context.Context, in *StatusRequest, opts ...grpc.CallOption) (*StatusResponse, error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
 	out := new(StatusResponse)
@@ -248,7 +355,7 @@ func (c *catchmentClient) Decommission(ctx context.Context, in *DecommissionRequ
 
 func (c *catchmentClient) Backup(ctx context.Context, in *BackupRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[BackupResponse], error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
-	stream, err := c.cc.NewStream(ctx, &Catchment_ServiceDesc.Streams[1], Catchment_Backup_FullMethodName, cOpts...)
+	stream, err := c.cc.NewStream(ctx, &Catchment_ServiceDesc.Streams[4], Catchment_Backup_FullMethodName, cOpts...)
 	if err != nil {
 		return nil, err
 	}
@@ -267,7 +374,7 @@ type Catchment_BackupClient = grpc.ServerStreamingClient[BackupResponse]
 
 func (c *catchmentClient) Restore(ctx context.Context, opts ...grpc.CallOption) (grpc.ClientStreamingClient[RestoreRequest, RestoreResponse], error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
-	stream, err := c.cc.NewStream(ctx, &Catchment_ServiceDesc.Streams[2], Catchment_Restore_FullMethodName, cOpts...)
+	stream, err := c.cc.NewStream(ctx, &Catchment_ServiceDesc.Streams[5], Catchment_Restore_FullMethodName, cOpts...)
 	if err != nil {
 		return nil, err
 	}
@@ -310,6 +417,20 @@ type CatchmentServer interface {
 	Reverse(context.Context, *Query) (*Answer, error)
 	NearestBatch(context.Context, *Batch) (*Answers, error)
 	ReverseBatch(context.Context, *Batch) (*Answers, error)
+	// Returns the points in a region: by distance if it has a radius, and else by id.
+	// A k, if given, keeps only the first.
+	Within(context.Context, *Query) (*Answer, error)
+	// Returns the same piece by piece, however many there are.
+	WithinStream(*Query, grpc.ServerStreamingServer[Answer]) error
+	// Returns the neighbours, or the influence, of every point of one version.
+	Graph(*GraphRequest, grpc.ServerStreamingServer[Links]) error
+	// Returns the regions of a window in which a reverse query has one answer, as GeoJSON.
+	Diagram(context.Context, *DiagramRequest) (*DiagramResponse, error)
+	// Returns a query's answer over a span of time, as the stored motions have it.
+	Timeline(context.Context, *TimelineRequest) (*TimelineResponse, error)
+	// Returns a query's answer, and then each change to it. It ends with OUT_OF_RANGE
+	// if it can no longer go on without a gap, and must be started over.
+	Watch(*WatchRequest, grpc.ServerStreamingServer[WatchEvent]) error
 	Status(context.Context, *StatusRequest) (*StatusResponse, error)
 	// Starts to move a node's replicas elsewhere. Status lists it until that is done.
 	Decommission(context.Context, *DecommissionRequest) (*DecommissionResponse, error)
@@ -365,6 +486,24 @@ func (UnimplementedCatchmentServer) NearestBatch(context.Context, *Batch) (*Answ
 }
 func (UnimplementedCatchmentServer) ReverseBatch(context.Context, *Batch) (*Answers, error) {
 	return nil, status.Error(codes.Unimplemented, "method ReverseBatch not implemented")
+}
+func (UnimplementedCatchmentServer) Within(context.Context, *Query) (*Answer, error) {
+	return nil, status.Error(codes.Unimplemented, "method Within not implemented")
+}
+func (UnimplementedCatchmentServer) WithinStream(*Query, grpc.ServerStreamingServer[Answer]) error {
+	return status.Error(codes.Unimplemented, "method WithinStream not implemented")
+}
+func (UnimplementedCatchmentServer) Graph(*GraphRequest, grpc.ServerStreamingServer[Links]) error {
+	return status.Error(codes.Unimplemented, "method Graph not implemented")
+}
+func (UnimplementedCatchmentServer) Diagram(context.Context, *DiagramRequest) (*DiagramResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method Diagram not implemented")
+}
+func (UnimplementedCatchmentServer) Timeline(context.Context, *TimelineRequest) (*TimelineResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method Timeline not implemented")
+}
+func (UnimplementedCatchmentServer) Watch(*WatchRequest, grpc.ServerStreamingServer[WatchEvent]) error {
+	return status.Error(codes.Unimplemented, "method Watch not implemented")
 }
 func (UnimplementedCatchmentServer) Status(context.Context, *StatusRequest) (*StatusResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method Status not implemented")
@@ -626,6 +765,93 @@ func _Catchment_ReverseBatch_Handler(srv interface{}, ctx context.Context, dec f
 	return interceptor(ctx, in, info, handler)
 }
 
+func _Catchment_Within_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(Query)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(CatchmentServer).Within(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: Catchment_Within_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(CatchmentServer).Within(ctx, req.(*Query))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _Catchment_WithinStream_Handler(srv interface{}, stream grpc.ServerStream) error {
+	m := new(Query)
+	if err := stream.RecvMsg(m); err != nil {
+		return err
+	}
+	return srv.(CatchmentServer).WithinStream(m, &grpc.GenericServerStream[Query, Answer]{ServerStream: stream})
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type Catchment_WithinStreamServer = grpc.ServerStreamingServer[Answer]
+
+func _Catchment_Graph_Handler(srv interface{}, stream grpc.ServerStream) error {
+	m := new(GraphRequest)
+	if err := stream.RecvMsg(m); err != nil {
+		return err
+	}
+	return srv.(CatchmentServer).Graph(m, &grpc.GenericServerStream[GraphRequest, Links]{ServerStream: stream})
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type Catchment_GraphServer = grpc.ServerStreamingServer[Links]
+
+func _Catchment_Diagram_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(DiagramRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(CatchmentServer).Diagram(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: Catchment_Diagram_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(CatchmentServer).Diagram(ctx, req.(*DiagramRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _Catchment_Timeline_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(TimelineRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(CatchmentServer).Timeline(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: Catchment_Timeline_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(CatchmentServer).Timeline(ctx, req.(*TimelineRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _Catchment_Watch_Handler(srv interface{}, stream grpc.ServerStream) error {
+	m := new(WatchRequest)
+	if err := stream.RecvMsg(m); err != nil {
+		return err
+	}
+	return srv.(CatchmentServer).Watch(m, &grpc.GenericServerStream[WatchRequest, WatchEvent]{ServerStream: stream})
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type Catchment_WatchServer = grpc.ServerStreamingServer[WatchEvent]
+
 func _Catchment_Status_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
 	in := new(StatusRequest)
 	if err := dec(in); err != nil {
@@ -736,6 +962,18 @@ var Catchment_ServiceDesc = grpc.ServiceDesc{
 			Handler:    _Catchment_ReverseBatch_Handler,
 		},
 		{
+			MethodName: "Within",
+			Handler:    _Catchment_Within_Handler,
+		},
+		{
+			MethodName: "Diagram",
+			Handler:    _Catchment_Diagram_Handler,
+		},
+		{
+			MethodName: "Timeline",
+			Handler:    _Catchment_Timeline_Handler,
+		},
+		{
 			MethodName: "Status",
 			Handler:    _Catchment_Status_Handler,
 		},
@@ -748,6 +986,21 @@ var Catchment_ServiceDesc = grpc.ServiceDesc{
 		{
 			StreamName:    "ScanPoints",
 			Handler:       _Catchment_ScanPoints_Handler,
+			ServerStreams: true,
+		},
+		{
+			StreamName:    "WithinStream",
+			Handler:       _Catchment_WithinStream_Handler,
+			ServerStreams: true,
+		},
+		{
+			StreamName:    "Graph",
+			Handler:       _Catchment_Graph_Handler,
+			ServerStreams: true,
+		},
+		{
+			StreamName:    "Watch",
+			Handler:       _Catchment_Watch_Handler,
 			ServerStreams: true,
 		},
 		{

@@ -15,5 +15,14 @@ http:
     - {selector: catchment.v1.Catchment.Reverse, post: "/v1/collections/{collection}/reverse", body: "*"}
     - {selector: catchment.v1.Catchment.NearestBatch, post: "/v1/collections/{collection}/nearest/batch", body: "*"}
     - {selector: catchment.v1.Catchment.ReverseBatch, post: "/v1/collections/{collection}/reverse/batch", body: "*"}
+    - {selector: catchment.v1.Catchment.Within, post: "/v1/collections/{collection}/within", body: "*"}
+    - {selector: catchment.v1.Catchment.WithinStream, post: "/v1/collections/{collection}/within/stream", body: "*"}
+    - {selector: catchment.v1.Catchment.Graph, post: "/v1/collections/{collection}/graph", body: "*"}
+    - {selector: catchment.v1.Catchment.Diagram, post: "/v1/collections/{collection}/diagram", body: "*"}
+    - {selector: catchment.v1.Catchment.Timeline, post: "/v1/collections/{collection}/timeline", body: "*"}
+    - selector: catchment.v1.Catchment.Watch
+      post: "/v1/collections/{collection}/watch"
+      body: "*"
+      additional_bindings: [{get: "/v1/collections/{collection}/watch"}]
     - {selector: catchment.v1.Catchment.Status, get: /v1/status}
     - {selector: catchment.v1.Catchment.Decommission, post: "/v1/nodes/{node}/decommission"}

@@ -8,6 +8,7 @@ import (
 
 	"github.com/catchment/catchment/client"
 	"github.com/catchment/catchment/internal/cities"
+	"github.com/catchment/catchment/internal/points"
 	"github.com/catchment/catchment/spatial"
 )
 
@@ -31,7 +32,7 @@ func survey(ctx context.Context, collection *client.Collection, config Config) (
 		return nil, err
 	}
 	g := &ground{choice: config.Places, extent: spatial.Nowhere(d.Dimensions), fields: map[int]map[string]any{}}
-	if g.space, err = spatial.NewSpace(spatial.Metric(d.Metric), d.Dimensions); err != nil {
+	if g.space, err = points.Space(string(d.Metric), d.Dimensions, d.Boundary); err != nil {
 		return nil, err
 	}
 	r := rand.New(rand.NewPCG(config.Seed, 0))
@@ -77,6 +78,9 @@ func (g *ground) draw(r *rand.Rand, n int) [][]float64 {
 				at[axis] = lo + r.Float64()*(hi-lo)
 			}
 			at[axis] = max(lo, min(at[axis], hi))
+		}
+		if g.space.Check(at) != nil { // it is outside a boundary
+			copy(at, g.places[stored*dims:])
 		}
 	}
 	return places

@@ -124,7 +124,7 @@ func (c *caller) call(ctx context.Context) (int, error) {
 	}
 	if err == nil && c.MoveShare == 0 && c.Verify > 0 {
 		i := c.random.IntN(len(queries))
-		c.verifier.offer(asked{reverse, queries[i], results[i].Hits}, c.random)
+		c.verifier.offer(asked{reverse, queries[i], results[i].Answer}, c.random)
 	}
 	return done, err
 }

@@ -15,7 +15,7 @@ import (
 type asked struct {
 	reverse bool
 	query   client.Query
-	hits    []client.Hit
+	answer  client.Answer
 }
 
 // verifier keeps an even sample of answers, and where each point was last moved to.
@@ -55,7 +55,9 @@ func (v *verifier) check(ctx context.Context, collection *client.Collection, spa
 		if err != nil {
 			return 0, 0, err
 		}
-		truth.Places[p.ID] = p.At
+		if truth.Places[p.ID] = p.At; p.Motion != nil {
+			truth.Motions[p.ID] = &spatial.Motion{Since: p.Motion.Since, Terms: p.Motion.Terms, Speed: p.Motion.Speed, Heading: p.Motion.Heading}
+		}
 	}
 	judge := func(right bool) {
 		if checked++; !right {
@@ -75,7 +77,7 @@ func (v *verifier) check(ctx context.Context, collection *client.Collection, spa
 		if err := ctx.Err(); err != nil {
 			return checked, wrong, err
 		}
-		judge(slices.EqualFunc(a.hits, brute(a.query.At, a.query.K, ""), func(h client.Hit, id string) bool { return h.ID == id }))
+		judge(slices.EqualFunc(a.answer.Hits, brute(spatial.Query{At: a.query.At, K: a.query.K, Time: a.answer.Time}), func(h client.Hit, id string) bool { return h.ID == id }))
 	}
 	return checked, wrong, nil
 }

@@ -89,8 +89,8 @@ var plants = []struct {
 	},
 	{
 		name: "a move that is not atomic", faults: []string{"kill-coordinator"},
-		file: "internal/coord/write.go", sound: "reply.Version, err = s.write(",
-		buggy: "_, _ = s.write(ctx, state, c, id, []spatial.Point{{ID: all[0].ID}}, patience); reply.Version, err = s.write(",
+		file: "internal/coord/write.go", sound: "reply.Version, err = ",
+		buggy: "_, _ = s.cluster.Snapshot(state, c).Write(ctx, cluster.Writing{ID: id, Points: []spatial.Point{{ID: all[0].ID}}}); reply.Version, err = ",
 	},
 	{
 		name: "a retry applied twice", faults: []string{"kill-coordinator", "reconnect"},

@@ -103,9 +103,9 @@ func (w world) answer(s state, in input) (hits []seen) {
 	case at == nil:
 		return nil
 	case in.Kind == "nearest":
-		ids = truth.Nearest(at, in.K, in.ID)
+		ids = truth.Nearest(spatial.Query{At: at, K: in.K, Self: in.ID})
 	case in.Kind == "reverse":
-		ids = truth.Reverse(at, in.K, in.ID)
+		ids = truth.Reverse(spatial.Query{At: at, K: in.K, Self: in.ID})
 	}
 	for _, id := range ids {
 		hits = append(hits, all[id])

@@ -21,7 +21,9 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"iter"
 	"math/rand/v2"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -213,4 +215,19 @@ func stream[Request, Reply any](ctx context.Context, c *Client, method func(api.
 		return convert(ctx, err)
 	}
 	return nil
+}
+
+// pieces yields the items of a stream's messages. An error, which may be that of making the request, is the last thing that it yields.
+func pieces[Request, Reply, Item any](ctx context.Context, c *Client, method func(api.CatchmentClient, context.Context, Request, ...grpc.CallOption) (grpc.ServerStreamingClient[Reply], error), request Request, unmade error, items func(*Reply) []Item) iter.Seq2[Item, error] {
+	return func(yield func(Item, error) bool) {
+		err := unmade
+		if err == nil {
+			err = stream(ctx, c, method, request, func(reply *Reply) bool {
+				return !slices.ContainsFunc(items(reply), func(item Item) bool { return !yield(item, nil) })
+			})
+		}
+		if err != nil {
+			yield(*new(Item), err)
+		}
+	}
 }

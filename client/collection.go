@@ -12,6 +12,7 @@ import (
 	"google.golang.org/grpc/codes"
 
 	"github.com/catchment/catchment/api"
+	"github.com/catchment/catchment/internal/wire"
 )
 
 // Metric names a way to measure distance.
@@ -22,13 +23,21 @@ const (
 	Geo Metric = "geo"
 	// L2 is Euclidean distance, in 1 to 16 dimensions.
 	L2 Metric = "l2"
+	// L1 is the sum of the differences on each axis.
+	L1 Metric = "l1"
+	// LInf is the greatest of them.
+	LInf Metric = "linf"
+	// Geodesic is the length of the shortest path inside a Schema's Boundary.
+	Geodesic Metric = "geodesic"
 )
 
-// Schema describes a collection. Only Name and Metric are needed, and Dimensions unless it is Geo.
+// Schema describes a collection. Only Name and Metric are needed, and Dimensions unless it is Geo or Geodesic.
 type Schema struct {
 	Name       string
 	Metric     Metric
 	Dimensions int
+	// Boundary is, for Geodesic, a ring that nowhere meets itself.
+	Boundary Ring
 	// MaxShardPoints is the size past which a shard splits. The default is 500,000.
 	MaxShardPoints int
 	// MinShards is the number below which shards do not merge, and how many a Sample is cut into.
@@ -79,6 +88,7 @@ func (c *Client) Create(ctx context.Context, s Schema) (*Collection, error) {
 	request := &api.CreateCollectionRequest{
 		Name: s.Name, Metric: string(s.Metric), Dimensions: narrow(s.Dimensions), MaxShardPoints: narrow(s.MaxShardPoints),
 		MinShards: narrow(s.MinShards), ReverseK: narrow(s.ReverseK), ExpectedPoints: s.ExpectedPoints, RequestId: rand.Text(),
+		Boundary: wire.EncodePolygon(s.Boundary),
 	}
 	for _, at := range s.Sample {
 		request.Sample = append(request.Sample, &api.Place{At: at})
@@ -109,6 +119,9 @@ func describe(c *api.Collection) Description {
 		Name: c.GetName(), Metric: Metric(c.GetMetric()), Dimensions: int(c.GetDimensions()),
 		MaxShardPoints: int(c.GetMaxShardPoints()), MinShards: int(c.GetMinShards()), ReverseK: int(c.GetReverseK()),
 	}}
+	if rings, _ := wire.DecodePolygon(c.GetBoundary()); len(rings) > 0 {
+		d.Boundary = rings[0]
+	}
 	for _, s := range c.GetShards() {
 		d.Shards = append(d.Shards, Shard{s.GetId(), s.GetPoints(), s.GetHaloPoints(), s.GetHaloWidth(), s.GetLeader(), s.GetReplicas()})
 	}

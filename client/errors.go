@@ -25,6 +25,8 @@ var (
 	ErrUnavailable = errors.New("unavailable")
 	// ErrOverloaded says that the cluster has too much work, or too little disk.
 	ErrOverloaded = errors.New("overloaded")
+	// ErrStartOver says that a watch cannot go on without a gap.
+	ErrStartOver = errors.New("start over")
 	// ErrOutcomeUnknown says that any part of a failed write may have happened, or may yet.
 	ErrOutcomeUnknown = errors.New("outcome unknown")
 )
@@ -54,6 +56,7 @@ func (e *Error) GRPCStatus() *status.Status { return status.New(e.Code, e.Messag
 var kinds = map[codes.Code]error{
 	codes.InvalidArgument: ErrInvalid, codes.FailedPrecondition: ErrInvalid, codes.NotFound: ErrNotFound, codes.AlreadyExists: ErrExists,
 	codes.Unauthenticated: ErrDenied, codes.PermissionDenied: ErrDenied, codes.Unavailable: ErrUnavailable, codes.ResourceExhausted: ErrOverloaded,
+	codes.OutOfRange: ErrStartOver,
 }
 
 // Is reports whether the error is of one of the kinds above.

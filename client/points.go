@@ -12,6 +12,7 @@ import (
 
 	"github.com/catchment/catchment/api"
 	"github.com/catchment/catchment/internal/limits"
+	"github.com/catchment/catchment/internal/wire"
 )
 
 // convoyPoints is the most points of a Put that travels with others.
@@ -24,10 +25,40 @@ type Point struct {
 	At []float64
 	// Fields holds strings, booleans and numbers. A number comes back as a float64.
 	Fields map[string]any
+	// Motion is nil for a point that stays where it is.
+	Motion *Motion
+	// The point is deleted soon after TTL has passed, or the time ExpiresAt, if one is
+	// set. It comes back with ExpiresAt.
+	TTL       time.Duration
+	ExpiresAt float64
 }
+
+// Motion is a point's course, before Since as well as after.
+type Motion struct {
+	// Since is the time at which the point is at its At.
+	Since float64 `json:"since"`
+	// Terms is 1 to 3 vectors v, a and j. After s seconds the point has gone v·s + a·s² + j·s³.
+	Terms [][]float64 `json:"terms,omitempty"`
+	// Speed, in metres a second, and Heading, in degrees clockwise from north, take the
+	// place of Terms on Geo. The point follows a great circle.
+	Speed   float64 `json:"speed,omitempty"`
+	Heading float64 `json:"heading,omitempty"`
+}
+
+// Seconds returns a time as Catchment has it: in Unix seconds. A simulation may use any other clock.
+func Seconds(t time.Time) float64 { return float64(t.Unix()) + float64(t.Nanosecond())/1e9 }
 
 func (p Point) encode() (*api.Point, error) {
 	encoded := &api.Point{Id: p.ID, At: p.At}
+	if m := p.Motion; m != nil {
+		encoded.Motion = &api.Motion{Since: new(m.Since), Terms: wire.EncodeTerms(m.Terms), Speed: m.Speed, Heading: m.Heading}
+	}
+	if p.TTL != 0 {
+		encoded.TtlSeconds = new(p.TTL.Seconds())
+	}
+	if p.ExpiresAt != 0 {
+		encoded.ExpiresAt = new(p.ExpiresAt)
+	}
 	if err := limits.CheckID(p.ID); err != nil || len(p.Fields) == 0 {
 		return encoded, err
 	}
@@ -36,11 +67,20 @@ func (p Point) encode() (*api.Point, error) {
 	return encoded, err
 }
 
-func decodePoint(id string, at []float64, fields *structpb.Struct) Point {
+func decodeFields(fields *structpb.Struct) map[string]any {
 	if fields == nil {
-		return Point{ID: id, At: at}
+		return nil
 	}
-	return Point{ID: id, At: at, Fields: fields.AsMap()}
+	return fields.AsMap()
+}
+
+func decodePoint(p *api.Point) Point {
+	decoded := Point{ID: p.GetId(), At: p.GetAt(), Fields: decodeFields(p.GetFields()), ExpiresAt: p.GetExpiresAt()}
+	if m := p.GetMotion(); m != nil {
+		terms, _ := wire.DecodeTerms(m.GetTerms())
+		decoded.Motion = &Motion{m.GetSince(), terms, m.GetSpeed(), m.GetHeading()}
+	}
+	return decoded
 }
 
 // inParts sends items in order, in as few requests as the limits allow.
@@ -144,7 +184,7 @@ func (c *Collection) Get(ctx context.Context, ids ...string) (points []Point, er
 	}
 	reply, err := read(ctx, c.client, api.CatchmentClient.GetPoints, &api.GetPointsRequest{Collection: c.name, Ids: ids})
 	for _, p := range reply.GetPoints() {
-		points = append(points, decodePoint(p.GetId(), p.GetAt(), p.GetFields()))
+		points = append(points, decodePoint(p))
 	}
 	return points, err
 }
@@ -157,17 +197,10 @@ func (c *Collection) All(ctx context.Context) iter.Seq2[Point, error] { return c
 func (c *Collection) Sample(ctx context.Context) iter.Seq2[Point, error] { return c.scan(ctx, true) }
 
 func (c *Collection) scan(ctx context.Context, sample bool) iter.Seq2[Point, error] {
-	return func(yield func(Point, error) bool) {
-		err := stream(ctx, c.client, api.CatchmentClient.ScanPoints, &api.ScanPointsRequest{Collection: c.name, Sample: sample}, func(page *api.Points) bool {
-			for _, p := range page.GetPoints() {
-				if !yield(decodePoint(p.GetId(), p.GetAt(), p.GetFields()), nil) {
-					return false
-				}
-			}
-			return true
-		})
-		if err != nil {
-			yield(Point{}, err)
+	return pieces(ctx, c.client, api.CatchmentClient.ScanPoints, &api.ScanPointsRequest{Collection: c.name, Sample: sample}, nil, func(page *api.Points) (points []Point) {
+		for _, p := range page.GetPoints() {
+			points = append(points, decodePoint(p))
 		}
-	}
+		return points
+	})
 }

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"iter"
 	"slices"
 	"time"
 
@@ -11,23 +12,10 @@ import (
 	"google.golang.org/grpc/codes"
 
 	"github.com/catchment/catchment/api"
-	"github.com/catchment/catchment/internal/limits"
 )
 
 // convoyK is the greatest k of a query that travels with others. A larger one would hold them up.
 const convoyK = 100
-
-// Query is a question asked from a place or from a stored point.
-type Query struct {
-	// Set At or ID. A query by ID does not see that point.
-	At []float64
-	ID string
-	K  int
-	// Stale accepts an answer from a slightly earlier state, which saves a round trip.
-	Stale bool
-	// Explain asks for an Explanation.
-	Explain bool
-}
 
 // Answer is the exact answer to a query.
 type Answer struct {
@@ -36,11 +24,13 @@ type Answer struct {
 	// Version names the state of the cluster that the answer comes from.
 	Version uint64
 	// Age is how long ago, at most, that state was current. It is 0 unless the query was Stale.
-	Age         time.Duration
+	Age time.Duration
+	// Time is when moving points were seen, if the collection may have any.
+	Time        float64
 	Explanation *Explanation
 }
 
-// Hit is a point in an answer.
+// Hit is a point in an answer. A moving one has no Motion, and is where it is at the answer's time.
 type Hit struct {
 	Point
 	Distance float64 // in metres on Geo
@@ -82,6 +72,37 @@ func (c *Collection) Reverse(ctx context.Context, q Query) (Answer, error) {
 	return c.ask(ctx, reverse, q)
 }
 
+// NearestPage is Nearest for an empty token. With one that it returned, and the same
+// query, it returns the next q.K points of the same version and time. The token is
+// empty after the last. It expires about 15 seconds after the next write.
+func (c *Collection) NearestPage(ctx context.Context, q Query, token string) (answer Answer, next string, err error) {
+	request, err := q.message(c.name)
+	if err != nil {
+		return answer, "", err
+	}
+	request.PageToken = token
+	reply, err := read(ctx, c.client, api.CatchmentClient.Nearest, request)
+	return decodeAnswer(reply), reply.GetNextPageToken(), err
+}
+
+// Within returns the points in the query's regions: by distance if it has a Radius,
+// and else by id. A Box or a Polygon needs no place. K, unless it is 0, keeps only the
+// first. Past 500,000 hits, use WithinAll.
+func (c *Collection) Within(ctx context.Context, q Query) (Answer, error) {
+	request, err := q.message(c.name)
+	if err != nil {
+		return Answer{}, err
+	}
+	reply, err := read(ctx, c.client, api.CatchmentClient.Within, request)
+	return decodeAnswer(reply), err
+}
+
+// WithinAll yields what Within returns, however much that is. An error is the last thing that it yields.
+func (c *Collection) WithinAll(ctx context.Context, q Query) iter.Seq2[Hit, error] {
+	request, err := q.message(c.name)
+	return pieces(ctx, c.client, api.CatchmentClient.WithinStream, request, err, func(a *api.Answer) []Hit { return decodeHits(a.GetHits()) })
+}
+
 // NearestBatch answers up to 4,096 queries in one call, from one version, which
 // is stale only if they all allow it. The error is that of the batch as a whole;
 // each query can also fail by itself.
@@ -101,22 +122,13 @@ func consistency(stale bool) string {
 	return ""
 }
 
-// encode fills in all but the collection and the consistency.
-func (q Query) encode(into *api.Query) *Error {
-	into.At, into.Id, into.K, into.Explain = q.At, q.ID, narrow(q.K), q.Explain
-	if err := limits.CheckID(q.ID); err != nil && q.ID != "" {
-		return invalid("%v", err)
-	}
-	return nil
-}
-
 func (c *Collection) ask(ctx context.Context, k *kind, q Query) (Answer, error) {
-	request := &api.Query{Collection: c.name, Consistency: consistency(q.Stale)}
-	if err := q.encode(request); err != nil {
+	request, err := q.message(c.name)
+	if err != nil {
 		return Answer{}, err
 	}
 	var reply *api.Answer
-	first := q.K <= convoyK
+	first := q.light()
 	failure := c.client.retry(ctx, func(stub api.CatchmentClient) error {
 		alone := func() (err error) {
 			reply, err = k.one(stub, ctx, request)
@@ -190,14 +202,16 @@ func (c *Collection) askAll(ctx context.Context, k *kind, queries []Query) ([]Re
 	return results, nil
 }
 
-func decodeAnswer(a *api.Answer) Answer {
-	answer := Answer{Version: a.GetVersion(), Age: time.Duration(a.GetAgeSeconds() * float64(time.Second))}
-	if hits := a.GetHits(); len(hits) > 0 {
-		answer.Hits = make([]Hit, len(hits))
-		for i, h := range hits {
-			answer.Hits[i] = Hit{decodePoint(h.GetId(), h.GetAt(), h.GetFields()), h.GetDistance()}
-		}
+func decodeHits(encoded []*api.Hit) (hits []Hit) {
+	hits = slices.Grow(hits, len(encoded))
+	for _, h := range encoded {
+		hits = append(hits, Hit{Point{ID: h.GetId(), At: h.GetAt(), Fields: decodeFields(h.GetFields()), ExpiresAt: h.GetExpiresAt()}, h.GetDistance()})
 	}
+	return hits
+}
+
+func decodeAnswer(a *api.Answer) Answer {
+	answer := Answer{Hits: decodeHits(a.GetHits()), Version: a.GetVersion(), Age: time.Duration(a.GetAgeSeconds() * float64(time.Second)), Time: a.GetTime()}
 	if e := a.GetExplain(); e != nil {
 		answer.Explanation = &Explanation{e.GetShardIds(), int(e.GetCandidates())}
 	}

@@ -37,7 +37,7 @@ func (m *Map) FitHalos(sample Sample, from, to int) *Map {
 	}
 	widths := slices.Clone(m.layout.Halos)
 	for shard := from; shard < to; shard++ {
-		widths[shard] = 2 * spacing(index.Latest(), owned[shard], int(math.Ceil(typicalK*sample.Share)))
+		widths[shard] = 2 * spacing(m.space, index.Latest(), owned[shard], int(math.Ceil(typicalK*sample.Share)))
 	}
 
 	wide := m.WithHalos(slices.Clone(widths))
@@ -59,12 +59,12 @@ func (m *Map) FitHalos(sample Sample, from, to int) *Map {
 }
 
 // spacing returns the length within which nine in ten of points have k neighbours.
-func spacing(view spatial.View, points []spatial.Point, k int) float64 {
+func spacing(space spatial.Space, view spatial.View, points []spatial.Point, k int) float64 {
 	lengths := []float64{0}
 	for i := 0; i < len(points); i += len(points)/probes + 1 {
 		hits, _ := view.Nearest(nil, spatial.Query{At: points[i].At, K: max(k, 1), Self: points[i].ID})
 		if len(hits) > 0 {
-			lengths = append(lengths, hits[len(hits)-1].Rank.Radius())
+			lengths = append(lengths, space.Radius(hits[len(hits)-1].Rank))
 		}
 	}
 	slices.Sort(lengths)

@@ -135,12 +135,6 @@ func (m *Map) Holders(dst []int, v spatial.Vec) []int {
 	return m.collect(dst, func(n *node) bool { return gap(n.box, v) <= n.halo })
 }
 
-// Touching appends, in order, the shards that can own a point strictly closer
-// to centre than the given rank.
-func (m *Map) Touching(dst []int, centre spatial.Vec, within spatial.Rank) []int {
-	return m.collect(dst, func(n *node) bool { return n.box.Rank(centre) < within })
-}
-
 // Meeting appends, in order, the shards with a cell whose part within extent
 // passes test. A box must pass if any part of it does.
 func (m *Map) Meeting(dst []int, extent spatial.Box, test func(spatial.Box) bool) []int {
@@ -173,12 +167,13 @@ func (m *Map) visit(i int, enter func(*node) bool) {
 	}
 }
 
-// Floors returns, for each shard, a rank from q that none of its own points is nearer than.
-func (m *Map) Floors(q spatial.Vec) []spatial.Rank {
-	floors := slices.Repeat([]spatial.Rank{spatial.Rank(math.Inf(1))}, m.Shards())
+// Floors returns, for each shard, the least floor of the parts of its cells within
+// extent. That is infinite if it has none.
+func (m *Map) Floors(extent spatial.Box, floor func(spatial.Box) spatial.Rank) []spatial.Rank {
+	floors, part := slices.Repeat([]spatial.Rank{spatial.Rank(math.Inf(1))}, m.Shards()), slices.Clone(extent)
 	for _, n := range m.nodes {
-		if n.Shard != Fork {
-			floors[n.Shard] = min(floors[n.Shard], n.box.Rank(q))
+		if copy(part, extent); n.Shard != Fork && part.Clip(n.box) {
+			floors[n.Shard] = min(floors[n.Shard], floor(part))
 		}
 	}
 	return floors

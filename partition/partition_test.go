@@ -2,7 +2,6 @@ package partition_test
 
 import (
 	"fmt"
-	"math"
 	"slices"
 	"testing"
 
@@ -76,14 +75,15 @@ func TestWhatIsWithinTheClearanceIsHeld(t *testing.T) {
 		m = m.WithHalos(slices.Repeat([]float64{[]float64{0, 0.25, 1, 16}[w.IntN(4)]}, m.Shards()))
 		for _, at := range places {
 			q, cover := w.Space.Embed(nil, at), partition.Cover{Map: m, Shard: w.IntN(m.Shards())}
-			clearance, floors := cover.Clearance(q), m.Floors(q)
+			space, _ := w.Space.Under(w.Ruler())
+			clearance, floors := cover.Clearance(space, q), m.Floors(spatial.Everywhere(len(q)), func(b spatial.Box) spatial.Rank { return space.Floor(b, q) })
 			for _, other := range places {
 				v := w.Space.Embed(nil, other)
-				rank := w.Space.Rank(q, v)
-				if rank < floors[m.Owner(v)] || !slices.Contains(m.Touching(nil, q, spatial.Rank(math.Nextafter(float64(rank), 1e300))), m.Owner(v)) {
+				rank := space.Rank(q, v)
+				if rank < floors[m.Owner(v)] {
 					t.Fatalf("seed %d: the owner of %v is nearer to %v than the map says", seed, v, q)
 				}
-				if rank.Radius() >= clearance {
+				if space.Radius(rank) >= clearance {
 					continue
 				}
 				if !slices.Contains(m.Holders(nil, v), cover.Shard) {

@@ -1,6 +1,8 @@
 package shard
 
 import (
+	"encoding/json"
+
 	"github.com/catchment/catchment/internal/codec"
 	"github.com/catchment/catchment/spatial"
 )
@@ -26,115 +28,87 @@ const (
 	Find
 	// Census asks how many points are owned, and how many are in the halo.
 	Census
+	// WithinOwned asks for the next K owned points in Scope, by id.
+	WithinOwned
+	// SketchOwned asks for up to K owned points that stand for those in Scope, at the grain Within.
+	SketchOwned
+	// Listing asks for the owned points in the positions From to To-1 of a view, and
+	// for how many positions that has.
+	Listing
+	// Neighbours is Listing, but each point whose K nearest are final is in the Links instead.
+	Neighbours
+	// Influence is that for the number of its reverse hits.
+	Influence
+	// SemiYao is that for its edges in the k-Semi-Yao graph.
+	SemiYao
 )
 
 // Ask is a question for a shard.
 type Ask struct {
-	Kind   Kind
-	At     []float64
-	K      int
-	ID     string // of the point at At that asks, if one does
-	After  *spatial.Hit
-	Within spatial.Rank
+	Kind     Kind
+	At       []float64
+	K        int
+	ID       string // of the point at At that asks, if one does
+	After    *spatial.Hit
+	Time     float64
+	Scope    *spatial.Scope
+	Filter   string
+	Within   spatial.Rank
+	From, To int
 }
 
-// Answer is a shard's answer, and what it proves.
-type Answer struct {
-	Hits []spatial.Hit
-	// Final is true if no point outside the cover can change Hits.
-	Final bool
-	// Unproved has the positions in Hits of reverse hits whose balls leave the cover.
-	Unproved []int
-	// Others has the shards that may own more reverse hits.
-	Others []int
-	// Count is the number asked for, or the candidates of a reverse query.
-	Count int
-	// Halo is the second number of a Census.
-	Halo int
-}
-
-// Encode appends a to dst.
-func (a Ask) Encode(dst []byte) []byte {
-	e := codec.Encoder(dst)
-	e.Int(int(a.Kind))
-	e.Floats(a.At)
-	e.Int(a.K)
-	e.Text(a.ID)
-	if a.Kind == CountOwned {
-		e.Float(float64(a.Within))
-	}
-	if e.Bool(a.After != nil); a.After != nil {
-		e.Float(float64(a.After.Rank))
-		e.Text(a.After.ID)
+// EncodeAsks appends questions to dst. A run of them with the same options has those once.
+func EncodeAsks(dst []byte, asks []Ask) []byte {
+	e, last := codec.Encoder(dst), new(Ask)
+	e.Int(len(asks))
+	for i := range asks {
+		a := &asks[i]
+		e.Int(int(a.Kind))
+		e.Floats(a.At)
+		e.Int(a.K)
+		e.Text(a.ID)
+		if a.Kind >= CountOwned {
+			e.Float(float64(a.Within))
+			e.Int(a.From)
+			e.Int(a.To)
+		}
+		if e.Bool(a.After != nil); a.After != nil {
+			e.Float(float64(a.After.Rank))
+			e.Text(a.After.ID)
+		}
+		fresh := a.Time != last.Time || a.Scope != last.Scope || a.Filter != last.Filter
+		if e.Bool(fresh); fresh {
+			scope, _ := json.Marshal(a.Scope) // its numbers have been checked; if not, the reader fails
+			e.Float(a.Time)
+			e.Text(a.Filter)
+			e.Bytes(scope)
+		}
+		last = a
 	}
 	return e
 }
 
-// DecodeAsks reads n encoded questions, which must be all of data.
-func DecodeAsks(data []byte, n int) ([]Ask, error) {
-	if n > len(data) {
-		return nil, codec.ErrMalformed
-	}
-	d, asks := codec.NewDecoder(data), make([]Ask, n)
+// DecodeAsks reads what EncodeAsks wrote, which must be all of data.
+func DecodeAsks(data []byte) ([]Ask, error) {
+	d, last := codec.NewDecoder(data), new(Ask)
+	asks := make([]Ask, d.Len(6))
 	for i := range asks {
 		a := &asks[i]
-		*a = Ask{Kind: Kind(d.Int()), At: d.Floats(), K: d.Int(), ID: d.Text()}
-		if a.Kind == CountOwned {
-			a.Within = spatial.Rank(d.Float())
+		*a = Ask{Kind: Kind(d.Int()), At: d.Floats(), K: d.Int(), ID: d.Text(), Time: last.Time, Scope: last.Scope, Filter: last.Filter}
+		if a.Kind >= CountOwned {
+			a.Within, a.From, a.To = spatial.Rank(d.Float()), d.Int(), d.Int()
 		}
 		if d.Bool() {
 			a.After = &spatial.Hit{Rank: spatial.Rank(d.Float())}
 			a.After.ID = d.Text()
 		}
+		if d.Bool() {
+			a.Time, a.Filter, a.Scope = d.Float(), d.Text(), nil
+			if scope := d.Bytes(); string(scope) != "null" && json.Unmarshal(scope, &a.Scope) != nil {
+				d.Fail()
+			}
+		}
+		last = a
 	}
 	return asks, d.End()
-}
-
-// Encode appends a to dst.
-func (a *Answer) Encode(dst []byte) []byte {
-	e := codec.Encoder(dst)
-	e.Int(len(a.Hits))
-	for i := range a.Hits {
-		h := &a.Hits[i]
-		encodePoint(&e, h.Point)
-		e.Float(float64(h.Rank))
-		e.Float(h.Distance)
-	}
-	e.Bool(a.Final)
-	for _, list := range [][]int{a.Unproved, a.Others} {
-		e.Int(len(list))
-		for _, n := range list {
-			e.Int(n)
-		}
-	}
-	e.Int(a.Count)
-	e.Int(a.Halo)
-	return e
-}
-
-// DecodeAnswers reads n encoded answers from one of so many shards, which must
-// be all of data. The result shares memory with data.
-func DecodeAnswers(data []byte, n, shards int) ([]Answer, error) {
-	d, answers := codec.NewDecoder(data), make([]Answer, n)
-	for i := range answers {
-		a := &answers[i]
-		a.Hits = make([]spatial.Hit, d.Len(19))
-		for j := range a.Hits {
-			a.Hits[j] = spatial.Hit{Point: decodePoint(d), Rank: spatial.Rank(d.Float()), Distance: d.Float()}
-		}
-		a.Final, a.Unproved, a.Others = d.Bool(), decodeIndexes(d, len(a.Hits)), decodeIndexes(d, shards)
-		a.Count, a.Halo = d.Int(), d.Int()
-	}
-	return answers, d.End()
-}
-
-func decodeIndexes(d *codec.Decoder, limit int) (list []int) {
-	for range d.Len(1) {
-		n := d.Int()
-		if n >= limit {
-			d.Fail()
-		}
-		list = append(list, n)
-	}
-	return list
 }

@@ -58,7 +58,11 @@ func (b Batch) Size() (size int) {
 // Size returns about how many bytes a point takes when encoded. One that has no
 // place yet is counted with the largest that it may get.
 func Size(p spatial.Point) int {
-	return len(p.ID) + 8*cmp.Or(len(p.At), spatial.MaxDimensions) + len(p.Data) + 4
+	size := len(p.ID) + 8*cmp.Or(len(p.At), spatial.MaxDimensions) + len(p.Data) + 4
+	if p.Motion != nil {
+		size += 36 + 8*len(p.At)*(1+len(p.Motion.Terms))
+	}
+	return size
 }
 
 // Encode appends b to dst. This form is stored in logs and snapshots.
@@ -93,8 +97,43 @@ func encodePoint(e *codec.Encoder, p spatial.Point) {
 	e.Text(p.ID)
 	e.Floats(p.At)
 	e.Text(p.Data)
+	m := p.Motion
+	if e.Bool(m != nil); m == nil {
+		return
+	}
+	e.Float(m.Since)
+	if e.Floats(m.Origin); m.Origin != nil {
+		e.Float(m.Filed)
+	}
+	if e.Int(len(m.Terms)); len(m.Terms) == 0 {
+		e.Float(m.Speed)
+		e.Float(m.Heading)
+	}
+	for _, term := range m.Terms {
+		e.Floats(term)
+	}
 }
 
 func decodePoint(d *codec.Decoder) spatial.Point {
-	return spatial.Point{ID: d.Text(), At: d.Floats(), Data: d.Text()}
+	p := spatial.Point{ID: d.Text(), At: d.Floats(), Data: d.Text()}
+	if d.Bool() {
+		p.Motion = decodeMotion(d)
+	}
+	return p
+}
+
+// decodeMotion copies its numbers out, since an index keeps a motion for as long as its point.
+func decodeMotion(d *codec.Decoder) *spatial.Motion {
+	m := &spatial.Motion{Since: d.Float(), Origin: slices.Clone(d.Floats())}
+	if m.Origin != nil {
+		m.Filed = d.Float()
+	}
+	terms := d.Len(1)
+	if terms == 0 {
+		m.Speed, m.Heading = d.Float(), d.Float()
+	}
+	for range terms {
+		m.Terms = append(m.Terms, slices.Clone(d.Floats()))
+	}
+	return m
 }

@@ -40,6 +40,9 @@ func New(space spatial.Space, options spatial.Options) *Shard {
 	return s
 }
 
+// Space returns that of the shard's points.
+func (s *Shard) Space() spatial.Space { return s.space }
+
 // Reveal makes an encoded Batch visible from the given version on.
 func (s *Shard) Reveal(version uint64, batch []byte) error {
 	b, err := DecodeBatch(batch)
@@ -66,14 +69,13 @@ func (s *Shard) Compact() { s.index.Load().Compact() }
 // Len returns how many points the shard holds now, its halo included.
 func (s *Shard) Len() int { return s.index.Load().Len() }
 
-// View returns the shard as of a version. Every point of the collection at that
-// version must lie within extent, which may be nil if there are none.
-func (s *Shard) View(version uint64, cover partition.Cover, extent spatial.Box) (View, error) {
+// View returns the shard as of a version. The spread must hold the whole collection at that version.
+func (s *Shard) View(version uint64, cover partition.Cover, spread Spread) (View, error) {
 	points, err := s.index.Load().At(version)
-	if extent == nil {
-		extent = make(spatial.Box, 2*s.space.Width())
+	if spread.Extent == nil {
+		spread.Extent = make(spatial.Box, 2*s.space.Width())
 	}
-	return View{s, points, cover, extent}, err
+	return View{s, points, cover, spread}, err
 }
 
 // Snapshot returns a function that writes the shard as it is now, whatever happens to it later.

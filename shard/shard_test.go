@@ -28,7 +28,7 @@ func lowSide(points ...spatial.Point) shard.View {
 	parts, extent := shard.Batch{Insert: points}.Route(m)
 	s := shard.New(line, spatial.Options{})
 	must(0, s.Reveal(1, parts[0].Encode(nil)))
-	return must(s.View(1, partition.Cover{Map: m}, extent))
+	return must(s.View(1, partition.Cover{Map: m}, shard.Spread{Extent: extent}))
 }
 
 func ask(v shard.View, a shard.Ask) shard.Answer {
@@ -65,9 +65,9 @@ func TestAnswersStopAtTheirLimitOrWithTheirContext(t *testing.T) {
 
 // Whatever decodes must encode to something that decodes alike, and must not break a shard.
 func FuzzDecoders(f *testing.F) {
-	p := spatial.Point{ID: "a", At: []float64{-1}, Data: "x"}
+	p := spatial.Point{ID: "a", At: []float64{-1}, Data: "x", Motion: &spatial.Motion{Terms: [][]float64{{1}}}}
 	f.Add(shard.Batch{Remove: []spatial.Point{p}, Insert: []spatial.Point{p}}.Encode(nil))
-	f.Add(shard.Ask{Kind: shard.NearestOwned, At: p.At, K: 3, After: &spatial.Hit{Point: p}}.Encode(nil))
+	f.Add(shard.EncodeAsks(nil, []shard.Ask{{Kind: shard.NearestOwned, At: p.At, K: 3, After: &spatial.Hit{Point: p}, Scope: &spatial.Scope{Axes: []int{0}}, Filter: "a"}}))
 	f.Add((&shard.Answer{Hits: []spatial.Hit{{Point: p}}, Unproved: []int{0}, Others: []int{1}}).Encode(nil))
 	v := lowSide(p)
 	f.Fuzz(func(t *testing.T, data []byte) {
@@ -77,9 +77,9 @@ func FuzzDecoders(f *testing.F) {
 		if answers, err := shard.DecodeAnswers(data, 1, 2); err == nil {
 			must(shard.DecodeAnswers(answers[0].Encode(nil), 1, 2))
 		}
-		if asks, err := shard.DecodeAsks(data, 1); err == nil {
+		if asks, err := shard.DecodeAsks(data); err == nil {
 			if reply, err := v.AnswerAll(t.Context(), nil, asks, 1<<20); err == nil {
-				must(shard.DecodeAnswers(reply, 1, 2))
+				must(shard.DecodeAnswers(reply, len(asks), 2))
 			}
 		}
 	})

@@ -5,7 +5,6 @@ import (
 	"context"
 	"fmt"
 	"iter"
-	"math"
 	"slices"
 	"sync"
 
@@ -18,7 +17,26 @@ type View struct {
 	shard  *Shard
 	points spatial.View
 	cover  partition.Cover
-	extent spatial.Box
+	spread Spread
+}
+
+// Spread bounds where a collection's points are.
+type Spread struct {
+	// Extent holds the Vec of each one's At. It is nil if there are none.
+	Extent spatial.Box
+	Drift  spatial.Drift
+}
+
+// Reached returns a test of boxes of At's Vecs, given one of where points are at a time.
+func Reached[T any](s Spread, time float64, test func(spatial.Box) T) func(spatial.Box) T {
+	if s.Drift.Still() {
+		return test
+	}
+	var wide spatial.Box
+	return func(b spatial.Box) T {
+		wide = b.Widened(wide[:0], s.Drift.At(time))
+		return test(wide)
+	}
 }
 
 // scratch is the working memory of AnswerAll.
@@ -34,10 +52,14 @@ var scratches = sync.Pool{New: func() any { return new(scratch) }}
 func (v View) AnswerAll(ctx context.Context, head []byte, asks []Ask, limit int) ([]byte, error) {
 	v.shard.questions.Add(uint64(len(asks)))
 	v.shard.recent.note(len(asks), func(i int) []float64 { return asks[i].At })
-	s := scratches.Get().(*scratch)
+	if !v.spread.Drift.Still() && len(asks) > 0 && asks[0].Kind != Find && asks[0].Kind != Census {
+		v.shard.recent.noteTime(asks[0].Time)
+	}
+	s, question := scratches.Get().(*scratch), asking{View: v}
+
 	s.encoded = s.encoded[:0]
 	for _, ask := range asks {
-		if err := cmp.Or(v.answer(&s.answer, ask, ctx.Done()), ctx.Err()); err != nil {
+		if err := cmp.Or(question.answer(&s.answer, ask, ctx.Done()), ctx.Err()); err != nil {
 			return nil, err
 		}
 		size := len(s.encoded)
@@ -52,39 +74,10 @@ func (v View) AnswerAll(ctx context.Context, head []byte, asks []Ask, limit int)
 	reply := slices.Concat(head, s.encoded)
 	if cap(s.encoded) < 1<<20 {
 		clear(s.answer.Hits[:cap(s.answer.Hits)]) // they would keep old runs in memory
+		s.answer.Links = nil
 		scratches.Put(s)
 	}
 	return reply, nil
-}
-
-func (v View) answer(a *Answer, ask Ask, stop <-chan struct{}) (err error) {
-	*a = Answer{Hits: a.Hits[:0], Unproved: a.Unproved[:0], Others: a.Others[:0]}
-	q := spatial.Query{At: ask.At, K: ask.K, Self: ask.ID, After: ask.After, Stop: stop}
-	switch ask.Kind {
-	case Nearest:
-		return v.nearest(a, q)
-	case NearestOwned:
-		a.Hits, err = v.points.Nearest(a.Hits, v.onlyOwned(q))
-	case Reverse, ReverseOwned:
-		return v.reverse(a, q, ask.Kind == ReverseOwned)
-	case CountOwned:
-		a.Count, err = v.points.Count(v.onlyOwned(q), ask.Within)
-	case Find:
-		if p, ok := v.points.Find(ask.ID, ask.At); ok {
-			a.Hits = append(a.Hits, spatial.Hit{Point: p})
-		}
-	case Census:
-		for _, vec := range v.points.All() {
-			if v.cover.Owns(vec) {
-				a.Count++
-			} else {
-				a.Halo++
-			}
-		}
-	default:
-		return fmt.Errorf("unknown kind of question %d", ask.Kind)
-	}
-	return err
 }
 
 // Scan yields the points of the cover that keep accepts, as encoded batches.
@@ -93,65 +86,13 @@ func (v View) Scan(keep func(spatial.Vec) bool) iter.Seq[[]byte] {
 	return paginate(v.points, keep)
 }
 
-func (v View) onlyOwned(q spatial.Query) spatial.Query {
-	q.Keep = func(vec spatial.Vec, _ string) bool { return v.cover.Owns(vec) }
-	return q
-}
-
-func (v View) clearance(at []float64) float64 {
-	var buffer [spatial.MaxDimensions]float64
-	return v.cover.Clearance(v.cover.Map.Space().Embed(buffer[:0], at))
-}
-
-func (v View) owner(at []float64) int {
-	var buffer [spatial.MaxDimensions]float64
-	return v.cover.Map.Owner(v.cover.Map.Space().Embed(buffer[:0], at))
-}
-
-func (v View) nearest(a *Answer, q spatial.Query) (err error) {
-	if a.Hits, err = v.points.Nearest(a.Hits, q); err != nil {
-		return err
-	}
-	clearance := v.clearance(q.At)
-	a.Final = math.IsInf(clearance, 1) || len(a.Hits) == q.K && a.Hits[q.K-1].Rank.Radius() < clearance
-	if !a.Final {
-		a.Hits = slices.DeleteFunc(a.Hits, func(h spatial.Hit) bool { return v.owner(h.At) != v.cover.Shard })
-	}
-	return nil
-}
-
-// reverse relies on foreign points only ever taking hits away: they are more rivals.
-func (v View) reverse(a *Answer, q spatial.Query, owned bool) (err error) {
-	var effort spatial.Effort
-	if a.Hits, effort, err = v.points.Reverse(a.Hits, q); err != nil {
-		return err
-	}
-	a.Count = effort.Candidates
-	clearance := v.clearance(q.At)
-	if !owned && !math.IsInf(clearance, 1) {
-		var reach spatial.Reach
-		within, err := v.points.Reach(&reach, q, clearance, v.extent)
-		if err != nil {
-			return err
-		}
-		if !within {
-			a.Others = v.cover.Map.Meeting(a.Others, v.extent, reach.Meets)
-			a.Others = slices.DeleteFunc(a.Others, func(shard int) bool { return shard == v.cover.Shard })
+// Owned yields the points that the shard owns.
+func (v View) Owned() iter.Seq[spatial.Point] {
+	return func(yield func(spatial.Point) bool) {
+		for p, vec := range v.points.All() {
+			if v.cover.Owns(vec) && !yield(p) {
+				return
+			}
 		}
 	}
-	if owned || len(a.Others) > 0 {
-		// Leave a halo point to its owner, if that is asked too.
-		a.Hits = slices.DeleteFunc(a.Hits, func(h spatial.Hit) bool {
-			owner := v.owner(h.At)
-			return owner != v.cover.Shard && (owned || slices.Contains(a.Others, owner))
-		})
-	}
-	for i, h := range a.Hits {
-		// The hit's ball lies within twice its radius of the query.
-		if radius := h.Rank.Radius(); h.Rank > 0 && 2*radius >= clearance && radius >= v.clearance(h.At) {
-			a.Unproved = append(a.Unproved, i)
-		}
-	}
-	a.Final = len(a.Others)+len(a.Unproved) == 0
-	return nil
 }

@@ -45,8 +45,9 @@ func (b *ballSet) ladder(slot uint32) []uint8 { return b.ladders[int(slot)*b.run
 
 // measure sets the ball of a point that s sees.
 func (b *ballSet) measure(s *search, slot uint32) {
-	s.q, s.K = b.vec(slot), b.rungs+1
-	near := s.nearest(unbounded)
+	copy(s.q, b.vec(slot))
+	s.K = b.rungs + 1
+	near := s.nearest()
 	if len(near) < s.K {
 		b.radii[slot] = Rank(math.Inf(1))
 		return
@@ -65,6 +66,16 @@ func level(r, radius Rank) uint8 {
 		return 0
 	}
 	return uint8(r / radius * math.MaxUint8)
+}
+
+// rank returns that from v to a ball's point or, if that is beyond the ball, any other beyond it.
+func (b *ballSet) rank(v Vec, slot uint32) Rank {
+	if b.space.squared() {
+		if line := rank(v, b.vec(slot)); b.space.straight() || line > b.radii[slot] {
+			return line
+		}
+	}
+	return b.space.rank(v, b.vec(slot))
 }
 
 func (b *ballSet) inUse(slot uint32, version uint64) bool {
@@ -104,7 +115,7 @@ func (s *search) reverseByBalls(dst []Hit, balls *layer) (hits []Hit, candidates
 		b.warm(list)
 		s.best = s.best[:0]
 		for _, slot := range list {
-			if rank := rank(s.q, b.vec(slot)); rank <= b.radii[slot] {
+			if rank := b.rank(s.q, slot); rank <= b.radii[slot] {
 				s.best = append(s.best, candidate{rank: rank, slot: slot})
 				warm(b.tallies[slot : slot+1])
 				warm(b.ladder(slot))
@@ -116,9 +127,12 @@ func (s *search) reverseByBalls(dst []Hit, balls *layer) (hits []Hit, candidates
 			if !b.inUse(slot, s.version) || s.isSelf(b.table, slot, rank) {
 				continue
 			}
+			if s.Scope != nil && !s.sight.holds(b.point(slot).At, b.vec(slot), rank) {
+				continue
+			}
 			least, most := b.rivals(slot, rank)
 			if most < s.K || least < s.K && s.verify(b.vec(slot), rank) {
-				dst = append(dst, b.hit(slot, rank))
+				dst = append(dst, s.hit(b.table, slot, rank))
 			}
 		}
 	}

@@ -70,6 +70,33 @@ func (b Box) Rank(q Vec) Rank {
 	return Rank(sum)
 }
 
+// gap returns how far x is outside b on an axis.
+func (b Box) gap(axis int, x float64) float64 { return positive(b[2*axis]-x) + positive(x-b[2*axis+1]) }
+
+// Around appends to dst the box that reaches so far from v on each axis.
+func Around(dst Box, v Vec, margin float64) Box {
+	for _, x := range v {
+		dst = append(dst, x-margin, x+margin)
+	}
+	return dst
+}
+
+// Widened appends to dst the box that reaches so far beyond b on each axis.
+func (b Box) Widened(dst Box, margin float64) Box {
+	for i := 0; i < len(b); i += 2 {
+		dst = append(dst, b[i]-margin, b[i+1]+margin)
+	}
+	return dst
+}
+
+// centre appends the middle of the finite box b to dst.
+func (b Box) centre(dst Vec) Vec {
+	for i := 0; i < len(b); i += 2 {
+		dst = append(dst, (b[i]+b[i+1])/2)
+	}
+	return dst
+}
+
 // positive returns max(x, 0) without a branch, which searches would mispredict.
 func positive(x float64) float64 {
 	n := int64(math.Float64bits(x))

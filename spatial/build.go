@@ -36,6 +36,9 @@ func (b *builder) finish(version, horizon uint64) *run {
 	b.grow(0, len(b.refs))
 	r := &run{nodes: slices.Clone(b.nodes), boxes: slices.Clone(b.boxes)}
 	r.table = newTable(b.space, b.vecs, func(i int) Point { return b.sources[b.refs[i].source].point(b.refs[i].slot) })
+	if r.motions != nil {
+		r.traffic = newTraffic(r)
+	}
 	for i, from := range b.refs {
 		source := b.sources[from.source]
 		if birth := source.birth(from.slot); birth > horizon {

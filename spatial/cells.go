@@ -57,7 +57,7 @@ func (b *ballSet) plant() {
 	all := make([]uint32, 0, b.len())
 	for slot, radius := range b.radii {
 		if radius != noBall {
-			all, p.reach[slot] = append(all, uint32(slot)), radius.Radius()
+			all, p.reach[slot] = append(all, uint32(slot)), b.space.Radius(radius)
 		}
 	}
 	b.cells = cellTree{starts: []int{0}}
@@ -114,7 +114,7 @@ func (p *planter) grow(box Box, balls []uint32) *cell {
 func (p *planter) overlapping(box Box, balls []uint32) []uint32 {
 	out := make([]uint32, 0, len(balls)*2/3)
 	for _, slot := range balls {
-		if box.Rank(p.vec(slot)) <= p.radii[slot] {
+		if p.space.floor(box, p.vec(slot)) <= p.radii[slot] {
 			out = append(out, slot)
 		}
 	}

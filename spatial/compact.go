@@ -1,6 +1,22 @@
 package spatial
 
-import "slices"
+import (
+	"runtime"
+	"slices"
+)
+
+// longMerge is the size from which a merge waits its turn.
+const longMerge = 4096
+
+// turns keeps long work in the background to half the cores of a process. The indexes
+// of one collection grow alike, so they all come to a large merge at once, and would
+// keep every other goroutine waiting for seconds.
+var turns = make(chan struct{}, max(1, runtime.GOMAXPROCS(0)/2))
+
+func takeTurn() (end func()) {
+	turns <- struct{}{}
+	return func() { <-turns }
+}
 
 // merging is a merge under way.
 type merging struct {
@@ -39,6 +55,9 @@ func (ix *Index) startMerge(due func(r *run, newer int) bool) {
 	}
 	ix.merges++
 	go func() {
+		if living > longMerge {
+			defer takeTurn()()
+		}
 		alive, dead := ix.rebuild(st, sources, living)
 		ix.finishMerge(m, alive, dead)
 	}()

@@ -1,7 +1,7 @@
 package spatial
 
 // Count returns how many points are strictly closer to q.At than the given
-// rank, but stops at q.K. It ignores q.Self and q.After.
+// rank, but stops at q.K. It ignores q.Self, q.After and the scope's regions.
 func (v View) Count(q Query, within Rank) (int, error) {
 	s, err := v.begin(q)
 	if err != nil {
@@ -15,10 +15,10 @@ func (v View) Count(q Query, within Rank) (int, error) {
 func (s *search) count(centre Vec, within Rank, limit int) int {
 	found := 0
 	s.walk(centre,
-		func(b Box) bool { return b.Rank(centre) < within },
+		func(b Box) bool { return s.space.floor(b, centre) < within },
 		func(r *run, n *node) bool {
-			if n.stack() {
-				found += s.countStack(r, n, limit-found)
+			if !s.plain() || n.stack() {
+				found += s.countEach(r, n, centre, within, limit-found)
 				return found < limit
 			}
 			for i, rank := range r.leafRanks(&s.ranks, n, centre) {
@@ -31,10 +31,12 @@ func (s *search) count(centre Vec, within Rank, limit int) int {
 	return min(found, limit)
 }
 
-func (s *search) countStack(r *run, n *node, limit int) int {
-	found := 0
+func (s *search) countEach(r *run, n *node, centre Vec, within Rank, limit int) (found int) {
 	for slot := n.from; slot < n.to && found < limit; slot++ {
-		if s.sees(r, slot) {
+		if s.costly(r) && s.rough(r, slot, centre) >= within {
+			continue
+		}
+		if _, v := s.locate(r, slot); s.space.rank(centre, v) < within && s.sees(r, slot) {
 			found++
 		}
 	}
@@ -49,7 +51,7 @@ func (s *search) walk(start Vec, enter func(Box) bool, visit func(*run, *node) b
 		for len(s.stack) > 0 && s.goesOn() {
 			i := s.stack[len(s.stack)-1]
 			s.stack = s.stack[:len(s.stack)-1]
-			if !enter(r.box(i)) {
+			if !enter(s.box(r, i)) {
 				continue
 			}
 			top := i
@@ -57,7 +59,7 @@ func (s *search) walk(start Vec, enter func(Box) bool, visit func(*run, *node) b
 				near, far := r.sides(i, start)
 				i, s.stack = near, append(s.stack, far)
 			}
-			if (i == top || enter(r.box(i))) && !visit(r, &r.nodes[i]) {
+			if (i == top || enter(s.box(r, i))) && !visit(r, &r.nodes[i]) {
 				return
 			}
 		}

@@ -1,9 +1,13 @@
 // Package spatial answers exact nearest and reverse nearest neighbour queries
-// in memory. It does no I/O and depends on nothing else in Catchment.
+// in memory. It does no I/O.
 //
 // A [Set] is the easy way in: put and delete points by id, then query its
 // [View]. An [Index] is what a Set is made of. It takes numbered batches and
 // can be read as of any version that it has not forgotten.
+//
+// A [Query] can filter points, see moving ones at a time, and have a [Scope]: another
+// metric, some axes, or a region. A [Contest] has points compete for the rivals of
+// another set, and draws the reverse Voronoi diagram.
 //
 // # Invariants
 //

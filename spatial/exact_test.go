@@ -29,6 +29,9 @@ type history struct {
 
 func newHistory(seed uint64) *history {
 	w := oracle.NewWorld(seed)
+	if seed%2 == 1 {
+		w = oracle.NewFamilyWorld(seed)
+	}
 	return &history{
 		World:    w,
 		index:    spatial.NewIndex(w.Space, spatial.Options{ReverseK: []int{0, 0, 2, 40}[w.IntN(4)]}),
@@ -41,7 +44,7 @@ func (h *history) latest() int { return len(h.versions) - 1 }
 
 func (h *history) write(t *testing.T, size int) {
 	t.Helper()
-	next := oracle.Collection{Space: h.Space, Places: maps.Clone(h.versions[h.latest()].Places)}
+	next := h.versions[h.latest()].Clone()
 	var remove, insert []spatial.Point
 	deletes, touched := []int{0, 2, 9}[h.IntN(3)], map[string]bool{}
 	for range size {
@@ -55,8 +58,11 @@ func (h *history) write(t *testing.T, size int) {
 			delete(next.Places, id)
 		}
 		if h.IntN(10) >= deletes {
-			next.Places[id] = h.Place()
-			insert = append(insert, spatial.Point{ID: id, At: next.Places[id], Data: "of " + id})
+			p := spatial.Point{ID: id, At: h.Place(), Data: "of " + id, Motion: h.Motion()}
+			if h.IntN(3) == 0 {
+				p = must(h.Space.Refile(p, 11))
+			}
+			next.Places[id], next.Motions[id], insert = p.At, p.Motion, append(insert, p)
 		}
 	}
 	h.versions = append(h.versions, next)
@@ -69,11 +75,11 @@ func (h *history) write(t *testing.T, size int) {
 func check(t *testing.T, seed uint64, view spatial.View, truth oracle.Collection, q spatial.Query) bool {
 	t.Helper()
 	near, err := view.Nearest(nil, q)
-	if want := truth.Nearest(q.At, q.K, q.Self); err != nil || !slices.Equal(ids(near), want) {
+	if want := truth.Nearest(q); err != nil || !slices.Equal(ids(near), want) {
 		t.Errorf("seed %d: nearest %+v = %v, %v; want %v", seed, q, ids(near), err, want)
 	}
 	won, effort, err := view.Reverse(nil, q)
-	if want := truth.Reverse(q.At, q.K, q.Self); err != nil || !slices.Equal(ids(won), want) {
+	if want := truth.Reverse(q); err != nil || !slices.Equal(ids(won), want) {
 		t.Errorf("seed %d: reverse %+v by %+v = %v, %v; want %v", seed, q, effort, ids(won), err, want)
 	}
 	for _, hit := range append(near, won...) {
@@ -107,8 +113,7 @@ func TestEveryVersionMatchesBruteForce(t *testing.T) {
 				if err != nil {
 					t.Fatal(err)
 				}
-				at, self := h.Question(h.versions[version], h.pool)
-				if asked++; check(t, seed, view, h.versions[version], spatial.Query{At: at, K: h.K(), Self: self}) {
+				if asked++; check(t, seed, view, h.versions[version], h.Question(h.versions[version], h.pool)) {
 					byBalls++
 				}
 			}
@@ -139,18 +144,39 @@ func TestOpenViewsIgnoreConcurrentWrites(t *testing.T) {
 	}
 }
 
-func TestKeepHidesHitsAndRivals(t *testing.T) {
-	for seed := range oracle.Seeds(60) {
-		h := newHistory(seed)
-		h.write(t, h.pool)
-		h.index.PrepareReverse()
-		keep := func(data string) bool { return data[len(data)-1]%3 == 0 }
-		kept := h.versions[1]
-		maps.DeleteFunc(kept.Places, func(id string, _ []float64) bool { return !keep(id) })
-		for range 5 {
-			q := spatial.Query{At: h.Place(), K: h.K(), Keep: func(_ spatial.Vec, data string) bool { return keep(data) }}
-			check(t, seed, h.index.Latest(), kept, q)
+func TestOptionsCombine(t *testing.T) {
+	found := 0
+	for seed := range oracle.Seeds(400) {
+		h, stores := newHistory(seed), newHistory(seed)
+		stores.World, stores.pool = h.World, 1+h.IntN(100)
+		h.pool = min(h.pool, 400)
+		for range 3 {
+			h.write(t, h.pool)
+			stores.write(t, stores.pool)
+			h.index.PrepareReverse()
+			view, truth, rivals := h.index.Latest(), h.versions[h.latest()], stores.versions[stores.latest()]
+			q := h.Question(truth, h.pool)
+			q.Scope = h.Scope(q.At)
+			_, q.Keep = h.Filter()
+			check(t, seed, view, truth, q)
+
+			inside := truth.Within(q)
+			if got := ids(must(view.Within(nil, q))); !slices.Equal(got, inside[:min(q.K, len(inside))]) {
+				t.Errorf("seed %d: within %+v = %v; want %v", seed, q, got, inside)
+			}
+			_, keep := h.Filter()
+			q.Self, found = "", found+min(1, len(inside))
+			won := must(spatial.Contest{Space: h.Space, Points: view.Search(q.Keep), Rivals: stores.index.Latest().Search(keep)}.Reverse(q, h.pool))
+			if want := truth.Among(q, rivals, keep); !slices.Equal(ids(won), want) {
+				t.Errorf("seed %d: among %+v = %v; want %v", seed, q, ids(won), want)
+			}
+			if t.Failed() {
+				t.Fatalf("under %s, with %+v", h.Space.Metric(), q.Scope)
+			}
 		}
+	}
+	if found < int(oracle.Seeds(400)) {
+		t.Errorf("only %d queries had any hit", found)
 	}
 }
 
@@ -167,7 +193,7 @@ func TestAfterContinuesTheOrder(t *testing.T) {
 			}
 			all, _ = h.index.Latest().Nearest(all, q)
 		}
-		if want := h.versions[2].Nearest(q.At, h.pool, ""); !slices.Equal(ids(all), want) {
+		if want := h.versions[2].Nearest(spatial.Query{At: q.At, K: h.pool}); !slices.Equal(ids(all), want) {
 			t.Fatalf("seed %d: pages of %d gave %v, want %v", seed, q.K, ids(all), want)
 		}
 	}
@@ -178,7 +204,7 @@ func TestReachRulesOutNoHit(t *testing.T) {
 	ruledOut := 0
 	for seed := range oracle.Seeds(150) {
 		h := newHistory(seed)
-		h.pool = min(h.pool, 400)
+		h.pool, h.Moving = min(h.pool, 400), false
 		h.write(t, h.pool)
 		all, extent := oracle.New(h.Space), spatial.Nowhere(h.Space.Width())
 		all.Places = maps.Clone(h.versions[1].Places)
@@ -189,7 +215,9 @@ func TestReachRulesOutNoHit(t *testing.T) {
 			extent.Grow(h.Space.Embed(nil, at))
 		}
 		for range 5 {
-			q, enough := spatial.Query{At: h.Place(), K: 1 + h.IntN(4)}, h.ExpFloat64()*h.ExpFloat64()
+			q, enough := spatial.Query{At: h.Place(), K: 1 + h.IntN(4), Scope: h.Ruler()}, h.ExpFloat64()*h.ExpFloat64()
+			space := must(h.Space.Under(q.Scope))
+			line, _ := space.Straightened()
 			var reach spatial.Reach
 			within, err := h.index.Latest().Reach(&reach, q, enough, extent)
 			if err != nil {
@@ -198,12 +226,12 @@ func TestReachRulesOutNoHit(t *testing.T) {
 			for id, at := range all.Places {
 				v, box := h.Space.Embed(nil, at), spatial.Nowhere(h.Space.Width())
 				box.Grow(v)
-				far := within && h.Space.Rank(v, h.Space.Embed(nil, q.At)) >= spatial.Rank(enough*enough)
+				far := within && line.Rank(v, h.Space.Embed(nil, q.At)) >= spatial.Rank(enough*enough)
 				if !far && reach.Meets(box) {
 					continue
 				}
 				ruledOut++
-				closer, _ := h.index.Latest().Count(spatial.Query{At: at, K: q.K + 1}, h.Space.Rank(v, h.Space.Embed(nil, q.At)))
+				closer, _ := h.index.Latest().Count(spatial.Query{At: at, K: q.K + 1, Scope: q.Scope}, space.Rank(v, h.Space.Embed(nil, q.At)))
 				if closer <= q.K {
 					t.Fatalf("seed %d: %s at %v is ruled out for %+v with only %d witnesses", seed, id, at, q, closer)
 				}

@@ -76,7 +76,7 @@ func (s Space) checkPoints(points []Point) error {
 		if len(p.ID) > MaxIDBytes {
 			return fmt.Errorf("an id has %d bytes; the limit is %d", len(p.ID), MaxIDBytes)
 		}
-		if err := s.Check(p.At); err != nil {
+		if err := s.CheckPoint(p); err != nil {
 			return fmt.Errorf("point %q: %w", p.ID, err)
 		}
 	}

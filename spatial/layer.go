@@ -107,7 +107,7 @@ func (l *layer) stab(v Vec, visit func(ballRef, *tally, Rank)) (looked int) {
 		list := b.cells.locate(v)
 		looked += len(list)
 		for _, slot := range list {
-			if rank := rank(v, b.vec(slot)); rank <= b.radii[slot] && b.tallies[slot].until.Load() == 0 {
+			if rank := b.rank(v, slot); rank <= b.radii[slot] && b.tallies[slot].until.Load() == 0 {
 				visit(ballRef{b, slot}, &b.tallies[slot], rank)
 			}
 		}

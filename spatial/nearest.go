@@ -11,23 +11,29 @@ func (v View) Nearest(dst []Hit, q Query) ([]Hit, error) {
 		return dst, err
 	}
 	defer s.end()
-	best := s.nearest(unbounded)
+	if !s.sight.placed {
+		return dst, v.index.space.Check(q.At)
+	}
+	best := s.nearest()
 	if s.stopped {
 		return dst, ErrStopped
 	}
 	for _, c := range best {
-		dst = append(dst, s.runs[c.run].hit(c.slot, c.rank))
+		dst = append(dst, s.hit(&s.runs[c.run].table, c.slot, c.rank))
 	}
 	return dst, nil
 }
 
-// nearest returns the first s.K points no farther than bound, in order.
+// nearest returns the first s.K points, in order.
 //
 // Boxes are searched nearest first, with one shortcut: from each box that the
 // queue yields, the search goes straight down to a leaf, and only then queues
 // the boxes that it passed. By then most are out of bounds.
-func (s *search) nearest(bound Rank) []candidate {
-	s.best, s.queue, s.bound = s.best[:0], s.queue[:0], bound
+func (s *search) nearest() []candidate {
+	s.best, s.queue, s.bound = s.best[:0], s.queue[:0], unbounded
+	if !s.plain() || s.Scope != nil || s.After != nil {
+		return s.nearestInScope()
+	}
 	for i := range s.runs {
 		s.descend(boxed{run: uint32(i)})
 	}
@@ -82,7 +88,7 @@ func (s *search) scan(run uint32, n *node) {
 	}
 	warm(r.vecs[int(n.from)*len(s.q) : int(n.to)*len(s.q)])
 	r.warmHits(n.from, n.to)
-	plain := s.Keep == nil && s.After == nil && s.version >= r.lastBirth && r.deaths.Load() == nil
+	plain := s.Keep == nil && s.version >= r.lastBirth && r.deaths.Load() == nil
 	for i, rank := range r.leafRanks(&s.ranks, n, s.q) {
 		if rank > s.bound {
 			continue
@@ -97,7 +103,7 @@ func (s *search) scan(run uint32, n *node) {
 // with it and have greater ids.
 func (s *search) scanStack(run uint32, n *node) {
 	r := s.runs[run]
-	slot, rank := n.from, rank(s.q, r.vec(n.from))
+	slot, rank := n.from, s.sight.Rank(s.locate(r, n.from))
 	if s.After != nil && rank < s.After.Rank {
 		return
 	}

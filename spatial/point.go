@@ -14,6 +14,8 @@ type Point struct {
 	ID   string
 	At   []float64
 	Data string // carried along, and never read
+	// Motion is nil for a point that stays at At. Space.PlaceAt says where another is.
+	Motion *Motion
 }
 
 // Hit is a point in an answer.
@@ -37,9 +39,13 @@ type Query struct {
 	K  int
 	// Self is the id of a stored point at At, which the query then does not see.
 	Self string
-	// Keep, if set, hides the points that it refuses, as hits and as rivals.
-	Keep func(v Vec, data string) bool
-	// After, if set, makes Nearest go on after the hit of this rank and id.
+	// Time, in seconds, is when moving points are seen.
+	Time float64
+	// Scope, if set, changes how distance is measured, or where hits may lie.
+	Scope *Scope
+	// Keep, if set, hides the points that it refuses, as hits and as rivals. It is given the Vec of their At.
+	Keep func(id, data string, v Vec) bool
+	// After, if set, makes Nearest or Within go on after the hit of this rank and id.
 	After *Hit
 	// Stop, once closed, makes a long search give up with ErrStopped.
 	Stop <-chan struct{}

@@ -1,6 +1,9 @@
 package spatial
 
-import "math"
+import (
+	"math"
+	"math/bits"
+)
 
 const (
 	maxRays  = 2 * maxBallWidth
@@ -16,7 +19,11 @@ const (
 // balls is closer than the query to every place in the cone beyond r. Once a
 // cone has k+1 such witnesses, k are left for any one place, and it has no hit
 // beyond r.
+//
+// That holds only for straight lines. Other rulers get one radius for all
+// directions, from Space.Fence, and so does a filter, which this would run too often.
 type Reach struct {
+	fence  float64
 	space  Space
 	centre [MaxDimensions]float64
 	rays   [maxRays][maxBallWidth]float64 // the cones' edges, as unit vectors
@@ -47,14 +54,18 @@ func (v View) Reach(r *Reach, q Query, enough float64, extent Box) (within bool,
 		return false, err
 	}
 	defer s.end()
-	r.aim(v.index.space, s.q)
-	if r.edges == nil {
-		return false, nil
+	if err := s.reversible(); err != nil {
+		return false, err
 	}
+	if !s.space.straight() || s.Keep != nil || s.space.dims > maxBallWidth {
+		s.fence(r, extent)
+		return r.fence < enough, s.err()
+	}
+	r.aim(*s.space, s.q)
 	// A witness leads by a share of r that must outweigh rounding in the ranks
 	// of the farthest points. On the sphere the lead is least at the antipode.
-	farthest := extent.farRank(s.q).Radius()
-	least, most := 1e-9*(farthest+rank(s.q, make(Vec, MaxDimensions)).Radius())+1e-100, farthest
+	farthest := s.space.Radius(extent.farRank(s.q))
+	least, most := 1e-9*(farthest+length(s.q))+1e-100, farthest
 	if r.space.metric == Geo {
 		least, most = 1e-4, 1.4 // short of a quarter circle, where the proof ends
 	}
@@ -73,12 +84,23 @@ func (v View) Reach(r *Reach, q Query, enough float64, extent Box) (within bool,
 	return within, s.err()
 }
 
+func (s *search) fence(r *Reach, extent Box) {
+	*r = Reach{space: *s.space, fence: math.Inf(1), centre: s.sight.from}
+	if s.space.norm == paths || s.space.width-bits.OnesCount16(s.space.skipped) > maxBallWidth {
+		return
+	}
+	k, witnesses := s.K, s.zone.Rivals[:0]
+	s.K, s.Scope, s.After, s.sight.scope, s.sight.limit = Witnesses(min(k, 1e6)), nil, nil, nil, unbounded
+	for _, c := range s.nearest() {
+		_, v := s.locate(s.runs[c.run], c.slot)
+		witnesses = append(witnesses, v...)
+	}
+	s.zone.Rivals, r.fence = witnesses, s.space.Fence(s.q, k, witnesses, extent)
+}
+
 func (r *Reach) aim(space Space, q Vec) {
 	*r = Reach{space: space}
 	copy(r.centre[:], q)
-	if space.dims > maxBallWidth {
-		return
-	}
 	r.edges = conesOf[space.dims]
 	for i := range r.radii {
 		r.radii[i] = math.Inf(1)
@@ -145,9 +167,10 @@ func (s *search) closeCones(r *Reach, open uint32, radius float64) uint32 {
 		},
 		func(run *run, n *node) bool {
 			for slot := n.from; slot < n.to && open != 0; slot++ {
-				ranks(toCentres[:rays], run.vec(slot), centres[:])
+				_, v := s.locate(run, slot)
+				ranks(toCentres[:rays], v, centres[:])
 				holding := cones()
-				if holding == 0 && n.stack() {
+				if holding == 0 && s.stacked(run, n) {
 					break
 				}
 				if holding == 0 || !s.sees(run, slot) {
@@ -166,10 +189,15 @@ func (s *search) closeCones(r *Reach, open uint32, radius float64) uint32 {
 
 // Meets reports whether a hit can lie in the finite box b.
 func (r *Reach) Meets(b Box) bool {
+	q := Vec(r.centre[:r.space.width])
 	if r.edges == nil {
+		for axis, x := range q {
+			if r.space.measures(axis) && b.gap(axis, x) > r.fence {
+				return false
+			}
+		}
 		return true
 	}
-	q := Vec(r.centre[:r.space.width])
 	toBox := math.Sqrt(float64(b.Rank(q))) * (1 - 1e-9)
 	// faces is the set of rays in whose direction b reaches as far as q does.
 	var faces uint8

@@ -1,6 +1,7 @@
 package spatial
 
 import (
+	"errors"
 	"math"
 	"slices"
 )
@@ -22,9 +23,12 @@ func (v View) Reverse(dst []Hit, q Query) ([]Hit, Effort, error) {
 		return dst, Effort{}, err
 	}
 	defer s.end()
+	if err := s.reversible(); err != nil {
+		return dst, Effort{}, err
+	}
 	start := len(dst)
 	var effort Effort
-	if balls := v.index.upkeep.serving(v, q); balls != nil {
+	if balls := v.index.upkeep.serving(v, s); balls != nil {
 		effort.Balls = true
 		dst, effort.Candidates = s.reverseByBalls(dst, balls)
 	} else {
@@ -35,6 +39,15 @@ func (v View) Reverse(dst []Hit, q Query) ([]Hit, Effort, error) {
 	}
 	sortHits(dst[start:])
 	return dst, effort, nil
+}
+
+func (s *search) reversible() error {
+	if s.space.norm == wedges {
+		return errors.New("a wedge has no meaning for a reverse query")
+	} else if !s.sight.placed {
+		return s.space.Check(s.At)
+	}
+	return nil
 }
 
 // verify reports whether p, which the search sees at this rank from the query, is a hit.

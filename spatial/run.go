@@ -20,6 +20,8 @@ type run struct {
 	nodes []node    // in preorder: a node's low child follows it
 	boxes []float64 // the tight Box of each node
 
+	traffic *traffic // nil if no point moves
+
 	births    []uint64 // nil if all were born before any version that can be read
 	lastBirth uint64
 	deaths    atomic.Pointer[[]atomic.Uint64] // nil until the first; 0 for the living

@@ -1,8 +1,11 @@
 package spatial
 
 import (
+	"errors"
 	"fmt"
 	"math"
+
+	"github.com/catchment/catchment/internal/polygon"
 )
 
 // Metric names a way to measure distance.
@@ -13,6 +16,12 @@ const (
 	Geo Metric = "geo"
 	// L2 is Euclidean distance.
 	L2 Metric = "l2"
+	// L1 is the sum of the differences on each axis.
+	L1 Metric = "l1"
+	// LInf is the greatest of them.
+	LInf Metric = "linf"
+	// Geodesic is the length of the shortest path inside a simple polygon.
+	Geodesic Metric = "geodesic"
 )
 
 const (
@@ -24,38 +33,56 @@ const (
 	EarthRadius = 6371008.8
 )
 
-// Vec is a place as the index sees it: its own coordinates for L2, and a unit
-// vector in three dimensions for Geo.
+// Vec is a place as the index sees it: a unit vector in three dimensions for
+// Geo, and otherwise its own coordinates.
 type Vec []float64
 
-// Rank orders like distance but is cheaper: it is the square of the straight
-// line between two Vecs.
+// Rank orders like distance but is cheaper. For L1 and LInf it is the distance.
+// Otherwise it is the square of the line, or the path, between two Vecs.
 type Rank float64
 
 const unbounded = Rank(math.MaxFloat64)
+
+// nowhere is the rank of what a query cannot have as a hit.
+var nowhere = Rank(math.Inf(1))
 
 // Space is a metric with a number of dimensions.
 type Space struct {
 	metric Metric
 	dims   int // of a place
 	width  int // of a Vec
+	ruler
 }
 
-// NewSpace returns the space of a metric. For Geo, dimensions is 0 or 2.
+// NewSpace returns the space of a metric other than Geodesic. For Geo, dimensions is 0 or 2.
 func NewSpace(metric Metric, dimensions int) (Space, error) {
-	switch metric {
-	case Geo:
-		if dimensions != 0 && dimensions != 2 {
-			return Space{}, fmt.Errorf("metric geo has 2 dimensions, longitude and latitude, not %d", dimensions)
-		}
-		return Space{Geo, 2, 3}, nil
-	case L2:
-		if dimensions < 1 || dimensions > MaxDimensions {
-			return Space{}, fmt.Errorf("metric %s needs 1 to %d dimensions, not %d", metric, MaxDimensions, dimensions)
-		}
-		return Space{metric, dimensions, dimensions}, nil
+	switch norm, isNorm := norms[metric]; {
+	case metric == Geo && dimensions != 0 && dimensions != 2:
+		return Space{}, fmt.Errorf("metric geo has 2 dimensions, longitude and latitude, not %d", dimensions)
+	case metric == Geo:
+		return Space{metric: Geo, dims: 2, width: 3}, nil
+	case metric == Geodesic:
+		return Space{}, errors.New("metric geodesic needs a boundary")
+	case !isNorm:
+		return Space{}, fmt.Errorf("unknown metric %.80q; use geo, l2, l1, linf or geodesic", metric)
+	case dimensions < 1 || dimensions > MaxDimensions:
+		return Space{}, fmt.Errorf("metric %s needs 1 to %d dimensions, not %d", metric, MaxDimensions, dimensions)
+	default:
+		return Space{metric, dimensions, dimensions, ruler{norm: norm}}, nil
 	}
-	return Space{}, fmt.Errorf("unknown metric %q; use geo or l2", metric)
+}
+
+// NewGeodesicSpace returns the space inside a ring that nowhere meets itself.
+func NewGeodesicSpace(boundary [][2]float64) (Space, error) {
+	s := Space{Geodesic, 2, 2, ruler{norm: paths}}
+	err := s.checkRings(boundary)
+	if err == nil {
+		s.boundary, err = polygon.NewSimple(boundary)
+	}
+	if err != nil {
+		return Space{}, fmt.Errorf("the boundary is not a simple polygon: %w", err)
+	}
+	return s, nil
 }
 
 // Metric returns the space's metric.
@@ -69,6 +96,16 @@ func (s Space) Width() int { return s.width }
 
 // Check says why at is not a place in this space, or returns nil.
 func (s Space) Check(at []float64) error {
+	if err := s.checkCoordinates(at); err != nil {
+		return err
+	}
+	if s.boundary != nil && !s.boundary.Holds(polygon.Point(at)) {
+		return fmt.Errorf("the place %v lies outside the boundary", at)
+	}
+	return nil
+}
+
+func (s *Space) checkCoordinates(at []float64) error {
 	if len(at) != s.dims {
 		return fmt.Errorf("expected %d coordinates, got %d", s.dims, len(at))
 	}
@@ -98,16 +135,23 @@ func (s Space) Embed(dst Vec, at []float64) Vec {
 	if s.metric != Geo {
 		return append(dst, at...)
 	}
-	sinLon, cosLon := sincos(at[0])
-	sinLat, cosLat := sincos(at[1])
-	return append(dst, cosLat*cosLon, cosLat*sinLon, sinLat)
+	v := unitVector(at)
+	return append(dst, v[0], v[1], v[2])
 }
 
-// Rank returns the rank of the distance between a and b.
-func (Space) Rank(a, b Vec) Rank { return rank(a, b) }
+// Rank returns the rank of the distance from a to b.
+func (s Space) Rank(a, b Vec) Rank { return s.rank(a, b) }
+
+// Floor returns a rank from q that no Vec in b is nearer than.
+func (s Space) Floor(b Box, q Vec) Rank { return s.floor(b, q) }
 
 // Distance turns a rank into the metric's own unit.
-func (s Space) Distance(r Rank) float64 {
+func (s Space) Distance(r Rank) float64 { return s.distance(r) }
+
+func (s *Space) distance(r Rank) float64 {
+	if !s.squared() {
+		return float64(r)
+	}
 	line := math.Sqrt(float64(r))
 	if s.metric != Geo {
 		return line
@@ -115,46 +159,39 @@ func (s Space) Distance(r Rank) float64 {
 	return 2 * EarthRadius * asin(min(line/2, 1))
 }
 
-// Radius returns a length that no two Vecs of rank r or less are apart, on any
-// axis or in a straight line. It allows for rounding, and for squares so small
-// that they vanish.
-func (r Rank) Radius() float64 {
-	return float64(math.Sqrt(float64(r))*(1+1e-12)) + 1e-150
+// RankWithin returns a rank that none within the given distance exceeds.
+func (s Space) RankWithin(distance float64) Rank {
+	if s.metric == Geo {
+		distance = 2 * math.Sin(min(distance/EarthRadius, math.Pi)/2)
+	}
+	if s.squared() {
+		distance *= distance
+	}
+	return min(Rank(distance*(1+1e-9)+1e-300), unbounded)
 }
 
-// rank sums in axis order. The conversion rounds each square by itself, which
-// stops a platform from fusing it with the sum and breaking a tie differently.
-func rank(a, b Vec) Rank {
-	var sum float64
-	b = b[:len(a)]
-	for i, x := range a {
-		d := x - b[i]
-		sum += float64(d * d)
-	}
-	return Rank(sum)
+// Straightened returns the space that measures straight lines along the axes that
+// s counts, and whether those are all.
+func (s Space) Straightened() (line Space, whole bool) {
+	s.ruler = ruler{skipped: s.skipped}
+	return s, s.skipped == 0
 }
 
-// ranks sets out[i] to the rank from q to the i-th Vec in vecs.
-// The unrolled cases give the same bits as rank.
-func ranks(out []Rank, q Vec, vecs []float64) {
-	switch len(q) {
-	case 2:
-		x, y := q[0], q[1]
-		for i := range out {
-			v := vecs[2*i : 2*i+2 : 2*i+2]
-			dx, dy := x-v[0], y-v[1]
-			out[i] = Rank(float64(dx*dx) + float64(dy*dy))
-		}
-	case 3:
-		x, y, z := q[0], q[1], q[2]
-		for i := range out {
-			v := vecs[3*i : 3*i+3 : 3*i+3]
-			dx, dy, dz := x-v[0], y-v[1], z-v[2]
-			out[i] = Rank(float64(dx*dx) + float64(dy*dy) + float64(dz*dz))
-		}
-	default:
-		for i := range out {
-			out[i] = rank(q, vecs[i*len(q):])
-		}
+// Measures reports whether distance counts an axis of a Vec.
+func (s Space) Measures(axis int) bool { return s.measures(axis) }
+
+// Radius returns a length that no two Vecs of rank r or less are apart, in a
+// straight line along the axes that count. It allows for rounding, and for squares
+// so small that they vanish.
+func (s Space) Radius(r Rank) float64 {
+	length := float64(r)
+	switch s.norm {
+	case squares, paths:
+		length = math.Sqrt(length)
+	case greatest:
+		length *= math.Sqrt(float64(s.width))
+	case wedges:
+		length *= 2 / root3
 	}
+	return float64(length*(1+1e-12)) + 1e-150
 }

@@ -17,6 +17,9 @@ func TestEmbeddingIsAccurate(t *testing.T) {
 		if math.Abs(sin-wantSin) > 1e-15 || math.Abs(cos-wantCos) > 1e-15 {
 			t.Fatalf("sincos(%v) = %v, %v; want %v, %v", degrees, sin, cos, wantSin, wantCos)
 		}
+		if got := atan2(wantSin, wantCos); math.Abs(got-math.Atan2(wantSin, wantCos)) > 1e-15 {
+			t.Fatalf("atan2 of %v degrees is %v", degrees, got)
+		}
 		if x := r.Float64() / 64; math.Abs(asin(x)-math.Asin(x)) > 1e-15*x {
 			t.Fatalf("asin(%v) = %v, want %v", x, asin(x), math.Asin(x))
 		}

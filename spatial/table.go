@@ -7,11 +7,12 @@ const idBits = 16
 // table holds points by column, so that a million of them are a handful of
 // allocations with no pointers for the garbage collector to follow.
 type table struct {
-	space  Space
-	vecs   []float64
-	places []float64 // the same memory as vecs where a place is its own Vec
-	text   string    // each point's id, then its data
-	spans  []uint64  // offset in text << idBits | length of id, and one more for the end
+	space   Space
+	vecs    []float64
+	places  []float64 // the same memory as vecs where a place is its own Vec
+	text    string    // each point's id, then its data
+	motions []*Motion // nil if no point has one
+	spans   []uint64  // offset in text << idBits | length of id, and one more for the end
 }
 
 // newTable gathers n points, whose Vecs are already laid out in vecs.
@@ -28,6 +29,12 @@ func newTable(space Space, vecs []float64, point func(i int) Point) table {
 		size += len(p.ID) + len(p.Data)
 		if space.metric == Geo {
 			copy(t.places[i*space.dims:], p.At)
+		}
+		if p.Motion != nil {
+			if t.motions == nil {
+				t.motions = make([]*Motion, n)
+			}
+			t.motions[i] = p.Motion
 		}
 	}
 	t.spans[n] = uint64(size) << idBits
@@ -58,9 +65,9 @@ func (t *table) point(slot uint32) Point {
 	span, dims := t.spans[slot], t.space.dims
 	text := t.text[span>>idBits : t.spans[slot+1]>>idBits]
 	from := int(slot) * dims
-	return Point{ID: text[:span&MaxIDBytes], At: t.places[from : from+dims : from+dims], Data: text[span&MaxIDBytes:]}
-}
-
-func (t *table) hit(slot uint32, r Rank) Hit {
-	return Hit{t.point(slot), r, t.space.Distance(r)}
+	p := Point{ID: text[:span&MaxIDBytes], At: t.places[from : from+dims : from+dims], Data: text[span&MaxIDBytes:]}
+	if t.motions != nil {
+		p.Motion = t.motions[slot]
+	}
+	return p
 }

@@ -67,10 +67,10 @@ func (u *upkeep) record(version uint64, died []mortal, born *table, count int) {
 	}
 }
 
-// serving returns the layer that can answer q in v, or nil. It waits at most for a
+// serving returns the layer that can answer s in v, or nil. It waits at most for a
 // short journal to be absorbed, which costs less than going without.
-func (u *upkeep) serving(v View, q Query) *layer {
-	if q.K > u.reverseK || q.Keep != nil {
+func (u *upkeep) serving(v View, s *search) *layer {
+	if s.K > u.reverseK || s.Keep != nil || s.moving || s.space.ruler != u.index.space.ruler {
 		return nil
 	}
 	l := u.layer.Load()
@@ -122,7 +122,9 @@ func (u *upkeep) remake() {
 	u.mu.Unlock()
 	u.index.mu.Unlock()
 
+	end := takeTurn()
 	l := newLayer(v, u.reverseK+spare)
+	end()
 	u.working.Lock()
 	u.mu.Lock()
 	u.retained = false

@@ -5,6 +5,8 @@ import (
 
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
+
+	"github.com/catchment/catchment/spatial"
 )
 
 // Plan is a shape in which group 0 stands for a new one, with the nodes for each
@@ -17,7 +19,11 @@ type Plan struct {
 // realise makes the plan's new groups.
 func (p *Plan) realise(d *draft, c *Collection, seeded bool) (*Shape, error) {
 	shape := &Shape{ID: d.Version, Layout: p.Shape.Layout, Shards: slices.Clone(p.Shape.Shards), Directory: slices.Clone(p.Shape.Directory)}
-	if err := shape.build(c.Schema); err != nil {
+	space, err := c.space()
+	if err == nil {
+		err = shape.build(space)
+	}
+	if err != nil {
 		return nil, status.Error(codes.InvalidArgument, err.Error())
 	}
 	var slots []*uint64
@@ -53,6 +59,14 @@ func (p *Plan) realise(d *draft, c *Collection, seeded bool) (*Shape, error) {
 		*slot, g.Founders, nodes, d.Groups = g.ID, g.Members, nodes[1:], append(d.Groups, g)
 	}
 	return shape, nil
+}
+
+// space spares a collection that has a shape from cutting up its boundary again.
+func (c *Collection) space() (spatial.Space, error) {
+	if c.Shape != nil {
+		return c.Shape.Map.Space(), nil
+	}
+	return c.Space()
 }
 
 // Create makes an empty collection.
@@ -160,7 +174,9 @@ func (r *Activate) apply(d *draft) error {
 	if c.Next == nil || c.Next.ID != r.Shape {
 		return outdated("shape %d is not the next", r.Shape)
 	}
-	c.Shape, c.Next, c.Past, c.Epoch = c.Next, nil, append(slices.Clip(c.Past), c.Shape), d.Version
+	past := *c.Shape
+	past.Retired = d.Version
+	c.Shape, c.Next, c.Past, c.Epoch = c.Next, nil, append(slices.Clip(c.Past), &past), d.Version
 	return nil
 }
 

@@ -16,7 +16,8 @@ type Commit struct {
 	Epoch    uint64   `json:"epoch"`
 	Groups   []uint64 `json:"groups"`
 	// Extent holds the batch's Vecs. It may be nil if the collection's does.
-	Extent spatial.Box `json:"extent,omitempty"`
+	Extent  spatial.Box `json:"extent,omitempty"`
+	Outlook Outlook     `json:"outlook,omitzero"`
 }
 
 func (c *Commit) apply(d *draft) error {
@@ -37,6 +38,8 @@ func (c *Commit) apply(d *draft) error {
 	}
 	writer.Mark, collection.Written = c.Attempt, d.Version
 	collection.Extent = collection.Extent.Union(c.Extent)
+	collection.Outlook, collection.Lately = collection.Outlook.Union(c.Outlook), collection.Lately.Union(c.Outlook)
+	collection.Roamed = collection.Roamed.Union(c.Outlook.Drift)
 	for _, id := range c.Groups {
 		g, err := d.group(id)
 		if err != nil {

@@ -16,6 +16,7 @@ type Record struct {
 	Abort  *Abort  `json:"abort,omitempty"`
 	Trim   *Trim   `json:"trim,omitempty"`
 
+	Review   *Review   `json:"review,omitempty"`
 	Create   *Create   `json:"create,omitempty"`
 	Drop     *Drop     `json:"drop,omitempty"`
 	Publish  *Publish  `json:"publish,omitempty"`
@@ -46,6 +47,8 @@ func (r Record) apply(d *draft) error {
 		return r.Abort.apply(d)
 	case r.Trim != nil:
 		return r.Trim.apply(d)
+	case r.Review != nil:
+		return r.Review.apply(d)
 	case r.Create != nil:
 		return r.Create.apply(d)
 	case r.Drop != nil:
@@ -144,8 +147,11 @@ func DecodeState(data []byte) (*State, error) {
 		return nil, status.Error(codes.DataLoss, "the catalog has an empty entry")
 	}
 	for _, c := range s.Collections {
+		space, err := c.Space()
 		for _, shape := range c.Shapes() {
-			if err := shape.build(c.Schema); err != nil {
+			if err != nil {
+				return nil, err
+			} else if err := shape.build(space); err != nil {
 				return nil, err
 			}
 		}

@@ -9,6 +9,7 @@ import (
 	"github.com/cespare/xxhash/v2"
 
 	"github.com/catchment/catchment/partition"
+	"github.com/catchment/catchment/spatial"
 )
 
 // Shape says which groups hold a collection.
@@ -19,6 +20,8 @@ type Shape struct {
 	Shards    []uint64         `json:"shards"` // the group of each
 	Directory []Range          `json:"directory"`
 
+	// Retired is the version after which writes no longer reach it, or 0.
+	Retired uint64 `json:"retired,omitempty"`
 	// Map is made from Layout.
 	Map *partition.Map `json:"-"`
 }
@@ -69,11 +72,7 @@ func (s *Shape) Has(group uint64) bool {
 }
 
 // build checks the shape, and makes its Map.
-func (s *Shape) build(schema Schema) error {
-	space, err := schema.Space()
-	if err != nil {
-		return err
-	}
+func (s *Shape) build(space spatial.Space) (err error) {
 	if s.Map, err = partition.New(space, s.Layout); err != nil {
 		return err
 	}

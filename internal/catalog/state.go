@@ -16,6 +16,7 @@ import (
 	"cmp"
 	"slices"
 
+	"github.com/catchment/catchment/internal/points"
 	"github.com/catchment/catchment/spatial"
 )
 
@@ -52,10 +53,13 @@ type Schema struct {
 	MaxShardPoints int            `json:"max_shard_points"`
 	MinShards      int            `json:"min_shards"`
 	ReverseK       int            `json:"reverse_k"`
+	Boundary       [][2]float64   `json:"boundary,omitempty"`
 }
 
 // Space returns the space of a collection's points.
-func (s Schema) Space() (spatial.Space, error) { return spatial.NewSpace(s.Metric, s.Dimensions) }
+func (s Schema) Space() (spatial.Space, error) {
+	return points.Space(string(s.Metric), s.Dimensions, s.Boundary)
+}
 
 // Collection is a set of points, and the groups that hold it.
 type Collection struct {
@@ -71,6 +75,12 @@ type Collection struct {
 	Written uint64 `json:"written"`
 	// Extent holds every Vec that it has ever had. It is nil before the first.
 	Extent spatial.Box `json:"extent"`
+	// Outlook holds its points at each version from Reviewed on, and Lately those
+	// written since then. Roamed holds every point that it has ever had.
+	Outlook  Outlook       `json:"outlook,omitzero"`
+	Lately   Outlook       `json:"lately,omitzero"`
+	Reviewed uint64        `json:"reviewed,omitempty"`
+	Roamed   spatial.Drift `json:"roamed,omitzero"`
 	// Shape serves reads. Next, if set, is being filled and gets writes too. Past
 	// shapes remain for reads of their versions.
 	Shape *Shape   `json:"shape"`

@@ -34,7 +34,8 @@ func Command() *cobra.Command {
 	}{
 		{"Try it", []*cobra.Command{demoCommand(), devCommand()}},
 		{"Data", []*cobra.Command{loadCommand(), exportCommand(), collectionsCommand(), describeCommand(), dropCommand()}},
-		{"Queries", []*cobra.Command{nearestCommand(), reverseCommand()}},
+		{"Queries", []*cobra.Command{nearestCommand(), reverseCommand(), withinCommand(), graphCommand(), diagramCommand()}},
+		{"Moving points", []*cobra.Command{timelineCommand(), watchCommand()}},
 		{"Operations", []*cobra.Command{statusCommand(), backupCommand(), restoreCommand(), decommissionCommand(), benchCommand()}},
 	} {
 		root.AddGroup(&cobra.Group{ID: group.title, Title: group.title + ":"})

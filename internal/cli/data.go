@@ -40,7 +40,16 @@ func loadCommand() *cobra.Command {
 	})
 	flags := command.Flags()
 	flags.StringVarP(&o.Collection, "collection", "c", "", "the collection to load into")
-	flags.StringVar((*string)(&o.Metric), "metric", "", "a new collection's metric: geo, the default, or l2")
+	flags.StringVar((*string)(&o.Metric), "metric", "", "a new collection's metric: geo, the default, l2, l1, linf or geodesic")
+	flags.Func("boundary", "for geodesic, a GeoJSON `FILE` of the polygon that paths stay in", func(path string) error {
+		rings, err := readPolygon(path)
+		if err == nil && len(rings) > 1 {
+			err = errors.New("a boundary can have no hole")
+		} else if err == nil {
+			o.Boundary = rings[0]
+		}
+		return err
+	})
 	flags.StringVar(&o.ID, "id", "", "the column of ids, if it has no usual name")
 	flags.StringSliceVar(&o.Coords, "coords", nil, "the columns of coordinates, longitude first, or one of WKT points")
 	flags.IntVar(&o.Shards, "shards", 0, "the least number of shards for a new collection")
@@ -51,6 +60,9 @@ func loadCommand() *cobra.Command {
 	flags.StringVar(&o.Decimal, "decimal", "", "the decimal mark, . or , where the file does not make it plain")
 	flags.StringVar(&o.Sheet, "sheet", "", "the sheet of a workbook")
 	_ = command.MarkFlagRequired("collection")
+	// A load is worth more patience than a query.
+	flags.Lookup("retry-for").DefValue = "1m0s"
+	_ = flags.Lookup("retry-for").Value.Set("1m")
 	return command
 }
 
@@ -73,7 +85,7 @@ func exportCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		return files.Output{Metric: schema.Metric, Dimensions: schema.Dimensions, Hits: func(yield func(client.Hit, error) bool) {
+		return files.Output{Metric: schema.Metric, Dimensions: schema.Dimensions, Boundary: schema.Boundary, Hits: func(yield func(client.Hit, error) bool) {
 			for p, err := range c.client.Collection(schema.Name).All(c.Context()) {
 				if !yield(client.Hit{Point: p}, err) {
 					return

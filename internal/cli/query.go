@@ -2,7 +2,6 @@ package cli
 
 import (
 	"cmp"
-	"context"
 	"maps"
 	"slices"
 	"strings"
@@ -15,29 +14,63 @@ import (
 )
 
 func nearestCommand() *cobra.Command {
-	return queryCommand(&cobra.Command{
+	var token string
+	var paged bool
+	command := queryCommand(&cobra.Command{
 		Use: "nearest COLLECTION", Short: "Find the k points nearest to a place",
-		Example: "  catchment nearest stores --at=2.35,48.86 -k 3\n  catchment nearest stores --id s17 -k 5 --output geojson",
-	}, (*client.Collection).Nearest)
+		Example: `  catchment nearest stores --at=2.35,48.86 -k 3
+  catchment nearest stores --id s17 -k 5 --filter 'open && size > 200' --output geojson
+  catchment nearest cars --at=2.35,48.86 --time +5m --bearing 90 --radius 2000`,
+	}, 10, "", func(c call, collection *client.Collection, q client.Query) (client.Answer, error) {
+		answer, next, err := collection.NearestPage(c.Context(), q, token)
+		if next != "" && (paged || token != "") {
+			c.say("for the next page, pass --page-token %s", next)
+		}
+		return answer, err
+	})
+	command.Flags().BoolVar(&paged, "paged", false, "say how to get the next k, from the same version")
+	command.Flags().StringVar(&token, "page-token", "", "get that next page")
+	return command
 }
 
 func reverseCommand() *cobra.Command {
 	return queryCommand(&cobra.Command{
 		Use: "reverse COLLECTION", Short: "Find the points that would have a place among their k nearest",
-		Example: "  catchment reverse cities --at=2.35,48.86 -k 3",
-	}, (*client.Collection).Reverse)
+		Example: "  catchment reverse cities --at=2.35,48.86 -k 3\n  catchment reverse customers --among stores --at=2.35,48.86 -k 1",
+	}, 10, amongFlags, func(c call, collection *client.Collection, q client.Query) (client.Answer, error) {
+		return collection.Reverse(c.Context(), q)
+	})
 }
 
-func queryCommand(command *cobra.Command, ask func(*client.Collection, context.Context, client.Query) (client.Answer, error)) *cobra.Command {
-	var q client.Query
-	var format, consistency *choice
-	connected(command, func(c call) error {
+func withinCommand() *cobra.Command {
+	command := queryCommand(&cobra.Command{
+		Use: "within COLLECTION", Short: "Find the points in a radius, box, polygon or cone",
+		Example: "  catchment within stores --at=2.35,48.86 --radius 5000\n  catchment within stores --polygon france.geojson --output csv",
+	}, 0, "", nil)
+	command.Flags().Lookup("k").Usage = "keep only the first so many"
+	return command
+}
+
+// queryCommand makes a command that prints hits. With no ask, they are those of a within query.
+func queryCommand(command *cobra.Command, k int, more string, ask func(call, *client.Collection, client.Query) (client.Answer, error)) *cobra.Command {
+	q := addQuery(command, k, placeFlags+rulerFlags+regionFlags+answerFlags+more)
+	format := addChoice(command, "output", "o", "the format", "table", "json", "csv", "geojson", "jsonl")
+	return connected(command, func(c call) error {
 		schema, err := c.schema()
 		if err != nil {
 			return err
 		}
-		q.Stale = consistency.value == "stale"
-		answer, err := ask(c.client.Collection(schema.Name), c.Context(), q)
+		collection, out := c.client.Collection(schema.Name), files.Output{Metric: schema.Metric, Dimensions: schema.Dimensions, Distances: q.At != nil || q.ID != ""}
+		var answer client.Answer
+		switch {
+		case ask != nil:
+			answer, err = ask(c, collection, *q)
+		case q.Explain || q.Stale:
+			answer, err = collection.Within(c.Context(), *q)
+		default:
+			out.Hits = collection.WithinAll(c.Context(), *q)
+			return c.printHits(out, format.value)
+		}
 		if err != nil {
 			return err
 		}
@@ -47,48 +80,49 @@ func queryCommand(command *cobra.Command, ask func(*client.Collection, context.C
 		if q.Stale {
 			c.say("the answer is at most %v old", answer.Age.Round(time.Millisecond))
 		}
-		return c.printHits(schema, answer.Hits, format.value)
+		out.Hits = func(yield func(client.Hit, error) bool) {
+			_ = slices.ContainsFunc(answer.Hits, func(h client.Hit) bool { return !yield(h, nil) })
+		}
+		return c.printHits(out, format.value)
 	})
-	flags := command.Flags()
-	flags.Float64SliceVar(&q.At, "at", nil, "the place to ask from: LON,LAT on geo")
-	flags.StringVar(&q.ID, "id", "", "the stored point to ask from")
-	flags.IntVarP(&q.K, "k", "k", 10, "how many neighbours")
-	flags.BoolVar(&q.Explain, "explain", false, "say which shards were read")
-	flags.Lookup("at").DefValue = ""
-	consistency = addChoice(command, "consistency", "", "stale allows a slightly earlier state", "strict", "stale")
-	format = addChoice(command, "output", "o", "the format", "table", "json", "csv", "geojson", "jsonl")
-	return command
 }
 
-func (c call) printHits(schema client.Schema, hits []client.Hit, format string) error {
-	switch format {
-	case "table":
-		hitTable(schema, hits).print(c.OutOrStdout(), "")
-		return nil
-	case "json":
-		list := make([]files.JSONHit, len(hits))
-		for i, h := range hits {
-			list[i] = files.JSONHit{ID: h.ID, At: h.At, Distance: &h.Distance, Fields: h.Fields}
-		}
-		return printJSON(c.OutOrStdout(), map[string]any{"hits": list})
+func (c call) printHits(out files.Output, format string) error {
+	if format != "table" && format != "json" {
+		return out.Write(c.OutOrStdout(), format)
 	}
-	return files.Output{Metric: schema.Metric, Dimensions: schema.Dimensions, Distances: true, Hits: func(yield func(client.Hit, error) bool) {
-		for _, h := range hits {
-			if !yield(h, nil) {
-				return
-			}
+	var hits []client.Hit
+	for h, err := range out.Hits {
+		if hits = append(hits, h); err != nil {
+			return err
 		}
-	}}.Write(c.OutOrStdout(), format)
+	}
+	if format == "json" {
+		return printJSON(c.OutOrStdout(), map[string]any{"hits": jsonHits(hits)})
+	}
+	hitTable(out, hits).print(c.OutOrStdout(), "")
+	return nil
 }
 
-func hitTable(schema client.Schema, hits []client.Hit) *table {
+func jsonHits(hits []client.Hit) []files.JSONHit {
+	list := make([]files.JSONHit, len(hits))
+	for i, h := range hits {
+		list[i] = files.NewJSONHit(h.Point, &h.Distance)
+	}
+	return list
+}
+
+func hitTable(schema files.Output, hits []client.Hit) *table {
 	numeric := map[string]bool{}
 	for _, h := range hits {
 		for name, value := range h.Fields {
 			_, numeric[name] = value.(float64)
 		}
 	}
-	titles, names := []string{"ID", ">DISTANCE"}, slices.Sorted(maps.Keys(numeric))
+	titles, names := []string{"ID"}, slices.Sorted(maps.Keys(numeric))
+	if schema.Distances {
+		titles = append(titles, ">DISTANCE")
+	}
 	for _, name := range files.CoordNames(schema.Metric, schema.Dimensions) {
 		titles = append(titles, ">"+strings.ToUpper(name))
 	}
@@ -100,7 +134,10 @@ func hitTable(schema client.Schema, hits []client.Hit) *table {
 	}
 	t := newTable(titles...)
 	for _, h := range hits {
-		cells := []any{h.ID, length(schema.Metric, h.Distance)}
+		cells := []any{h.ID}
+		if schema.Distances {
+			cells = append(cells, length(schema.Metric, h.Distance))
+		}
 		for _, x := range h.At {
 			cells = append(cells, files.Number(x))
 		}

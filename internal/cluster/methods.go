@@ -34,12 +34,12 @@ var (
 
 	// Stage takes a Target and a ledger entry, and returns once the group has committed it.
 	Stage = link.Method{Number: 6, Lane: link.Bulk}
-	// Write takes a Target, a key and a batch to a directory's leader, and returns a version.
+	// Write takes a Target, a key, a version or 0, and a batch to a directory's leader, and returns a version.
 	Write = link.Method{Number: 7, Lane: link.Bulk}
 	// Probe takes a Target, and returns once a leader with a quorum has revealed its Need.
 	Probe = link.Method{Number: 8, Lane: link.Control}
 
-	// Ask takes a Target, a shape, an extent and questions for a shard.
+	// Ask takes a Target, a shape, a spread and questions for a shard.
 	Ask = link.Method{Number: 9, Lane: link.Query}
 	// Locate takes a Target and ids, and returns their places.
 	Locate = link.Method{Number: 10, Lane: link.Query}
@@ -47,6 +47,17 @@ var (
 	OpenScan = link.Method{Number: 11, Lane: link.Query}
 	// NextPage takes a cursor, and returns its next page, which is empty at the end.
 	NextPage = link.Method{Number: 12, Lane: link.Bulk}
+
+	// Pin takes what Ask does, with no questions, and returns a cursor that keeps that view.
+	Pin = link.Method{Number: 16, Lane: link.Query}
+	// AskPinned takes such a cursor, and questions.
+	AskPinned = link.Method{Number: 17, Lane: link.Query}
+	// Unpin closes a cursor.
+	Unpin = link.Method{Number: 18, Lane: link.Query}
+	// Touches takes a directory's Target and an earlier version, and returns the places written between them.
+	Touches = link.Method{Number: 19, Lane: link.Query}
+	// Review takes what Pin does and the time, and returns a shard's outlook and the batch that is due.
+	Review = link.Method{Number: 20, Lane: link.Query}
 
 	// Inspect returns how a node's replicas stand.
 	Inspect = Call[struct{}, Report]{Number: 13, Lane: link.Control}

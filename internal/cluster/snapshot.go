@@ -1,8 +1,11 @@
 package cluster
 
 import (
+	"cmp"
 	"context"
-	"slices"
+
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
 
 	"github.com/catchment/catchment/internal/catalog"
 	"github.com/catchment/catchment/internal/codec"
@@ -10,13 +13,14 @@ import (
 	"github.com/catchment/catchment/internal/query"
 	"github.com/catchment/catchment/partition"
 	"github.com/catchment/catchment/shard"
+	"github.com/catchment/catchment/spatial"
 )
 
 // Snapshot reads a collection as of one version. It is a query.Shards.
 type Snapshot struct {
 	State      *catalog.State
 	Collection *catalog.Collection
-	// Version is that of State. It may be set back as far as the collection's shape goes.
+	// Version is that of State. Rewound sets it back.
 	Version uint64
 	// Node, if set, is the only one that is asked.
 	Node string
@@ -24,11 +28,19 @@ type Snapshot struct {
 	Received func(bytes int) error
 
 	client *Client
+	pins   []*Cursor // of each shard, once it is pinned
 }
 
 // Snapshot returns a collection of a state.
 func (c *Client) Snapshot(state *catalog.State, collection *catalog.Collection) *Snapshot {
 	return &Snapshot{State: state, Collection: collection, Version: state.Version, client: c}
+}
+
+// Beside returns another collection of the snapshot's state, as of that state.
+func (s *Snapshot) Beside(collection *catalog.Collection) *Snapshot {
+	other := s.client.Snapshot(s.State, collection)
+	other.Received = s.Received
+	return other
 }
 
 // Map returns the collection's partition map.
@@ -61,21 +73,69 @@ func (s *Snapshot) read(ctx context.Context, group uint64, m link.Method, reques
 	return d, node, err
 }
 
+// Spread returns bounds on the collection's points.
+func (s *Snapshot) Spread() shard.Spread {
+	if c := s.Collection; s.Version < c.Reviewed {
+		return shard.Spread{Extent: c.Extent, Drift: c.Roamed}
+	}
+	return shard.Spread{Extent: s.Collection.Extent, Drift: s.Collection.Outlook.Drift}
+}
+
+// view starts a request for a view of a shard.
+func (s *Snapshot) view(i, size int) codec.Encoder {
+	e, spread := s.target(s.Collection.Shape.Shards[i]).Message(112+size), s.Spread()
+	e.Uint(s.Collection.Shape.ID)
+	e.Floats(spread.Extent)
+	EncodeDrift(&e, spread.Drift)
+	return e
+}
+
+// EncodeDrift appends a drift.
+func EncodeDrift(e *codec.Encoder, drift spatial.Drift) {
+	if e.Bool(!drift.Still()); !drift.Still() {
+		for _, x := range append(drift.Terms[:], drift.Time) {
+			e.Float(x)
+		}
+	}
+}
+
+// DecodeDrift reads one.
+func DecodeDrift(d *codec.Decoder) spatial.Drift {
+	if !d.Bool() {
+		return spatial.Drift{}
+	}
+	return spatial.Drift{Terms: [4]float64{d.Float(), d.Float(), d.Float(), d.Float()}, Time: d.Float()}
+}
+
 // Ask puts questions to a shard.
 func (s *Snapshot) Ask(ctx context.Context, i int, asks []shard.Ask) ([]shard.Answer, error) {
-	shape := s.Collection.Shape
-	e := s.target(shape.Shards[i]).Message(64 + 32*len(asks))
-	e.Uint(shape.ID)
-	e.Floats(s.Collection.Extent)
-	e.Int(len(asks))
-	for _, ask := range asks {
-		e = ask.Encode(e)
+	var reply []byte
+	var err error
+	if s.pins != nil {
+		reply, err = s.client.Pool.Call(ctx, s.pins[i].node, AskPinned, shard.EncodeAsks(Number(s.pins[i].id), asks))
+	} else {
+		var d *codec.Decoder
+		d, _, err = s.read(ctx, s.Collection.Shape.Shards[i], Ask, shard.EncodeAsks(s.view(i, 32*len(asks)), asks))
+		reply = d.Rest()
 	}
-	d, _, err := s.read(ctx, shape.Shards[i], Ask, e)
 	if err != nil {
 		return nil, err
 	}
-	return shard.DecodeAnswers(d.Rest(), len(asks), len(shape.Shards))
+	return shard.DecodeAnswers(reply, len(asks), s.Map().Shards())
+}
+
+// Review returns the outlook of the points that a shard owns, and the writes that are due
+// at a time: deletes of those that have expired, and moving ones filed anew.
+func (s *Snapshot) Review(ctx context.Context, i int, now float64) (outlook catalog.Outlook, due []spatial.Point, err error) {
+	e := s.view(i, 8)
+	e.Float(now)
+	d, _, err := s.read(ctx, s.Collection.Shape.Shards[i], Review, e)
+	if err != nil {
+		return outlook, nil, err
+	}
+	outlook = catalog.Outlook{Drift: DecodeDrift(d), Expiry: d.Float()}
+	batch, err := shard.DecodeBatch(d.Rest())
+	return outlook, append(batch.Remove, batch.Insert...), cmp.Or(d.End(), err)
 }
 
 // Locate returns the place of each id, or nil for one that the collection lacks.
@@ -107,6 +167,33 @@ func (s *Snapshot) Locate(ctx context.Context, ids []string) ([][]float64, error
 	})
 }
 
+// Find returns each id's point, which has no place if the collection lacks it.
+func (s *Snapshot) Find(ctx context.Context, ids []string) ([]spatial.Point, error) {
+	places, err := s.Locate(ctx, ids)
+	if err != nil {
+		return nil, err
+	}
+	var asks []shard.Ask
+	for i, at := range places {
+		if at != nil {
+			asks = append(asks, shard.Ask{Kind: shard.Find, At: at, ID: ids[i]})
+		}
+	}
+	found, replies := make([]spatial.Point, len(ids)), query.AskOwners(ctx, s, asks)
+	for i, at := range places {
+		switch {
+		case at == nil:
+			continue
+		case replies[0].Err != nil:
+			return nil, replies[0].Err
+		case len(replies[0].Hits) != 1:
+			return nil, status.Errorf(codes.Internal, "the directory has point %q, and its shard does not", ids[i])
+		}
+		found[i], replies = replies[0].Hits[0].Point, replies[1:]
+	}
+	return found, nil
+}
+
 // Census returns, for each shard, the answer that counts its own and its halo points.
 func (s *Snapshot) Census(ctx context.Context) ([]shard.Answer, error) {
 	counts := make([]shard.Answer, s.Map().Shards())
@@ -117,74 +204,4 @@ func (s *Snapshot) Census(ctx context.Context) ([]shard.Answer, error) {
 		}
 		return err
 	})
-}
-
-// Part says what a scan of a shard returns.
-type Part struct {
-	Kind PartKind
-	// Share is how much of the points a sample has. With 0, it has a few thousand.
-	Share float64
-}
-
-// PartKind is a kind of Part.
-type PartKind int
-
-// The kinds. The numbers are sent between processes.
-const (
-	Owned   PartKind = iota // the points that it owns
-	Held                    // those, and its halo
-	Seeding                 // those that it owns and the new shards of the next shape hold
-	Sampled                 // some of those that it owns, drawn evenly
-	Busy                    // not points, but the places of its latest work
-)
-
-// Cursor reads one group page by page. It keeps its version for as long as it is read.
-type Cursor struct {
-	client *Client
-	node   string
-	id     uint64
-}
-
-// Scan opens a cursor on a group. A shard's pages are encoded batches, and a
-// directory's are encoded changes.
-func (s *Snapshot) Scan(ctx context.Context, group uint64, part Part) (*Cursor, error) {
-	e := s.target(group).Message(0)
-	e.Uint(s.Collection.Shape.ID)
-	e.Int(int(part.Kind))
-	e.Float(part.Share)
-	d, node, err := s.read(ctx, group, OpenScan, e)
-	if err != nil {
-		return nil, err
-	}
-	return &Cursor{s.client, node, d.Uint()}, d.End()
-}
-
-// ScanShards opens a cursor on each shard.
-func (s *Snapshot) ScanShards(ctx context.Context, part Part) ([]*Cursor, error) {
-	cursors := make([]*Cursor, s.Map().Shards())
-	return cursors, query.Try(len(cursors), func(i int) (err error) {
-		cursors[i], err = s.Scan(ctx, s.Collection.Shape.Shards[i], part)
-		return err
-	})
-}
-
-// Interleave passes on every page of the cursors, with the position of its
-// cursor. It takes from each in turn, so that none expires while it waits.
-func Interleave(ctx context.Context, cursors []*Cursor, use func(cursor int, page []byte) error) error {
-	ended := make([]bool, len(cursors))
-	for slices.Contains(ended, false) {
-		for i, c := range cursors {
-			if ended[i] {
-				continue
-			}
-			page, err := c.client.Pool.Call(ctx, c.node, NextPage, Number(c.id))
-			if ended[i] = len(page) == 0; !ended[i] {
-				err = use(i, page)
-			}
-			if err != nil {
-				return err
-			}
-		}
-	}
-	return nil
 }

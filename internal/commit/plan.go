@@ -1,6 +1,7 @@
 package commit
 
 import (
+	"cmp"
 	"slices"
 	"time"
 
@@ -11,6 +12,7 @@ import (
 	"github.com/catchment/catchment/internal/cluster"
 	"github.com/catchment/catchment/internal/directory"
 	"github.com/catchment/catchment/internal/ledger"
+	"github.com/catchment/catchment/internal/points"
 	"github.com/catchment/catchment/shard"
 	"github.com/catchment/catchment/spatial"
 )
@@ -30,8 +32,10 @@ func (p plan) admit(requests []*request) []*request {
 	w.mu.Unlock()
 	troubled := len(down) > 0 || slices.ContainsFunc(p.state.Nodes, func(n catalog.Node) bool { return n.Full })
 	active := p.collection.Shape.Has(w.Group)
+	// A write that spares later ones must also give way to those of its own batch.
+	slices.SortStableFunc(requests, func(a, b *request) int { return cmp.Compare(min(b.asOf, 1), min(a.asOf, 1)) })
 	return slices.DeleteFunc(requests, func(r *request) bool {
-		err := r.ctx.Err()
+		err := cmp.Or(r.ctx.Err(), p.spare(r))
 		switch {
 		case err != nil:
 		case !active:
@@ -47,6 +51,18 @@ func (p plan) admit(requests []*request) []*request {
 		}
 		return err != nil
 	})
+}
+
+// spare takes from a request the ids that have been written since its version.
+func (p plan) spare(r *request) (err error) {
+	for _, points := range []*[]spatial.Point{&r.batch.Remove, &r.batch.Insert} {
+		if r.asOf == 0 {
+			break
+		} else if *points, err = p.writer.Directory.Untouched(r.asOf, *points); err != nil {
+			return status.Error(codes.FailedPrecondition, err.Error())
+		}
+	}
+	return nil
 }
 
 // obstacle says why a request cannot be staged, or returns nil.
@@ -109,6 +125,9 @@ func (p plan) make(requests []*request) (*catalog.Commit, [][]byte, error) {
 		return nil, nil, err
 	}
 	record := &catalog.Commit{Attempt: w.attempt, Previous: p.state.Group(w.Group).Last, Epoch: p.collection.Epoch}
+	for _, point := range batch.Insert {
+		record.Outlook = record.Outlook.Union(OutlookOf(p.collection.Shape.Map.Space(), point))
+	}
 	var stages [][]byte
 	stage := func(group uint64, size int, encode func([]byte) []byte) {
 		if !slices.Contains(record.Groups, group) {
@@ -137,6 +156,15 @@ func (p plan) make(requests []*request) (*catalog.Commit, [][]byte, error) {
 		}
 	}
 	return record, stages, nil
+}
+
+// OutlookOf returns that of one stored point.
+func OutlookOf(space spatial.Space, p spatial.Point) catalog.Outlook {
+	o := catalog.Outlook{Expiry: points.Expiry(p.Data)}
+	if p.Motion != nil {
+		o.Drift = space.Drift(p)
+	}
+	return o
 }
 
 // moves returns the batch that gives each id its new place.

@@ -12,6 +12,7 @@ import (
 
 	"github.com/catchment/catchment/internal/catalog"
 	"github.com/catchment/catchment/internal/ledger"
+	"github.com/catchment/catchment/shard"
 	"github.com/catchment/catchment/spatial"
 )
 
@@ -142,7 +143,7 @@ func TestTheMapIsAFunctionOfTheVersion(t *testing.T) {
 	w.mustPut(3, "c", -6)
 	w.assertHolds(w.low, "a")
 	w.shards[fresh].Forget(w.Latest().Version)
-	if _, err := w.shards[fresh].View(prepared, w.cover(), nil); !errors.Is(err, spatial.ErrForgotten) {
+	if _, err := w.shards[fresh].View(prepared, w.cover(), shard.Spread{}); !errors.Is(err, spatial.ErrForgotten) {
 		t.Errorf("a read from before the shard's history: %v", err)
 	}
 }

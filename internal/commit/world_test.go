@@ -131,7 +131,7 @@ func batchOf(id string, x float64) shard.Batch {
 }
 
 func (w *world) put(key byte, id string, x float64) (uint64, error) {
-	return w.writer.Write(w.t.Context(), directory.Key{key}, batchOf(id, x))
+	return w.writer.Write(w.t.Context(), directory.Key{key}, batchOf(id, x), 0)
 }
 
 func (w *world) mustPut(key byte, id string, x float64) uint64 {
@@ -147,7 +147,7 @@ func (w *world) mustPut(key byte, id string, x float64) uint64 {
 func (w *world) assertHolds(group uint64, want ...string) {
 	w.t.Helper()
 	w.ledger(group).Follow(w.Latest())
-	view, err := w.shards[group].View(w.Latest().Version, w.cover(), nil)
+	view, err := w.shards[group].View(w.Latest().Version, w.cover(), shard.Spread{})
 	var got []string
 	for page := range view.Scan(func(spatial.Vec) bool { return true }) {
 		batch, _ := shard.DecodeBatch(page)

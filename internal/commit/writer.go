@@ -85,6 +85,7 @@ type request struct {
 	ctx     context.Context
 	key     directory.Key
 	batch   shard.Batch // its removals have ids alone
+	asOf    uint64
 	size    int
 	done    chan struct{}
 	version uint64
@@ -92,9 +93,10 @@ type request struct {
 }
 
 // Write applies a batch, unless one with the same key has been, and returns a
-// version that has it. The batch may name an id only once.
-func (w *Writer) Write(ctx context.Context, key directory.Key, batch shard.Batch) (uint64, error) {
-	r := &request{ctx: ctx, key: key, batch: batch, size: batch.Size() + 64, done: make(chan struct{})}
+// version that has it. The batch may name an id only once. Unless asOf is 0,
+// it skips the ids that have been written since that version.
+func (w *Writer) Write(ctx context.Context, key directory.Key, batch shard.Batch, asOf uint64) (uint64, error) {
+	r := &request{ctx: ctx, key: key, batch: batch, asOf: asOf, size: batch.Size() + 64, done: make(chan struct{})}
 	w.mu.Lock()
 	switch {
 	case w.stopped:

@@ -177,7 +177,7 @@ func (r *restore) fill(ctx context.Context, collection uint64, page []spatial.Po
 		if state.Collection(collection) == nil {
 			return status.Error(codes.Unavailable, "the restore paused for so long that it was taken for abandoned")
 		}
-		_, err := r.write(ctx, state, state.Collection(collection), id, page, cluster.Patience)
+		_, err := r.cluster.Snapshot(state, state.Collection(collection)).Write(ctx, cluster.Writing{ID: id, Points: page, Patience: cluster.Patience})
 		return err
 	})
 }

@@ -13,6 +13,7 @@ import (
 	"github.com/catchment/catchment/internal/cluster"
 	"github.com/catchment/catchment/internal/limits"
 	"github.com/catchment/catchment/internal/query"
+	"github.com/catchment/catchment/internal/wire"
 	"github.com/catchment/catchment/partition"
 	"github.com/catchment/catchment/spatial"
 )
@@ -24,15 +25,25 @@ const (
 	leastShardPoints = 10
 )
 
-func schemaOf(r *api.CreateCollectionRequest) (catalog.Schema, error) {
+func schemaOf(r *api.CreateCollectionRequest) (catalog.Schema, spatial.Space, error) {
 	schema := catalog.Schema{
 		Name: r.GetName(), Metric: spatial.Metric(r.GetMetric()), Dimensions: int(r.GetDimensions()),
 		MaxShardPoints: cmp.Or(int(r.GetMaxShardPoints()), defaultShardPoints), MinShards: cmp.Or(int(r.GetMinShards()), 1),
 		ReverseK: cmp.Or(int(r.GetReverseK()), defaultReverseK),
 	}
+	switch rings, err := wire.DecodePolygon(r.GetBoundary()); {
+	case err != nil:
+		return schema, spatial.Space{}, invalid("boundary: %v", err)
+	case len(rings) > 1:
+		return schema, spatial.Space{}, invalid("boundary: it has a hole at %v; it must be a simple polygon", rings[1][:min(1, len(rings[1]))])
+	case len(rings) == 1:
+		if schema.Boundary = rings[0]; len(rings[0]) > 3 && rings[0][0] == rings[0][len(rings[0])-1] {
+			schema.Boundary = rings[0][:len(rings[0])-1]
+		}
+	}
 	space, err := checkSchema(schema)
 	schema.Dimensions = space.Dimensions()
-	return schema, err
+	return schema, space, err
 }
 
 func checkSchema(schema catalog.Schema) (spatial.Space, error) {
@@ -51,7 +62,7 @@ func checkSchema(schema catalog.Schema) (spatial.Space, error) {
 }
 
 func (s *service) CreateCollection(ctx context.Context, r *api.CreateCollectionRequest) (*api.Collection, error) {
-	schema, err := schemaOf(r)
+	schema, space, err := schemaOf(r)
 	if err = cmp.Or(err, checkCount(len(r.GetSample()))); err != nil {
 		return nil, err
 	}
@@ -62,7 +73,6 @@ func (s *service) CreateCollection(ctx context.Context, r *api.CreateCollectionR
 	if r.GetExpectedPoints() < 0 {
 		return nil, invalid("expected_points is %d; it cannot be negative", r.GetExpectedPoints())
 	}
-	space, _ := schema.Space()
 	expected := max(r.GetExpectedPoints(), int64(len(r.GetSample())), 1)
 	sample := partition.Sample{Share: float64(len(r.GetSample())) / float64(expected)}
 	for i, place := range r.GetSample() {
@@ -111,6 +121,7 @@ func summary(c *catalog.Collection) *api.Collection {
 	return &api.Collection{
 		Id: c.ID, Name: c.Name, Metric: string(c.Metric), Dimensions: int32(c.Dimensions),
 		MaxShardPoints: int32(c.MaxShardPoints), MinShards: int32(c.MinShards), ReverseK: int32(c.ReverseK),
+		Boundary: wire.EncodePolygon(c.Boundary), Moving: !c.Outlook.Drift.Still(),
 	}
 }
 
@@ -142,7 +153,10 @@ func (s *service) DescribeCollection(ctx context.Context, r *api.DescribeCollect
 			width := shape.Layout.Halos[i]
 			one := &api.Shard{
 				Id: shape.Shards[i], Points: int64(count.Count), HaloPoints: int64(count.Halo),
-				HaloWidth: v.Map().Space().Distance(spatial.Rank(width * width)),
+				HaloWidth: width,
+			}
+			if v.Collection.Metric == spatial.Geo {
+				one.HaloWidth = v.space().Distance(spatial.Rank(width * width))
 			}
 			for _, m := range v.State.Group(one.GetId()).Members {
 				one.Replicas = append(one.Replicas, v.State.NodeName(m.Node))

@@ -13,6 +13,7 @@ import (
 	"errors"
 	"fmt"
 	"runtime"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -51,7 +52,8 @@ type Coordinator struct {
 	server   *grpc.Server
 	gateway  *gateway.Gateway
 	stop     context.CancelFunc
-	stopping atomic.Bool
+	draining context.Context
+	drain    context.CancelFunc
 }
 
 // service is the API.
@@ -63,6 +65,10 @@ type service struct {
 	// effort is that of the queries in flight.
 	effort     atomic.Int64
 	mostEffort int64
+	// hubs has that of each watched.
+	hubs sync.Map
+	// draining ends when the coordinator starts to stop.
+	draining context.Context
 }
 
 // Start begins to serve. Until it has found its cluster, it refuses requests as unavailable.
@@ -75,7 +81,8 @@ func Start(config Config) (*Coordinator, error) {
 		return nil, err
 	}
 	c := &Coordinator{Member: m}
-	s := &service{cluster: m.Cluster, mostEffort: int64(effortPerCore * runtime.GOMAXPROCS(0))}
+	c.draining, c.drain = context.WithCancel(context.Background())
+	s := &service{cluster: m.Cluster, draining: c.draining, mostEffort: int64(effortPerCore * runtime.GOMAXPROCS(0))}
 	c.server = gate.New(config.WorkBytes).Server(&api.Catchment_ServiceDesc, s, grpc.InTapHandle(s.shed),
 		grpc.KeepaliveEnforcementPolicy(keepalive.EnforcementPolicy{MinTime: 5 * time.Second, PermitWithoutStream: true}),
 		grpc.KeepaliveParams(keepalive.ServerParameters{Time: 30 * time.Second, Timeout: 10 * time.Second}))
@@ -110,7 +117,7 @@ func (c *Coordinator) live(ctx context.Context) {
 func (c *Coordinator) Ready() error {
 	state, age, known := c.Cluster.Stale()
 	switch {
-	case c.stopping.Load():
+	case c.draining.Err() != nil:
 		return errors.New("stopping")
 	case !known || !state.Founded():
 		return errors.New("looking for the cluster")
@@ -122,7 +129,7 @@ func (c *Coordinator) Ready() error {
 
 // Drain refuses new requests, and waits for those under way.
 func (c *Coordinator) Drain(ctx context.Context) {
-	c.stopping.Store(true)
+	c.drain()
 	c.DrainHTTP(ctx)
 	defer context.AfterFunc(ctx, c.server.Stop)()
 	c.server.GracefulStop()
@@ -134,6 +141,7 @@ func (*Coordinator) Failed() <-chan error { return nil }
 // Close stops the coordinator at once.
 func (c *Coordinator) Close() error {
 	c.stop()
+	c.drain()
 	c.server.Stop()
 	return errors.Join(c.gateway.Close(), c.Member.Close())
 }

@@ -2,16 +2,14 @@ package coord
 
 import (
 	"context"
+	"slices"
 
 	"google.golang.org/grpc"
-	"google.golang.org/grpc/codes"
-	"google.golang.org/grpc/status"
 
 	"github.com/catchment/catchment/api"
 	"github.com/catchment/catchment/internal/cluster"
 	"github.com/catchment/catchment/internal/limits"
 	"github.com/catchment/catchment/internal/points"
-	"github.com/catchment/catchment/internal/query"
 	"github.com/catchment/catchment/shard"
 	"github.com/catchment/catchment/spatial"
 )
@@ -21,26 +19,11 @@ func (s *service) GetPoints(ctx context.Context, r *api.GetPointsRequest) (reply
 		return nil, err
 	}
 	err = s.read(ctx, r.GetCollection(), r.GetConsistency(), func(v view) error {
-		places, err := v.Locate(ctx, r.GetIds())
+		found, err := v.Find(ctx, r.GetIds())
 		if err != nil {
 			return err
 		}
-		var asks []shard.Ask
-		for i, at := range places {
-			if at != nil {
-				asks = append(asks, shard.Ask{Kind: shard.Find, At: at, ID: r.GetIds()[i]})
-			}
-		}
-		var found []spatial.Point
-		for i, got := range query.AskOwners(ctx, v.Snapshot, asks) {
-			if got.Err != nil {
-				return got.Err
-			}
-			if len(got.Hits) != 1 {
-				return status.Errorf(codes.Internal, "the directory has point %q, and its shard does not", asks[i].ID)
-			}
-			found = append(found, got.Hits[0].Point)
-		}
+		found = slices.DeleteFunc(found, func(p spatial.Point) bool { return p.At == nil })
 		if (shard.Batch{Insert: found}).Size() > limits.AnswerBytes {
 			return invalid("the answer has over %d MiB; ask for fewer points", limits.AnswerBytes>>20)
 		}

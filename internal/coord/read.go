@@ -2,6 +2,7 @@ package coord
 
 import (
 	"context"
+	"slices"
 	"time"
 
 	"google.golang.org/grpc/codes"
@@ -11,13 +12,45 @@ import (
 	"github.com/catchment/catchment/internal/cluster"
 	"github.com/catchment/catchment/internal/gate"
 	"github.com/catchment/catchment/internal/rounds"
+	"github.com/catchment/catchment/spatial"
 )
 
 // view is a collection at the version that a request reads.
 type view struct {
 	*cluster.Snapshot
-	age *float64 // in seconds, for a stale read
+	age     *float64 // in seconds, for a stale read
+	version uint64   // that is asked for; the snapshot may have a later one with the same points
 }
+
+// at returns the view as of an earlier version.
+func (v view) at(version uint64) (_ view, err error) {
+	v.version = version
+	v.Snapshot, err = v.Rewound(version)
+	return v, err
+}
+
+// beside returns another collection at the same version, whose points can be measured against these.
+func (v view) beside(name string) (view, error) {
+	c, err := lookup(v.State, name)
+	if err != nil {
+		return v, err
+	}
+	if a, b := v.Collection.Schema, c.Schema; a.Metric != b.Metric || a.Dimensions != b.Dimensions || !slices.Equal(a.Boundary, b.Boundary) {
+		return v, invalid("collection %q is under %s in %d dimensions and %q under %s in %d; they must be alike, in their boundaries too", a.Name, a.Metric, a.Dimensions, b.Name, b.Metric, b.Dimensions)
+	}
+	v.Snapshot = v.Beside(c)
+	return v.at(v.version)
+}
+
+// pinned returns a view that can be read for as long as ctx lasts. What it reads is not charged for, since a stream lets it go again.
+func (v view) pinned(ctx context.Context) (_ view, err error) {
+	v.Snapshot, err = v.Pinned(ctx)
+	return v, err
+}
+
+func (v view) space() spatial.Space { return v.Map().Space() }
+
+func (v view) moving() bool { return !v.Spread().Drift.Still() }
 
 func lookup(state *catalog.State, name string) (*catalog.Collection, error) {
 	if c := state.Named(name); c != nil {
@@ -70,7 +103,7 @@ func (s *service) readAt(ctx context.Context, state *catalog.State, name string,
 	}
 	snapshot := s.cluster.Snapshot(state, c)
 	snapshot.Received = func(bytes int) error { return gate.Charge(ctx, 4*bytes) }
-	return use(view{snapshot, age})
+	return use(view{snapshot, age, state.Version})
 }
 
 // readHopefully is read for a use with no side effects. While writes are rare, it

@@ -4,8 +4,6 @@ import (
 	"cmp"
 	"context"
 	"crypto/rand"
-	"crypto/sha256"
-	"slices"
 	"sync"
 	"time"
 
@@ -15,19 +13,11 @@ import (
 	"github.com/catchment/catchment/api"
 	"github.com/catchment/catchment/internal/catalog"
 	"github.com/catchment/catchment/internal/cluster"
-	"github.com/catchment/catchment/internal/codec"
-	"github.com/catchment/catchment/internal/directory"
 	"github.com/catchment/catchment/internal/gate"
 	"github.com/catchment/catchment/internal/limits"
 	"github.com/catchment/catchment/internal/points"
-	"github.com/catchment/catchment/internal/query"
-	"github.com/catchment/catchment/shard"
 	"github.com/catchment/catchment/spatial"
 )
-
-// chunkBytes is about how much of a request has one key. Chunks depend on the
-// request alone, so a retry has the same keys however the directory has split.
-const chunkBytes = 256 << 10
 
 // goroutineBytes is about what one request of a batch takes beyond its points.
 const goroutineBytes = 16 << 10
@@ -117,7 +107,7 @@ func (s *service) change(ctx context.Context, name, id string, patience time.Dur
 				return err
 			}
 		}
-		reply.Version, err = s.write(ctx, state, c, id, lastOfEach(all), patience)
+		reply.Version, err = s.cluster.Snapshot(state, c).Write(ctx, cluster.Writing{ID: id, Points: lastOfEach(all), Patience: patience})
 		return err
 	}
 	return reply, afresh(ctx, func(first bool) error {
@@ -147,53 +137,4 @@ func lastOfEach(all []spatial.Point) []spatial.Point {
 		}
 	}
 	return kept
-}
-
-// part is what one directory group gets of one chunk.
-type part struct {
-	group uint64
-	key   directory.Key
-	batch shard.Batch
-}
-
-// write commits points of distinct ids, and returns a version that has them all.
-func (s *service) write(ctx context.Context, state *catalog.State, c *catalog.Collection, id string, all []spatial.Point, patience time.Duration) (uint64, error) {
-	var parts []part
-	for len(all) > 0 {
-		n, size := 0, 0
-		for ; n < len(all) && size < chunkBytes; n++ {
-			size += shard.Size(all[n])
-		}
-		parts, all = append(parts, divide(c.Shape, id, all[:n], size)...), all[n:]
-	}
-	versions := make([]uint64, len(parts)+1)
-	versions[len(parts)] = state.Version
-	err := query.Try(len(parts), func(i int) (err error) {
-		p := parts[i]
-		e := cluster.TargetOf(state, p.group).Message(32 + p.batch.Size())
-		e.Bytes(p.key[:])
-		versions[i], err = cluster.DecodeNumber(s.cluster.Call(ctx, p.group, cluster.Write, p.batch.Encode(e), patience))
-		return err
-	})
-	return slices.Max(versions), err
-}
-
-// divide gives a chunk its key, and deals it out to the directory's ranges. The
-// key covers the content, so a request id that is used again by mistake loses nothing.
-func divide(shape *catalog.Shape, id string, chunk []spatial.Point, size int) []part {
-	content := make(codec.Encoder, 0, len(id)+size+16)
-	content.Text(id)
-	sum := sha256.Sum256(shard.Batch{Insert: chunk}.Encode(content))
-	parts := make([]part, len(shape.Directory))
-	for i, r := range shape.Directory {
-		parts[i] = part{group: r.Group, key: directory.Key(sum[:])}
-	}
-	for _, p := range chunk {
-		if batch := &parts[shape.RangeOf(p.ID)].batch; p.At == nil {
-			batch.Remove = append(batch.Remove, p)
-		} else {
-			batch.Insert = append(batch.Insert, p)
-		}
-	}
-	return slices.DeleteFunc(parts, func(p part) bool { return p.batch.Empty() })
 }

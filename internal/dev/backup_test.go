@@ -55,8 +55,11 @@ func storedPoints() (points []client.Point) {
 	for i := range 60 {
 		points = append(points, client.Point{ID: fmt.Sprintf("p%02d", i), At: []float64{float64(6*i - 177), float64(i*7%180 - 89)}, Fields: map[string]any{"n": float64(i), "odd": i%2 == 1, "name": "é"}})
 	}
+	points[1].Motion, points[2].ExpiresAt, points[41].Motion = &client.Motion{Since: 5, Speed: 20, Heading: 33}, 9e14, &client.Motion{Since: -1, Speed: 1}
 	return points
 }
+
+var storedCubic = client.Point{ID: "c", At: []float64{1, 2}, Motion: &client.Motion{Since: 3, Terms: [][]float64{{1, 0}, {0, 1}, {2, 2}}}}
 
 // recordFormats makes a folder with snapshots of every kind of group, and entries after them.
 func recordFormats(t *testing.T) {
@@ -64,9 +67,12 @@ func recordFormats(t *testing.T) {
 	c := devtest.Start(t, dev.Config{Data: folder, Nodes: 1, Adjust: func(n *node.Config) { n.SnapshotAfter = 1000 }})
 	stored, err := c.Client.Create(t.Context(), client.Schema{Name: "stored", Metric: client.Geo, MinShards: 2, Sample: [][]float64{{-90, 0}, {90, 0}}})
 	check(t, errors.Join(err, stored.Put(t.Context(), points[:40]...), stored.Put(t.Context(), client.Point{ID: "gone", At: points[0].At})))
+	_, errBent := c.Client.Create(t.Context(), client.Schema{Name: "bent", Metric: client.Geodesic, Boundary: oracle.Comb(2, 9)})
+	cubic, err := c.Client.Create(t.Context(), client.Schema{Name: "cubic", Metric: client.L1, Dimensions: 2})
+	check(t, errors.Join(errBent, err, cubic.Put(t.Context(), storedCubic)))
 	c.Until("every group has a snapshot", func() bool {
 		found, _ := filepath.Glob(filepath.Join(folder, "n1/groups/*/snapshots/*[0-9]"))
-		return len(found) == 4
+		return len(found) >= 4
 	})
 	var backup, archive bytes.Buffer
 	check(t, errors.Join(stored.Put(t.Context(), points[40:]...), stored.Delete(t.Context(), "gone"), c.Client.Backup(t.Context(), &backup), c.StopNode("n1")))
@@ -91,17 +97,23 @@ func TestStoredFormatsOpen(t *testing.T) {
 		folder := t.TempDir()
 		check(t, os.CopyFS(folder, archive))
 		c := devtest.Start(t, dev.Config{Data: folder, Nodes: 1})
-		assertStored(t, c.Client.Collection("stored"))
+		assertStored(t, c.Client)
 		backup, err := archive.Open("backup")
 		check(t, err)
 		_, err = c.Client.Restore(t.Context(), backup, client.RestoreOptions{Replace: true})
 		check(t, err)
-		assertStored(t, c.Client.Collection("stored"))
+		assertStored(t, c.Client)
 	}
 }
 
-func assertStored(t *testing.T, c *client.Collection) {
+func assertStored(t *testing.T, cluster *client.Client) {
 	t.Helper()
+	c := cluster.Collection("stored")
+	bent, errBent := cluster.Collection("bent").Describe(t.Context())
+	cubic, errCubic := cluster.Collection("cubic").Get(t.Context(), storedCubic.ID)
+	if check(t, errors.Join(errBent, errCubic)); !slices.Equal(bent.Boundary[:len(bent.Boundary)-1], oracle.Comb(2, 9)) || !reflect.DeepEqual(cubic, []client.Point{storedCubic}) {
+		t.Errorf("the others are %+v and %+v", bent, cubic)
+	}
 	want, ids := storedPoints(), []string{"gone"}
 	for _, p := range want {
 		ids = append(ids, p.ID)

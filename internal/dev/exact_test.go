@@ -1,8 +1,10 @@
 package dev_test
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
+	"maps"
 	"slices"
 	"testing"
 
@@ -28,7 +30,7 @@ type tracked struct {
 
 func track(t *testing.T, c devtest.Cluster, w *oracle.World, schema client.Schema, pool int) *tracked {
 	t.Helper()
-	schema.Metric, schema.Dimensions = client.Metric(w.Space.Metric()), w.Space.Dimensions()
+	schema.Metric, schema.Dimensions, schema.Boundary = client.Metric(w.Space.Metric()), w.Space.Dimensions(), w.Boundary
 	for range 40 * schema.MinShards {
 		schema.Sample = append(schema.Sample, w.Place())
 	}
@@ -57,9 +59,11 @@ func (tr *tracked) write(puts, deletes int) {
 	var points []client.Point
 	var ids []string
 	for range puts {
-		p := client.Point{ID: tr.world.ID(tr.pool), At: tr.world.Place()}
-		p.Fields = map[string]any{"x": p.At[0]}
-		points, tr.truth.Places[p.ID] = append(points, p), p.At
+		p, m := client.Point{ID: tr.world.ID(tr.pool), At: tr.world.Place()}, tr.world.Motion()
+		if p.Fields = oracle.Fields(p.ID); m != nil {
+			p.Motion = &client.Motion{Since: m.Since, Terms: m.Terms, Speed: m.Speed, Heading: m.Heading}
+		}
+		points, tr.truth.Places[p.ID], tr.truth.Motions[p.ID] = append(points, p), p.At, m
 	}
 	for range deletes {
 		ids = append(ids, tr.world.ID(tr.pool))
@@ -69,15 +73,30 @@ func (tr *tracked) write(puts, deletes int) {
 	check(tr.t, tr.Delete(tr.t.Context(), ids...))
 }
 
+// question draws a query with any options, as the client takes it and as the oracle does.
+func (tr *tracked) question() (client.Query, spatial.Query) {
+	meant := tr.world.Question(tr.truth, tr.pool)
+	q := client.Query{ID: meant.Self, K: meant.K, Time: &meant.Time}
+	if q.Filter, meant.Keep = tr.world.Filter(); q.ID == "" {
+		q.At = meant.At
+	}
+	meant.Scope = tr.world.Scope(meant.At)
+	s := cmp.Or(meant.Scope, new(spatial.Scope))
+	q.Metric, q.Axes, q.Radius, q.Box = client.Metric(s.Metric), s.Axes, s.Radius, (*client.Box)(s.Box)
+	if s.Polygon != nil {
+		q.Polygon = s.Polygon.Rings
+	}
+	if s.Cone != nil {
+		q.Cone = &client.Cone{Direction: s.Cone.Direction, Bearing: *cmp.Or(s.Cone.Bearing, new(0.)), HalfAngle: s.Cone.HalfAngle}
+	}
+	return q, meant
+}
+
 func (tr *tracked) verify() {
 	tr.t.Helper()
-	ctx, queries := tr.t.Context(), make([]client.Query, 8)
+	ctx, queries, meant := tr.t.Context(), make([]client.Query, 8), make([]spatial.Query, 8)
 	for i := range queries {
-		if at, self := tr.world.Question(tr.truth, tr.pool); self == "" {
-			queries[i] = client.Query{At: at, K: tr.world.K()}
-		} else {
-			queries[i] = client.Query{ID: self, K: tr.world.K()}
-		}
+		queries[i], meant[i] = tr.question()
 	}
 	nearest, errNearest := tr.NearestBatch(ctx, queries)
 	reverse, errReverse := tr.ReverseBatch(ctx, queries)
@@ -86,28 +105,25 @@ func (tr *tracked) verify() {
 	if int(d.Points) != len(tr.truth.Places) {
 		tr.t.Fatalf("%s has %d points, not %d", d.Name, d.Points, len(tr.truth.Places))
 	}
-	for i, q := range queries {
-		if q.ID != "" {
-			q.At = tr.truth.Places[q.ID]
-		}
-		tr.assertHits(q, nearest[i], tr.truth.Nearest(q.At, q.K, q.ID))
-		tr.assertHits(q, reverse[i], tr.truth.Reverse(q.At, q.K, q.ID))
+	for i, q := range meant {
+		tr.assertHits(q, nearest[i], tr.truth.Nearest(q))
+		tr.assertHits(q, reverse[i], tr.truth.Reverse(q))
 	}
 }
 
-func (tr *tracked) assertHits(q client.Query, got client.Result, want []string) {
+func (tr *tracked) assertHits(q spatial.Query, got client.Result, want []string) {
 	tr.t.Helper()
 	if got.Err != nil || !slices.EqualFunc(got.Hits, want, func(h client.Hit, id string) bool {
-		return h.ID == id && slices.Equal(h.At, tr.truth.Places[id]) && h.Fields["x"] == h.At[0]
+		return h.ID == id && slices.Equal(h.At, tr.truth.PlaceAt(id, q.Time)) && maps.Equal(h.Fields, oracle.Fields(id))
 	}) {
-		tr.t.Fatalf("%s: %+v = %+v; want %v", tr.Name(), q, got, want)
+		tr.t.Fatalf("%s: %+v in %+v = %+v; want %v", tr.Name(), q, q.Scope, got, want)
 	}
 }
 
 func TestTheClusterMatchesBruteForce(t *testing.T) {
 	c := devtest.Start(t, dev.Config{})
-	for seed := range oracle.Seeds(12) {
-		w := oracle.NewWorld(seed)
+	for seed := range oracle.Seeds(20) {
+		w := oracle.NewFamilyWorld(seed)
 		tr := track(t, c, w, client.Schema{Name: fmt.Sprint("seed", seed), MinShards: 1 + w.IntN(6)}, 200)
 		for range 3 {
 			tr.write(40, 20)

@@ -13,6 +13,7 @@ import (
 	"strings"
 
 	"github.com/catchment/catchment/client"
+	"github.com/catchment/catchment/internal/wire"
 )
 
 // features reads points from objects of three kinds: a GeoJSON feature, a point
@@ -47,6 +48,9 @@ func (f *File) openJSON(text func() io.Reader, start []byte) error {
 		reader.flat, suggested, f.Coords = &h, h.metric, h.coordNames()
 	} else if metric, ok := cmp.Or(members["metric"], first["metric"]).(string); ok {
 		suggested = client.Metric(metric)
+		if rings, _ := wire.ParsePolygon([]byte(cmp.Or(jsonOf(members["boundary"]), jsonOf(first["boundary"])))); len(rings) == 1 {
+			f.Boundary = rings[0]
+		}
 	}
 	f.Metric = cmp.Or(f.Metric, suggested)
 	reader.geo = f.Metric == client.Geo
@@ -123,7 +127,10 @@ func (r *features) point(o object, count int) (p client.Point, err error) {
 			p.Fields[name] = fieldOf(value)
 		}
 	}
-	return p, nil
+	if r.flat == nil && (o["motion"] != nil || o["expires_at"] != nil) {
+		err = readCourse(&p, jsonOf(o["motion"]), jsonOf(o["expires_at"]))
+	}
+	return p, err
 }
 
 // fieldOf keeps as text what a field cannot hold otherwise: a list, an object, or too many digits.
@@ -136,8 +143,7 @@ func fieldOf(value any) any {
 			return x
 		}
 	}
-	text, _ := json.Marshal(value)
-	return string(text)
+	return jsonOf(value)
 }
 
 // place returns an object's coordinates, and takes them out of a flat one.

@@ -44,6 +44,8 @@ type Row struct {
 type File struct {
 	// Metric is the one given, or else the one that the file suggests.
 	Metric client.Metric
+	// Boundary is that of an exported geodesic collection.
+	Boundary client.Ring
 	// Coords names the columns of the coordinates, if the file has columns.
 	Coords []string
 	// Notes says what was found out or assumed.

@@ -133,7 +133,7 @@ func (h *header) coordNames() (names []string) {
 }
 
 func (h *header) isField(column int) bool {
-	return column != h.id && !slices.Contains(h.coords, column)
+	return column != h.id && !slices.Contains(h.coords, column) && h.names[column] != motionColumn && h.names[column] != expiryColumn
 }
 
 // noPlace explains that a header lacks coordinates.

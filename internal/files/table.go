@@ -29,7 +29,7 @@ func (r record) empty() bool {
 }
 
 func (r record) cell(i int) string {
-	if i < len(r.cells) {
+	if 0 <= i && i < len(r.cells) {
 		return r.cells[i]
 	}
 	return ""
@@ -193,7 +193,7 @@ func (t *table) findFields(columns []kinds) (described []string, err error) {
 }
 
 func (t *table) rows(yield func(Row) bool) error {
-	count := 0
+	count, motion, expiry := 0, slices.Index(t.names, motionColumn), slices.Index(t.names, expiryColumn)
 	return t.body(func(r record) bool {
 		count++
 		row := Row{Line: r.line, Err: r.err}
@@ -204,6 +204,9 @@ func (t *table) rows(yield func(Row) bool) error {
 		}
 		if row.Err == nil {
 			row.At, row.Err = t.place(r)
+		}
+		if row.Err == nil && max(motion, expiry) >= 0 {
+			row.Err = readCourse(&row.Point, r.cell(motion), r.cell(expiry))
 		}
 		for _, f := range t.fields {
 			if value := f.value(r.cell(f.column)); value != nil {

@@ -2,25 +2,25 @@ package files
 
 import (
 	"bufio"
-	"encoding/csv"
 	"encoding/json"
 	"fmt"
 	"io"
 	"iter"
 	"maps"
 	"math"
-	"reflect"
-	"regexp"
-	"slices"
 	"strconv"
 
+	"google.golang.org/protobuf/types/known/structpb"
+
 	"github.com/catchment/catchment/client"
+	"github.com/catchment/catchment/internal/wire"
 )
 
 // Output is a list of points, or of hits, to write.
 type Output struct {
 	Metric     client.Metric
 	Dimensions int
+	Boundary   client.Ring
 	Hits       iter.Seq2[client.Hit, error]
 	Distances  bool
 }
@@ -44,8 +44,15 @@ type JSONHit struct {
 	At       []float64      `json:"at"`
 	Distance *float64       `json:"distance,omitempty"`
 	Fields   map[string]any `json:"fields,omitempty"`
-	// Metric is on the first line of a file, unless it is geo.
-	Metric client.Metric `json:"metric,omitempty"`
+	course
+	// Metric, unless it is geo, and Boundary are on the first line of a file.
+	Metric   client.Metric    `json:"metric,omitempty"`
+	Boundary *structpb.Struct `json:"boundary,omitempty"`
+}
+
+// NewJSONHit returns the form of a hit with a distance, or with nil.
+func NewJSONHit(p client.Point, distance *float64) JSONHit {
+	return JSONHit{ID: p.ID, At: p.At, Distance: distance, Fields: p.Fields, course: course{p.Motion, p.ExpiresAt}}
 }
 
 func (o Output) distance(h client.Hit) *float64 {
@@ -56,16 +63,17 @@ func (o Output) distance(h client.Hit) *float64 {
 }
 
 func (o Output) jsonLines(w *bufio.Writer) error {
-	encoder, metric := json.NewEncoder(w), o.Metric
+	encoder, first := json.NewEncoder(w), o.Metric != client.Geo
 	encoder.SetEscapeHTML(false)
 	for h, err := range o.Hits {
-		if metric == client.Geo {
-			metric = ""
+		line := NewJSONHit(h.Point, o.distance(h))
+		if first {
+			line.Metric, line.Boundary, first = o.Metric, wire.EncodePolygon(o.Boundary), false
 		}
 		if err == nil {
-			err = encoder.Encode(JSONHit{h.ID, h.At, o.distance(h), h.Fields, metric})
+			err = encoder.Encode(line)
 		}
-		if metric = ""; err != nil {
+		if err != nil {
 			return err
 		}
 	}
@@ -82,8 +90,14 @@ func (o Output) geoJSON(w *bufio.Writer) error {
 		ID         string         `json:"id"`
 		Geometry   geometry       `json:"geometry"`
 		Properties map[string]any `json:"properties"`
+		course
 	}
-	fmt.Fprintf(w, `{"type":"FeatureCollection","metric":%q,"features":[`, o.Metric)
+	fmt.Fprintf(w, `{"type":"FeatureCollection","metric":%q,`, o.Metric)
+	if o.Boundary != nil {
+		boundary, _ := json.Marshal(wire.EncodePolygon(o.Boundary))
+		fmt.Fprintf(w, `"boundary":%s,`, boundary)
+	}
+	fmt.Fprint(w, `"features":[`)
 	separator := "\n"
 	for h, err := range o.Hits {
 		if err != nil {
@@ -97,7 +111,7 @@ func (o Output) geoJSON(w *bufio.Writer) error {
 				break
 			}
 		}
-		data, err := json.Marshal(feature{"Feature", h.ID, geometry{"Point", h.At}, properties})
+		data, err := json.Marshal(feature{"Feature", h.ID, geometry{"Point", h.At}, properties, course{h.Motion, h.ExpiresAt}})
 		if err != nil {
 			return err
 		}
@@ -125,109 +139,4 @@ func Number(x float64) string {
 		return strconv.FormatFloat(x, 'f', -1, 64)
 	}
 	return strconv.FormatFloat(x, 'e', -1, 64)
-}
-
-// Cell returns text as a CSV cell that a spreadsheet does not run.
-func Cell(text string) string {
-	if needsEnds(text) {
-		return "'" + text + "'"
-	} else if needsMark(text) {
-		return "'" + text
-	}
-	return text
-}
-
-func cellOf(value any, exact bool) string {
-	switch v := value.(type) {
-	case nil:
-		return ""
-	case float64:
-		return Number(v)
-	case string:
-		if exact && looksTyped(v) {
-			return "'" + v
-		}
-		return Cell(v)
-	}
-	return fmt.Sprint(value)
-}
-
-// column is what has been seen of a field.
-type column struct {
-	kinds
-	types map[string]bool
-}
-
-// needsExact reports whether a plain column would be read back as something else.
-func (c *column) needsExact(name string, taken []string) bool {
-	h := header{names: []string{name}}
-	number := c.filled && (!c.notNumber[dot] || !c.notNumber[comma])
-	return name == "" || fieldName(name) != name || slices.Contains(taken, name) || len(c.types) > 1 ||
-		h.first(slices.Concat(lonNames, latNames, []string{"x", "y", "z", "easting", "northing"})) >= 0 || numberedName.MatchString(name) ||
-		c.types["string"] && (number || c.filled && !c.notBoolean) || c.types["float64"] && (!number || len(h.mentioning(codeNames)) > 0)
-}
-
-var numberedName = regexp.MustCompile(`^x\d+$`)
-
-// csv must know every field before it writes the header, so it sets the points aside first.
-func (o Output) csv(w *bufio.Writer) error {
-	aside, err := scratchFile()
-	if err != nil {
-		return err
-	}
-	defer aside.Close()
-	columns, err := o.setAside(aside)
-	if err != nil {
-		return err
-	}
-	head := append([]string{"id"}, CoordNames(o.Metric, o.Dimensions)...)
-	if o.Distances {
-		head = append(head, "distance")
-	}
-	names, taken := slices.Sorted(maps.Keys(columns)), slices.Clone(head)
-	exact := make([]bool, len(names))
-	for i, name := range names {
-		if exact[i] = columns[name].needsExact(name, taken); exact[i] {
-			name = "'" + name
-		}
-		head = append(head, name)
-	}
-	out, points := csv.NewWriter(w), json.NewDecoder(io.NewSectionReader(aside, 0, math.MaxInt64))
-	for row := head; out.Write(row) == nil && points.More(); {
-		var h JSONHit
-		if err := points.Decode(&h); err != nil {
-			return err
-		}
-		row = append(row[:0], Cell(h.ID))
-		for _, x := range h.At {
-			row = append(row, Number(x))
-		}
-		if h.Distance != nil {
-			row = append(row, Number(*h.Distance))
-		}
-		for i, name := range names {
-			row = append(row, cellOf(h.Fields[name], exact[i]))
-		}
-	}
-	out.Flush()
-	return out.Error()
-}
-
-func (o Output) setAside(file io.Writer) (map[string]*column, error) {
-	columns, all := map[string]*column{}, o.Hits
-	o.Hits = func(yield func(client.Hit, error) bool) {
-		for h, err := range all {
-			for name, value := range h.Fields {
-				if columns[name] == nil {
-					columns[name] = &column{types: map[string]bool{}}
-				}
-				columns[name].types[reflect.TypeOf(value).Name()] = true
-				columns[name].observe(cellOf(value, false))
-			}
-			if !yield(h, err) {
-				return
-			}
-		}
-	}
-	return columns, o.Write(file, "jsonl")
 }

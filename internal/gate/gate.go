@@ -55,6 +55,9 @@ func (t *Ticket) Refund(bytes int) {
 	t.gate.used.Add(-int64(bytes))
 }
 
+// Keep gives back all of the share but so many bytes.
+func (t *Ticket) Keep(bytes int) { t.Refund(max(0, int(t.held.Load())-bytes)) }
+
 // Close gives the share back.
 func (t *Ticket) Close() { t.gate.used.Add(-t.held.Swap(0)) }
 

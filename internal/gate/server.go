@@ -21,6 +21,8 @@ import (
 const (
 	// callBytes is the charge for being there. It allows a few thousand calls at once.
 	callBytes = 128 << 10
+	// watchBytes is that for a stream that mostly waits.
+	watchBytes = 16 << 10
 	// decodedBytes is the charge for each byte of a request.
 	decodedBytes = 32
 	// receivers is how many requests are read at once. Their size is not known
@@ -35,7 +37,7 @@ const (
 func (g *Gate) Server(desc *grpc.ServiceDesc, service any, options ...grpc.ServerOption) *grpc.Server {
 	server := grpc.NewServer(append(options,
 		grpc.ForceServerCodecV2(lazyCodec{encoding.GetCodecV2(protocodec.Name)}),
-		grpc.MaxRecvMsgSize(2*limits.RequestBytes), grpc.MaxConcurrentStreams(4096), grpc.MaxHeaderListSize(64<<10),
+		grpc.MaxRecvMsgSize(2*limits.RequestBytes), grpc.MaxConcurrentStreams(32<<10), grpc.MaxHeaderListSize(64<<10),
 		grpc.StaticStreamWindowSize(window), grpc.StaticConnWindowSize(limits.RequestBytes),
 		grpc.NumStreamWorkers(uint32(4*runtime.GOMAXPROCS(0))))...)
 	gated := *desc
@@ -44,7 +46,7 @@ func (g *Gate) Server(desc *grpc.ServiceDesc, service any, options ...grpc.Serve
 		gated.Methods[i].Handler = g.unary(method.Handler)
 	}
 	for i, stream := range desc.Streams {
-		gated.Streams[i].Handler = g.streaming(stream.Handler)
+		gated.Streams[i].Handler = g.streaming(stream)
 	}
 	server.RegisterService(&gated, service)
 	return server
@@ -63,15 +65,35 @@ func (g *Gate) unary(handle grpc.MethodHandler) grpc.MethodHandler {
 	}
 }
 
-func (g *Gate) streaming(handle grpc.StreamHandler) grpc.StreamHandler {
+func (g *Gate) streaming(desc grpc.StreamDesc) grpc.StreamHandler {
+	handle, many, charge := desc.Handler, desc.ClientStreams, limits.RequestBytes // for the few messages that it holds at a time
+	if desc.StreamName == "Watch" {
+		charge = watchBytes
+	}
 	return func(service any, stream grpc.ServerStream) error {
 		t := g.Ticket()
 		defer t.Close()
-		if err := t.Charge(limits.RequestBytes); err != nil { // for the few messages that it holds at a time
+		if err := t.Charge(charge); err != nil {
 			return err
 		}
-		return handle(service, stream)
+		return handle(service, gatedStream{stream, context.WithValue(stream.Context(), ticketKey{}, t), t, many})
 	}
+}
+
+type gatedStream struct {
+	grpc.ServerStream
+	ctx    context.Context
+	ticket *Ticket
+	many   bool
+}
+
+func (s gatedStream) Context() context.Context { return s.ctx }
+
+func (s gatedStream) RecvMsg(request any) error {
+	if s.many {
+		return s.ServerStream.RecvMsg(request)
+	}
+	return s.ticket.receive(s.ctx, s.ServerStream.RecvMsg, request)
 }
 
 func (t *Ticket) receive(ctx context.Context, receive func(any) error, request any) error {

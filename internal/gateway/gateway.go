@@ -7,17 +7,16 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
-	"fmt"
 	"io"
 	"net"
 	"net/http"
-	"strings"
 	"time"
 
 	"github.com/grpc-ecosystem/grpc-gateway/v2/runtime"
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/credentials/insecure"
+	"google.golang.org/grpc/metadata"
 	"google.golang.org/grpc/status"
 	"google.golang.org/grpc/test/bufconn"
 	"google.golang.org/protobuf/encoding/protojson"
@@ -53,8 +52,13 @@ func New(server *grpc.Server, budget int64) (*Gateway, error) {
 		return nil, err
 	}
 	g := &Gateway{conn: conn, gate: gate.New(budget)}
+	plain := &strictJSON{runtime.JSONPb{MarshalOptions: protojson.MarshalOptions{UseProtoNames: true, EmitDefaultValues: true}}}
 	g.mux = runtime.NewServeMux(
-		runtime.WithMarshalerOption(runtime.MIMEWildcard, &strictJSON{runtime.JSONPb{MarshalOptions: protojson.MarshalOptions{UseProtoNames: true, EmitDefaultValues: true}}}),
+		runtime.WithMarshalerOption(runtime.MIMEWildcard, plain), runtime.WithMarshalerOption(eventStream, events{plain}),
+		runtime.SetQueryParameterParser(strictParameters{}),
+		runtime.WithMetadata(func(_ context.Context, r *http.Request) metadata.MD {
+			return metadata.Pairs(LastEventKey, r.Header.Get("Last-Event-ID"))
+		}),
 		runtime.WithErrorHandler(func(_ context.Context, _ *runtime.ServeMux, _ runtime.Marshaler, w http.ResponseWriter, _ *http.Request, err error) {
 			Refuse(w, err)
 		}),
@@ -77,6 +81,7 @@ func (g *Gateway) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		Refuse(w, err)
 		return
 	}
+	ticket.Keep(decodedBytes * len(body)) // a watch may go on for days
 	r.Body = io.NopCloser(bytes.NewReader(body))
 	g.mux.ServeHTTP(w, r)
 }
@@ -129,20 +134,4 @@ func refuse(w http.ResponseWriter, code int, s *status.Status) {
 	}
 	w.WriteHeader(code)
 	_ = json.NewEncoder(w).Encode(map[string]any{"code": s.Code(), "message": s.Message()})
-}
-
-// strictJSON refuses unknown keys, deep nesting, and anything after the one value.
-type strictJSON struct{ runtime.JSONPb }
-
-func (*strictJSON) NewDecoder(r io.Reader) runtime.Decoder {
-	return runtime.DecoderFunc(func(v any) error {
-		body, err := io.ReadAll(r)
-		if err != nil || len(body) == 0 {
-			return err
-		}
-		if err := (protojson.UnmarshalOptions{RecursionLimit: limits.Nesting}).Unmarshal(body, v.(proto.Message)); err != nil {
-			return fmt.Errorf("the JSON is not valid here: %.300s", strings.TrimSpace(strings.TrimPrefix(err.Error(), "proto:")))
-		}
-		return nil
-	})
 }

@@ -33,6 +33,17 @@ const (
 	// IndexedK is the greatest that a collection can keep empty balls for.
 	IndexedK = 100
 
+	// FilterBytes is the length of the longest filter.
+	FilterBytes = 32 << 10
+	// FilterCost is the most that CEL may estimate it to cost for one point.
+	FilterCost = 1_000_000
+	// GraphK is the greatest k of a graph.
+	GraphK = 1000
+	// TimelineK is that of a timeline.
+	TimelineK = 100
+	// WatchHits is the most in the answer of a watch.
+	WatchHits = 10_000
+
 	// IDBytes is the length of the longest id of a point or a request.
 	IDBytes = 1024
 	// Fields is the most fields of a point.

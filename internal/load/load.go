@@ -20,6 +20,7 @@ import (
 	"github.com/catchment/catchment/client"
 	"github.com/catchment/catchment/internal/files"
 	"github.com/catchment/catchment/internal/limits"
+	"github.com/catchment/catchment/internal/points"
 )
 
 const (
@@ -33,6 +34,7 @@ const (
 type Options struct {
 	files.Options
 	Collection     string
+	Boundary       client.Ring
 	Shards         int
 	MaxShardPoints int
 	// SkipBad leaves out bad rows. KeepLast lets the last row of an id win.
@@ -59,9 +61,12 @@ func File(ctx context.Context, c *client.Client, path string, stdin io.Reader, o
 		if schema = schemas[i]; o.Metric != "" && o.Metric != schema.Metric {
 			return Summary{}, fmt.Errorf("collection %q has metric %s, not %s", schema.Name, schema.Metric, o.Metric)
 		}
-		o.Metric = schema.Metric
+		o.Metric, o.Boundary = schema.Metric, schema.Boundary
 	} else if err := limits.CheckName("collection", o.Collection); err != nil {
 		return Summary{}, err
+	}
+	if o.Boundary != nil {
+		o.Metric = cmp.Or(o.Metric, client.Geodesic)
 	}
 	name := path
 	if path == "-" {
@@ -75,7 +80,17 @@ func File(ctx context.Context, c *client.Client, path string, stdin io.Reader, o
 	for _, note := range f.Notes {
 		o.Say(note)
 	}
+	if o.Boundary == nil && f.Metric == client.Geodesic {
+		if o.Boundary = f.Boundary; o.Boundary == nil {
+			return Summary{}, errors.New("metric geodesic needs a polygon; pass --boundary FILE")
+		}
+	}
 	s := &survey{file: f, options: o, dimensions: schema.Dimensions}
+	if o.Boundary != nil {
+		if s.space, err = points.Space(string(f.Metric), 2, o.Boundary); err != nil {
+			return Summary{}, err
+		}
+	}
 	if err := s.run(ctx); err != nil {
 		return Summary{}, inFile(name, err)
 	}
@@ -108,7 +123,7 @@ func prepare(ctx context.Context, c *client.Client, schema client.Schema, s *sur
 		s.dimensions = len(s.file.Coords)
 	}
 	_, err := c.Create(ctx, client.Schema{
-		Name: o.Collection, Metric: s.file.Metric, Dimensions: s.dimensions, MinShards: o.Shards, MaxShardPoints: o.MaxShardPoints,
+		Name: o.Collection, Metric: s.file.Metric, Dimensions: s.dimensions, Boundary: o.Boundary, MinShards: o.Shards, MaxShardPoints: o.MaxShardPoints,
 		Sample: s.sample.places(), ExpectedPoints: int64(s.Rows),
 	})
 	return err

@@ -30,7 +30,8 @@ type survey struct {
 	Summary
 	file       *files.File
 	options    Options
-	dimensions int // 0 until the collection or a row has said
+	dimensions int           // 0 until the collection or a row has said
+	space      spatial.Space // of a boundary, or of the last row
 	sample     sample
 }
 
@@ -52,14 +53,18 @@ func (s *survey) each(ctx context.Context, use func(row files.Row, size int) err
 }
 
 func (s *survey) check(p client.Point) (size int, err error) {
-	space, err := spatial.NewSpace(spatial.Metric(s.file.Metric), cmp.Or(s.dimensions, len(p.At)))
-	if err != nil {
-		if s.file.Metric == client.Geo {
-			err = fmt.Errorf("%w; for a plane or space, pass --metric l2", err)
+	if dimensions := cmp.Or(s.dimensions, len(p.At)); s.options.Boundary == nil && (s.space.Dimensions() != dimensions || dimensions == 0) {
+		if s.space, err = spatial.NewSpace(spatial.Metric(s.file.Metric), dimensions); err != nil && s.file.Metric == client.Geo {
+			return 0, fmt.Errorf("%w; for a plane or space, pass --metric l2", err)
+		} else if err != nil {
+			return 0, err
 		}
-		return 0, err
 	}
-	if err := space.Check(p.At); err != nil {
+	stored := spatial.Point{At: p.At}
+	if m := p.Motion; m != nil {
+		stored.Motion = &spatial.Motion{Since: m.Since, Terms: m.Terms, Speed: m.Speed, Heading: m.Heading}
+	}
+	if err := cmp.Or(s.space.CheckPoint(stored), spatial.CheckTime("expires_at", p.ExpiresAt)); err != nil {
 		return 0, s.hint(p.At, err)
 	}
 	for name, value := range p.Fields {
@@ -71,7 +76,7 @@ func (s *survey) check(p client.Point) (size int, err error) {
 	if len(p.Fields) > limits.Fields || size > limits.FieldBytes {
 		return 0, fmt.Errorf("it has %d fields of about %d bytes; the limits are %d and %d", len(p.Fields), size, limits.Fields, limits.FieldBytes)
 	}
-	s.dimensions = space.Dimensions()
+	s.dimensions = s.space.Dimensions()
 	return size + len(p.ID) + 8*len(p.At), limits.CheckID(p.ID)
 }
 
@@ -82,6 +87,7 @@ func (s *survey) hint(at []float64, err error) error {
 	}
 	lon, lat, columns := math.Abs(at[0]), math.Abs(at[1]), s.file.Coords
 	switch {
+	case lon <= 180 && lat <= 90:
 	case lon <= 90 && lat <= 180 && len(columns) == 2:
 		return fmt.Errorf("%w; if the columns are swapped, pass --coords %q", err, columns[1]+","+columns[0])
 	case lon <= 90 && lat <= 180:

@@ -10,6 +10,7 @@ import (
 	"google.golang.org/grpc/status"
 
 	"github.com/catchment/catchment/internal/catalog"
+	"github.com/catchment/catchment/internal/cluster"
 	"github.com/catchment/catchment/internal/codec"
 	"github.com/catchment/catchment/internal/limits"
 	"github.com/catchment/catchment/partition"
@@ -43,7 +44,7 @@ func (n *Node) read(ctx context.Context, c call, open func() error) (codec.Encod
 	case errors.Is(err, context.DeadlineExceeded):
 		return nil, n.redirect("", "is behind")
 	case errors.Is(err, spatial.ErrForgotten):
-		return nil, status.Errorf(codes.Aborted, "version %d is no longer kept", c.Version)
+		return nil, cluster.Forgotten(c.Version)
 	case err != nil:
 		return nil, err
 	}
@@ -69,21 +70,30 @@ func (n *Node) cover(ctx context.Context, c call, shapeID uint64) (*catalog.Coll
 	return nil, partition.Cover{}, status.Errorf(codes.Aborted, "group %d is no shard of shape %d", c.Group, shapeID)
 }
 
-func (n *Node) ask(ctx context.Context, c call) ([]byte, error) {
-	shape, extent, count := c.body.Uint(), c.body.Floats(), c.body.Int()
-	asks, err := shard.DecodeAsks(c.body.Rest(), count)
-	if err != nil {
-		return nil, err
-	}
+// view opens the view that a call starts with. It also returns the start of the reply.
+func (n *Node) view(ctx context.Context, c call) (view shard.View, reply codec.Encoder, err error) {
+	shape, spread := c.body.Uint(), shard.Spread{Extent: c.body.Floats(), Drift: cluster.DecodeDrift(c.body)}
 	_, cover, err := n.cover(ctx, c, shape)
 	if err != nil {
-		return nil, err
+		return view, nil, err
 	}
-	var view shard.View
-	reply, err := n.read(ctx, c, func() (err error) {
-		view, err = c.shard.View(c.Version, cover, extent)
+	reply, err = n.read(ctx, c, func() (err error) {
+		view, err = c.shard.View(c.Version, cover, spread)
 		return err
 	})
+	return view, reply, err
+}
+
+func (n *Node) ask(ctx context.Context, c call) ([]byte, error) {
+	view, reply, err := n.view(ctx, c)
+	if err != nil {
+		return nil, err
+	}
+	return n.answer(ctx, view, reply, c.body.Rest())
+}
+
+func (n *Node) answer(ctx context.Context, view shard.View, reply, questions []byte) ([]byte, error) {
+	asks, err := shard.DecodeAsks(questions)
 	if err != nil {
 		return nil, err
 	}
@@ -131,4 +141,17 @@ func (n *Node) locate(ctx context.Context, c call) ([]byte, error) {
 		reply.Floats(place)
 	}
 	return reply, err
+}
+
+func (n *Node) touches(ctx context.Context, c call) ([]byte, error) {
+	from := c.body.Uint()
+	if c.body.End() != nil || c.directory == nil {
+		return nil, codec.ErrMalformed
+	}
+	var touches []byte
+	reply, err := n.read(ctx, c, func() (err error) {
+		touches, err = c.directory.Touches(nil, from, c.Version)
+		return err
+	})
+	return append(reply, touches...), err
 }

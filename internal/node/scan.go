@@ -14,30 +14,32 @@ import (
 
 	"github.com/catchment/catchment/internal/catalog"
 	"github.com/catchment/catchment/internal/cluster"
+	"github.com/catchment/catchment/internal/codec"
 	"github.com/catchment/catchment/partition"
+	"github.com/catchment/catchment/shard"
 	"github.com/catchment/catchment/spatial"
 )
 
-const (
-	// scanLife is how long a cursor stays open unread.
-	scanLife = time.Minute
-	// sampleSize is about how many of a shard's points are in a sample.
-	sampleSize = 4096
-)
+// sampleSize is about how many of a shard's points are in a sample.
+const sampleSize = 4096
 
 // scans is a node's open cursors, by id.
 type scans struct{ open sync.Map }
 
+// cursor is pages to read in turn, or a view to ask.
 type cursor struct {
 	mu     sync.Mutex
 	next   func() ([]byte, bool)
+	view   *shard.View
 	expiry *time.Timer
 }
 
-func (s *scans) add(pages iter.Seq[[]byte]) uint64 {
-	id, c := rand.Uint64(), new(cursor)
+var errExpired = status.Error(codes.Unavailable, "the scan was read too slowly, or its node has restarted")
+
+func (s *scans) add(pages iter.Seq[[]byte], view *shard.View) uint64 {
 	next, stop := iter.Pull(pages)
-	c.next, c.expiry = next, time.AfterFunc(scanLife, func() {
+	id, c := rand.Uint64(), &cursor{next: next, view: view}
+	c.expiry = time.AfterFunc(cluster.CursorLife, func() {
 		s.open.Delete(id)
 		c.mu.Lock()
 		defer c.mu.Unlock()
@@ -48,27 +50,54 @@ func (s *scans) add(pages iter.Seq[[]byte]) uint64 {
 	return id
 }
 
+// renew returns the cursor that a request starts with, and keeps it open for so much longer.
+func (s *scans) renew(request *codec.Decoder, life time.Duration) (*cursor, error) {
+	found, ok := s.open.Load(request.Uint())
+	if !ok {
+		return nil, errExpired
+	}
+	found.(*cursor).expiry.Reset(life)
+	return found.(*cursor), nil
+}
+
 func (s *scans) next(_ context.Context, request []byte) ([]byte, error) {
-	id, err := cluster.DecodeNumber(request, nil)
+	c, err := s.renew(codec.NewDecoder(request), cluster.CursorLife)
 	if err != nil {
 		return nil, err
 	}
-	expired := status.Error(codes.Unavailable, "the scan was read too slowly, or its node has restarted")
-	found, ok := s.open.Load(id)
-	if !ok {
-		return nil, expired
-	}
-	c := found.(*cursor)
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if c.next == nil {
-		return nil, expired
+		return nil, errExpired
 	}
 	page, more := c.next()
-	if c.expiry.Reset(scanLife); !more {
+	if !more {
 		c.expiry.Reset(0)
 	}
 	return slices.Clone(page), nil
+}
+
+func (s *scans) close(_ context.Context, request []byte) ([]byte, error) {
+	_, err := s.renew(codec.NewDecoder(request), 0)
+	return nil, err
+}
+
+func (n *Node) pin(ctx context.Context, c call) ([]byte, error) {
+	view, reply, err := n.view(ctx, c)
+	if err != nil {
+		return nil, err
+	}
+	reply.Uint(n.scans.add(func(func([]byte) bool) {}, &view))
+	return reply, nil
+}
+
+func (n *Node) askPinned(ctx context.Context, request []byte) ([]byte, error) {
+	d := codec.NewDecoder(request)
+	c, err := n.scans.renew(d, cluster.CursorLife)
+	if err != nil || c.view == nil {
+		return nil, errExpired
+	}
+	return n.answer(ctx, *c.view, nil, d.Rest())
 }
 
 func (n *Node) openScan(ctx context.Context, c call) ([]byte, error) {
@@ -94,7 +123,7 @@ func (n *Node) openScan(ctx context.Context, c call) ([]byte, error) {
 				pages = slices.Values([][]byte{c.shard.Busy().Encode(nil)})
 				return nil
 			}
-			view, err := c.shard.View(c.Version, cover, nil)
+			view, err := c.shard.View(c.Version, cover, shard.Spread{})
 			pages = view.Scan(chooser(part, collection, cover, c.shard.Len()))
 			return err
 		}
@@ -103,7 +132,7 @@ func (n *Node) openScan(ctx context.Context, c call) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	reply.Uint(n.scans.add(pages))
+	reply.Uint(n.scans.add(pages, nil))
 	return reply, nil
 }
 

@@ -36,6 +36,11 @@ func (n *Node) handle(s *link.Server) {
 	s.Handle(cluster.Locate, n.onGroup(n.locate))
 	s.Handle(cluster.OpenScan, n.onGroup(n.openScan))
 	s.Handle(cluster.NextPage, n.scans.next)
+	s.Handle(cluster.Pin, n.onGroup(n.pin))
+	s.Handle(cluster.AskPinned, n.askPinned)
+	s.Handle(cluster.Unpin, n.scans.close)
+	s.Handle(cluster.Touches, n.onGroup(n.touches))
+	s.Handle(cluster.Review, n.onGroup(n.review))
 	cluster.Inspect.Serve(s, n.inspect)
 	cluster.Reconfigure.Serve(s, n.reconfigure)
 	cluster.HandOver.Serve(s, n.handOver)
@@ -116,7 +121,7 @@ func (n *Node) stage(ctx context.Context, c call) ([]byte, error) {
 }
 
 func (n *Node) write(ctx context.Context, c call) ([]byte, error) {
-	key := directory.DecodeKey(c.body)
+	key, asOf := directory.DecodeKey(c.body), c.body.Uint()
 	batch, err := shard.DecodeBatch(c.body.Rest())
 	if err != nil || c.body.End() != nil || c.writer == nil {
 		return nil, codec.ErrMalformed
@@ -127,7 +132,7 @@ func (n *Node) write(ctx context.Context, c call) ([]byte, error) {
 	if _, err := n.Cluster.Await(ctx, c.Version); err != nil {
 		return nil, err
 	}
-	version, err := c.writer.Write(ctx, key, batch)
+	version, err := c.writer.Write(ctx, key, batch, asOf)
 	return cluster.Number(version), err
 }
 

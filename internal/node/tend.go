@@ -20,12 +20,12 @@ const (
 
 // tend does the chores of all shard and directory replicas.
 func (n *Node) tend() {
-	var past []uint64 // the catalog's version at each of the last rounds
+	past := make([]uint64, cluster.History/tendInterval+1) // the catalog's version at each of the last rounds
 	var compacting atomic.Bool
 	var unreturned uint64 // changes since memory was last given back
 	for rounds.Beat(n.ctx, int(tendInterval/rounds.BeatInterval)) {
 		state := n.Cluster.Latest()
-		past = append(past[max(0, len(past)-int(cluster.History/tendInterval)):], state.Version)
+		past = append(past[1:], state.Version)
 		var quiet []*replica
 		for _, r := range n.running() {
 			g := state.Group(r.id.Group)

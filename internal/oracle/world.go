@@ -6,6 +6,7 @@ import (
 	"math"
 	"math/rand/v2"
 	"os"
+	"slices"
 	"strconv"
 
 	"github.com/catchment/catchment/spatial"
@@ -15,7 +16,11 @@ import (
 // outliers, the borders of quadtree cells, the poles and the antimeridian.
 type World struct {
 	*rand.Rand
-	Space  spatial.Space
+	Space spatial.Space
+	// Boundary is that of a geodesic space.
+	Boundary [][2]float64
+	// Moving says whether Motion draws any.
+	Moving bool
 	shapes []shape
 	seen   [][]float64
 }
@@ -38,7 +43,7 @@ var shapes = []shape{
 	func(r *rand.Rand) float64 { return float64(r.IntN(9)-4) * 45 },
 }
 
-// NewWorld picks a space and a mix of shapes from a seed.
+// NewWorld picks a mix of shapes from a seed, and a space: geo or l2.
 func NewWorld(seed uint64) *World {
 	w := &World{Rand: rand.New(rand.NewPCG(seed, 0))}
 	metric, dims := spatial.Geo, 2
@@ -52,11 +57,50 @@ func NewWorld(seed uint64) *World {
 	return w
 }
 
+// NewFamilyWorld is NewWorld for any metric, and sometimes with motion.
+func NewFamilyWorld(seed uint64) *World {
+	w := NewWorld(seed)
+	switch choice := w.IntN(8); {
+	case choice == 0:
+		w.Boundary = Comb(2+w.IntN(14), 64)
+		w.Space, _ = spatial.NewGeodesicSpace(w.Boundary)
+		return w
+	case choice < 3:
+		w.Space, _ = spatial.NewSpace([]spatial.Metric{spatial.L1, spatial.LInf}[choice-1], w.Space.Dimensions())
+	}
+	w.Moving = w.IntN(3) == 0
+	return w
+}
+
+// Comb returns a square about the origin, with slits cut into it from above and below by turns.
+func Comb(slits int, half float64) (ring [][2]float64) {
+	for _, side := range []float64{-1, 1} {
+		ring = append(ring, [2]float64{side * half, side * half})
+		for i := range slits {
+			x := side * half * (1 - (2*float64(i)+1+side/2)/float64(slits))
+			ring = append(ring, [2]float64{x, side * half}, [2]float64{x - side*half/8/float64(slits), -side * half / 4}, [2]float64{x - side*half/4/float64(slits), side * half})
+		}
+		ring = append(ring, [2]float64{-side * half, side * half})
+	}
+	return ring
+}
+
 // Place draws a place. One in eight repeats an earlier one, and half of those the first.
 func (w *World) Place() []float64 {
 	if len(w.seen) > 0 && w.IntN(8) == 0 {
 		return w.seen[w.IntN(2)*w.IntN(len(w.seen))]
 	}
+	at := w.draw()
+	for tries := 0; w.Space.Check(at) != nil; tries++ {
+		if at = w.draw(); tries > 3 {
+			at = slices.Clone(w.Boundary[w.IntN(len(w.Boundary))][:])
+		}
+	}
+	w.seen = append(w.seen, at)
+	return at
+}
+
+func (w *World) draw() []float64 {
 	draw := w.shapes[w.IntN(1+w.IntN(len(w.shapes)))]
 	if w.IntN(100) == 0 {
 		draw = shapes[w.IntN(len(shapes))]
@@ -68,7 +112,6 @@ func (w *World) Place() []float64 {
 	if w.Space.Metric() == spatial.Geo {
 		at[0], at[1] = math.Remainder(3*at[0], 360), max(-90, min(90, at[1]))
 	}
-	w.seen = append(w.seen, at)
 	return at
 }
 
@@ -77,14 +120,6 @@ func (w *World) ID(n int) string { return fmt.Sprint("p", w.IntN(n)) }
 
 // K draws a k, on either side of the limits at which searches change method.
 func (w *World) K() int { return []int{1, 1, 2, 3, 5, 10, 10, 11, 40, 150}[w.IntN(10)] }
-
-// Question draws a place to ask from, and the id of the point in c that asks, if any.
-func (w *World) Question(c Collection, ids int) (at []float64, self string) {
-	if self = w.ID(ids); w.IntN(4) == 0 && c.Places[self] != nil {
-		return c.Places[self], self
-	}
-	return w.Place(), ""
-}
 
 // Seeds returns how many seeds, counting from 0, a property test should try: n,
 // a fifth of that under -short, or n times the number in CATCHMENT_SEEDS.

@@ -1,10 +1,11 @@
 // Package points converts between the API's points and stored ones.
 //
-// A stored point's Data is the protobuf encoding of an api.Point without its id
-// and place. It is spliced into replies as it is, never decoded on the way.
+// A stored point's Data is the protobuf encoding of an api.Point without its id,
+// place and motion. It is spliced into replies as it is, never decoded on the way.
 package points
 
 import (
+	"cmp"
 	"encoding/binary"
 	"errors"
 	"fmt"
@@ -22,38 +23,72 @@ import (
 // The tags of the fields that are written by hand.
 const (
 	listTag     = 1<<3 | byte(protowire.BytesType) // Answer.hits and Points.points
+	enteredTag  = 3<<3 | byte(protowire.BytesType)
+	changedTag  = 4<<3 | byte(protowire.BytesType)
 	idTag       = 1<<3 | byte(protowire.BytesType)
 	atTag       = 2<<3 | byte(protowire.BytesType)
+	motionTag   = 4<<3 | byte(protowire.BytesType)
 	distanceTag = 15<<3 | byte(protowire.Fixed64Type)
 )
 
-// Stored checks a point, and returns its stored form.
-func Stored(space spatial.Space, p *api.Point) (spatial.Point, error) {
-	stored := spatial.Point{ID: p.GetId(), At: p.GetAt()}
-	if err := check(space, stored); err != nil || len(p.GetFields().GetFields()) == 0 {
+// Space returns that of a collection's schema.
+func Space(metric string, dimensions int, boundary [][2]float64) (spatial.Space, error) {
+	switch {
+	case boundary == nil:
+		return spatial.NewSpace(spatial.Metric(metric), dimensions)
+	case spatial.Metric(metric) != spatial.Geodesic:
+		return spatial.Space{}, fmt.Errorf("a boundary has no meaning under metric %.80q; it is for geodesic", metric)
+	case dimensions != 0 && dimensions != 2:
+		return spatial.Space{}, fmt.Errorf("metric geodesic has 2 dimensions, not %d", dimensions)
+	}
+	return spatial.NewGeodesicSpace(boundary)
+}
+
+// Stored checks a point, and returns its stored form, which Stamp completes.
+func Stored(space spatial.Space, p *api.Point) (stored spatial.Point, err error) {
+	stored = spatial.Point{ID: p.GetId(), At: p.GetAt()}
+	if stored.Motion, err = decodeMotion(p.GetMotion()); err != nil {
 		return stored, err
 	}
-	if err := checkFields(p.GetFields().GetFields()); err != nil {
-		return stored, err
-	}
-	// A retry must encode alike, to be known for one.
-	data, err := proto.MarshalOptions{Deterministic: true}.Marshal(&api.Point{Fields: p.GetFields()})
-	if stored.Data = string(data); err != nil {
-		return stored, err
+	if p.GetFields() != nil || p.TtlSeconds != nil || p.ExpiresAt != nil {
+		if stored.Data, err = dataOf(p); err != nil {
+			return stored, err
+		}
 	}
 	return stored, check(space, stored)
 }
 
-// CheckStored says why a point from a file is not one that Stored could return, or returns nil.
+func dataOf(p *api.Point) (data string, err error) {
+	if fields := p.GetFields().GetFields(); len(fields) > 0 {
+		// A retry must encode alike, to be known for one.
+		encoded, err := proto.MarshalOptions{Deterministic: true}.Marshal(&api.Point{Fields: p.GetFields()})
+		if data, err = string(encoded), cmp.Or(checkFields(fields), err); err != nil {
+			return "", err
+		}
+	}
+	switch seconds := p.GetTtlSeconds() + p.GetExpiresAt(); {
+	case p.TtlSeconds == nil && p.ExpiresAt == nil:
+		return data, nil
+	case p.TtlSeconds != nil && p.ExpiresAt != nil:
+		return "", errors.New("give ttl_seconds or expires_at, not both")
+	case !(seconds > 0 && seconds <= spatial.MaxTime):
+		return "", fmt.Errorf("ttl_seconds or expires_at is %v; it must be above 0, and at most %v", seconds, spatial.MaxTime)
+	}
+	return withExpiry(p.GetExpiresAt()-p.GetTtlSeconds(), data), nil
+}
+
+// CheckStored says why a point from a file is not one that could have been stored, or returns nil.
 func CheckStored(space spatial.Space, p spatial.Point) error {
 	if err := check(space, p); err != nil || p.Data == "" {
 		return err
 	}
 	var rest api.Point
-	if proto.Unmarshal([]byte(p.Data), &rest) != nil || rest.GetId() != "" || rest.GetAt() != nil || len(rest.ProtoReflect().GetUnknown()) > 0 {
-		return errors.New("its fields cannot be read")
+	if proto.Unmarshal([]byte(p.Data), &rest) == nil && rest.TtlSeconds == nil {
+		if data, err := dataOf(&rest); err != nil || data == p.Data {
+			return err
+		}
 	}
-	return checkFields(rest.GetFields().GetFields())
+	return errors.New("its fields cannot be read")
 }
 
 func check(space spatial.Space, p spatial.Point) error {
@@ -63,7 +98,7 @@ func check(space spatial.Space, p spatial.Point) error {
 	if len(p.Data) > limits.FieldBytes {
 		return fmt.Errorf("its fields take %d bytes; the limit is %d", len(p.Data), limits.FieldBytes)
 	}
-	return space.Check(p.At)
+	return space.CheckPoint(p)
 }
 
 func checkFields(fields map[string]*structpb.Value) error {
@@ -88,8 +123,8 @@ func bodySize(p *spatial.Point) int {
 	return 2 + protowire.SizeBytes(len(p.ID)) + protowire.SizeBytes(8*len(p.At)) + len(p.Data)
 }
 
-func appendBody(dst []byte, p *spatial.Point, extra int) []byte {
-	dst = protowire.AppendVarint(append(dst, listTag), uint64(bodySize(p)+extra))
+func appendBody(dst []byte, tag byte, p *spatial.Point, extra int) []byte {
+	dst = protowire.AppendVarint(append(dst, tag), uint64(bodySize(p)+extra))
 	dst = protowire.AppendString(append(dst, idTag), p.ID)
 	dst = protowire.AppendVarint(append(dst, atTag), uint64(8*len(p.At)))
 	for _, x := range p.At {
@@ -103,7 +138,12 @@ func appendBody(dst []byte, p *spatial.Point, extra int) []byte {
 func List(points []spatial.Point) *api.Points {
 	var encoded []byte
 	for i := range points {
-		encoded = appendBody(encoded, &points[i], 0)
+		p := points[i]
+		if p.Motion != nil {
+			motion, _ := proto.Marshal(EncodeMotion(p.Motion))
+			p.At, p.Data = p.Origin(), p.Data+string(protowire.AppendBytes([]byte{motionTag}, motion))
+		}
+		encoded = appendBody(encoded, listTag, &p, 0)
 	}
 	list := new(api.Points)
 	list.ProtoReflect().SetUnknown(encoded)
@@ -118,13 +158,22 @@ func AnswerSize(hits []spatial.Hit) (size int) {
 	return size
 }
 
-// Answer is List for hits. It uses room, and returns what is left of that.
+// Answer is List for hits, which have no motion. It uses room, and returns what is left of that.
 func Answer(answer *api.Answer, hits []spatial.Hit, room []byte) []byte {
-	encoded := room[:0]
-	for i := range hits {
-		encoded = append(appendBody(encoded, &hits[i].Point, 9), distanceTag)
-		encoded = binary.LittleEndian.AppendUint64(encoded, math.Float64bits(hits[i].Distance))
-	}
+	encoded := appendHits(room[:0], listTag, hits)
 	answer.ProtoReflect().SetUnknown(encoded[:len(encoded):len(encoded)])
 	return encoded[len(encoded):]
+}
+
+// Event is Answer for an event of a watch.
+func Event(event *api.WatchEvent, entered, changed []spatial.Hit) {
+	event.ProtoReflect().SetUnknown(appendHits(appendHits(nil, enteredTag, entered), changedTag, changed))
+}
+
+func appendHits(dst []byte, tag byte, hits []spatial.Hit) []byte {
+	for i := range hits {
+		dst = append(appendBody(dst, tag, &hits[i].Point, 9), distanceTag)
+		dst = binary.LittleEndian.AppendUint64(dst, math.Float64bits(hits[i].Distance))
+	}
+	return dst
 }

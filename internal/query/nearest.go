@@ -2,6 +2,7 @@ package query
 
 import (
 	"context"
+	"math"
 	"slices"
 
 	"github.com/catchment/catchment/merge"
@@ -20,17 +21,23 @@ func Nearest(ctx context.Context, shards Shards, queries []Query) []Result {
 // mergeNearest makes every shard's own points a source, keyed by the distance
 // to its cells. What the home shard has already sent is the start of its source.
 func mergeNearest(ctx context.Context, shards Shards, q Query, home shard.Answer, result *Result) error {
-	m := shards.Map()
-	sources := make([]merge.Source[*spatial.Hit], m.Shards())
-	for i, floor := range m.Floors(m.Space().Embed(nil, q.At)) {
+	floors, err := q.floors(shards)
+	if err != nil {
+		return err
+	}
+	var sources []merge.Source[*spatial.Hit]
+	for i, floor := range floors {
+		if math.IsInf(float64(floor), 1) {
+			continue
+		}
 		var held []spatial.Hit
 		if i == result.Shards[0] {
 			held = home.Hits
 		}
 		ask := q.ask(shard.NearestOwned)
 		// With no id, a floor precedes the hits that tie with it, so its source is opened.
-		sources[i].Floor = &spatial.Hit{Rank: floor}
-		sources[i].Next = func(n int) ([]*spatial.Hit, error) {
+		source := merge.Source[*spatial.Hit]{Floor: &spatial.Hit{Rank: floor}}
+		source.Next = func(n int) ([]*spatial.Hit, error) {
 			if len(held) < n {
 				if ask.K = n - len(held); len(held) > 0 {
 					ask.After = &held[len(held)-1]
@@ -49,6 +56,7 @@ func mergeNearest(ctx context.Context, shards Shards, q Query, home shard.Answer
 			held = held[len(next):]
 			return next, nil
 		}
+		sources = append(sources, source)
 	}
 	selected, err := merge.Select(q.K, firstSubheap, sources, func(a, b *spatial.Hit) bool { return spatial.CompareHits(*a, *b) < 0 })
 	result.Hits = make([]spatial.Hit, len(selected))

@@ -13,6 +13,7 @@ package query
 import (
 	"cmp"
 	"context"
+	"math"
 	"slices"
 	"sync"
 
@@ -32,19 +33,46 @@ const (
 // Shards reads the shards of a collection, all as of one version.
 type Shards interface {
 	Map() *partition.Map
+	Spread() shard.Spread
 	// Ask returns one answer for each question.
 	Ask(ctx context.Context, shard int, asks []shard.Ask) ([]shard.Answer, error)
 }
 
 // Query is a valid question from a place.
 type Query struct {
-	At   []float64
-	K    int
-	Self string // the id of the point at At that asks, if one does
+	At     []float64
+	K      int
+	Self   string // the id of the point at At that asks, if one does
+	Time   float64
+	Scope  *spatial.Scope
+	Filter string
+	// After makes Nearest go on after that hit.
+	After *spatial.Hit
 }
 
 func (q Query) ask(kind shard.Kind) shard.Ask {
-	return shard.Ask{Kind: kind, At: q.At, K: q.K, ID: q.Self}
+	return shard.Ask{Kind: kind, At: q.At, K: q.K, ID: q.Self, After: q.After, Time: q.Time, Scope: q.Scope, Filter: q.Filter}
+}
+
+// floors returns, for each shard, a rank that none of its own hits is nearer than. It is infinite if it has none.
+func (q Query) floors(shards Shards) ([]spatial.Rank, error) {
+	var sight spatial.Sight
+	spread := shards.Spread()
+	if err := sight.Aim(shards.Map().Space(), q.At, q.Scope); err != nil || spread.Extent == nil {
+		return nil, err
+	}
+	return shards.Map().Floors(spread.Extent, shard.Reached(spread, q.Time, sight.Floor)), nil
+}
+
+// meeting returns the shards that may own a point in the query's scope.
+func (q Query) meeting(shards Shards) (met []int, err error) {
+	floors, err := q.floors(shards)
+	for i, floor := range floors {
+		if !math.IsInf(float64(floor), 1) {
+			met = append(met, i)
+		}
+	}
+	return met, err
 }
 
 // Result is the outcome of one query.

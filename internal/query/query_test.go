@@ -10,8 +10,12 @@ import (
 	"slices"
 	"testing"
 
+	"google.golang.org/protobuf/types/known/structpb"
+
+	"github.com/catchment/catchment/api"
 	"github.com/catchment/catchment/internal/cities"
 	"github.com/catchment/catchment/internal/oracle"
+	"github.com/catchment/catchment/internal/points"
 	"github.com/catchment/catchment/internal/query"
 	"github.com/catchment/catchment/partition"
 	"github.com/catchment/catchment/shard"
@@ -25,7 +29,8 @@ var citiesFile = flag.String("cities", "", "measure locality on this file of cit
 type sharded struct {
 	layout  *partition.Map
 	shards  []*shard.Shard
-	extent  spatial.Box
+	spread  shard.Spread
+	views   []shard.View // fixed between writes, as pinned ones are
 	version uint64
 	down    map[int]bool
 }
@@ -44,12 +49,23 @@ func (s *sharded) write(t *testing.T, batch shard.Batch) {
 	t.Helper()
 	s.version++
 	parts, extent := batch.Route(s.layout)
-	s.extent = s.extent.Union(extent)
+	s.spread.Extent, s.views = s.spread.Extent.Union(extent), nil
+	for _, p := range batch.Insert {
+		s.spread.Drift = s.spread.Drift.Union(s.layout.Space().Drift(p))
+	}
 	for i, part := range parts {
 		if err := s.shards[i].Reveal(s.version, part.Encode(nil)); err != nil {
 			t.Fatal(err)
 		}
+		s.views = append(s.views, must(s.shards[i].View(s.version, partition.Cover{Map: s.layout, Shard: i}, s.spread)))
 	}
+}
+
+func must[T any](value T, err error) T {
+	if err != nil {
+		panic(err)
+	}
+	return value
 }
 
 func (s *sharded) restart(t *testing.T, i int) {
@@ -58,23 +74,22 @@ func (s *sharded) restart(t *testing.T, i int) {
 	if err := errors.Join(s.shards[i].Snapshot()(&stored), s.shards[i].Restore(s.version, &stored)); err != nil {
 		t.Fatal(err)
 	}
+	s.views[i] = must(s.shards[i].View(s.version, partition.Cover{Map: s.layout, Shard: i}, s.spread))
 }
 
 func (s *sharded) Map() *partition.Map { return s.layout }
+
+func (s *sharded) Spread() shard.Spread { return s.spread }
 
 func (s *sharded) Ask(ctx context.Context, i int, asks []shard.Ask) ([]shard.Answer, error) {
 	if s.down[i] {
 		return nil, errDown
 	}
-	var request []byte
-	for _, ask := range asks {
-		request = ask.Encode(request)
+	reply, err := s.views[i].AnswerAll(ctx, nil, must(shard.DecodeAsks(shard.EncodeAsks(nil, asks))), 1<<30)
+	if err != nil {
+		return nil, err
 	}
-	asks, errAsks := shard.DecodeAsks(request, len(asks))
-	view, err := s.shards[i].View(s.version, partition.Cover{Map: s.layout, Shard: i}, s.extent)
-	reply, errReply := view.AnswerAll(ctx, nil, asks, 1<<30)
-	answers, errAnswers := shard.DecodeAnswers(reply, len(asks), len(s.shards))
-	return answers, errors.Join(errAsks, err, errReply, errAnswers)
+	return shard.DecodeAnswers(reply, len(asks), len(s.shards))
 }
 
 func drawLayout(w *oracle.World) *partition.Map {
@@ -109,34 +124,51 @@ func drawBatch(w *oracle.World, truth oracle.Collection, pool, size int) (batch 
 			delete(truth.Places, id)
 		}
 		if w.IntN(5) > 0 {
-			truth.Places[id] = w.Place()
-			batch.Insert = append(batch.Insert, spatial.Point{ID: id, At: truth.Places[id]})
+			p := must(points.Stored(w.Space, &api.Point{Id: id, At: w.Place(), Fields: must(structpb.NewStruct(oracle.Fields(id))), Motion: points.EncodeMotion(w.Motion())}))
+			if w.IntN(4) == 0 {
+				p = must(w.Space.Refile(p, 1.5))
+			}
+			truth.Places[id], truth.Motions[id], batch.Insert = p.At, p.Motion, append(batch.Insert, p)
 		}
 	}
 	return batch
 }
 
+func ids(hits []spatial.Hit) []string {
+	all := []string{}
+	for _, h := range hits {
+		all = append(all, h.ID)
+	}
+	return all
+}
+
+// drawQuery returns one query as the cluster takes it, and as the oracle does.
+func drawQuery(w *oracle.World, truth oracle.Collection, pool int, options bool) (query.Query, spatial.Query) {
+	q, text := w.Question(truth, pool), ""
+	if options {
+		q.Scope = w.Scope(q.At)
+		text, q.Keep = w.Filter()
+	}
+	return query.Query{At: q.At, K: q.K, Self: q.Self, Time: q.Time, Scope: q.Scope, Filter: text}, q
+}
+
 func TestEveryLayoutMatchesBruteForce(t *testing.T) {
 	var local, crossing, failed int
 	for seed := range oracle.Seeds(400) {
-		w := oracle.NewWorld(seed)
-		s, truth, pool := newSharded(drawLayout(w)), oracle.New(w.Space), []int{4, 50, 300, 1000}[w.IntN(4)]
+		w := []func(uint64) *oracle.World{oracle.NewWorld, oracle.NewFamilyWorld}[seed%2](seed)
+		s, truth, pool := newSharded(drawLayout(w)), oracle.New(w.Space), []int{4, 50, 300, 1000}[w.IntN(4-int(seed%2))]
 		for round := range 5 {
 			s.write(t, drawBatch(w, truth, pool, pool/(1+3*round)+1))
 			s.restart(t, w.IntN(len(s.shards)))
 			s.down = map[int]bool{w.IntN(len(s.shards)): round == 4}
-			queries := make([]query.Query, 4)
+			queries, meant := make([]query.Query, 4), make([]spatial.Query, 4)
 			for i := range queries {
-				at, self := w.Question(truth, pool)
-				queries[i] = query.Query{At: at, K: w.K(), Self: self}
+				queries[i], meant[i] = drawQuery(w, truth, pool, seed%2 == 1)
 			}
-			check := func(kind string, results []query.Result, brute func([]float64, int, string) []string) {
+			check := func(kind string, results []query.Result, brute func(spatial.Query) []string) {
 				for i, r := range results {
-					q, got := queries[i], []string{}
-					for _, hit := range r.Hits {
-						got = append(got, hit.ID)
-					}
-					switch want := brute(q.At, q.K, q.Self); {
+					q, got := meant[i], ids(r.Hits)
+					switch want := brute(q); {
 					case errors.Is(r.Err, errDown) && len(got) == 0:
 						failed++
 					case r.Err != nil || !slices.Equal(got, want):

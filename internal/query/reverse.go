@@ -36,7 +36,7 @@ func gatherReverse(ctx context.Context, shards Shards, q Query, home shard.Answe
 		result.Candidates += reply.Count
 	}
 
-	closer, err := countCloser(ctx, shards, q.K+1, hits, unproved, result)
+	closer, err := countCloser(ctx, shards, q, hits, unproved, result)
 	if err != nil {
 		return err
 	}
@@ -51,15 +51,22 @@ func gatherReverse(ctx context.Context, shards Shards, q Query, home shard.Answe
 }
 
 // countCloser returns, for each of the chosen hits, how many points are
-// strictly inside its ball. A count may stop once it has reached limit.
-func countCloser(ctx context.Context, shards Shards, limit int, hits []spatial.Hit, chosen []int, result *Result) ([]int, error) {
-	m := shards.Map()
+// strictly inside its ball. A count may stop once it has passed q.K.
+func countCloser(ctx context.Context, shards Shards, q Query, hits []spatial.Hit, chosen []int, result *Result) ([]int, error) {
+	m, spread := shards.Map(), shards.Spread()
+	ask := shard.Ask{Kind: shard.CountOwned, K: q.K + 1, Time: q.Time, Scope: q.Scope.Unbounded(), Filter: q.Filter}
+	space, err := m.Space().Under(ask.Scope)
+	if err != nil {
+		return nil, err
+	}
 	var to, about []int
 	var asks []shard.Ask
 	for _, i := range chosen {
-		for to = m.Touching(to, m.Space().Embed(nil, hits[i].At), hits[i].Rank); len(asks) < len(to); {
-			asks = append(asks, shard.Ask{Kind: shard.CountOwned, At: hits[i].At, K: limit, Within: hits[i].Rank})
-			about = append(about, i)
+		ask.At, ask.Within = space.PlaceAt(nil, hits[i].Point, q.Time), hits[i].Rank
+		centre := space.Embed(nil, ask.At)
+		to = m.Meeting(to, spread.Extent, shard.Reached(spread, q.Time, func(b spatial.Box) bool { return space.Floor(b, centre) < ask.Within }))
+		for len(asks) < len(to) {
+			asks, about = append(asks, ask), append(about, i)
 		}
 	}
 	closer := make([]int, len(hits))

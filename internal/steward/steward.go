@@ -1,6 +1,6 @@
 // Package steward keeps a cluster in shape: it splits and merges shards, moves
-// replicas and leaders, and clears up what others left unfinished. It runs
-// beside the catalog's leader.
+// replicas and leaders, expires and refiles points, and clears up what others left
+// unfinished. It runs beside the catalog's leader.
 //
 // # Invariants
 //
@@ -82,6 +82,7 @@ func Run(ctx context.Context, c *cluster.Client, config Config, logger *slog.Log
 		s.moveReplicas(ctx, running)
 		s.moveLeaders(ctx)
 		s.reshape(ctx, running)
+		s.review(ctx, running)
 		if !s.acted && len(running) == 0 {
 			interval = idleInterval
 		}

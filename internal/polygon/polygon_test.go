@@ -1,0 +1,115 @@
+package polygon
+
+import (
+	"math"
+	"math/rand/v2"
+	"slices"
+	"strings"
+	"testing"
+)
+
+// lattice returns a simple ring on a small grid, full of corners in line, by undoing crossings.
+func lattice(r *rand.Rand) (*Simple, []Point) {
+	for {
+		var ring []Point
+		for _, cell := range r.Perm(100)[:3+r.IntN(18)] {
+			ring = append(ring, Point{float64(cell % 10), float64(cell / 10)})
+		}
+		for n, tries := len(ring), 0; tries < 2000; tries++ {
+			i, j := r.IntN(n), r.IntN(n)
+			if a, b, c, d := ring[i], ring[(i+1)%n], ring[j], ring[(j+1)%n]; i < j && leg(a, c)+leg(b, d) < leg(a, b)+leg(c, d) && turn(a, b, c)*turn(a, b, d) <= 0 {
+				slices.Reverse(ring[i+1 : j+1])
+			}
+		}
+		if s, err := NewSimple(ring); err == nil {
+			return s, ring
+		}
+	}
+}
+
+// sees reports whether the line from a to b crosses no edge, and is inside between the corners that it touches.
+func sees(area *Area, ring []Point, a, b Point) bool {
+	stops := []Point{a, b}
+	for i, c := range ring {
+		if d := ring[(i+1)%len(ring)]; turn(a, b, c)*turn(a, b, d) < 0 && turn(c, d, a)*turn(c, d, b) < 0 {
+			return false
+		} else if turn(a, b, c) == 0 && compare(a, c) == compare(c, b) {
+			stops = append(stops, c)
+		}
+	}
+	slices.SortFunc(stops, compare)
+	for i, p := range stops[1:] {
+		if !area.Holds(Point{(p[0] + stops[i][0]) / 2, (p[1] + stops[i][1]) / 2}) {
+			return false
+		}
+	}
+	return true
+}
+
+func TestPathsMatchTheVisibilityGraph(t *testing.T) {
+	bent := 0
+	for seed := range uint64(150) {
+		r := rand.New(rand.NewPCG(seed, 0))
+		s, ring := lattice(r)
+		stops := slices.Clone(ring)
+		for range 40 {
+			p := Point{float64(r.IntN(19)) / 2, float64(r.IntN(19)) / 2}
+			if s.Holds(p) != s.Area.Holds(p) {
+				t.Fatalf("seed %d: the triangles and the ring disagree on %v", seed, p)
+			} else if s.Holds(p) {
+				stops = append(stops, p)
+			} else if !math.IsInf(s.Detour(p, ring[0]), 1) {
+				t.Fatalf("seed %d: there is a path from %v, which is outside", seed, p)
+			}
+		}
+		shortest := make([][]float64, len(stops))
+		for i, a := range stops {
+			for _, b := range stops {
+				shortest[i] = append(shortest[i], map[bool]float64{true: leg(a, b), false: math.Inf(1)}[sees(s.Area, ring, a, b)])
+			}
+		}
+		for via := range ring {
+			for i := range stops {
+				for j := range stops {
+					shortest[i][j] = min(shortest[i][j], shortest[i][via]+shortest[via][j])
+				}
+			}
+		}
+		for i, a := range stops {
+			for j, b := range stops {
+				got := s.Detour(a, b)
+				if got != s.Detour(b, a) || (got == 0) != sees(s.Area, ring, a, b) || math.Abs(max(got, leg(a, b))-shortest[i][j]) > 1e-12 {
+					t.Fatalf("seed %d: from %v to %v in %v is %v, want %v", seed, a, b, ring, got, shortest[i][j])
+				}
+				bent += min(1, int(got))
+			}
+		}
+	}
+	if bent == 0 {
+		t.Error("no path had a corner")
+	}
+}
+
+func TestARingThatMeetsItselfIsRefused(t *testing.T) {
+	for want, ring := range map[string][]Point{
+		"fewer than 3":                    {{0, 0}, {1, 1}, {1, 1}, {0, 0}},
+		"doubles back on itself at [4 0]": {{0, 0}, {4, 0}, {2, 0}, {2, 2}},
+		"from [0 0] to [2 2] meets":       {{0, 0}, {2, 2}, {2, 0}, {0, 2}},
+		"from [0 0] to [4 0] meets":       {{0, 0}, {4, 0}, {4, 4}, {2, 0}, {0, 4}},
+	} {
+		if _, err := NewSimple(ring); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("%v gave %v, want %q", ring, err, want)
+		}
+	}
+}
+
+func TestTurnIsExact(t *testing.T) {
+	for i := range 64 {
+		for j := range 64 {
+			p := Point{0.5 + float64(i)*0x1p-53, 0.5 + float64(j)*0x1p-53}
+			if got, want := turn(p, Point{12, 12}, Point{24, 24}), max(-1, min(1, j-i)); got != want {
+				t.Fatalf("%v turns %d, want %d", p, got, want)
+			}
+		}
+	}
+}

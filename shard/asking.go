@@ -1,0 +1,157 @@
+package shard
+
+import (
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/catchment/catchment/internal/filter"
+	"github.com/catchment/catchment/spatial"
+)
+
+// asking is a view, and the question that it is answering.
+type asking struct {
+	View
+	spatial.Query
+	space  spatial.Space // as the question measures
+	margin float64       // how far points are from their At
+}
+
+func (a *Answer) reset() {
+	*a = Answer{Hits: a.Hits[:0], Unproved: a.Unproved[:0], Others: a.Others[:0]}
+}
+
+func (v *asking) answer(a *Answer, ask Ask, stop <-chan struct{}) (err error) {
+	a.reset()
+	v.Query = spatial.Query{At: ask.At, K: ask.K, Self: ask.ID, After: ask.After, Time: ask.Time, Scope: ask.Scope, Stop: stop}
+	if v.Keep, err = filter.Keep(ask.Filter); err != nil {
+		return err
+	}
+	if v.space, err = v.shard.space.Under(ask.Scope); err != nil {
+		return err
+	}
+	switch v.margin = v.spread.Drift.At(ask.Time); ask.Kind {
+	case Nearest:
+		return v.nearest(a)
+	case NearestOwned:
+		a.Hits, err = v.points.Nearest(a.Hits, v.onlyOwned())
+	case Reverse, ReverseOwned:
+		return v.reverse(a, ask.Kind == ReverseOwned)
+	case CountOwned:
+		a.Count, err = v.points.Count(v.onlyOwned(), ask.Within)
+	case WithinOwned:
+		a.Hits, err = v.points.Within(a.Hits, v.onlyOwned())
+	case SketchOwned:
+		a.Hits, err = v.points.Sketch(a.Hits, v.onlyOwned(), float64(ask.Within))
+	case Listing, Neighbours, Influence, SemiYao:
+		return v.graph(a, ask)
+	case Find:
+		if p, ok := v.points.Find(ask.ID, ask.At); ok {
+			a.Hits = append(a.Hits, spatial.Hit{Point: p})
+		}
+	case Census:
+		a.Count, a.Halo = v.Census()
+	default:
+		return fmt.Errorf("unknown kind of question %d", ask.Kind)
+	}
+	return err
+}
+
+// Census returns how many points the shard owns, and how many are in its halo.
+func (v View) Census() (owned, halo int) {
+	for _, vec := range v.points.All() {
+		if v.cover.Owns(vec) {
+			owned++
+		} else {
+			halo++
+		}
+	}
+	return owned, halo
+}
+
+func (v *asking) onlyOwned() spatial.Query {
+	q, cover, keep := v.Query, v.cover, v.Keep
+	q.Keep = func(id, data string, vec spatial.Vec) bool {
+		return cover.Owns(vec) && (keep == nil || keep(id, data, vec))
+	}
+	return q
+}
+
+// clearance returns a length within which, at the question's time, the shard has every point around a place.
+func (v *asking) clearance(at []float64) float64 {
+	var buffer [spatial.MaxDimensions]float64
+	return v.cover.Clearance(v.space, v.space.Embed(buffer[:0], at)) - v.margin
+}
+
+func (v *asking) owner(at []float64) int {
+	var buffer [spatial.MaxDimensions]float64
+	return v.cover.Map.Owner(v.space.Embed(buffer[:0], at))
+}
+
+func (v *asking) nearest(a *Answer) (err error) {
+	if a.Hits, err = v.points.Nearest(a.Hits, v.Query); err != nil {
+		return err
+	}
+	reach := math.MaxFloat64 // of the ball that the answer depends on
+	if len(a.Hits) == v.K {
+		reach = v.space.Radius(a.Hits[v.K-1].Rank)
+	} else if v.Scope != nil && v.Scope.Wedge == spatial.Wedges {
+		reach = 0
+	} else if v.Scope != nil && v.Scope.Radius != nil {
+		reach = v.space.Radius(v.space.RankWithin(*v.Scope.Radius))
+	}
+	if a.Final = reach < v.clearance(v.At); !a.Final {
+		a.Hits = slices.DeleteFunc(a.Hits, func(h spatial.Hit) bool { return v.owner(h.At) != v.cover.Shard })
+	}
+	return nil
+}
+
+// reverse relies on foreign points only ever taking hits away: they are more rivals.
+func (v *asking) reverse(a *Answer, owned bool) (err error) {
+	var effort spatial.Effort
+	if a.Hits, effort, err = v.points.Reverse(a.Hits, v.Query); err != nil {
+		return err
+	}
+	a.Count = effort.Candidates
+	clearance := v.clearance(v.At)
+	if !owned && !math.IsInf(clearance, 1) {
+		if a.Others, err = v.others(a.Others, clearance); err != nil {
+			return err
+		}
+	}
+	if owned || len(a.Others) > 0 {
+		// Leave a halo point to its owner, if that is asked too.
+		a.Hits = slices.DeleteFunc(a.Hits, func(h spatial.Hit) bool {
+			owner := v.owner(h.At)
+			return owner != v.cover.Shard && (owned || slices.Contains(a.Others, owner))
+		})
+	}
+	var buffer [spatial.MaxDimensions]float64
+	for i, h := range a.Hits {
+		// The hit's ball lies within twice its radius of the query.
+		if radius := v.space.Radius(h.Rank); h.Rank > 0 && 2*radius >= clearance && radius >= v.clearance(v.space.PlaceAt(buffer[:0], h.Point, v.Time)) {
+			a.Unproved = append(a.Unproved, i)
+		}
+	}
+	a.Final = len(a.Others)+len(a.Unproved) == 0
+	return nil
+}
+
+// others appends the shards that may own reverse hits which this one lacks.
+func (v *asking) others(dst []int, clearance float64) ([]int, error) {
+	var wide [2 * spatial.MaxDimensions]float64
+	var reach spatial.Reach
+	within, err := v.points.Reach(&reach, v.Query, clearance, v.spread.Extent.Widened(wide[:0], v.margin))
+	if err != nil || within {
+		return dst, err
+	}
+	var sight spatial.Sight
+	if err := sight.Aim(v.shard.space, v.At, v.Scope); err != nil {
+		return dst, err
+	}
+	dst = v.cover.Map.Meeting(dst, v.spread.Extent, func(b spatial.Box) bool {
+		b = b.Widened(wide[:0], v.margin)
+		return reach.Meets(b) && !math.IsInf(float64(sight.Floor(b)), 1)
+	})
+	return slices.DeleteFunc(dst, func(shard int) bool { return shard == v.cover.Shard }), nil
+}

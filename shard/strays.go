@@ -1,0 +1,56 @@
+package shard
+
+import (
+	"cmp"
+	"slices"
+
+	"github.com/catchment/catchment/spatial"
+)
+
+// Strays returns the owned points that have drifted farthest, at most so many, each
+// filed anew where it is at the time that queries ask about. That is usually now, but
+// a simulation has its own clock. If none has been asked since the last call, there are none.
+func (v View) Strays(most int) []spatial.Point {
+	time, asked := v.shard.recent.takeTime()
+	if !asked {
+		return nil
+	}
+	// Drift within twice the spacing of the points costs a query little.
+	space := v.shard.space
+	line, _ := space.Straightened()
+	tolerance := 4 * v.spacing(line, time)
+	var strays []spatial.Hit
+	var buffer [spatial.MaxDimensions]float64
+	for p, vec := range v.points.All() {
+		if p.Motion == nil || !v.cover.Owns(vec) {
+			continue
+		}
+		if drift := line.Rank(vec, space.VecAt(buffer[:0], p, time)); drift > tolerance {
+			strays = append(strays, spatial.Hit{Point: p, Rank: drift})
+		}
+	}
+	slices.SortFunc(strays, func(a, b spatial.Hit) int { return cmp.Compare(b.Rank, a.Rank) })
+	var refiled []spatial.Point
+	for _, stray := range strays[:min(most, len(strays))] {
+		if p, err := space.Refile(stray.Point, time); err == nil {
+			refiled = append(refiled, p)
+		}
+	}
+	return refiled
+}
+
+// spacing returns the rank, along a straight line, of a typical point's tenth neighbour.
+func (v View) spacing(line spatial.Space, time float64) spatial.Rank {
+	const probes = 9
+	ranks, slots := []spatial.Rank{0}, v.points.Slots()
+	for i := range probes {
+		for p := range v.points.Part(i*slots/probes, (i+1)*slots/probes) {
+			if hits, _ := v.points.Nearest(nil, spatial.Query{At: line.PlaceAt(nil, p, time), K: 11, Time: time}); len(hits) > 0 {
+				ranks = append(ranks, line.Rank(line.VecAt(nil, p, time), line.VecAt(nil, hits[len(hits)-1].Point, time)))
+			}
+			break
+		}
+	}
+	slices.Sort(ranks)
+	return ranks[len(ranks)/2]
+}

@@ -70,10 +70,10 @@ func WithRetryFor(d time.Duration) Option {
 	return func(s *settings) { s.retryFor = min(d, maxRetryFor) }
 }
 
-// WithTLS connects with TLS, as to a proxy in front of the coordinators. An empty config trusts the system's authorities.
+// WithTLS connects with TLS. An empty config trusts the system's authorities.
 func WithTLS(config *tls.Config) Option { return func(s *settings) { s.tls = config } }
 
-// WithToken sends a bearer token with each call, for such a proxy to check.
+// WithToken sends a bearer token with each call. Without WithTLS, others on the network can read it.
 func WithToken(token string) Option { return func(s *settings) { s.token = token } }
 
 // WithDialOptions adds to the options that each coordinator is dialled with.

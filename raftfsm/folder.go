@@ -1,6 +1,7 @@
 package raftfsm
 
 import (
+	"cmp"
 	"crypto/rand"
 	"encoding/binary"
 	"encoding/hex"
@@ -47,6 +48,29 @@ func checkFolder(dir string) error {
 	}
 	if format > folderFormat {
 		return fmt.Errorf("%s has format %d: %w", dir, format, ErrNewerFormat)
+	}
+	return nil
+}
+
+// abandonedFile marks a folder whose data is to go at the next Open.
+const abandonedFile = "ABANDONED"
+
+// Abandon has the next Open start afresh, under a new id. The host must be closed after it.
+func (h *Host) Abandon() error {
+	return cmp.Or(os.WriteFile(filepath.Join(h.config.Dir, abandonedFile), nil, 0o600), syncFolders(h.config.Dir))
+}
+
+// clearAbandoned removes the mark last, so that a crash leaves no half of a node.
+func clearAbandoned(dir string) error {
+	if _, err := os.Stat(filepath.Join(dir, abandonedFile)); errors.Is(err, fs.ErrNotExist) {
+		return nil
+	} else if err != nil {
+		return err
+	}
+	for _, name := range []string{"log", "tally", "groups", abandonedFile} {
+		if err := cmp.Or(os.RemoveAll(filepath.Join(dir, name)), syncFolders(dir)); err != nil {
+			return err
+		}
 	}
 	return nil
 }

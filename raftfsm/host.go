@@ -35,15 +35,16 @@ type Config struct {
 
 // Host holds one node's replicas.
 type Host struct {
-	config   Config
-	node     string
-	disk     *disk
-	ctx      context.Context
-	stop     context.CancelFunc
-	work     sync.WaitGroup
-	failOnce sync.Once
-	free     atomic.Uint64
-	throttle throttle
+	config    Config
+	node      string
+	disk      *disk
+	ctx       context.Context
+	stop      context.CancelFunc
+	work      sync.WaitGroup
+	failOnce  sync.Once
+	free      atomic.Uint64
+	elections atomic.Uint64
+	throttle  throttle
 
 	mu       sync.Mutex
 	replicas map[ReplicaID]*Replica
@@ -54,6 +55,9 @@ type Host struct {
 func Open(config Config) (*Host, error) {
 	h := &Host{config: config, replicas: map[ReplicaID]*Replica{}, throttle: throttle{rate: config.SnapshotRate}}
 	err := checkFolder(config.Dir)
+	if err == nil {
+		err = clearAbandoned(config.Dir)
+	}
 	if err != nil {
 		return nil, err
 	}
@@ -94,6 +98,9 @@ func (h *Host) measure() {
 
 // Free returns how many bytes the host's disk has free.
 func (h *Host) Free() uint64 { return h.free.Load() }
+
+// Elections returns how many its replicas have won since it was opened.
+func (h *Host) Elections() uint64 { return h.elections.Load() }
 
 func (h *Host) running() []*Replica {
 	h.mu.Lock()

@@ -34,12 +34,11 @@ type Replica struct {
 	ctx       context.Context // ends when the replica stops
 	cancel    context.CancelFunc
 
-	settled   atomic.Uint64 // the last term in which it led with all earlier entries applied
-	barriers  rounds.Shared[uint64]
-	confirms  rounds.Shared[uint64]
-	changed   rounds.Signal
-	elections atomic.Uint64
-	witness   atomic.Pointer[Member] // the voter that last confirmed soonest
+	settled  atomic.Uint64 // the last term in which it led with all earlier entries applied
+	barriers rounds.Shared[uint64]
+	confirms rounds.Shared[uint64]
+	changed  rounds.Signal
+	witness  atomic.Pointer[Member] // the voter that last confirmed soonest
 
 	receiving    sync.Mutex // held while raft handles a message that may change the log
 	snapshotting sync.Mutex
@@ -138,7 +137,7 @@ func (l debugLines) Write(line []byte) (int, error) {
 func (r *Replica) observe(o *raft.Observation) bool {
 	switch o.Data {
 	case raft.Leader:
-		r.elections.Add(1)
+		r.host.elections.Add(1)
 		r.changed.Raise()
 	case raft.Follower:
 		r.changed.Raise()
@@ -208,16 +207,24 @@ func (r *Replica) Leader() string {
 
 // Status is how a replica stands.
 type Status struct {
-	Leading      bool
-	Term         uint64
-	Voters       []Member
-	Stored       uint64 // the index of its last entry
-	Applied      uint64 // the index of the last that was handed on for applying
-	Elections    uint64 // won since it started
-	SnapshotSize int64
+	Leading bool
+	Term    uint64
+	Voters  []Member
+	Applied uint64 // the index of the last entry that was handed on for applying
 }
 
 // Status returns how the replica stands now.
 func (r *Replica) Status() Status {
-	return Status{r.Leading(), r.raft().CurrentTerm(), r.voters(), r.raft().LastIndex(), r.raft().AppliedIndex(), r.elections.Load(), r.snapshots.size.Load()}
+	return Status{r.Leading(), r.raft().CurrentTerm(), r.voters(), r.raft().AppliedIndex()}
+}
+
+// Lag returns, for a leader, how many entries its slowest voter lacks.
+func (r *Replica) Lag() (lag uint64) {
+	last := r.raft().LastIndex()
+	for _, m := range r.voters() {
+		if m != r.self && r.Leading() {
+			lag = max(lag, last-min(last, r.transport.progress(m).matched))
+		}
+	}
+	return lag
 }

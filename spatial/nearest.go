@@ -31,8 +31,10 @@ func (v View) Nearest(dst []Hit, q Query) ([]Hit, error) {
 // the boxes that it passed. By then most are out of bounds.
 func (s *search) nearest() []candidate {
 	s.best, s.queue, s.bound = s.best[:0], s.queue[:0], unbounded
-	if !s.plain() || s.Scope != nil || s.After != nil {
+	if !s.space.straight() || s.Scope != nil || s.After != nil {
 		return s.nearestInScope()
+	} else if s.moving {
+		s.measureBend()
 	}
 	for i := range s.runs {
 		s.descend(boxed{run: uint32(i)})
@@ -45,6 +47,9 @@ func (s *search) nearest() []candidate {
 		}
 		s.descend(next)
 	}
+	if s.moving {
+		s.settleGuesses()
+	}
 	return s.sortBest()
 }
 
@@ -56,7 +61,9 @@ func (s *search) descend(from boxed) {
 		if size := n.to - n.from; cold && size <= warmSubtree {
 			cold = false
 			end := min(int(i+size/8), len(r.nodes)) // about where its subtree ends
-			warm(r.nodes[i:end])
+			if warm(r.nodes[i:end]); r.traffic != nil {
+				warm(r.traffic.drifts[i:end])
+			}
 			warm(r.boxes[int(i)*2*len(q) : end*2*len(q)])
 		}
 		gap := q[n.axis] - n.cut
@@ -65,6 +72,10 @@ func (s *search) descend(from boxed) {
 			i, far = far, i
 		}
 		passed = append(passed, boxed{Rank(gap * gap), from.run, far})
+	}
+	if s.passed = passed; s.moving {
+		s.arrive(from.run, i)
+		return
 	}
 	if s.bound == unbounded || r.box(i).Rank(q) <= s.bound {
 		s.scan(from.run, n)
@@ -77,7 +88,6 @@ func (s *search) descend(from boxed) {
 			s.queue.push(b)
 		}
 	}
-	s.passed = passed
 }
 
 func (s *search) scan(run uint32, n *node) {

@@ -22,12 +22,14 @@ type search struct {
 	steps   uint
 	stopped bool
 
-	best   []candidate
-	bound  Rank // no candidate beyond it can enter best
-	queue  boxQueue
-	passed []boxed
-	stack  []uint32
-	zone   Zone
+	best    []candidate
+	bound   Rank // no candidate beyond it can enter best
+	queue   boxQueue
+	passed  []boxed
+	stack   []uint32
+	zone    Zone
+	guesses []guess
+	bend    float64
 
 	wide       [2 * MaxDimensions]float64
 	place, vec [MaxDimensions]float64

@@ -20,7 +20,7 @@ func (s *search) filterAndVerify(dst []Hit) (hits []Hit, candidates int) {
 		next := s.queue.pop()
 		r := s.runs[next.run]
 		switch n := &r.nodes[next.node]; {
-		case next.rank > 0 && (!s.zone.meets(s.space, s.box(r, next.node)) || s.crowded(r, next)):
+		case next.rank > 0 && (s.beaten(r, next) || s.crowded(r, next)):
 		case n.leaf():
 			dst = s.sift(dst, r, n, &candidates)
 		default:
@@ -29,6 +29,16 @@ func (s *search) filterAndVerify(dst []Hit) (hits []Hit, candidates int) {
 		}
 	}
 	return dst, candidates
+}
+
+// beaten reports whether the witnesses rule out a box. With many of them, it does not try
+// a box that is wider than it is far: that is seldom out, and its halves will be tried.
+func (s *search) beaten(r *run, b boxed) bool {
+	box := s.box(r, b.node)
+	if s.K > leafSize && !r.nodes[b.node].leaf() && box.side() > s.space.Radius(b.rank) {
+		return false
+	}
+	return !s.zone.meets(s.space, box)
 }
 
 // sift appends the hits of a leaf.

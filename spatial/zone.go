@@ -66,6 +66,17 @@ func (z *Zone) meets(space *Space, b Box) bool {
 		gaps[i] = space.add(0, z.Site.gap(i/2, x)) * margin
 	}
 	need := z.K
+	if width == 3 && space.straight() { // the same as lead, with the box in registers
+		const over = 1 + 1e-12
+		ends, gaps := (*[6]float64)(b), (*[6]float64)(gaps)
+		for rest := z.Rivals; len(rest) >= 3*need && need > 0; rest = rest[:len(rest)-3] {
+			w := (*[3]float64)(rest[len(rest)-3:])
+			x0, x1, y0, y1, z0, z1 := ends[0]-w[0], ends[1]-w[0], ends[2]-w[1], ends[3]-w[1], ends[4]-w[2], ends[5]-w[2]
+			lead := min(gaps[0]-over*x0*x0, gaps[1]-over*x1*x1) + min(gaps[2]-over*y0*y0, gaps[3]-over*y1*y1) + min(gaps[4]-over*z0*z0, gaps[5]-over*z1*z1)
+			need -= int(math.Float64bits(1e-300-lead) >> 63)
+		}
+		return need > 0
+	}
 	for left := len(z.Rivals) / width; left >= need && need > 0; left-- {
 		if z.lead(space, b, gaps, z.Rivals[(left-1)*width:][:width]) > 1e-300 { // above any underflow
 			need--

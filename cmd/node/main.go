@@ -15,6 +15,7 @@ func main() {
 	flags.StringVar(&config.Data, "data", "", "the folder for this node's data")
 	flags.StringVar(&config.Zone, "zone", "", "a label for the nodes that may fail together; a group's replicas go to different ones")
 	flags.IntVar(&config.BootstrapExpect, "bootstrap-expect", 0, "found a cluster when so many new nodes have met and none knows of one")
+	flags.BoolVar(&config.Rejoin, "rejoin", false, "if this node finds at its start that it was decommissioned, exit, and join as a new member at the next")
 	flags.DurationVar(&config.Steward.HealAfter, "heal-after", config.Steward.HealAfter, "how long a node is dead before its replicas are rebuilt elsewhere")
 	flags.DurationVar(&config.Steward.MergeAfter, "merge-after", config.Steward.MergeAfter, "how long two shards are small and quiet before they merge; a hot one splits after a quarter of it")
 	flags.Uint64Var(&config.DiskReserve, "disk-reserve", config.DiskReserve, "the free bytes below which only deletes are written")

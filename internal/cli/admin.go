@@ -21,6 +21,7 @@ import (
 
 func statusCommand() *cobra.Command {
 	var format *choice
+	var check bool
 	command := connected(&cobra.Command{Use: "status", Short: "Show nodes, shards, leaders, lag and work in progress"}, func(c call) error {
 		s, err := c.client.Status(c.Context())
 		if err != nil {
@@ -28,13 +29,22 @@ func statusCommand() *cobra.Command {
 		}
 		if format.value == "json" {
 			data, err := protojson.MarshalOptions{UseProtoNames: true, EmitDefaultValues: true}.Marshal(s)
-			return cmp.Or(err, printJSON(c.OutOrStdout(), json.RawMessage(data)))
+			return cmp.Or(err, printJSON(c.OutOrStdout(), json.RawMessage(data)), unwell(s, check))
 		}
 		printStatus(c.OutOrStdout(), s)
-		return nil
+		return unwell(s, check)
 	})
 	format = addChoice(command, "output", "o", "the format", "table", "json")
+	command.Flags().BoolVar(&check, "check", false, "fail unless every node is ready, and every group whole and led")
 	return command
+}
+
+func unwell(s *api.StatusResponse, check bool) error {
+	if check && (s.GetWarning() != "" || slices.ContainsFunc(s.GetNodes(), func(n *api.NodeStatus) bool { return n.GetState() != "ready" }) ||
+		slices.ContainsFunc(s.GetGroups(), func(g *api.GroupStatus) bool { return g.GetLeader() == "" || g.GetMissingReplicas() > 0 })) {
+		return errors.New("the cluster is not whole")
+	}
+	return nil
 }
 
 func printStatus(w io.Writer, s *api.StatusResponse) {
@@ -93,6 +103,27 @@ func decommissionCommand() *cobra.Command {
 	})
 	command.Flags().BoolVar(&options.FewerReplicas, "fewer-replicas", false, "go ahead even if fewer than three live nodes are left")
 	return command
+}
+
+func shrinkCommand() *cobra.Command {
+	return connected(&cobra.Command{
+		Use: "shrink NODE,NODE,...", Short: "Decommission every node but the named ones",
+		Long:    "Decommissions, one by one, each node whose name is not in the list. With none to remove it does nothing,\nso it is safe to run before every change of a cluster's size.",
+		Example: "  catchment shrink n1,n2,n3",
+	}, func(c call) error {
+		s, err := c.client.Status(c.Context())
+		kept := strings.Split(c.args[0], ",")
+		surplus := slices.DeleteFunc(slices.Clone(s.GetNodes()), func(n *api.NodeStatus) bool { return slices.Contains(kept, n.GetName()) })
+		if err == nil && len(surplus) > 0 && len(s.GetNodes())-len(surplus) < len(kept) {
+			return errors.New("some of the named nodes are not in the cluster; `catchment status` lists those that are")
+		}
+		for i := 0; i < len(surplus) && err == nil; i++ {
+			if err = c.client.Decommission(c.Context(), surplus[i].GetId(), client.DecommissionOptions{FewerReplicas: len(kept) < 3}); err == nil {
+				c.say("node %s has left the cluster", surplus[i].GetName())
+			}
+		}
+		return err
+	})
 }
 
 func backupCommand() *cobra.Command {

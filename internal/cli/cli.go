@@ -10,6 +10,8 @@ import (
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
 
 	"github.com/catchment/catchment/client"
 	"github.com/catchment/catchment/internal/daemon"
@@ -36,7 +38,7 @@ func Command() *cobra.Command {
 		{"Data", []*cobra.Command{loadCommand(), exportCommand(), collectionsCommand(), describeCommand(), dropCommand()}},
 		{"Queries", []*cobra.Command{nearestCommand(), reverseCommand(), withinCommand(), graphCommand(), diagramCommand()}},
 		{"Moving points", []*cobra.Command{timelineCommand(), watchCommand()}},
-		{"Operations", []*cobra.Command{statusCommand(), backupCommand(), restoreCommand(), decommissionCommand(), benchCommand()}},
+		{"Operations", []*cobra.Command{statusCommand(), backupCommand(), restoreCommand(), decommissionCommand(), shrinkCommand(), secretsCommand(), benchCommand()}},
 	} {
 		root.AddGroup(&cobra.Group{ID: group.title, Title: group.title + ":"})
 		for _, command := range group.commands {
@@ -67,6 +69,7 @@ func connected(command *cobra.Command, run func(call) error) *cobra.Command {
 	flags := pflag.NewFlagSet("connection", pflag.ContinueOnError)
 	flags.StringSliceVar(&addresses, "addr", []string{client.DefaultAddress}, "the gRPC addresses of coordinators ($CATCHMENT_ADDR)")
 	flags.DurationVar(&retryFor, "retry-for", 5*time.Second, "how long to keep trying a cluster that is unavailable")
+	secure := addSecurity(flags)
 	command.Flags().AddFlagSet(flags)
 	command.Args = func(_ *cobra.Command, args []string) error {
 		if wanted := strings.Fields(command.Use)[1:]; len(args) != len(wanted) {
@@ -78,7 +81,11 @@ func connected(command *cobra.Command, run func(call) error) *cobra.Command {
 		if err := daemon.FromEnvironment(flags); err != nil {
 			return nil, err
 		}
-		return client.New(addresses, client.WithRetryFor(retryFor))
+		options, err := secure.options(addresses)
+		if err != nil {
+			return nil, err
+		}
+		return client.New(addresses, append(options, client.WithRetryFor(retryFor))...)
 	}
 	command.RunE = func(_ *cobra.Command, args []string) error {
 		c, err := connect()
@@ -106,13 +113,17 @@ func connected(command *cobra.Command, run func(call) error) *cobra.Command {
 
 // explain puts gRPC's account of a failed connection in one plain line.
 func explain(err error, addresses []string) error {
-	if !errors.Is(err, client.ErrUnavailable) {
+	if status.Code(err) == codes.Unauthenticated {
+		return fmt.Errorf("%w; pass --token-file, or set CATCHMENT_TOKEN", err)
+	} else if !errors.Is(err, client.ErrUnavailable) {
 		return err
 	}
 	where := strings.Join(addresses, " or ")
 	switch text := err.Error(); {
 	case strings.Contains(text, "server preface"), strings.Contains(text, "first record does not look like a TLS"):
-		return fmt.Errorf("%s does not speak gRPC as expected; pass the coordinator's --listen address, not its --http one, and --tls only if it has TLS", where)
+		return fmt.Errorf("%s does not speak gRPC as expected; pass the coordinator's --listen address, not its --http one, and --tls-ca or --tls if and only if it has --secrets", where)
+	case strings.Contains(text, "x509: "):
+		return fmt.Errorf("the certificate of %s is not trusted (%s); pass its authority with --tls-ca", where, strings.TrimSuffix(text[strings.Index(text, "x509: ")+6:], `"`))
 	case strings.Contains(text, "Error while dialing"), strings.Contains(text, "name resolver"):
 		cause := strings.TrimSuffix(text[strings.LastIndex(text, ": ")+2:], `"`)
 		return fmt.Errorf("cannot reach a coordinator at %s (%s); start one with `catchment dev`, or pass --addr", where, cause)

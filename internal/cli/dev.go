@@ -36,6 +36,7 @@ func devCommand() *cobra.Command {
 	flags.StringVar(&config.Data, "data", "", "the folder to keep data in; by default a temporary one")
 	flags.StringVar(&config.Listen, "listen", client.DefaultAddress, "the address for gRPC")
 	flags.StringVar(&config.HTTP, "http", defaultHTTP, "the address for HTTP")
+	daemon.SecurityFlags(flags, &config.Secrets, &config.Insecure)
 	return command
 }
 

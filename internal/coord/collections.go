@@ -132,7 +132,7 @@ func (s *service) ListCollections(ctx context.Context, _ *api.ListCollectionsReq
 	}
 	reply := new(api.ListCollectionsResponse)
 	for _, c := range state.Collections {
-		if !c.Hidden {
+		if !c.Hidden && callerOf(ctx).Sees(c.Name) {
 			reply.Collections = append(reply.Collections, summary(c))
 		}
 	}

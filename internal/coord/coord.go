@@ -12,6 +12,8 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"log/slog"
+	"net/http"
 	"runtime"
 	"sync"
 	"sync/atomic"
@@ -20,6 +22,7 @@ import (
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/keepalive"
+	"google.golang.org/grpc/reflection"
 	"google.golang.org/grpc/status"
 
 	"github.com/catchment/catchment/api"
@@ -30,6 +33,7 @@ import (
 	"github.com/catchment/catchment/internal/link"
 	"github.com/catchment/catchment/internal/member"
 	"github.com/catchment/catchment/internal/rounds"
+	"github.com/catchment/catchment/internal/trust"
 )
 
 // confirmInterval is how often the catalog's version is checked when no strict
@@ -41,10 +45,12 @@ type Config struct {
 	member.Config
 	// WorkBytes is the most memory that requests in flight may be expected to take.
 	WorkBytes int64
+	// Slow is the time past which a request is logged. With 0, none is.
+	Slow time.Duration
 }
 
 // Defaults returns the settings that a coordinator has unless it is told otherwise.
-func Defaults() Config { return Config{WorkBytes: 512 << 20} }
+func Defaults() Config { return Config{WorkBytes: 512 << 20, Slow: time.Second} }
 
 // Coordinator is a running coordinator.
 type Coordinator struct {
@@ -60,6 +66,10 @@ type Coordinator struct {
 type service struct {
 	api.UnimplementedCatchmentServer
 	cluster *cluster.Client
+	secrets *trust.Secrets
+	metrics metrics
+	logger  *slog.Logger
+	slow    time.Duration
 	// outrun is when a write last spoiled a hopeful read, in Unix nanoseconds.
 	outrun atomic.Int64
 	// effort is that of the queries in flight.
@@ -82,16 +92,25 @@ func Start(config Config) (*Coordinator, error) {
 	}
 	c := &Coordinator{Member: m}
 	c.draining, c.drain = context.WithCancel(context.Background())
-	s := &service{cluster: m.Cluster, draining: c.draining, mostEffort: int64(effortPerCore * runtime.GOMAXPROCS(0))}
-	c.server = gate.New(config.WorkBytes).Server(&api.Catchment_ServiceDesc, s, grpc.InTapHandle(s.shed),
+	s := &service{
+		cluster: m.Cluster, secrets: m.Secrets, metrics: newMetrics(m), logger: config.Logger, slow: config.Slow,
+		draining: c.draining, mostEffort: int64(effortPerCore * runtime.GOMAXPROCS(0)),
+	}
+	g := gate.New(config.WorkBytes)
+	g.Ended = s.metrics.ended
+	c.server = g.Server(s.guardStreams(api.Catchment_ServiceDesc), s, grpc.InTapHandle(s.admit), grpc.UnaryInterceptor(s.guardUnary),
 		grpc.KeepaliveEnforcementPolicy(keepalive.EnforcementPolicy{MinTime: 5 * time.Second, PermitWithoutStream: true}),
 		grpc.KeepaliveParams(keepalive.ServerParameters{Time: 30 * time.Second, Timeout: 10 * time.Second}))
-	if c.gateway, err = gateway.New(c.server, config.WorkBytes/2); err != nil {
+	reflection.Register(c.server)
+	if c.gateway, err = gateway.New(config.WorkBytes / 2); err != nil {
 		return nil, errors.Join(err, m.Close())
 	}
-	mux := m.Mux(c.Ready)
-	mux.Handle("/", c.gateway)
-	m.Serve(c.server, mux)
+	mux := http.NewServeMux()
+	mux.Handle("/v1/", m.Guarded(nil, c.gateway))
+	mux.HandleFunc("/", gateway.NoRoute)
+	mux.HandleFunc("GET /openapi.json", gateway.OpenAPI)
+	m.Serve(c.server, mux, c.Ready)
+	go c.gateway.Serve(c.server)
 	var ctx context.Context
 	ctx, c.stop = context.WithCancel(context.Background())
 	go c.live(ctx)

@@ -5,12 +5,10 @@ import (
 	"context"
 	"math"
 	"slices"
-	"strings"
 
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
-	"google.golang.org/grpc/tap"
 
 	"github.com/catchment/catchment/api"
 	"github.com/catchment/catchment/internal/cluster"
@@ -49,14 +47,6 @@ func (s *service) NearestBatch(ctx context.Context, b *api.Batch) (*api.Answers,
 
 func (s *service) ReverseBatch(ctx context.Context, b *api.Batch) (*api.Answers, error) {
 	return s.batch(ctx, reverse, b)
-}
-
-// shed refuses a query that would be refused anyway before any of it is read.
-func (s *service) shed(ctx context.Context, call *tap.Info) (context.Context, error) {
-	if name := call.FullMethodName; s.effort.Load() >= s.mostEffort && (strings.Contains(name, "/Nearest") || strings.Contains(name, "/Reverse")) {
-		return nil, gate.ErrBusy
-	}
-	return ctx, nil
 }
 
 func (s *service) one(ctx context.Context, k *kind, q *api.Query) (*api.Answer, error) {
@@ -236,6 +226,7 @@ func (v view) serve(ctx context.Context, queries []*api.Query, questions []quest
 		if errs[i] = o.Err; o.Err != nil {
 			continue
 		}
+		v.metrics.shards[questions[i].kind].Observe(float64(len(o.Shards) + len(o.rivals)))
 		room = v.fill(a, q, &questions[i], o, room)
 		if paged && len(o.Hits) == questions[i].K {
 			a.NextPageToken = new(token{v.version, questions[i].Time, &o.Hits[len(o.Hits)-1]}.encode(v.seal(q, nearest.name)))

@@ -19,7 +19,8 @@ import (
 type view struct {
 	*cluster.Snapshot
 	age     *float64 // in seconds, for a stale read
-	version uint64   // that is asked for; the snapshot may have a later one with the same points
+	metrics *metrics
+	version uint64 // that is asked for; the snapshot may have a later one with the same points
 }
 
 // at returns the view as of an earlier version.
@@ -103,7 +104,7 @@ func (s *service) readAt(ctx context.Context, state *catalog.State, name string,
 	}
 	snapshot := s.cluster.Snapshot(state, c)
 	snapshot.Received = func(bytes int) error { return gate.Charge(ctx, 4*bytes) }
-	return use(view{snapshot, age, state.Version})
+	return use(view{snapshot, age, &s.metrics, state.Version})
 }
 
 // readHopefully is read for a use with no side effects. While writes are rare, it

@@ -28,6 +28,8 @@ func (s *service) Watch(r *api.WatchRequest, stream grpc.ServerStreamingServer[a
 	if err != nil {
 		return err
 	}
+	s.metrics.watches.Inc()
+	defer s.metrics.watches.Dec()
 	defer w.End(context.Canceled)
 	defer context.AfterFunc(s.draining, func() { w.End(errStopping) })()
 	for {

@@ -108,6 +108,9 @@ func (s *service) change(ctx context.Context, name, id string, patience time.Dur
 			}
 		}
 		reply.Version, err = s.cluster.Snapshot(state, c).Write(ctx, cluster.Writing{ID: id, Points: lastOfEach(all), Patience: patience})
+		if err == nil {
+			s.metrics.written.Add(float64(n))
+		}
 		return err
 	}
 	return reply, afresh(ctx, func(first bool) error {

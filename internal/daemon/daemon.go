@@ -57,9 +57,16 @@ func Command(use, long string, port int, config *member.Config, start func() (Se
 	flags.StringVar(&config.Gossip, "gossip", fmt.Sprint("127.0.0.1:", port+2), "the address for gossip, over TCP and UDP")
 	flags.StringVar(&config.Advertise, "advertise", "", "the host at which other members reach this one, if it listens on every interface")
 	flags.StringSliceVar(&config.Join, "join", nil, "the gossip addresses of some members, which may include this one's")
+	SecurityFlags(flags, &config.Secrets, &config.Insecure)
 	flags.StringVar(&level, "log-level", "info", "debug, info, warn or error")
 	flags.StringVar(&format, "log-format", "text", "text or json")
 	return command
+}
+
+// SecurityFlags adds those that say how a program that listens is secured.
+func SecurityFlags(flags *pflag.FlagSet, secrets *string, insecure *bool) {
+	flags.StringVar(secrets, "secrets", "", "the folder of certificates, gossip keys and tokens, which is read again when it changes")
+	flags.BoolVar(insecure, "insecure", false, "listen beyond loopback with no secrets, open to all")
 }
 
 // FromEnvironment sets each flag that was not given from its variable, if that is set.

@@ -27,6 +27,9 @@ type Config struct {
 	Data string
 	// Listen and HTTP are the coordinator's addresses. The default is any free port.
 	Listen, HTTP string
+	// Secrets and Insecure are as for any member.
+	Secrets  string
+	Insecure bool
 	// Nodes is how many found the cluster. The default is 3.
 	Nodes  int
 	Logger *slog.Logger
@@ -49,6 +52,7 @@ func Start(ctx context.Context, config Config) (*Cluster, error) {
 	c := &Cluster{config: config, nodes: map[string]*node.Node{}}
 	settings := coord.Defaults()
 	settings.Config = c.member("coord")
+	settings.Insecure = config.Insecure
 	settings.Listen, settings.HTTP = cmp.Or(config.Listen, anyPort), cmp.Or(config.HTTP, anyPort)
 	var err error
 	if c.Coordinator, err = coord.Start(settings); err != nil {
@@ -67,7 +71,7 @@ func Start(ctx context.Context, config Config) (*Cluster, error) {
 }
 
 func (c *Cluster) member(name string) member.Config {
-	return member.Config{Name: name, Listen: anyPort, HTTP: anyPort, Gossip: anyPort, Logger: c.config.Logger.With("member", name)}
+	return member.Config{Name: name, Listen: anyPort, HTTP: anyPort, Gossip: anyPort, Secrets: c.config.Secrets, Logger: c.config.Logger.With("member", name)}
 }
 
 // StartNode starts a node, new or not, on new ports.

@@ -9,6 +9,7 @@ package gate
 import (
 	"context"
 	"sync/atomic"
+	"time"
 
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
@@ -19,6 +20,9 @@ var ErrBusy = status.Error(codes.ResourceExhausted, "the server has too much wor
 
 // Gate is a budget of bytes.
 type Gate struct {
+	// Ended, if set, is told of each call that has ended, whether it got through or not.
+	Ended func(method string, start time.Time, err error)
+
 	budget    int64
 	used      atomic.Int64
 	receiving chan struct{}

@@ -43,7 +43,7 @@ func (g *Gate) Server(desc *grpc.ServiceDesc, service any, options ...grpc.Serve
 	gated := *desc
 	gated.Methods, gated.Streams = slices.Clone(desc.Methods), slices.Clone(desc.Streams)
 	for i, method := range desc.Methods {
-		gated.Methods[i].Handler = g.unary(method.Handler)
+		gated.Methods[i].Handler = g.unary(method.MethodName, method.Handler)
 	}
 	for i, stream := range desc.Streams {
 		gated.Streams[i].Handler = g.streaming(stream)
@@ -52,10 +52,10 @@ func (g *Gate) Server(desc *grpc.ServiceDesc, service any, options ...grpc.Serve
 	return server
 }
 
-func (g *Gate) unary(handle grpc.MethodHandler) grpc.MethodHandler {
-	return func(service any, ctx context.Context, receive func(any) error, interceptor grpc.UnaryServerInterceptor) (any, error) {
+func (g *Gate) unary(name string, handle grpc.MethodHandler) grpc.MethodHandler {
+	return func(service any, ctx context.Context, receive func(any) error, interceptor grpc.UnaryServerInterceptor) (_ any, err error) {
 		t := g.Ticket()
-		defer t.Close()
+		defer t.end(name, time.Now(), &err)
 		if err := t.Charge(callBytes); err != nil {
 			return nil, err
 		}
@@ -70,13 +70,19 @@ func (g *Gate) streaming(desc grpc.StreamDesc) grpc.StreamHandler {
 	if desc.StreamName == "Watch" {
 		charge = watchBytes
 	}
-	return func(service any, stream grpc.ServerStream) error {
+	return func(service any, stream grpc.ServerStream) (err error) {
 		t := g.Ticket()
-		defer t.Close()
+		defer t.end(desc.StreamName, time.Now(), &err)
 		if err := t.Charge(charge); err != nil {
 			return err
 		}
 		return handle(service, gatedStream{stream, context.WithValue(stream.Context(), ticketKey{}, t), t, many})
+	}
+}
+
+func (t *Ticket) end(method string, start time.Time, err *error) {
+	if t.Close(); t.gate.Ended != nil {
+		t.gate.Ended(method, start, *err)
 	}
 }
 

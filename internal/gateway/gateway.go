@@ -36,22 +36,20 @@ const (
 
 // Gateway is an http.Handler for the API's routes.
 type Gateway struct {
-	mux  *runtime.ServeMux
-	conn *grpc.ClientConn
-	gate *gate.Gate
+	mux      *runtime.ServeMux
+	conn     *grpc.ClientConn
+	gate     *gate.Gate
+	listener *bufconn.Listener
 }
 
-// New returns a gateway to a server, with a budget of so many bytes for bodies.
-func New(server *grpc.Server, budget int64) (*Gateway, error) {
-	listener := bufconn.Listen(256 << 10)
-	go func() { _ = server.Serve(listener) }()
-	conn, err := grpc.NewClient("passthrough:///gateway", grpc.WithTransportCredentials(insecure.NewCredentials()),
-		grpc.WithContextDialer(func(ctx context.Context, _ string) (net.Conn, error) { return listener.DialContext(ctx) }),
+// New returns a gateway with a budget of so many bytes for bodies.
+func New(budget int64) (g *Gateway, err error) {
+	g = &Gateway{gate: gate.New(budget), listener: bufconn.Listen(256 << 10)}
+	g.conn, err = grpc.NewClient(Address, g.Dialer(), grpc.WithTransportCredentials(insecure.NewCredentials()),
 		grpc.WithDefaultCallOptions(grpc.MaxCallRecvMsgSize(2*limits.AnswerBytes)), grpc.WithUnaryInterceptor(refuseLarge))
 	if err != nil {
 		return nil, err
 	}
-	g := &Gateway{conn: conn, gate: gate.New(budget)}
 	plain := &strictJSON{runtime.JSONPb{MarshalOptions: protojson.MarshalOptions{UseProtoNames: true, EmitDefaultValues: true}}}
 	g.mux = runtime.NewServeMux(
 		runtime.WithMarshalerOption(runtime.MIMEWildcard, plain), runtime.WithMarshalerOption(eventStream, events{plain}),
@@ -63,11 +61,36 @@ func New(server *grpc.Server, budget int64) (*Gateway, error) {
 			Refuse(w, err)
 		}),
 		runtime.WithRoutingErrorHandler(func(_ context.Context, _ *runtime.ServeMux, _ runtime.Marshaler, w http.ResponseWriter, r *http.Request, code int) {
-			refuse(w, code, status.Newf(codes.NotFound, "there is no route %s %.200s", r.Method, r.URL.Path))
+			noRoute(w, r, code)
 		}),
+		runtime.WithIncomingHeaderMatcher(func(string) (string, bool) { return "", false }), // Authorization is passed on anyway
 		runtime.WithOutgoingHeaderMatcher(func(string) (string, bool) { return "", false }),
 		runtime.WithDisablePathLengthFallback())
-	return g, routes.RegisterCatchmentHandler(context.Background(), g.mux, conn)
+	return g, routes.RegisterCatchmentHandler(context.Background(), g.mux, g.conn)
+}
+
+// Address is what a client with the gateway's Dialer dials.
+const Address = "passthrough:///gateway"
+
+// Dialer makes a client call the server as the gateway does.
+func (g *Gateway) Dialer() grpc.DialOption {
+	return grpc.WithContextDialer(func(ctx context.Context, _ string) (net.Conn, error) { return g.listener.DialContext(ctx) })
+}
+
+// Serve connects the gateway to a server, until that stops.
+func (g *Gateway) Serve(server *grpc.Server) { _ = server.Serve(g.listener) }
+
+// NoRoute refuses a request for a path that is not served.
+func NoRoute(w http.ResponseWriter, r *http.Request) { noRoute(w, r, http.StatusNotFound) }
+
+func noRoute(w http.ResponseWriter, r *http.Request, code int) {
+	refuse(w, code, status.Newf(codes.NotFound, "there is no route %s %.200s", r.Method, r.URL.Path))
+}
+
+// OpenAPI serves the description of the routes.
+func OpenAPI(w http.ResponseWriter, _ *http.Request) {
+	w.Header().Set("Content-Type", "application/json")
+	_, _ = w.Write(routes.OpenAPI)
 }
 
 // Close ends the gateway's connection.
@@ -131,6 +154,9 @@ func refuse(w http.ResponseWriter, code int, s *status.Status) {
 	w.Header().Set("Content-Type", "application/json")
 	if code == http.StatusServiceUnavailable || code == http.StatusTooManyRequests {
 		w.Header().Set("Retry-After", "1")
+	}
+	if code == http.StatusUnauthorized {
+		w.Header().Set("WWW-Authenticate", "Bearer")
 	}
 	w.WriteHeader(code)
 	_ = json.NewEncoder(w).Encode(map[string]any{"code": s.Code(), "message": s.Message()})

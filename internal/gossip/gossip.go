@@ -24,6 +24,7 @@ import (
 
 	"github.com/catchment/catchment/internal/fault"
 	"github.com/catchment/catchment/internal/rounds"
+	"github.com/catchment/catchment/internal/trust"
 )
 
 const (
@@ -52,6 +53,7 @@ type Config struct {
 	// others reach this member.
 	Bind, Advertise string
 	Join            []string
+	Secrets         *trust.Secrets
 	Logger          *slog.Logger
 }
 
@@ -94,12 +96,20 @@ func Start(config Config) (*Book, error) {
 	}
 	c.TCPTimeout, c.Logger = 2*time.Second, slog.NewLogLogger(config.Logger.Handler(), slog.LevelDebug)
 	c.EnableCompression = false // cards are too short to gain from it
+	if keys := config.Secrets.Gossip(); keys != nil {
+		if c.Keyring, err = memberlist.NewKeyring(keys, keys[0]); err != nil {
+			return nil, err
+		}
+	}
 	c.Delegate, c.Events, c.Alive = (*delegate)(b), (*delegate)(b), (*delegate)(b)
 	if b.list, err = fault.Gossip(c); err != nil {
 		return nil, fmt.Errorf("cannot gossip on %s: %w", config.Bind, err)
 	}
 	var ctx context.Context
 	ctx, b.stop = context.WithCancel(context.Background())
+	if c.Keyring != nil {
+		go followKeys(ctx, config.Secrets, c.Keyring)
+	}
 	b.unheard.Store(int64(len(config.Join)))
 	for _, seed := range config.Join {
 		go b.keepJoining(ctx, seed)
@@ -113,11 +123,12 @@ func (b *Book) keepJoining(ctx context.Context, seed string) {
 		b.Raise()
 	})
 	defer time.AfterFunc(seedWait, heard).Stop()
-	for interval := eagerJoin; ; {
-		if _, err := b.list.Join([]string{seed}); err != nil {
-			b.logger.Debug("cannot join", "seed", seed, "error", err)
-		} else {
+	for interval, complaint := eagerJoin, time.Now().Add(3*seedWait); ; {
+		if _, err := b.list.Join([]string{seed}); err == nil {
 			heard()
+		} else if len(b.Members()) < 2 && time.Now().After(complaint) {
+			complaint = time.Now().Add(time.Minute)
+			b.logger.Warn("cannot join; the seed may be down, or have other gossip keys", "seed", seed, "error", err)
 		}
 		if !rounds.Sleep(ctx, interval) {
 			return

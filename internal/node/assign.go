@@ -1,6 +1,7 @@
 package node
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"slices"
@@ -88,7 +89,10 @@ func (n *Node) register() {
 	}
 	for more := true; more; more = pause() {
 		state := n.Cluster.Latest()
-		if slices.Contains(state.Removed, n.id) {
+		if removed := slices.Contains(state.Removed, n.id); removed && start == nil && n.config.Rejoin {
+			n.fail(cmp.Or(n.host.Abandon(), errors.New("this node was decommissioned; at its next start it joins as a new member")))
+			return
+		} else if removed {
 			n.config.Logger.Warn("this node has been decommissioned; stop it, and empty its data folder if it is to join again")
 			n.ready.Store(false)
 			return

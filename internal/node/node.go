@@ -11,6 +11,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"net/http"
 	"runtime"
 	"sync"
 	"sync/atomic"
@@ -34,7 +35,9 @@ type Config struct {
 	// BootstrapExpect is how many nodes with empty folders found a cluster
 	// together. With 0, this node only joins one.
 	BootstrapExpect int
-	Steward         steward.Config
+	// Rejoin makes a node that finds at its start that it was decommissioned empty its folder, and join anew.
+	Rejoin  bool
+	Steward steward.Config
 	// DiskReserve is the free space, in bytes, below which the node refuses inserts.
 	DiskReserve uint64
 	// SnapshotRate and SnapshotAfter are those of a raftfsm.Config.
@@ -113,7 +116,8 @@ func (n *Node) start() error {
 	n.server = server.GRPC()
 	n.work.Go(func() { n.live(me, stored) })
 	n.work.Go(n.tend)
-	n.Serve(n.server, n.Mux(n.Ready))
+	n.observe()
+	n.Serve(n.server, http.NewServeMux(), n.Ready)
 	return nil
 }
 

@@ -37,6 +37,7 @@ type replica struct {
 	directory *directory.Directory
 	writer    *commit.Writer
 	noting    atomic.Bool
+	census    census
 
 	// These belong to tend.
 	changes, compacted uint64

@@ -1,0 +1,48 @@
+groups:
+  - name: catchment
+    rules:
+      - alert: CatchmentMemberDown
+        expr: 'up{job=~".*catchment.*"} == 0'
+        for: 5m
+        labels: {severity: warning}
+        annotations: {summary: "A node or coordinator does not answer."}
+      - alert: CatchmentNotReady
+        expr: 'catchment_ready{job=~".*catchment.*"} == 0'
+        for: 10m
+        labels: {severity: warning}
+        annotations: {summary: "A member runs, but cannot serve."}
+      - alert: CatchmentNoLeader
+        expr: 'catchment_leaderless_replicas{job=~".*catchment.*"} > 0'
+        for: 2m
+        labels: {severity: critical}
+        annotations: {summary: "A group has no leader, so its quorum may be lost."}
+      - alert: CatchmentCatalogUnreachable
+        expr: 'catchment_catalog_age_seconds{job=~".*catchment.*"} > 30'
+        for: 1m
+        labels: {severity: critical}
+        annotations: {summary: "A coordinator cannot reach the catalog, and serves only stale queries."}
+      - alert: CatchmentElections
+        expr: 'sum(increase(catchment_raft_elections_total{job=~".*catchment.*"}[10m])) > 3 * sum(catchment_leaders{job=~".*catchment.*"})'
+        for: 10m
+        labels: {severity: warning}
+        annotations: {summary: "Leaders keep changing. Look for starved cores or a poor network."}
+      - alert: CatchmentReplicaLag
+        expr: 'catchment_raft_lag_entries{job=~".*catchment.*"} > 1000'
+        for: 10m
+        labels: {severity: warning}
+        annotations: {summary: "A replica is far behind its leader."}
+      - alert: CatchmentDiskLow
+        expr: 'catchment_disk_free_bytes{job=~".*catchment.*"} < 3 * catchment_disk_reserve_bytes{job=~".*catchment.*"}'
+        for: 5m
+        labels: {severity: critical}
+        annotations: {summary: "A node will soon refuse inserts."}
+      - alert: CatchmentErrors
+        expr: 'sum(rate(catchment_requests_total{job=~".*catchment.*",code=~"Unavailable|ResourceExhausted|Internal|Unknown"}[5m])) > 0.01 * sum(rate(catchment_requests_total{job=~".*catchment.*"}[5m]))'
+        for: 10m
+        labels: {severity: warning}
+        annotations: {summary: "Over 1% of calls fail, or are shed."}
+      - alert: CatchmentCertificateExpiring
+        expr: 'catchment_certificate_expiry_timestamp_seconds{job=~".*catchment.*"} - time() < 30 * 86400'
+        for: 1h
+        labels: {severity: warning}
+        annotations: {summary: "A certificate runs out within 30 days."}

@@ -1,0 +1,181 @@
+// Package test tries the chart as closely as it can be without Kubernetes. It needs helm and
+// Docker, and is a module of its own to keep Kubernetes' types out of Catchment's.
+package test
+
+import (
+	"bytes"
+	"cmp"
+	"encoding/json"
+	"fmt"
+	"maps"
+	"net/http"
+	"net/http/httptest"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	apps "k8s.io/api/apps/v1"
+	autoscaling "k8s.io/api/autoscaling/v2"
+	batch "k8s.io/api/batch/v1"
+	core "k8s.io/api/core/v1"
+	networking "k8s.io/api/networking/v1"
+	policy "k8s.io/api/policy/v1"
+	meta "k8s.io/apimachinery/pkg/apis/meta/v1"
+	strict "sigs.k8s.io/json"
+	"sigs.k8s.io/yaml"
+
+	"github.com/catchment/catchment/internal/dev/devtest"
+)
+
+const release, namespace = "db", "maps"
+
+var check = devtest.Check
+
+func run(t *testing.T, program string, args ...string) (string, error) {
+	var out, complaints bytes.Buffer
+	command := exec.Command(program, args...)
+	command.Stdout, command.Stderr = &out, &complaints
+	// With no file of its own, helm would look for a cluster wherever the environment says.
+	command.Env = append(os.Environ(), "CGO_ENABLED=0", "KUBECONFIG="+os.DevNull)
+	if t.Helper(); command.Run() != nil {
+		return out.String(), fmt.Errorf("%s %v: %s%s", program, args, &out, &complaints)
+	}
+	return out.String(), nil
+}
+
+func must(t *testing.T, program string, args ...string) string {
+	t.Helper()
+	out, err := run(t, program, args...)
+	check(t, err)
+	return out
+}
+
+var helm = cmp.Or(os.Getenv("HELM"), "helm")
+
+// custom is an object of the Prometheus Operator, which has no type in k8s.io/api.
+type custom struct {
+	meta.TypeMeta   `json:",inline"`
+	meta.ObjectMeta `json:"metadata"`
+	Spec            map[string]any `json:"spec"`
+}
+
+var kinds = map[string]func() any{
+	"v1 Service": func() any { return new(core.Service) }, "v1 Secret": func() any { return new(core.Secret) },
+	"v1 ConfigMap": func() any { return new(core.ConfigMap) }, "v1 Pod": func() any { return new(core.Pod) },
+	"apps/v1 StatefulSet": func() any { return new(apps.StatefulSet) }, "apps/v1 Deployment": func() any { return new(apps.Deployment) },
+	"batch/v1 Job": func() any { return new(batch.Job) }, "policy/v1 PodDisruptionBudget": func() any { return new(policy.PodDisruptionBudget) },
+	"autoscaling/v2 HorizontalPodAutoscaler":  func() any { return new(autoscaling.HorizontalPodAutoscaler) },
+	"networking.k8s.io/v1 NetworkPolicy":      func() any { return new(networking.NetworkPolicy) },
+	"monitoring.coreos.com/v1 ServiceMonitor": func() any { return new(custom) }, "monitoring.coreos.com/v1 PrometheusRule": func() any { return new(custom) },
+}
+
+// chart is the objects that were rendered, and their text.
+type chart struct {
+	objects []any
+	text    string
+}
+
+// render decodes strictly: a key that is unknown, repeated or in the wrong case is an error.
+func render(t *testing.T, flags ...string) (c chart) {
+	t.Helper()
+	c.text = must(t, helm, append([]string{"template", release, "..", "--namespace", namespace}, flags...)...)
+	for document := range strings.SplitSeq("\n"+c.text, "\n---") {
+		data, err := yaml.YAMLToJSONStrict([]byte(document))
+		var kind meta.TypeMeta
+		if check(t, cmp.Or(err, json.Unmarshal(data, &kind))); string(data) == "null" {
+			continue
+		}
+		object := kinds[kind.APIVersion+" "+kind.Kind]()
+		if complaints, err := strict.UnmarshalStrict(data, object); err != nil || len(complaints) > 0 {
+			t.Fatalf("%v %v in\n%s", err, complaints, document)
+		}
+		c.objects = append(c.objects, object)
+	}
+	return c
+}
+
+func all[T any](c chart) (found []*T) {
+	for _, object := range c.objects {
+		if one, ok := object.(*T); ok {
+			found = append(found, one)
+		}
+	}
+	return found
+}
+
+func TestEachOptionRendersToKubernetesTypes(t *testing.T) {
+	plain, together := render(t).text, []string{}
+	for option, shows := range map[string]string{
+		`image={"repository":"example.test/c","tag":"7","pullPolicy":"Never","pullSecrets":["pull"]}`: `example.test/c:7`,
+		`nodes.replicas=5`: "db-catchment-node-4",
+		`nodes.storage={"size":"1Ti","class":"fast"}`:                 `storageClassName: "fast"`,
+		`nodes.env={"CATCHMENT_HEAL_AFTER":"1h","A":"x: \"y\"\n- z"}`: `value: "1h"`,
+		`nodes.nodeSelector={"disk":"ssd"}`:                           `"disk":"ssd"`,
+		`nodes.goMemoryLimit="9GiB"`:                                  "9GiB",
+		`coordinators.tolerations=[{"key":"k","operator":"Exists"}]`:  `"operator":"Exists"`,
+		`coordinators.resources={"limits":{"cpu":3}}`:                 `"cpu":3`,
+		`coordinators.autoscaling={"enabled":true}`:                   "HorizontalPodAutoscaler",
+		`spread={"hosts":"DoNotSchedule","zones":"DoNotSchedule"}`:    "DoNotSchedule",
+		`service={"type":"LoadBalancer","annotations":{"a":"b"}}`:     "LoadBalancer",
+		`secrets.existing="mine"`:                                     `name: "mine"`,
+		`secrets.clientTLS="issued"`:                                  `name: "issued"`,
+		`insecure=true`:                                               "CATCHMENT_INSECURE",
+		`networkPolicy={"enabled":true,"clients":[{"podSelector":{}}],"scrapers":[{"namespaceSelector":{}}]}`: "namespaceSelector",
+		`monitoring.serviceMonitor=true`:                      "ServiceMonitor",
+		`monitoring.dashboard=true`:                           "grafana_dashboard",
+		`monitoring={"alerts":true,"labels":{"team":"maps"}}`: `namespace="maps",job=~"db-catchment(-nodes)?"`,
+	} {
+		must(t, helm, "lint", "--strict", "..", "--set-json", option)
+		if together = append(together, "--set-json", option); !strings.Contains(render(t, "--set-json", option).text, shows) || strings.Contains(plain, shows) {
+			t.Errorf("%s does not bring %s", option, shows)
+		}
+	}
+	must(t, helm, "lint", "--strict", "..")
+	render(t, together...)
+	for _, wrong := range []string{"nodes.replicas=0", "node.replicas=5", "spread.hosts=Sometimes"} {
+		if _, err := run(t, helm, "template", release, "..", "--set", wrong); err == nil {
+			t.Errorf("%s was accepted", wrong)
+		}
+	}
+}
+
+// An upgrade looks at what is running, which here is a stand-in for the API server.
+func TestAnUpgradeKeepsTheSecretsAndShrinksOnlyWhenNodesGo(t *testing.T) {
+	first := render(t, "--set", "nodes.replicas=5")
+	paths := map[string]any{
+		"/version": map[string]string{"major": "1", "minor": "35", "gitVersion": "v1.35.0"},
+		"/api":     meta.APIVersions{Versions: []string{"v1"}},
+		"/api/v1/namespaces/maps/secrets/db-catchment":                 all[core.Secret](first)[0],
+		"/apis/apps/v1/namespaces/maps/statefulsets/db-catchment-node": all[apps.StatefulSet](first)[0],
+	}
+	var groups meta.APIGroupList
+	for name := range kinds {
+		version, kind, _ := strings.Cut(name, " ")
+		path := map[bool]string{true: "/api/", false: "/apis/"}[version == "v1"] + version
+		if group, number, named := strings.Cut(version, "/"); paths[path] == nil {
+			if paths[path] = (&meta.APIResourceList{GroupVersion: version}); named {
+				groups.Groups = append(groups.Groups, meta.APIGroup{Name: group, Versions: []meta.GroupVersionForDiscovery{{GroupVersion: version, Version: number}}})
+			}
+		}
+		list := paths[path].(*meta.APIResourceList)
+		list.APIResources = append(list.APIResources, meta.APIResource{Name: strings.ToLower(kind) + "s", Kind: kind, Namespaced: true})
+	}
+	paths["/apis"] = groups
+	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if w.Header().Set("Content-Type", "application/json"); paths[r.URL.Path] == nil {
+			w.WriteHeader(http.StatusNotFound)
+		}
+		_ = json.NewEncoder(w).Encode(cmp.Or(paths[r.URL.Path], any(meta.Status{Code: 404, Reason: meta.StatusReasonNotFound})))
+	}))
+	defer server.Close()
+	config := filepath.Join(t.TempDir(), "config")
+	check(t, os.WriteFile(config, fmt.Appendf(nil, "{current-context: c, contexts: [{name: c, context: {cluster: c}}], clusters: [{name: c, cluster: {server: %q}}]}", server.URL), 0o600))
+	for replicas, jobs := range map[int]int{3: 1, 5: 0, 6: 0} {
+		next := render(t, "--set", fmt.Sprint("nodes.replicas=", replicas), "--dry-run=server", "--is-upgrade", "--disable-openapi-validation", "--kubeconfig", config)
+		if !maps.EqualFunc(all[core.Secret](next)[0].Data, all[core.Secret](first)[0].Data, bytes.Equal) || len(all[batch.Job](next)) != jobs {
+			t.Errorf("to %d nodes, the secrets change, or there are %d jobs", replicas, len(all[batch.Job](next)))
+		}
+	}
+}

@@ -1,0 +1,160 @@
+package test
+
+import (
+	"context"
+	"crypto/tls"
+	"crypto/x509"
+	"fmt"
+	"math/rand/v2"
+	"slices"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	apps "k8s.io/api/apps/v1"
+	batch "k8s.io/api/batch/v1"
+	core "k8s.io/api/core/v1"
+
+	"github.com/catchment/catchment/api"
+	"github.com/catchment/catchment/client"
+	"github.com/catchment/catchment/internal/oracle"
+	"github.com/catchment/catchment/internal/rounds"
+	"github.com/catchment/catchment/spatial"
+)
+
+const name = release + "-catchment"
+
+// keepWriting moves points and checks answers against brute force until the test ends. Any error fails it.
+func keepWriting(t *testing.T, c *client.Client) (checked *atomic.Int64) {
+	r, checked := rand.New(rand.NewPCG(1, 1)), new(atomic.Int64)
+	place := func() []float64 { return []float64{r.Float64()*360 - 180, r.Float64()*180 - 90} }
+	schema := client.Schema{Name: "c", Metric: client.Geo, MinShards: 4}
+	for range 100 {
+		schema.Sample = append(schema.Sample, place())
+	}
+	collection, err := c.Create(t.Context(), schema)
+	check(t, err)
+	geo, _ := spatial.NewSpace(spatial.Geo, 0)
+	truth, ctx := oracle.New(geo), t.Context()
+	round := func() error {
+		points := make([]client.Point, 5)
+		for i := range points {
+			points[i] = client.Point{ID: fmt.Sprint(r.IntN(300)), At: place()}
+			truth.Places[points[i].ID] = points[i].At
+		}
+		if err := collection.Put(ctx, points...); err != nil {
+			return err
+		}
+		q := spatial.Query{At: place(), K: []int{3, 300}[r.IntN(2)]}
+		ask, want := collection.Nearest, truth.Nearest(q)
+		if q.K == 3 {
+			ask, want = collection.Reverse, truth.Reverse(q)
+		}
+		answer, err := ask(ctx, client.Query{At: q.At, K: q.K})
+		if err == nil && !slices.EqualFunc(answer.Hits, want, func(h client.Hit, id string) bool { return h.ID == id && slices.Equal(h.At, truth.Places[id]) }) {
+			err = fmt.Errorf("%+v gives %v, not %v", q, answer.Hits, want)
+		}
+		return err
+	}
+	var running sync.WaitGroup
+	t.Cleanup(running.Wait)
+	running.Go(func() {
+		for ; rounds.Sleep(ctx, 20*time.Millisecond); checked.Add(1) {
+			if err := round(); err != nil && ctx.Err() == nil {
+				t.Errorf("the client: %v", err)
+				return
+			}
+		}
+	})
+	return checked
+}
+
+func TestRenderedPodsSurviveWhatKubernetesDoes(t *testing.T) {
+	k := newKubelet(t)
+	scale := func(nodes int) chart {
+		return render(t, "--set", fmt.Sprintf("image.repository=%s,image.tag=test,nodes.replicas=%d", k.name, nodes))
+	}
+	k.chart = scale(3)
+	nodePod, coordPod := all[apps.StatefulSet](k.chart)[0].Spec.Template, all[apps.Deployment](k.chart)[0].Spec.Template
+	node := func(i int) string { return fmt.Sprint(name, "-node-", i) }
+	coldStart := func() {
+		k.start(coordPod, "coord-a", "coord-b")
+		k.start(nodePod, node(0), node(1), node(2))
+		k.awaitReady()
+	}
+	coldStart()
+
+	config := &tls.Config{RootCAs: x509.NewCertPool(), ServerName: name + "." + namespace + ".svc"}
+	config.RootCAs.AppendCertsFromPEM(k.secret(name, "ca.crt"))
+	services := all[core.Service](k.chart)
+	service := services[slices.IndexFunc(services, func(s *core.Service) bool { return s.Name == name })]
+	c, err := client.New([]string{k.forward(service, "grpc")}, client.WithTLS(config), client.WithToken(string(k.secret(name, "admin.token"))), client.WithRetryFor(2*time.Minute))
+	check(t, err)
+	t.Cleanup(func() { _ = c.Close() })
+	checked := keepWriting(t, c)
+	served := func(when string) {
+		t.Helper()
+		before := checked.Load()
+		if k.until("the client is served "+when, func() bool { return checked.Load() > before+20 || t.Failed() }); t.Failed() {
+			t.FailNow()
+		}
+		t.Logf("%s: served", when)
+	}
+	whole := func(nodes int, when string) {
+		t.Helper()
+		k.awaitReady()
+		k.until("the cluster is whole "+when, func() bool {
+			ctx, cancel := context.WithTimeout(t.Context(), 5*time.Second)
+			defer cancel()
+			s, _ := c.Status(ctx)
+			return len(s.GetNodes()) == nodes && len(s.GetWork()) == 0 &&
+				!slices.ContainsFunc(s.GetNodes(), func(n *api.NodeStatus) bool { return n.GetState() != "ready" || n.GetReplicas() < 3 }) &&
+				!slices.ContainsFunc(s.GetGroups(), func(g *api.GroupStatus) bool { return g.GetMissingReplicas() > 0 || g.GetLeader() == "" })
+		})
+		served(when)
+	}
+	whole(3, "after a cold start")
+	test := all[core.Pod](k.chart)[0]
+	if out := k.finish(core.PodTemplateSpec{ObjectMeta: test.ObjectMeta, Spec: test.Spec}); strings.Count(out, "ready") != 3 {
+		t.Errorf("helm test says %s", out)
+	}
+
+	k.kill("coord-a", "coord-b", node(0), node(1), node(2))
+	coldStart()
+	whole(3, "with every pod at a new address")
+
+	for i := 2; i >= 0; i-- {
+		k.stop(node(i))
+		k.start(nodePod, node(i))
+		k.awaitReady()
+	}
+	for old, fresh := range map[string]string{"coord-a": "coord-c", "coord-b": "coord-d"} {
+		k.start(coordPod, fresh)
+		k.awaitReady()
+		k.stop(old)
+	}
+	whole(3, "after a rolling restart")
+
+	must(t, "docker", "network", "disconnect", k.name, k.container(node(0)))
+	served("during a partition")
+	must(t, "docker", "network", "connect", "--ip", k.pods[node(0)].ip, "--alias", k.names(k.pods[node(0)])[0], k.name, k.container(node(0)))
+	whole(3, "after a partition")
+
+	k.kill(node(1))
+	must(t, "docker", "volume", "rm", k.container("data-"+node(1)))
+	k.start(nodePod, node(1))
+	whole(3, "after a volume was wiped")
+
+	// The second time, a pod returns with the volume of a node that was decommissioned.
+	for _, added := range [][]string{{node(3), node(4)}, {node(3)}} {
+		k.start(all[apps.StatefulSet](scale(3 + len(added)))[0].Spec.Template, added...)
+		whole(3+len(added), "with more nodes")
+		k.finish(all[batch.Job](scale(3))[0].Spec.Template)
+		for _, one := range added {
+			k.stop(one)
+		}
+		whole(3, "with three nodes again")
+	}
+}

@@ -1,0 +1,66 @@
+# No image is published: build the Dockerfile, and push it where your cluster can pull it.
+image:
+  repository: catchment
+  tag: ""                    # the chart's appVersion
+  pullPolicy: IfNotPresent
+  pullSecrets: []
+
+nodes:
+  replicas: 3
+  storage:
+    size: 10Gi
+    class: ""                # the cluster's default
+  resources:
+    requests: {cpu: "1", memory: 2Gi}
+    limits: {memory: 2Gi}
+  goMemoryLimit: 1700MiB     # keep it at about 85% of the limit
+  env: {}                    # any flag, as CATCHMENT_HEAL_AFTER: 10m
+  nodeSelector: {}
+  tolerations: []
+
+coordinators:
+  replicas: 2
+  resources:
+    requests: {cpu: 500m, memory: 1Gi}
+    limits: {memory: 1Gi}
+  goMemoryLimit: 850MiB
+  env: {}
+  nodeSelector: {}
+  tolerations: []
+  autoscaling:
+    enabled: false
+    maxReplicas: 8
+    cpuPercent: 70
+
+# DoNotSchedule makes a pod wait rather than share a host, or crowd a zone.
+spread:
+  hosts: ScheduleAnyway
+  zones: ScheduleAnyway
+
+service:
+  type: ClusterIP
+  annotations: {}
+
+secrets:
+  # A Secret of your own, with the keys that `catchment secrets` makes, and metrics.token for a
+  # ServiceMonitor. Without one the chart makes its own, and keeps that across upgrades.
+  existing: ""
+  # A kubernetes.io/tls Secret, with a ca.crt, that clients see in place of tls.crt and tls.key.
+  clientTLS: ""
+  # More names for the generated tls.crt.
+  hosts: []
+
+# No TLS, tokens or gossip keys at all.
+insecure: false
+
+networkPolicy:
+  enabled: false
+  # The peers that may reach coordinators, and those that may scrape metrics. Empty means all.
+  clients: []
+  scrapers: []
+
+monitoring:
+  serviceMonitor: false      # these two need the Prometheus Operator
+  alerts: false
+  dashboard: false           # a ConfigMap for Grafana's sidecar
+  labels: {}

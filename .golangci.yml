@@ -1,6 +1,6 @@
 version: "2"
 run:
-  build-tags: [chaos]
+  build-tags: [browser, chaos]
 linters:
   default: standard
   enable: [bodyclose, copyloopvar, errorlint, gocritic, nolintlint, revive, unconvert, unparam, usestdlibvars, wastedassign]

@@ -1,4 +1,4 @@
-# Three nodes and a coordinator, with TLS and a token. See docs/operations.md.
+# Three nodes and a coordinator, with TLS and a token. See docs/kubernetes.md.
 x-member: &member
   image: catchment
   read_only: true

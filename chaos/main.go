@@ -105,7 +105,9 @@ func (s soak) run(ctx context.Context, w io.Writer) error {
 type tally struct {
 	operations, unknown, refused int
 	reshapes, moves              int
-	faults                       map[string]int
+	// replayed counts the strict answers that a watch was checked against, and restarts the times that one had to start over.
+	replayed, restarts int
+	faults             map[string]int
 	// outages has, for each node that was killed in a healthy cluster, the longest wait for service.
 	outages []time.Duration
 }
@@ -113,6 +115,7 @@ type tally struct {
 func (t *tally) add(other tally) {
 	t.operations, t.unknown, t.refused = t.operations+other.operations, t.unknown+other.unknown, t.refused+other.refused
 	t.reshapes, t.moves, t.outages = t.reshapes+other.reshapes, t.moves+other.moves, append(t.outages, other.outages...)
+	t.replayed, t.restarts = t.replayed+other.replayed, t.restarts+other.restarts
 	for name, n := range other.faults {
 		t.faults[name] += n
 	}
@@ -126,6 +129,7 @@ func (t *tally) print(w io.Writer) {
 	}
 	fmt.Fprintf(w, "%d faults; %d operations checked, %d of them writes of unknown outcome; %d calls refused; %d changes of shape; %d replica moves\n",
 		faults, t.operations, t.unknown, t.refused, t.reshapes, t.moves)
+	fmt.Fprintf(w, "watches matched %d strict answers, and had to start over %d times\n", t.replayed, t.restarts)
 	if slices.Sort(t.outages); len(t.outages) > 0 {
 		fmt.Fprintf(w, "after %d kills of one node, service was back in %.2f s at the median and %.2f s at worst\n",
 			len(t.outages), t.outages[len(t.outages)/2].Seconds(), slices.Max(t.outages).Seconds())

@@ -93,6 +93,10 @@ var plants = []struct {
 		buggy: "_, _ = s.cluster.Snapshot(state, c).Write(ctx, cluster.Writing{ID: id, Points: []spatial.Point{{ID: all[0].ID}}}); reply.Version, err = ",
 	},
 	{
+		name: "a watch that skips a version", faults: []string{"kill-coordinator"},
+		file: "internal/watch/ground.go", sound: "if len(s.touches) == 0 {", buggy: "if len(s.touches) == 0 || at.Version%4 == 0 {",
+	},
+	{
 		name: "a retry applied twice", faults: []string{"kill-coordinator", "reconnect"},
 		file: "internal/commit/plan.go", sound: "case w.Directory.Applied(r.key):", buggy: "case false:",
 	},

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"math"
 	"math/rand/v2"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -32,7 +33,8 @@ type workload struct {
 	world   world
 	history *history
 	// clients has one of both coordinators, and then one of each alone.
-	clients []*client.Client
+	clients  []*client.Client
+	standing []*standing
 
 	writes, hasty atomic.Int64
 	// The start of the latest read and write to have succeeded.
@@ -75,6 +77,11 @@ func startWorkload(ctx context.Context, e episode, addresses ...string) (*worklo
 	}
 	var going context.Context
 	going, w.cancel = context.WithCancel(ctx)
+	for _, kind := range []string{"nearest", "reverse"} {
+		s := &standing{input: input{Kind: kind, At: place(r), K: 1 + r.IntN(mostK)}}
+		w.standing = append(w.standing, s)
+		w.running.Go(func() { w.watch(going, s) })
+	}
 	for id := range writers + readers {
 		r := rand.New(rand.NewPCG(e.seed, uint64(3+id)))
 		w.running.Go(func() {
@@ -161,6 +168,8 @@ func (w *workload) read(ctx context.Context, id int, r *rand.Rand) {
 	in := input{Kind: []string{"nearest", "nearest", "reverse", "reverse", "all"}[r.IntN(5)], At: place(r), K: 1 + r.IntN(mostK)}
 	if mover := moverID(r.IntN(movers)); r.IntN(5) == 0 {
 		in.At, in.ID = nil, mover
+	} else if r.IntN(4) == 0 {
+		in = w.standing[r.IntN(len(w.standing))].input
 	}
 	ctx, cancel := context.WithTimeout(ctx, 2*time.Second)
 	defer cancel()
@@ -191,6 +200,11 @@ func (w *workload) ask(ctx context.Context, id int, c *client.Collection, in inp
 	}
 	if err != nil && (in.ID == "" || in.Kind == "all" || !errors.Is(err, client.ErrNotFound)) {
 		return err
+	}
+	for _, s := range w.standing {
+		if s.Kind == in.Kind && s.K == in.K && slices.Equal(s.At, in.At) {
+			s.asked(answer)
+		}
 	}
 	var out output
 	for _, h := range answer.Hits {

@@ -56,7 +56,7 @@ func main() {
 	flags.StringVar(&r.cities, "cities", "", "a gzipped CSV of id,name,country,population,lon,lat; by default the demo's 25,000 cities")
 	flags.IntVar(&r.copies, "copies", 10, "how many points there are for each city")
 	flags.DurationVar(&r.duration, "duration", 4*time.Second, "how long each figure is measured for")
-	flags.StringSliceVar(&r.parts, "parts", []string{"engine", "catchment", "idle", "redis", "postgis"}, "what to measure; also limits, scale, growth, overload and churn")
+	flags.StringSliceVar(&r.parts, "parts", []string{"engine", "catchment", "idle", "redis", "postgis"}, "what to measure; also graph, watches, limits, scale, ceiling, growth, overload and churn")
 	flags.StringVar(&r.plot, "plot", "", "also draw the ratios in this SVG file")
 	daemon.Main(command)
 }
@@ -74,6 +74,7 @@ func (r *run) measure(ctx context.Context) (err error) {
 	parts := map[string]func(context.Context) error{
 		"engine": r.engine, "catchment": r.catchment, "idle": r.idle, "redis": r.redis, "postgis": r.postgis,
 		"limits": r.limits, "scale": r.scale, "growth": r.growth, "overload": r.overload, "churn": r.churn,
+		"graph": r.graph, "watches": r.watches, "ceiling": r.ceiling,
 	}
 	for _, name := range r.parts {
 		if parts[name] == nil {

@@ -30,6 +30,7 @@ var rows = []struct {
 	{"Moves, 64 callers", "catchment move, 64 callers", "redis move, 64 callers", "Redis", "/s", 0.2},
 	{"Moves, 64 callers", "catchment move, 64 callers", "postgis move, 64 callers", "PostGIS", "/s", 2},
 	{"Bulk load", "catchment load", "postgis load", "PostGIS", "/s", 0.7},
+	{"Graph, k = 10", "catchment graph, ms", "scipy graph, ms", "SciPy", " ms", -2},
 	{"Reverse beside 10% moves", "catchment reverse with moves, 4 × 256", "catchment reverse, 4 × 256", "own read-only", "/s", 0.5},
 }
 

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"log/slog"
 	"math/rand/v2"
 	"path/filepath"
 	"slices"
@@ -16,6 +17,9 @@ import (
 	"github.com/catchment/catchment/api"
 	"github.com/catchment/catchment/bench"
 	"github.com/catchment/catchment/client"
+	"github.com/catchment/catchment/internal/catalog"
+	"github.com/catchment/catchment/internal/coord"
+	"github.com/catchment/catchment/internal/member"
 	"github.com/catchment/catchment/internal/rounds"
 )
 
@@ -30,6 +34,34 @@ func (r *run) scale(ctx context.Context) error {
 		rounds.Sleep(ctx, 10*time.Second) // for the load's history to be let go
 		r.note("catchment bytes a point a replica, loaded", c.resident()/float64(3*len(r.places)))
 		return err
+	})
+}
+
+// ceiling fills the commit log as fast as it will go, with records that stage nothing. It joins as a coordinator to do so.
+func (r *run) ceiling(ctx context.Context) error {
+	return r.withCluster(ctx, func(c cluster) error {
+		config := coord.Defaults()
+		config.Config = member.Config{Name: "c2", Listen: "127.0.0.1:0", HTTP: "127.0.0.1:0", Gossip: "127.0.0.1:0", Join: []string{c.Member("n1").Gossip}, Logger: slog.New(slog.DiscardHandler)}
+		inside, err := coord.Start(config)
+		if err != nil {
+			return err
+		}
+		defer inside.Close()
+		if err := rounds.Poll(ctx, 50*time.Millisecond, func() bool { return inside.Ready() == nil }); err != nil {
+			return err
+		}
+		for _, s := range []shape{alone, crowd, {"512 callers", 512, 1}} {
+			report, err := bench.Drive(ctx, r.load(s), func(int) bench.Call {
+				return func(ctx context.Context) (int, error) {
+					_, err := inside.Cluster.Submit(ctx, catalog.Record{Abort: &catalog.Abort{Attempt: catalog.Attempt{Group: catalog.GroupID}}})
+					return 1, err
+				}
+			})
+			if err := r.record("commit log", s, report, err); err != nil {
+				return err
+			}
+		}
+		return nil
 	})
 }
 

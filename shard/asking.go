@@ -43,6 +43,9 @@ func (v *asking) answer(a *Answer, ask Ask, stop <-chan struct{}) (err error) {
 		a.Hits, err = v.points.Within(a.Hits, v.onlyOwned())
 	case SketchOwned:
 		a.Hits, err = v.points.Sketch(a.Hits, v.onlyOwned(), float64(ask.Within))
+		for i := range a.Hits {
+			a.Hits[i].Data = ""
+		}
 	case Listing, Neighbours, Influence, SemiYao:
 		return v.graph(a, ask)
 	case Find:

@@ -1,11 +1,14 @@
 package cli_test
 
 import (
+	"errors"
 	"path/filepath"
+	"reflect"
 	"regexp"
 	"strings"
 	"testing"
 
+	"github.com/catchment/catchment/client"
 	"github.com/catchment/catchment/internal/cli"
 	"github.com/catchment/catchment/internal/dev"
 	"github.com/catchment/catchment/internal/dev/devtest"
@@ -45,6 +48,15 @@ func TestASession(t *testing.T) {
 		{command: "nearest s --id b -o json", stdout: `"id": "007"`},
 		{command: "nearest s --at=1,2,3", failure: "expected 2 coordinates, got 3"},
 		{command: "nearest s --at=1,2 -o xml", failure: "use one of table, json"},
+		{command: "within s --box=4,45,5,46 -o csv", stdout: "\nb,4.83,45.76,"},
+		{command: "within s --at=1,2", failure: "say within what"},
+		{command: "nearest s --at=1,2 --filter name", stdout: "ID"},
+		{command: "nearest s --at=1,2 --axes 0", failure: "axes have no meaning under metric geo"},
+		{command: "graph s -k 1", stdout: "007,1,b,3"},
+		{command: "graph s --kind semi_yao", failure: "needs metric l2"},
+		{command: "diagram s --box=2,45,5,49", stdout: `"FeatureCollection"`, stderr: "the best wins 2"},
+		{command: "timeline s --at=2,48 -k 1 --time +1h", stdout: "007"},
+		{command: "watch s --at=2,48 -k 1 --events 1", stdout: "007"},
 		{command: "backup " + backup, stderr: "wrote"},
 		{command: "restore " + backup, failure: "pass --replace"},
 		{command: "drop s", failure: "pass --yes"},
@@ -64,6 +76,27 @@ func TestASession(t *testing.T) {
 		if (err == nil) != (step.failure == "") || err != nil && !strings.Contains(err.Error(), step.failure) ||
 			!strings.Contains(out, step.stdout) || step.stdout == "" && out != "" || !strings.Contains(diagnostics, step.stderr) {
 			t.Errorf("%s: %v\n%s%s", step.command, err, out, diagnostics)
+		}
+	}
+}
+
+func TestAnExportKeepsMotionAndExpiry(t *testing.T) {
+	c := devtest.Start(t, dev.Config{Nodes: 1})
+	for metric, motion := range map[client.Metric]*client.Motion{
+		client.Geo: {Since: 1000.5, Speed: 12.5, Heading: 270},
+		client.L1:  {Since: -3, Terms: [][]float64{{1, 2}, {0, 0.25}}},
+	} {
+		want := []client.Point{{ID: "a", At: []float64{1, 2}, Motion: motion}, {ID: "b", At: []float64{3, 4}, ExpiresAt: 4e9, Fields: map[string]any{"motion": "none"}}}
+		source, err := c.Client.Create(t.Context(), client.Schema{Name: string(metric), Metric: metric, Dimensions: 2})
+		devtest.Check(t, errors.Join(err, source.Put(t.Context(), want...)))
+		for _, form := range []string{"csv", "geojson", "jsonl"} {
+			file, _, err := run(t, "", "export", source.Name(), "-o", form, "--addr", c.Address())
+			devtest.Check(t, err)
+			_, _, err = run(t, file, "load", "-", "-c", source.Name()+form, "--metric", string(metric), "--addr", c.Address())
+			devtest.Check(t, err)
+			if got, err := c.Client.Collection(source.Name()+form).Get(t.Context(), "a", "b"); err != nil || !reflect.DeepEqual(got, want) {
+				t.Errorf("%v: %+v came back from\n%s", err, got, file)
+			}
 		}
 	}
 }

@@ -28,7 +28,8 @@ func demoCommand() *cobra.Command {
 	var stay bool
 	var config dev.Config
 	command := &cobra.Command{
-		Use: "demo", Short: "Start a cluster, load real cities, and show what it can do", Args: cobra.NoArgs,
+		Use: "demo", Short: "Start a cluster, load real cities, and show what it can do", Args: cobra.NoArgs, PreRunE: fromEnvironment,
+		Example: "  catchment demo --serve   # and then open the console",
 		RunE: func(command *cobra.Command, _ []string) error {
 			if !stay {
 				config = dev.Config{}
@@ -42,8 +43,11 @@ func demoCommand() *cobra.Command {
 				}
 				defer c.Close()
 				d := &demo{out: out, cluster: cluster, client: c, cities: c.Collection("cities")}
-				if err := d.tell(command.Context()); err != nil || !stay {
+				if err := d.tell(command.Context()); err != nil {
 					return err
+				} else if !stay {
+					d.say("To see these cities on a map, pass --serve. For your own points, run `catchment dev`,\nand then `catchment load FILE --collection NAME`.")
+					return nil
 				}
 				if err := cluster.StartNode(d.stopped); err != nil {
 					return err
@@ -84,7 +88,6 @@ func (d *demo) tell(ctx context.Context) error {
 			return err
 		}
 	}
-	d.say("To try your own points, run `catchment dev`, and then `catchment load FILE --collection NAME`.")
 	return nil
 }
 

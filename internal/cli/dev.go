@@ -22,7 +22,8 @@ const defaultHTTP = "127.0.0.1:7701"
 func devCommand() *cobra.Command {
 	var config dev.Config
 	command := &cobra.Command{
-		Use: "dev", Short: "Run three nodes and a coordinator in this process", Args: cobra.NoArgs,
+		Use: "dev", Short: "Run three nodes and a coordinator in this process", Args: cobra.NoArgs, PreRunE: fromEnvironment,
+		Example: "  catchment dev --data ./catchment-data",
 		RunE: func(command *cobra.Command, _ []string) error {
 			return withCluster(command, config, func(c *dev.Cluster) error {
 				if config.Data == "" {
@@ -38,6 +39,10 @@ func devCommand() *cobra.Command {
 	flags.StringVar(&config.HTTP, "http", defaultHTTP, "the address for HTTP")
 	daemon.SecurityFlags(flags, &config.Secrets, &config.Insecure)
 	return command
+}
+
+func fromEnvironment(command *cobra.Command, _ []string) error {
+	return daemon.FromEnvironment(command.Flags())
 }
 
 // withCluster runs a cluster for as long as use does.
@@ -59,7 +64,11 @@ func withCluster(command *cobra.Command, config dev.Config, use func(*dev.Cluste
 
 // serve waits for an interrupt, or for a node to fail.
 func serve(ctx context.Context, w io.Writer, c *dev.Cluster) (err error) {
-	fmt.Fprintf(w, "Serving gRPC on %s and HTTP on http://%s. Ctrl-C stops it.\n", c.Address(), c.HTTPAddress())
+	scheme := "http"
+	if c.Secrets != nil {
+		scheme = "https"
+	}
+	fmt.Fprintf(w, "Serving the console and HTTP at %s://%s, and gRPC on %s. Ctrl-C stops it.\n", scheme, c.HTTPAddress(), c.Address())
 	_ = rounds.Poll(ctx, 100*time.Millisecond, func() bool {
 		err = c.Err()
 		return err != nil

@@ -27,6 +27,7 @@ import (
 
 	"github.com/catchment/catchment/api"
 	"github.com/catchment/catchment/internal/cluster"
+	"github.com/catchment/catchment/internal/console"
 	"github.com/catchment/catchment/internal/gate"
 	"github.com/catchment/catchment/internal/gateway"
 	"github.com/catchment/catchment/internal/gossip"
@@ -109,6 +110,7 @@ func Start(config Config) (*Coordinator, error) {
 	mux.Handle("/v1/", m.Guarded(nil, c.gateway))
 	mux.HandleFunc("/", gateway.NoRoute)
 	mux.HandleFunc("GET /openapi.json", gateway.OpenAPI)
+	console.Mount(mux, consoleSource{s, c.gateway}, m.Secrets)
 	m.Serve(c.server, mux, c.Ready)
 	go c.gateway.Serve(c.server)
 	var ctx context.Context

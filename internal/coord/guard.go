@@ -9,7 +9,6 @@ import (
 	"time"
 
 	"google.golang.org/grpc"
-	"google.golang.org/grpc/metadata"
 	"google.golang.org/grpc/tap"
 
 	"github.com/catchment/catchment/api"
@@ -45,7 +44,7 @@ func callerOf(ctx context.Context) *caller { return ctx.Value(callerKey{}).(*cal
 
 // admit refuses a call for its token, or a query for the load, before any of it is read.
 func (s *service) admit(ctx context.Context, call *tap.Info) (_ context.Context, err error) {
-	method, c := path.Base(call.FullMethodName), &caller{header: cmp.Or(metadata.MD(call.Header)["authorization"]...)}
+	method, c := path.Base(call.FullMethodName), &caller{header: cmp.Or(call.Header["authorization"]...)}
 	if strings.HasPrefix(call.FullMethodName, "/grpc.health.") {
 		return ctx, nil
 	}

@@ -209,6 +209,13 @@ func TestEveryCallAndRouteChecksItsToken(t *testing.T) {
 			}
 		}
 	}
+	for route, method := range map[string]string{"POST /console/c/points": "Within", "GET /console/c/cells": "DescribeCollection", "POST /console/c/load": "PutPoints"} {
+		each(method, func(token string) (bool, bool) {
+			verb, path, _ := strings.Cut(route, " ")
+			code, _ := s.fetch(s.HTTPAddress(), verb, path, "", token)
+			return code == 401, code == 403
+		})
+	}
 	// A second collection is read too, wherever a request names it.
 	among := &api.Query{At: []float64{0, 0}, K: 1, Among: "c"}
 	for method, request := range map[string]any{

@@ -33,7 +33,9 @@ const (
 // Options say how to load.
 type Options struct {
 	files.Options
-	Collection     string
+	Collection string
+	// Name is what errors call standard input, if not that.
+	Name           string
 	Boundary       client.Ring
 	Shards         int
 	MaxShardPoints int
@@ -70,7 +72,7 @@ func File(ctx context.Context, c *client.Client, path string, stdin io.Reader, o
 	}
 	name := path
 	if path == "-" {
-		name = "standard input"
+		name = cmp.Or(o.Name, "standard input")
 	}
 	f, err := files.Open(path, stdin, o.Options)
 	if err != nil {

@@ -1,0 +1,134 @@
+// Package docs_test runs the commands of the manual.
+package docs_test
+
+import (
+	"bufio"
+	"io"
+	"net"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"regexp"
+	"strings"
+	"syscall"
+	"testing"
+
+	"github.com/catchment/catchment/internal/dev/devtest"
+)
+
+var (
+	check = devtest.Check
+	// example is a block of commands, and perhaps what they print.
+	example = regexp.MustCompile("(?s)```sh\n(.*?)```\n(?:\n```text\n(.*?)```)?")
+	// server is a command that a reader leaves running, in a terminal of its own.
+	server = regexp.MustCompile(`(?m)^catchment (demo --serve|dev)\b.*$`)
+	link   = regexp.MustCompile(`\]\(([^):]+)\)`)
+)
+
+// reader is someone who types the examples into one folder.
+type reader struct {
+	*testing.T
+	folder, http string
+	env          []string
+}
+
+func newReader(t *testing.T, gopath string) *reader {
+	for _, tool := range []string{"bash", "curl", "python3"} {
+		if _, err := exec.LookPath(tool); err != nil {
+			t.Skip("the examples need", tool)
+		}
+	}
+	var addresses []string
+	for range 2 {
+		l, err := net.Listen("tcp", "127.0.0.1:0")
+		check(t, err)
+		defer l.Close()
+		addresses = append(addresses, l.Addr().String())
+	}
+	clone, err := filepath.Abs("..")
+	check(t, err)
+	return &reader{t, t.TempDir(), addresses[1], append(os.Environ(), "CLONE="+clone, "GOBIN="+gopath, "PATH="+gopath+":"+os.Getenv("PATH"),
+		"CATCHMENT_LISTEN="+addresses[0], "CATCHMENT_ADDR="+addresses[0], "CATCHMENT_HTTP="+addresses[1])}
+}
+
+func (r *reader) shell(script string) *exec.Cmd {
+	const prelude = `go() { [ "$1" = test ] || command go -C "$CLONE" "$@"; }` + "\n" // or this test would run itself
+	command := exec.Command("bash", "-e", "-c", prelude+strings.ReplaceAll(script, "localhost:7701", r.http))
+	command.Dir, command.Env = r.folder, r.env
+	return command
+}
+
+func (r *reader) serve(line string) {
+	command := r.shell("exec " + line)
+	out, err := command.StderrPipe()
+	check(r.T, err)
+	check(r.T, command.Start())
+	r.Cleanup(func() {
+		check(r.T, command.Process.Signal(syscall.SIGINT))
+		check(r.T, command.Wait())
+	})
+	var said []string
+	for lines := bufio.NewScanner(out); lines.Scan(); said = append(said, lines.Text()) {
+		if strings.HasPrefix(lines.Text(), "Serving") {
+			go func() { _, _ = io.Copy(io.Discard, out) }()
+			return
+		}
+	}
+	r.Fatalf("%s ended: %q", line, said)
+}
+
+func (r *reader) follow(page string) {
+	text, err := os.ReadFile(page)
+	check(r.T, err)
+	examples := example.FindAllStringSubmatch(string(text), -1)
+	if len(examples) == 0 {
+		r.Errorf("%s has no examples", page)
+	}
+	for _, e := range examples {
+		out, err := r.shell(server.ReplaceAllString(e[1], "")).CombinedOutput()
+		if err != nil {
+			r.Fatalf("%s:\n%s%v\n%s", page, e[1], err, out)
+		}
+		rest, found := string(out), true
+		for line := range strings.Lines(e[2]) {
+			if _, rest, found = strings.Cut(rest, strings.TrimSpace(line)); !found {
+				r.Errorf("%s:\n%sprints no %q in\n%s", page, e[1], line, out)
+				break
+			}
+		}
+		if line := server.FindString(e[1]); line != "" {
+			r.serve(line)
+		}
+	}
+}
+
+func TestTheExamplesRun(t *testing.T) {
+	if testing.Short() {
+		t.Skip("it builds the programs")
+	}
+	programs := t.TempDir()
+	t.Run("README", func(t *testing.T) { newReader(t, programs).follow("../README.md") })
+	t.Run("tutorial", func(t *testing.T) {
+		r := newReader(t, programs)
+		for _, page := range []string{"tutorial.md", "queries.md", "motion.md", "api.md"} {
+			r.follow(page)
+		}
+	})
+}
+
+func TestLinksLeadSomewhere(t *testing.T) {
+	pages, err := filepath.Glob("*.md")
+	check(t, err)
+	for _, page := range append(pages, "../README.md") {
+		text, err := os.ReadFile(page)
+		check(t, err)
+		for _, l := range link.FindAllStringSubmatch(string(text), -1) {
+			file, heading, _ := strings.Cut(l[1], "#")
+			path := filepath.Join(filepath.Dir(page), file)
+			target, _ := os.ReadFile(path)
+			if _, err := os.Stat(path); err != nil || heading != "" && !strings.Contains(strings.ToLower(string(target)), "# "+strings.ReplaceAll(heading, "-", " ")+"\n") {
+				t.Errorf("%s links to %s, which is not there", page, l[1])
+			}
+		}
+	}
+}

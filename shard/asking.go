@@ -96,11 +96,12 @@ func (v *asking) nearest(a *Answer) (err error) {
 		return err
 	}
 	reach := math.MaxFloat64 // of the ball that the answer depends on
-	if len(a.Hits) == v.K {
+	switch {
+	case len(a.Hits) == v.K:
 		reach = v.space.Radius(a.Hits[v.K-1].Rank)
-	} else if v.Scope != nil && v.Scope.Wedge == spatial.Wedges {
+	case v.Scope != nil && v.Scope.Wedge == spatial.Wedges:
 		reach = 0
-	} else if v.Scope != nil && v.Scope.Radius != nil {
+	case v.Scope != nil && v.Scope.Radius != nil:
 		reach = v.space.Radius(v.space.RankWithin(*v.Scope.Radius))
 	}
 	if a.Final = reach < v.clearance(v.At); !a.Final {

@@ -47,15 +47,25 @@ var ErrTooMany = errors.New("too many points are within reach")
 // Reverse returns every point that has fewer than q.K rivals strictly closer to it
 // than q.At is, by distance and then id. q.Self names a rival, and q.Keep is ignored.
 func (c Contest) Reverse(q Query, limit int) (hits []Hit, err error) {
-	if err := c.Space.Check(q.At); err != nil {
-		return nil, err
-	}
-	err = c.run(q, Around(nil, c.Space.Embed(nil, q.At), 0), false, func(b Ball) bool {
+	err = c.won(q, func(b Ball) bool {
 		hits = append(hits, b.Hit)
 		return len(hits) <= limit
 	})
 	slices.SortFunc(hits, CompareHits)
 	return hits, err
+}
+
+// Count returns how many points Reverse would, and keeps none of them.
+func (c Contest) Count(q Query) (n int, err error) {
+	err = c.won(q, func(Ball) bool { n++; return true })
+	return n, err
+}
+
+func (c Contest) won(q Query, found func(Ball) bool) error {
+	if err := c.Space.Check(q.At); err != nil {
+		return err
+	}
+	return c.run(q, Around(nil, c.Space.Embed(nil, q.At), 0), false, found)
 }
 
 // Balls returns the points that may be hits of q if it is asked from somewhere else
@@ -95,7 +105,7 @@ func (c Contest) run(q Query, site Box, measure bool, found func(Ball) bool) (er
 	}
 	sure, err := t.survey()
 	scope := *cmp.Or(q.Scope, &Scope{})
-	for q.K, scope.Zone = 256, t.zone; err == nil; q.K = min(4*q.K, 1<<16) {
+	for q.K, scope.Zone = 256, t.zone; err == nil; q.K = min(4*q.K, 1<<14) {
 		var pages [][]Hit
 		q.Scope = new(scope)
 		if pages, err = c.Points([]Query{q}); err != nil {

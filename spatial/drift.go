@@ -39,11 +39,12 @@ func (d Drift) Check(time float64) error {
 
 // Union returns a bound for the points of both. It is tightest from the later Time on.
 func (d Drift) Union(other Drift) Drift {
-	if other.Still() {
+	switch {
+	case other.Still():
 		return d
-	} else if d.Still() {
+	case d.Still():
 		return other
-	} else if d.Time > other.Time {
+	case d.Time > other.Time:
 		d, other = other, d
 	}
 	for j, term := range cubic(d.Terms).from(other.Time - d.Time) {

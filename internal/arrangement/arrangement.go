@@ -167,11 +167,12 @@ func (a *arrangement) label(i int) {
 	slices.SortStableFunc(c.stops, func(s, t *stop) int { return cmp.Compare(s.position, t.position) })
 	held, start := make([]bool, len(a.curves)), a.place(i, 0)
 	for j, other := range a.curves {
-		if j == window {
+		switch window {
+		case j:
 			held[j] = i != window && polygon.NewArea(a.window).Holds(start)
-		} else if i == window {
+		case i:
 			held[j] = other.holds(start)
-		} else {
+		default:
 			held[j] = c.Radius < other.Radius && other.holds(c.Centre)
 		}
 	}

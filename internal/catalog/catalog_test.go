@@ -115,3 +115,21 @@ func FuzzARefusedRecordChangesNothing(f *testing.F) {
 		}
 	})
 }
+
+func TestTheBoundOnPastMotionNarrowsAfterTwoEras(t *testing.T) {
+	m := tell(t, 3)
+	apply := func(version uint64, record string) *catalog.Collection {
+		if refusal := m.Apply(version, []byte(record)).(catalog.Outcome).Refusal; refusal != nil {
+			t.Fatal(refusal)
+		}
+		state, _ := m.State()
+		return state.Collections[0]
+	}
+	apply(4, `{"commit":{"attempt":{"group":3,"term":1,"seq":1},"epoch":3,"groups":[3,4],"outlook":{"drift":{"terms":[0,30,0,0]}}}}`)
+	for i, time := range []int{1000, 1020, 1040} {
+		c := apply(uint64(5+i), fmt.Sprintf(`{"review":{"collection":2,"as_of":%d,"time":%d}}`, 4+i, time))
+		if narrowed := i == 2; c.Roamed().Still() != narrowed || (c.Eras[0].From == 4) != narrowed {
+			t.Errorf("at %d: %+v", time, c.Eras)
+		}
+	}
+}

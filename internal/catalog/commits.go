@@ -39,7 +39,9 @@ func (c *Commit) apply(d *draft) error {
 	writer.Mark, collection.Written = c.Attempt, d.Version
 	collection.Extent = collection.Extent.Union(c.Extent)
 	collection.Outlook, collection.Lately = collection.Outlook.Union(c.Outlook), collection.Lately.Union(c.Outlook)
-	collection.Roamed = collection.Roamed.Union(c.Outlook.Drift)
+	for i, era := range collection.Eras {
+		collection.Eras[i].Drift = era.Drift.Union(c.Outlook.Drift)
+	}
 	for _, id := range c.Groups {
 		g, err := d.group(id)
 		if err != nil {

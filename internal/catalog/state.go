@@ -76,11 +76,11 @@ type Collection struct {
 	// Extent holds every Vec that it has ever had. It is nil before the first.
 	Extent spatial.Box `json:"extent"`
 	// Outlook holds its points at each version from Reviewed on, and Lately those
-	// written since then. Roamed holds every point that it has ever had.
-	Outlook  Outlook       `json:"outlook,omitzero"`
-	Lately   Outlook       `json:"lately,omitzero"`
-	Reviewed uint64        `json:"reviewed,omitempty"`
-	Roamed   spatial.Drift `json:"roamed,omitzero"`
+	// written since then. Eras are for reads of earlier versions, the older first.
+	Outlook  Outlook `json:"outlook,omitzero"`
+	Lately   Outlook `json:"lately,omitzero"`
+	Reviewed uint64  `json:"reviewed,omitempty"`
+	Eras     [2]Era  `json:"eras,omitzero"`
 	// Shape serves reads. Next, if set, is being filled and gets writes too. Past
 	// shapes remain for reads of their versions.
 	Shape *Shape   `json:"shape"`

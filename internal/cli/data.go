@@ -85,6 +85,9 @@ func exportCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
+		if format.value == "csv" && schema.Metric != client.Geo && schema.Metric != client.L2 {
+			fmt.Fprintf(c.ErrOrStderr(), "CSV has no room for the metric, %s, or a boundary: pass them to load, or export as jsonl\n", schema.Metric)
+		}
 		return files.Output{Metric: schema.Metric, Dimensions: schema.Dimensions, Boundary: schema.Boundary, Hits: func(yield func(client.Hit, error) bool) {
 			for p, err := range c.client.Collection(schema.Name).All(c.Context()) {
 				if !yield(client.Hit{Point: p}, err) {

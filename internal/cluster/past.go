@@ -28,7 +28,7 @@ func (s *Snapshot) Rewound(version uint64) (*Snapshot, error) {
 		return s, nil
 	}
 	for _, shape := range slices.Backward(append(slices.Clip(s.Collection.Past), s.Collection.Shape)) {
-		if shape.ID <= version && (shape.Retired == 0 || version < shape.Retired) {
+		if max(shape.ID, s.Collection.Eras[0].From) <= version && (shape.Retired == 0 || version < shape.Retired) {
 			return s.as(shape, version), nil
 		}
 	}

@@ -76,7 +76,7 @@ func (s *Snapshot) read(ctx context.Context, group uint64, m link.Method, reques
 // Spread returns bounds on the collection's points.
 func (s *Snapshot) Spread() shard.Spread {
 	if c := s.Collection; s.Version < c.Reviewed {
-		return shard.Spread{Extent: c.Extent, Drift: c.Roamed}
+		return shard.Spread{Extent: c.Extent, Drift: c.Roamed()}
 	}
 	return shard.Spread{Extent: s.Collection.Extent, Drift: s.Collection.Outlook.Drift}
 }

@@ -11,6 +11,7 @@ import (
 	"google.golang.org/grpc/status"
 
 	"github.com/catchment/catchment/internal/catalog"
+	"github.com/catchment/catchment/internal/directory"
 	"github.com/catchment/catchment/internal/ledger"
 	"github.com/catchment/catchment/shard"
 	"github.com/catchment/catchment/spatial"
@@ -103,6 +104,17 @@ func TestABatchPlannedOnThePastIsRefused(t *testing.T) {
 		if _, err := w.Submit(t.Context(), catalog.Record{Commit: &c}); (err == nil) != (want == 2) {
 			t.Errorf("%+v: %v", c, err)
 		}
+	}
+}
+
+func TestAWriteAsOfAVersionSparesLaterOnes(t *testing.T) {
+	w := newWorld(t)
+	w.mustPut(1, "a", -5)
+	seen := w.mustPut(2, "b", -5)
+	w.mustPut(3, "b", -5) // at the same place
+	_, err := w.writer.Write(t.Context(), directory.Key{4}, shard.Batch{Remove: []spatial.Point{{ID: "a"}, {ID: "b"}}}, seen)
+	if w.assertHolds(w.low, "b"); err != nil {
+		t.Error(err)
 	}
 }
 

@@ -39,7 +39,8 @@ func (w watched) Head() (head watch.Head, changed <-chan struct{}, err error) {
 	changed = w.cluster.Changed()
 	views, err := w.views()
 	for _, v := range views {
-		head = watch.Head{Space: v.space(), Written: max(head.Written, v.Collection.Written), Drift: head.Drift.Union(v.Collection.Roamed), Moving: head.Moving || v.moving()}
+		head.Space, head.Version, head.Written = v.space(), v.version, max(head.Written, v.Collection.Written)
+		head.Drift, head.Moving = head.Drift.Union(v.Collection.Roamed()), head.Moving || v.moving()
 	}
 	return head, changed, err
 }
@@ -71,7 +72,7 @@ func answerJobs(ctx context.Context, v, rivals view, jobs []*watch.Job[*question
 	questions := make([]question, len(jobs))
 	for i, job := range jobs {
 		questions[i] = *job.Query
-		if questions[i].Time = job.Time; v.Collection.Roamed.Still() && rivals.Collection.Roamed.Still() {
+		if questions[i].Time = job.Time; v.Collection.Roamed().Still() && rivals.Collection.Roamed().Still() {
 			questions[i].Time = 0 // so that the questions share their options
 		}
 	}

@@ -23,6 +23,13 @@ import (
 func TestARestoreIsAllOrNothing(t *testing.T) {
 	source, target := devtest.Start(t, dev.Config{}), devtest.Start(t, dev.Config{Nodes: 1})
 	all := []*tracked{track(t, source, plane(), client.Schema{Name: "a", MinShards: 3}, 300), track(t, source, oracle.NewWorld(5), client.Schema{Name: "b"}, 30)}
+	// What is accepted must restore, however extreme.
+	extreme, err := source.Client.Create(t.Context(), client.Schema{Name: "extreme", Metric: client.L2, Dimensions: 1})
+	check(t, err)
+	assertRefused(t, extreme.Put(t.Context(), client.Point{ID: "a", At: []float64{0}, Motion: &client.Motion{Since: 1, Terms: [][]float64{{1e95}}}}), client.ErrInvalid, "by now")
+	if code, reply := fetch(t, nil, "POST", "http://"+source.HTTPAddress()+"/v1/collections/extreme/points", `{"points": [{"id": "a", "at": [0], "ttl_seconds": 1e15}]}`); code != 200 {
+		t.Fatal(reply)
+	}
 	var backup bytes.Buffer
 	check(t, source.Client.Backup(t.Context(), &backup))
 	restore := func(file []byte, replace bool) error {

@@ -1,9 +1,12 @@
 package dev_test
 
 import (
+	"context"
 	"errors"
 	"fmt"
+	"iter"
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -103,5 +106,44 @@ func TestDriftingPointsAreRefiledAndStayAsStored(t *testing.T) {
 	got, err := collection.Get(ctx, "50")
 	if check(t, err); read[0] == 1 || fmt.Sprint(got[0].At, *got[0].Motion) != fmt.Sprint(points[50].At, *points[50].Motion) {
 		t.Errorf("the first query read %d shards, and the point is now %+v", read[0], got)
+	}
+}
+
+func TestLargePointsStreamAndAreWatched(t *testing.T) {
+	if testing.Short() {
+		t.Skip("it holds 100 MB")
+	}
+	c, ctx := devtest.Start(t, dev.Config{Nodes: 1}), t.Context()
+	notes, err := c.Client.Create(ctx, client.Schema{Name: "notes", Metric: client.L2, Dimensions: 1})
+	var points []client.Point
+	for i := range 1800 { // the first page gives no warning of the rest
+		points = append(points, client.Point{ID: fmt.Sprintf("%04d", i), At: []float64{float64(i)}, Fields: map[string]any{"text": strings.Repeat("x", min(i/600, 1)*60_000)}})
+	}
+	check(t, errors.Join(err, notes.Put(ctx, points...)))
+	for _, q := range []client.Query{{Box: &client.Box{Min: []float64{0}, Max: []float64{1e4}}}, {At: []float64{0}, Radius: new(1e4)}} {
+		n := 0
+		for h, err := range notes.WithinAll(ctx, q) {
+			if check(t, err); h.ID != points[n].ID {
+				t.Fatalf("hit %d is %s", n, h.ID)
+			}
+			n++
+		}
+		if n != len(points) {
+			t.Errorf("%d hits", n)
+		}
+	}
+	var watchers []*watcher // whose answers together are too large for one call
+	for range 12 {
+		w := watch(t, func(ctx context.Context) iter.Seq2[client.Event, error] {
+			return notes.Watch(ctx, client.Nearest, client.Query{At: []float64{2000}, K: 100})
+		})
+		w.step()
+		watchers = append(watchers, w)
+	}
+	check(t, notes.Put(ctx, client.Point{ID: "new", At: []float64{2000}}))
+	for _, w := range watchers {
+		for !slices.Contains(w.ids(), "new") {
+			w.step()
+		}
 	}
 }

@@ -10,7 +10,9 @@ import (
 	"testing"
 	"time"
 
+	"github.com/catchment/catchment/api"
 	"github.com/catchment/catchment/client"
+	"github.com/catchment/catchment/internal/cluster"
 	"github.com/catchment/catchment/internal/dev"
 	"github.com/catchment/catchment/internal/dev/devtest"
 	"github.com/catchment/catchment/internal/oracle"
@@ -173,5 +175,36 @@ func TestASlowReaderIsCutOffAndHoldsNobodyUp(t *testing.T) {
 			return err != nil
 		})
 		assertRefused(t, err, client.ErrStartOver, "started over")
+	}
+}
+
+func TestAQuietWatchOutlastsItsShapeAndKeepsTime(t *testing.T) {
+	if t.Parallel(); testing.Short() {
+		t.Skip("it waits for a version to be forgotten")
+	}
+	c, ctx := devtest.Start(t, dev.Config{Nodes: 1}), t.Context()
+	cars, err := c.Client.Create(ctx, client.Schema{Name: "cars", Metric: client.L2, Dimensions: 1, MaxShardPoints: 20})
+	check(t, err)
+	w := watch(t, func(ctx context.Context) iter.Seq2[client.Event, error] {
+		return cars.Watch(ctx, client.Within, client.Query{At: []float64{0}, Radius: new(1e4)})
+	})
+	w.step()
+	var far []client.Point
+	for i := range 25 {
+		far = append(far, client.Point{ID: fmt.Sprint(i), At: []float64{float64(-1e5 * (i + 1))}})
+	}
+	check(t, cars.Put(ctx, far...))
+	c.Settle("it has split", func(s *api.StatusResponse) bool { return len(groups(s, "shard")) > 1 })
+	for quiet := time.Now().Add(cluster.History + 5*time.Second); time.Now().Before(quiet); {
+		w.step()
+	}
+	// Going back along its course, this one has been in reach at any moment over a tenth of a second ago.
+	check(t, cars.Put(ctx, client.Point{ID: "gone", At: []float64{1e4 + 10}, Motion: &client.Motion{Since: client.Seconds(time.Now()), Terms: [][]float64{{100}}}}))
+	check(t, cars.Put(ctx, client.Point{ID: "here", At: []float64{0}}))
+	for len(w.last.Entered) == 0 {
+		w.step()
+	}
+	if !slices.Equal(w.ids(), []string{"here"}) {
+		t.Errorf("%v entered", w.ids())
 	}
 }

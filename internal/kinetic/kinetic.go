@@ -37,13 +37,20 @@ type Config struct {
 	// Resolution is the least length that counts. It must be well above the rounding of
 	// a coordinate: 1e-13 of the greatest that a point has is enough.
 	Resolution float64
+	// Spend, if set, is told of each piece of work, by how many points that has looked at.
+	// Once it returns an error the structure stops, and is of no more use.
+	Spend func(steps int) error
 }
 
 // Structure is some moving points at one time.
 type Structure struct {
 	// Events is how many times a certificate has failed.
 	Events int
+	// Err is what Spend has returned.
+	Err error
 
+	spend                  func(int) error
+	steps                  int
 	k                      int
 	now, until, resolution float64
 	cones                  []cone
@@ -75,7 +82,7 @@ func New(c Config, courses []Course) (*Structure, error) {
 	if c.Dimensions < 2 || c.Dimensions > 3 || c.K < 1 || !(c.Resolution > 0 && c.From <= c.Until && c.Until-c.From < never) {
 		return nil, errors.New("a kinetic structure needs 2 or 3 dimensions, a k and a resolution above 0, and a finite span of time")
 	}
-	s := &Structure{k: c.K, now: c.From, until: c.Until, resolution: c.Resolution, cones: newCones(c.Dimensions, c.Resolution), points: map[int]*point{}}
+	s := &Structure{spend: c.Spend, k: c.K, now: c.From, until: c.Until, resolution: c.Resolution, cones: newCones(c.Dimensions, c.Resolution), points: map[int]*point{}}
 	var leaves []*node
 	for id, course := range courses {
 		leaves = append(leaves, s.admit(id, course).leaf)
@@ -86,7 +93,9 @@ func New(c Config, courses []Course) (*Structure, error) {
 	// The graph comes first, since cages are sized by it.
 	s.root = s.build(leaves)
 	for _, leaf := range leaves {
-		s.join(leaf.point)
+		if s.join(leaf.point); s.stopped() {
+			return nil, s.Err
+		}
 	}
 	s.settle()
 	for _, leaf := range leaves {
@@ -97,9 +106,19 @@ func New(c Config, courses []Course) (*Structure, error) {
 		for i := range s.cones {
 			s.certify(&leaf.point.lists[i])
 		}
+		if s.stopped() {
+			return nil, s.Err
+		}
 	}
 	s.changed = nil
 	return s, nil
+}
+
+func (s *Structure) stopped() bool {
+	if s.spend != nil && s.Err == nil {
+		s.Err, s.steps = s.spend(s.steps), 0
+	}
+	return s.Err != nil
 }
 
 // admit makes a point with no edges, whose cage is only its place.
@@ -179,7 +198,9 @@ func (s *Structure) Next() float64 {
 func (s *Structure) Advance(to float64) (changed []int) {
 	for to = max(s.now, min(to, s.until)); len(s.events) > 0 && s.Next() <= to; s.settle() {
 		for s.now = s.Next(); len(s.events) > 0 && s.Next() == s.now; s.Events++ {
-			heap.Pop(&s.events).(*event).mend()
+			if heap.Pop(&s.events).(*event).mend(); s.stopped() {
+				return nil
+			}
 		}
 	}
 	slices.Sort(s.changed)

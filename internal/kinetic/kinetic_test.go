@@ -76,8 +76,9 @@ func TestItMatchesBruteForceBetweenEveryTwoEvents(t *testing.T) {
 			from, to := s.Now(), min(s.Next(), write)
 			// A time of few bits keeps a lattice's ties exact.
 			now := math.Round((from+0.41*(to-from))*0x1p14) / 0x1p14
-			if changed := []int(nil); from+1e-5 < now && now < to-1e-5 {
-				changed, checked = s.Advance(now), checked+1
+			if from+1e-5 < now && now < to-1e-5 {
+				changed := s.Advance(now)
+				checked++
 				for id := range s.points {
 					q := spatial.Query{At: truth.PlaceAt(name(id), now), K: k, Self: name(id), Time: now}
 					if got, want := s.Nearest(id), truth.Nearest(q); !slices.EqualFunc(names(got), want, alike(truth, name(id), now)) {

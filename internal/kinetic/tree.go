@@ -123,6 +123,7 @@ func (s *Structure) build(leaves []*node) *node {
 // the depth that visit last returned. It takes the shallower side first.
 func (s *Structure) search(n *node, c *cone, origin box, limit float64, visit func(*point) float64) float64 {
 	if n.point != nil {
+		s.steps++
 		return visit(n.point)
 	}
 	var depths [2]float64

@@ -33,7 +33,7 @@ func withExpiry(expiry float64, rest string) string {
 // Stamp starts a point's time to live, if it has one.
 func Stamp(p spatial.Point, now float64) spatial.Point {
 	if expiry := Expiry(p.Data); expiry < 0 {
-		p.Data = withExpiry(now-expiry, p.Data[expiryBytes:])
+		p.Data = withExpiry(min(now-expiry, spatial.MaxTime), p.Data[expiryBytes:])
 	}
 	return p
 }

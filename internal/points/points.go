@@ -10,6 +10,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"time"
 
 	"google.golang.org/protobuf/encoding/protowire"
 	"google.golang.org/protobuf/proto"
@@ -55,7 +56,10 @@ func Stored(space spatial.Space, p *api.Point) (stored spatial.Point, err error)
 			return stored, err
 		}
 	}
-	return stored, check(space, stored)
+	if err = check(space, stored); err == nil && stored.Motion != nil && space.Drift(stored).Check(float64(time.Now().Unix())) != nil {
+		err = fmt.Errorf("motion: it may have taken the point past ±%v by now, so that no query could be asked", spatial.MaxCoordinate)
+	}
+	return stored, err
 }
 
 func dataOf(p *api.Point) (data string, err error) {

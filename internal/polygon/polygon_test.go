@@ -56,7 +56,8 @@ func TestPathsMatchTheVisibilityGraph(t *testing.T) {
 			p := Point{float64(r.IntN(19)) / 2, float64(r.IntN(19)) / 2}
 			if s.Holds(p) != s.Area.Holds(p) {
 				t.Fatalf("seed %d: the triangles and the ring disagree on %v", seed, p)
-			} else if s.Holds(p) {
+			}
+			if s.Holds(p) {
 				stops = append(stops, p)
 			} else if !math.IsInf(s.Detour(p, ring[0]), 1) {
 				t.Fatalf("seed %d: there is a path from %v, which is outside", seed, p)

@@ -16,6 +16,8 @@ const (
 	pageEdges = 40_000
 	// pagesAtOnce is how many pages are under way.
 	pagesAtOnce = 8
+	// contestsAtOnce is how many of a page's points count their customers at a time.
+	contestsAtOnce = 4
 )
 
 // Graph is a query asked from every point of a collection.
@@ -93,20 +95,41 @@ func (g Graph) finish(ctx context.Context, shards Shards, points []spatial.Hit) 
 	case g.Other == nil:
 		results = Reverse(ctx, shards, queries)
 	default:
-		results = make([]Result, len(queries))
-		Each(len(queries), func(i int) { results[i], _ = Among(ctx, g.Other, queries[i], Side{Shards: shards}, false) })
+		return g.customers(ctx, shards, points, queries)
 	}
 	links := new(shard.Links)
 	for i, r := range results {
 		if r.Err != nil {
 			return nil, r.Err
-		} else if g.Kind == shard.Influence {
+		}
+		if g.Kind == shard.Influence {
 			links.AddCount(points[i].ID, len(r.Hits))
 		} else {
 			links.Add(points[i].ID, r.Hits)
 		}
 	}
 	return links, nil
+}
+
+// customers counts the points of Other that each of some rivals has won.
+func (g Graph) customers(ctx context.Context, shards Shards, rivals []spatial.Hit, queries []Query) (*shard.Links, error) {
+	counts := make([]int, len(queries))
+	var counting errgroup.Group
+	counting.SetLimit(contestsAtOnce)
+	for i, q := range queries {
+		counting.Go(func() (err error) {
+			contest := spatial.Contest{
+				Space: shards.Map().Space(), Points: Side{g.Other, q.Filter}.Search(ctx, new(Result)), Rivals: Side{Shards: shards}.Search(ctx, new(Result)),
+			}
+			counts[i], err = contest.Count(spatial.Query{At: q.At, K: q.K, Time: q.Time, Scope: q.Scope})
+			return err
+		})
+	}
+	err, links := counting.Wait(), new(shard.Links)
+	for i, rival := range rivals {
+		links.AddCount(rival.ID, counts[i])
+	}
+	return links, err
 }
 
 // semiYao asks a nearest query for each wedge. The queries share one scope.

@@ -6,12 +6,34 @@ import (
 	"slices"
 	"strings"
 
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
+
 	"github.com/catchment/catchment/shard"
 	"github.com/catchment/catchment/spatial"
 )
 
-// A stream's pages grow from firstPage to lastPage hits.
-const firstPage, lastPage = 1024, 32 << 10
+// A stream's pages grow from firstPage to lastPage hits. The first fits in an answer, however large its points are.
+const firstPage, lastPage = 512, 32 << 10
+
+// pacing sizes the pages of a stream.
+type pacing struct{ size, most int }
+
+// grow sizes the page after one, to about 8 MiB at most.
+func (p *pacing) grow(page []spatial.Hit) {
+	bytes := 1
+	for i := range page {
+		bytes += shard.Size(page[i].Point)
+	}
+	p.size = max(firstPage, min(4*p.size, p.most, (len(page)+1)*(8<<20)/bytes))
+}
+
+// shrink reports whether a smaller page may do, where one was refused.
+func (p *pacing) shrink(err error) bool {
+	refused := p.size > firstPage && status.Code(err) == codes.InvalidArgument
+	p.size = firstPage
+	return refused
+}
 
 // Within passes on, page by page, the first q.K points in the query's scope: by
 // distance if that has a radius, and else by id. The last page may be empty.
@@ -24,18 +46,22 @@ func Within(ctx context.Context, shards Shards, q Query, use func(Result) error)
 		return err
 	}
 	held, after := map[int][]spatial.Hit{}, map[int]*spatial.Hit{}
-	for left, size, read := q.K, firstPage, slices.Clone(open); ; size = min(4*size, max(firstPage, 4*lastPage/(len(open)+1))) {
+	pace := pacing{firstPage, 4 * lastPage / (len(open) + 1)}
+	for left, read := q.K, slices.Clone(open); ; {
 		var to []int
 		var asks []shard.Ask
 		for _, i := range open {
-			if q.K, q.After = min(size, left), after[i]; len(held[i]) < q.K/2+1 {
+			if q.K, q.After = min(pace.size, left), after[i]; len(held[i]) < q.K/2+1 {
 				to, asks = append(to, i), append(asks, q.ask(shard.WithinOwned))
 			}
 		}
-		for j, reply := range AskEach(ctx, shards, to, asks) {
-			if reply.Err != nil {
-				return reply.Err
-			}
+		replies := AskEach(ctx, shards, to, asks)
+		if j := slices.IndexFunc(replies, func(r Reply) bool { return r.Err != nil }); j >= 0 && pace.shrink(replies[j].Err) {
+			continue
+		} else if j >= 0 {
+			return replies[j].Err
+		}
+		for j, reply := range replies {
 			if held[to[j]] = append(held[to[j]], reply.Hits...); len(reply.Hits) < q.K {
 				open = slices.DeleteFunc(open, func(i int) bool { return i == to[j] })
 			} else {
@@ -45,6 +71,7 @@ func Within(ctx context.Context, shards Shards, q Query, use func(Result) error)
 		page := settled(held, open)
 		page = page[:min(len(page), left)]
 		left -= len(page)
+		pace.grow(page)
 		if err := use(Result{Hits: page, Shards: read}); err != nil || len(open) == 0 || left == 0 {
 			return err
 		}
@@ -69,12 +96,15 @@ func settled(held map[int][]spatial.Hit, open []int) (page []spatial.Hit) {
 }
 
 func withinRadius(ctx context.Context, shards Shards, q Query, use func(Result) error) error {
-	for left, size := q.K, firstPage; ; size = min(4*size, lastPage) {
-		q.K = min(size, left)
+	for left, pace := q.K, (pacing{firstPage, lastPage}); ; {
+		q.K = min(pace.size, left)
 		result := Nearest(ctx, shards, []Query{q})[0]
-		if result.Err != nil {
+		if result.Err != nil && pace.shrink(result.Err) {
+			continue
+		} else if result.Err != nil {
 			return result.Err
 		}
+		pace.grow(result.Hits)
 		if left -= q.K; len(result.Hits) < q.K || left == 0 {
 			return use(result)
 		}
@@ -89,7 +119,7 @@ func withinRadius(ctx context.Context, shards Shards, q Query, use func(Result) 
 func Sketch(ctx context.Context, shards Shards, q Query, grain float64) (hits []spatial.Hit, err error) {
 	to, err := q.meeting(shards)
 	ask := q.ask(shard.SketchOwned)
-	ask.K, ask.Within = max(firstPage, 4*q.K/(len(to)+3)), spatial.Rank(grain)
+	ask.K, ask.Within = max(2*firstPage, 4*q.K/(len(to)+3)), spatial.Rank(grain)
 	for _, reply := range AskEach(ctx, shards, to, slices.Repeat([]shard.Ask{ask}, len(to))) {
 		hits, err = append(hits, reply.Hits...), cmp.Or(err, reply.Err)
 	}

@@ -23,7 +23,7 @@ func (s *steward) review(ctx context.Context, running map[job]context.CancelFunc
 		}
 		j, rested := job{kind: "review", id: c.ID}, s.clock.since("reviewed", [2]uint64{c.ID, c.Reviewed})
 		expiring := c.Outlook.Expiry != 0 && c.Outlook.Expiry <= cluster.Now()
-		if rested < time.Duration(points)*reviewCost || running[j] != nil || c.Hidden || !expiring && (c.Outlook.Drift.Still() || !busy || rested < briefly) {
+		if rested < time.Duration(points)*reviewCost || running[j] != nil || c.Hidden || !expiring && (c.Roamed().Still() || !busy || rested < briefly) {
 			continue
 		}
 		snapshot := s.cluster.Snapshot(s.State, c)
@@ -46,7 +46,7 @@ func (s *steward) carryOut(ctx context.Context, snapshot *cluster.Snapshot) erro
 		record.Outlook = record.Outlook.Union(outlook)
 		return err
 	})
-	if err == nil {
+	if record.Time = cluster.Now(); err == nil {
 		_, err = s.cluster.Submit(ctx, catalog.Record{Review: record})
 	}
 	return err

@@ -19,7 +19,13 @@ func (r *run) follow(ctx context.Context, s stretch) error {
 		return err
 	}
 	courses, size := r.courses(s)
-	structure, err := kinetic.New(kinetic.Config{Dimensions: max(2, len(r.axes)), K: r.K, Until: s.to - s.from, Resolution: 1e-13*size + 1e-150}, courses)
+	structure, err := kinetic.New(kinetic.Config{
+		Dimensions: max(2, len(r.axes)), K: r.K, Until: s.to - s.from, Resolution: 1e-13*size + 1e-150,
+		Spend: func(steps int) error {
+			r.steps += steps
+			return cmp.Or(ctx.Err(), r.spend(0, s.from))
+		},
+	}, courses)
 	if err != nil {
 		return err
 	}
@@ -46,7 +52,7 @@ func (r *run) follow(ctx context.Context, s stretch) error {
 		}
 		before := structure.Events
 		changed = structure.Advance(structure.Next())
-		if err := cmp.Or(r.spend(structure.Events-before, s.from+structure.Now()), ctx.Err()); err != nil {
+		if err := cmp.Or(structure.Err, r.spend(structure.Events-before, s.from+structure.Now())); err != nil {
 			return err
 		}
 	}

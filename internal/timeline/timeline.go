@@ -27,6 +27,8 @@ const (
 	Instant = 1e-6
 	// MaxEvents is the most that a timeline may take. Each point of each stretch counts as one.
 	MaxEvents = 300_000
+	// eventSteps is how many looks at a point count as an event, where points crowd so that events are dear.
+	eventSteps = 300
 	// maxIDs is the most in all of its moments.
 	maxIDs = 1_000_000
 )
@@ -58,10 +60,10 @@ type Moment struct {
 
 type run struct {
 	Request
-	measured    spatial.Space
-	axes        []int // of a Vec, that count
-	moments     []Moment
-	events, ids int
+	measured           spatial.Space
+	axes               []int // of a Vec, that count
+	moments            []Moment
+	events, steps, ids int
 }
 
 // Check says why the request cannot be served, or returns nil.
@@ -122,7 +124,7 @@ func (r *run) note(time float64, ids []string) error {
 }
 
 func (r *run) spend(events int, time float64) error {
-	if r.events += events; r.events > MaxEvents {
+	if r.events += events; max(r.events, r.steps/eventSteps) > MaxEvents {
 		return fmt.Errorf("%w: it takes over %d events to reach time %v", ErrTooLong, MaxEvents, time)
 	}
 	return nil

@@ -1,6 +1,7 @@
 package timeline_test
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"math"
@@ -99,6 +100,20 @@ func TestASpanWithTooManyEventsIsRefused(t *testing.T) {
 		_, err = timeline.Run(t.Context(), timeline.Request{Space: geo, Search: set.View().Search(nil), Drift: geo.Drift(p), From: spatial.Point{At: p.At}, K: 1, End: 1e12})
 	}
 	if !errors.Is(err, timeline.ErrTooLong) {
+		t.Error(err)
+	}
+}
+
+func TestACrowdIsGivenUpWhenNobodyWaits(t *testing.T) {
+	space, _ := spatial.NewSpace(spatial.L2, 2)
+	set := spatial.NewSet(space, spatial.Options{})
+	for i := range 15_000 {
+		_ = set.Put(spatial.Point{ID: fmt.Sprint(i), At: []float64{1, 1}})
+	}
+	ctx, cancel := context.WithCancel(t.Context())
+	cancel()
+	request := timeline.Request{Space: space, Search: set.View().Search(nil), K: 100, From: spatial.Point{At: []float64{0, 0}}, End: 1}
+	if _, err := timeline.Run(ctx, request); !errors.Is(err, context.Canceled) {
 		t.Error(err)
 	}
 }

@@ -34,9 +34,9 @@ type Source[Q any] interface {
 // Head is a source at its latest.
 type Head struct {
 	Space spatial.Space
-	// Written is the last version that wrote to it.
-	Written uint64
-	// Drift holds all points that it has had, and Moving says whether any that it has may move.
+	// Written is the last version, up to Version, that wrote to it.
+	Version, Written uint64
+	// Drift holds its points at every version that can be read, and Moving says whether any that it has may move.
 	Drift  spatial.Drift
 	Moving bool
 }
@@ -174,16 +174,20 @@ func (h *Hub[Q]) step(ctx context.Context, watches []*Watch[Q]) (done bool) {
 	return !behind
 }
 
-// pass takes watches through the versions of a span.
+// pass takes watches through the versions of a span. Their time stands still meanwhile,
+// since a ground is only that of its own time.
 func (h *Hub[Q]) pass(ctx context.Context, watches []*Watch[Q], head Head, s *span) (behind, failed bool) {
 	var versions []uint64
-	jobs := map[*Watch[Q]][]*Job[Q]{}
+	now, jobs := cluster.Now(), map[*Watch[Q]][]*Job[Q]{}
 	for _, w := range watches {
+		if w.timeless {
+			w.Time, w.timeless = max(w.Time, now), false
+		}
 		if versions = s.on(versions[:0], &w.ground, w.Position); len(versions) == 0 {
-			w.Version = max(w.Version, head.Written)
+			w.Version = max(w.Version, head.Version)
 		}
 		for _, version := range versions[:min(ahead, len(versions))] {
-			jobs[w] = append(jobs[w], &Job[Q]{Query: w.Query, Position: Position{version, w.clock(head)}})
+			jobs[w] = append(jobs[w], &Job[Q]{Query: w.Query, Position: Position{version, w.Time}})
 		}
 	}
 	h.answer(ctx, jobs)
@@ -198,7 +202,7 @@ func (h *Hub[Q]) pass(ctx context.Context, watches []*Watch[Q], head Head, s *sp
 			versions = s.on(versions[:0], &w.ground, w.Position)
 		}
 		if behind = behind || len(versions) > 0; len(versions) == 0 {
-			w.Version = max(w.Version, head.Written)
+			w.Version = max(w.Version, head.Version)
 		}
 	}
 	return behind, failed
@@ -208,7 +212,8 @@ func (h *Hub[Q]) pass(ctx context.Context, watches []*Watch[Q], head Head, s *sp
 func (h *Hub[Q]) tick(ctx context.Context, watches []*Watch[Q], head Head) (failed bool) {
 	now, quiet, jobs := cluster.Now(), time.Now().Add(-pulse), map[*Watch[Q]][]*Job[Q]{}
 	for _, w := range watches {
-		if head.Moving && w.Follows && w.Version >= head.Written && now-w.Time > Tick.Seconds()*0.9 {
+		due := w.Follows && w.Version >= head.Written
+		if w.timeless = due && !head.Moving; due && head.Moving && now-w.Time > Tick.Seconds()*0.9 {
 			jobs[w] = []*Job[Q]{{Query: w.Query, Position: Position{w.Version, now}}}
 		}
 		if w.spoke.Before(quiet) {
@@ -220,15 +225,6 @@ func (h *Hub[Q]) tick(ctx context.Context, watches []*Watch[Q], head Head) (fail
 		failed = !w.advance(list[0]) || failed
 	}
 	return failed
-}
-
-// clock returns the time at which to ask about a write. It stands still between ticks
-// while points may move, since the ground is only that of its own time.
-func (w *Watch[Q]) clock(head Head) float64 {
-	if w.Follows && head.Drift.Still() {
-		return max(w.Time, cluster.Now())
-	}
-	return w.Time
 }
 
 func (w *Watch[Q]) advance(job *Job[Q]) bool {
@@ -256,5 +252,13 @@ func (h *Hub[Q]) answer(ctx context.Context, jobs map[*Watch[Q]][]*Job[Q]) {
 	for _, list := range byVersion {
 		batches = slices.AppendSeq(batches, slices.Chunk(list, together))
 	}
-	query.Each(len(batches), func(i int) { h.Source.Answer(ctx, batches[i][0].Version, batches[i]) })
+	query.Each(len(batches), func(i int) {
+		h.Source.Answer(ctx, batches[i][0].Version, batches[i])
+		for _, job := range batches[i] {
+			if status.Code(job.Err) == codes.InvalidArgument { // perhaps only their sum was too large
+				job.Answer = Answer{}
+				h.Source.Answer(ctx, job.Version, []*Job[Q]{job})
+			}
+		}
+	})
 }

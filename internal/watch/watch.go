@@ -62,6 +62,8 @@ type Watch[Q any] struct {
 	hits   []spatial.Hit // in order of id
 	ground Ground
 	spoke  time.Time
+	// timeless is true if it follows the clock, and nothing moves at its version.
+	timeless bool
 
 	mu      sync.Mutex
 	backlog []Event

@@ -72,7 +72,7 @@ func EncodePolygon(rings ...[][2]float64) *structpb.Struct {
 func ParsePolygon(text []byte) ([][][2]float64, error) {
 	var geoJSON structpb.Struct
 	if err := geoJSON.UnmarshalJSON(bytes.TrimPrefix(text, []byte("\ufeff"))); err != nil {
-		return nil, fmt.Errorf("it is not a GeoJSON object: %.200s", err)
+		return nil, fmt.Errorf("it is not a GeoJSON object: %.200s", err.Error())
 	}
 	return DecodePolygon(&geoJSON)
 }

@@ -1,3 +1,4 @@
+// Package routes is the HTTP form of the API, as generated from it.
 package routes
 
 import _ "embed"

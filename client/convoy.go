@@ -26,7 +26,9 @@ type convoy[Request, Result any] struct {
 	// linger is how long the next trip waits for those who have just returned.
 	// Without it, callers split into two parties that take turns.
 	linger time.Duration
-	send   func(context.Context, []Request) ([]Result, error)
+	// party is the fewest whom it is worth lingering for.
+	party int
+	send  func(context.Context, []Request) ([]Result, error)
 
 	mu       sync.Mutex
 	calls    int
@@ -127,7 +129,7 @@ func (c *convoy[Request, Result]) returned(passengers int) {
 	defer c.mu.Unlock()
 	switch c.calls--; {
 	case c.calls >= c.limit || c.waiting == nil && passengers == 1:
-	case c.linger > 0:
+	case passengers >= c.party:
 		t := c.next(c.linger)
 		t.timer.Reset(c.linger)
 		c.expected = len(t.requests) + passengers

@@ -162,7 +162,7 @@ func (c *Collection) queryConvoy(k *kind, stale bool) *convoy[*api.Query, *api.R
 		stale      bool
 	}
 	return shared(c.client, key{c.name, k, stale}, func() *convoy[*api.Query, *api.Result] {
-		return &convoy[*api.Query, *api.Result]{limit: 2, patience: 5 * time.Millisecond, send: func(ctx context.Context, queries []*api.Query) ([]*api.Result, error) {
+		return &convoy[*api.Query, *api.Result]{limit: 1, linger: time.Millisecond, party: 8, patience: 5 * time.Millisecond, send: func(ctx context.Context, queries []*api.Query) ([]*api.Result, error) {
 			reply, err := k.batch(api.NewCatchmentClient(c.client.next(nil)), ctx, &api.Batch{Collection: c.name, Consistency: consistency(stale), Queries: queries})
 			return reply.GetResults(), err
 		}}

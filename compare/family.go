@@ -65,17 +65,20 @@ func (r *run) watches(ctx context.Context) error {
 			q, first := client.Query{At: r.near(random), K: k}, sync.OnceFunc(opened.Done)
 			opened.Add(1)
 			go func() {
+				var hits []client.Hit
 				for e, err := range c.points.Watch(watching, client.Nearest, q) {
 					if first(); err != nil {
 						stop(err)
 					}
 					mu.Lock()
 					for _, h := range e.Entered {
-						if sent, moved := h.Fields["sent"].(float64); moved {
+						// One from beyond the last hit has not moved in, but taken the seat of another.
+						if sent, moved := h.Fields["sent"].(float64); moved && h.Distance < hits[k-1].Distance {
 							delays = append(delays, 1000*(client.Seconds(time.Now())-sent))
 						}
 					}
 					mu.Unlock()
+					hits = e.Apply(hits)
 				}
 			}()
 			if i%200 == 199 {

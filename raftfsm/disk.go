@@ -10,6 +10,7 @@ import (
 	"strings"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/dgraph-io/badger/v4"
 	"github.com/dgraph-io/badger/v4/options"
@@ -34,7 +35,10 @@ type disk struct {
 	mu      sync.Mutex
 	next    *flush
 	writing sync.Mutex
-	err     error // guarded by writing
+	// The rest is guarded by writing.
+	err     error
+	untidy  int // bytes written since the last tidying
+	written time.Time
 }
 
 // change sets a key, or deletes it if value is nil.
@@ -180,7 +184,10 @@ func (d *disk) flush(f *flush) {
 			d.failed(d.err)
 		}
 	}
-	f.err = d.err
+	for _, c := range f.changes {
+		d.untidy += len(c.value)
+	}
+	f.err, d.written = d.err, time.Now()
 }
 
 // commit writes as many changes as fit in a transaction, and returns the rest.
@@ -212,13 +219,6 @@ func (d *disk) commit(changes []change) ([]change, error) {
 	fault.Committed(d.db.Opts().Dir, d.db.Opts().SyncWrites)
 	_, err = d.tally.WriteAt(count.value, 0)
 	return changes[taken:], err
-}
-
-// reclaim frees the space of the entries that were too large to lie beside their keys.
-func (d *disk) reclaim() {
-	for err := error(nil); err == nil; {
-		err = d.db.RunValueLogGC(0.5)
-	}
 }
 
 // complaints is Badger's logger. A failed sync of its value log is reported nowhere else.

@@ -71,6 +71,7 @@ func Open(config Config) (*Host, error) {
 	h.measure()
 	h.every(1, h.measure)
 	h.every(300, h.disk.reclaim)
+	h.every(5, func() { h.disk.tidy(tidyAfter) })
 	h.every(2, func() {
 		for _, r := range h.running() {
 			r.upkeep()

@@ -223,3 +223,29 @@ func FuzzHandle(f *testing.F) {
 		}
 	})
 }
+
+func TestTidyingFreesWhatWasDeletedAndKeepsTheRest(t *testing.T) {
+	dir := t.TempDir()
+	d, err := openDisk(dir, func(err error) { t.Error(err) })
+	check(t, err)
+	var deletions []change
+	for i := range tidyBytes>>18 + 1 {
+		key := fmt.Append(nil, "e", i)
+		check(t, d.write(set(key, make([]byte, 1<<18))))
+		deletions = append(deletions, change{key: key})
+	}
+	check(t, d.write(deletions[1:]...))
+	d.tidy(0)
+	size := 0
+	for _, table := range d.db.Tables() {
+		size += int(table.OnDiskSize)
+	}
+	check(t, errors.Join(d.write(setNumber([]byte("after"), 7)), d.close()))
+	d, err = openDisk(dir, func(err error) { t.Error(err) })
+	check(t, err)
+	kept, errKept := d.get(deletions[0].key)
+	after, errAfter := d.number([]byte("after"))
+	if check(t, errors.Join(errKept, errAfter, d.close())); len(kept) != 1<<18 || after != 7 || size > 1<<20 {
+		t.Errorf("%d bytes and %d are kept, in tables of %d bytes", len(kept), after, size)
+	}
+}

@@ -29,6 +29,8 @@ const (
 	retryInterval = 100 * time.Millisecond
 	// followerPatience is how long the log is kept for a follower that has gone quiet.
 	followerPatience = 10 * time.Second
+	// mostRepeats is how many idle messages in a row a follower is spared.
+	mostRepeats = 8
 	// urgentSize is the most bytes in an urgent message.
 	urgentSize = 1 << 10
 )
@@ -50,6 +52,8 @@ type progress struct {
 	matched uint64 // it has the entries up to this one
 	needs   uint64 // it will ask for the entries after this one
 	heard   time.Time
+	told    uint64 // the commit index that it was last sent
+	repeats int    // how many messages it has been spared since
 }
 
 func newTransport(r *Replica) *transport {
@@ -141,7 +145,10 @@ func (t *transport) AppendEntries(id raft.ServerID, _ raft.ServerAddress, reques
 		encodeEntry(&e, entry)
 	}
 	var got reply
-	if isHeartbeat(request) {
+	if t.repeats(to, request) {
+		*response = raft.AppendEntriesResponse{Term: request.Term, LastLog: last, Success: true}
+		return nil
+	} else if isHeartbeat(request) {
 		rounds.Beat(t.replica.ctx, 1)
 		got, err = t.exchange(to, e)
 	} else {
@@ -155,6 +162,27 @@ func (t *transport) AppendEntries(id raft.ServerID, _ raft.ServerAddress, reques
 		t.note(to, request.Term, last, last)
 	}
 	return nil
+}
+
+// repeats reports whether a request has no entries, and the commit index that the one before
+// gave a follower which has been there ever since. Raft sends these for ever, each at a time of its
+// own, and they would wake an idle cluster more often than all else. No answer to one commits anything.
+func (t *transport) repeats(to Member, request *raft.AppendEntriesRequest) bool {
+	if isHeartbeat(request) {
+		return false
+	}
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	p, known := t.followers[to]
+	if !known || p.term != request.Term {
+		return false
+	}
+	same := len(request.Entries) == 0 && p.matched == request.PrevLogEntry && p.told == request.LeaderCommitIndex
+	if p.repeats++; !same || p.repeats > mostRepeats || time.Since(p.heard) > 2*rounds.BeatInterval {
+		p.told, p.repeats = min(request.LeaderCommitIndex, request.PrevLogEntry+uint64(len(request.Entries))), 0
+	}
+	t.followers[to] = p
+	return p.repeats > 0
 }
 
 func (t *transport) vote(kind int, id raft.ServerID, term, lastIndex, lastTerm uint64, transfer bool) (reply, error) {
@@ -191,7 +219,11 @@ func (t *transport) note(m Member, term, matched, needs uint64) {
 	if p.term != term {
 		p = progress{}
 	}
-	t.followers[m] = progress{term, max(p.matched, matched), max(p.needs, needs), time.Now()}
+	if time.Since(p.heard) > 2*rounds.BeatInterval {
+		p.told = 0 // it may have restarted
+	}
+	p.term, p.matched, p.needs, p.heard = term, max(p.matched, matched), max(p.needs, needs), time.Now()
+	t.followers[m] = p
 }
 
 func (t *transport) progress(m Member) progress {

@@ -25,24 +25,37 @@ func (b Batch) Route(m *partition.Map) (parts []Batch, extent spatial.Box) {
 	if len(b.Insert) > 0 {
 		extent = spatial.Nowhere(m.Space().Width())
 	}
-	var v spatial.Vec
-	var holders []int
-	for _, p := range b.Remove {
-		v = m.Space().Embed(v[:0], p.At)
-		holders = m.Holders(holders[:0], v)
-		for _, shard := range holders {
-			parts[shard].Remove = append(parts[shard].Remove, p)
-		}
+	for shard, points := range deal(m, b.Remove, nil) {
+		parts[shard].Remove = points
 	}
-	for _, p := range b.Insert {
-		v = m.Space().Embed(v[:0], p.At)
-		extent.Grow(v)
-		holders = m.Holders(holders[:0], v)
-		for _, shard := range holders {
-			parts[shard].Insert = append(parts[shard].Insert, p)
-		}
+	for shard, points := range deal(m, b.Insert, extent) {
+		parts[shard].Insert = points
 	}
 	return parts, extent
+}
+
+// deal returns the points that each shard holds. It grows extent, unless that is nil, to hold them all.
+func deal(m *partition.Map, points []spatial.Point, extent spatial.Box) [][]spatial.Point {
+	var v spatial.Vec
+	holders, ends, counts := make([]int, 0, len(points)*9/8), make([]int, len(points)), make([]int, m.Shards())
+	for i, p := range points {
+		if v = m.Space().Embed(v[:0], p.At); extent != nil {
+			extent.Grow(v)
+		}
+		holders = m.Holders(holders, v)
+		ends[i] = len(holders)
+	}
+	for _, shard := range holders {
+		counts[shard]++
+	}
+	hands, i := make([][]spatial.Point, m.Shards()), 0
+	for j, shard := range holders {
+		for j >= ends[i] {
+			i++
+		}
+		hands[shard] = append(slices.Grow(hands[shard], counts[shard]-len(hands[shard])), points[i])
+	}
+	return hands
 }
 
 // Size returns about how many bytes b takes when encoded.

@@ -33,6 +33,8 @@ func (b *builder) finish(version, horizon uint64) *run {
 	if len(b.refs) == 0 {
 		return nil
 	}
+	nodes := len(b.refs)/(leafSize/4) + 1 // which is nearly always enough
+	b.nodes, b.boxes = make([]node, 0, nodes), make([]float64, 0, 2*nodes*b.space.width)
 	b.grow(0, len(b.refs))
 	r := &run{nodes: slices.Clone(b.nodes), boxes: slices.Clone(b.boxes)}
 	r.table = newTable(b.space, b.vecs, func(i int) Point { return b.sources[b.refs[i].source].point(b.refs[i].slot) })

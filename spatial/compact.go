@@ -5,6 +5,9 @@ import (
 	"slices"
 )
 
+// bulk is the least that a version inserts, with no removal, to count as part of a bulk load.
+const bulk = 512
+
 // longMerge is the size from which a merge waits its turn.
 const longMerge = 4096
 
@@ -27,8 +30,12 @@ type merging struct {
 // it is over twice the size of all that are newer. Sizes then fall
 // geometrically, so there are O(log n) runs and each point is rebuilt O(log n)
 // times. A run that is a quarter dead is rebuilt too, at its deletes' expense.
-func ripe(r *run, newer int) bool {
-	return r.len()-r.dead <= 2*newer || r.len() >= bufferSize && 4*r.dead >= r.len()
+//
+// During a bulk load it waits until those are three times its size. That keeps
+// both bounds, with half the rebuilding and a few more runs to search.
+func (ix *Index) ripe(r *run, newer int) bool {
+	living := r.len() - r.dead
+	return !ix.loading && living <= 2*newer || 3*living <= newer || r.len() >= bufferSize && 4*r.dead >= r.len()
 }
 
 // startMerge merges, in the background, the oldest run that is due with all
@@ -102,7 +109,7 @@ func (ix *Index) finishMerge(m *merging, alive, dead *run) {
 	}
 	ix.state.Store(&next)
 	ix.merges--
-	ix.startMerge(ripe)
+	ix.startMerge(ix.ripe)
 	ix.merged.Broadcast()
 }
 

@@ -29,9 +29,10 @@ type Index struct {
 	state  atomic.Pointer[state]
 	upkeep upkeep
 
-	mu     sync.Mutex // held by writers, and by merges as they start and end
-	merged sync.Cond
-	merges int // under way
+	mu      sync.Mutex // held by writers, and by merges as they start and end
+	merged  sync.Cond
+	merges  int  // under way
+	loading bool // whether the last version was part of a bulk load
 }
 
 // state is an immutable picture of an Index.
@@ -120,7 +121,8 @@ func (ix *Index) Apply(version uint64, remove, insert []Point) error {
 	next.runs = ix.admit(&next, born)
 	ix.upkeep.record(version, died, &born.table, next.count)
 	ix.state.Store(&next)
-	ix.startMerge(ripe)
+	ix.loading = len(remove) == 0 && len(insert) >= bulk
+	ix.startMerge(ix.ripe)
 	return nil
 }
 

@@ -165,7 +165,7 @@ func (d *Directory) Scan(version uint64) (iter.Seq[[]byte], error) {
 	d.mu.RLock()
 	defer d.mu.RUnlock()
 	changed, err := d.overrides(version, func(string) bool { return true })
-	frozen := &table{dims: d.dims, records: slices.Clone(d.table.records)}
+	frozen := d.table.frozen()
 	var keys []Change
 	for _, end := range slices.Sorted(maps.Keys(d.keys)) {
 		for page := range slices.Chunk(slices.Collect(maps.Keys(d.keys[end])), pageSize) {

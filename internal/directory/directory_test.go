@@ -36,7 +36,7 @@ func TestEveryKeptVersionMatchesAMap(t *testing.T) {
 		r, d := rand.New(rand.NewPCG(seed, 0)), directory.New(2)
 		ids := make([]string, 1+r.IntN(1500))
 		for i := range ids {
-			ids[i] = fmt.Sprint(i)
+			ids[i] = fmt.Sprintf("%0*d", 1+seed%4/3*900, i) // long ones fill several chunks
 		}
 		states := []map[string][]float64{{}}
 		for version := uint64(1); version <= 20; version++ {

@@ -17,9 +17,9 @@ type table struct {
 	dims int
 	seed maphash.Seed
 	// records holds, for each id, its length in two bytes, the id, and its place.
-	// The top bit of the length marks a deleted one.
-	records []byte
-	garbage int
+	// The top bit of the length marks a deleted one. They are in chunks, so that none is copied as the table grows.
+	records        [][]byte
+	bytes, garbage int
 	// slots is a linear probing table of a record's offset plus one, under the top
 	// bits of its id's hash. A deleted record keeps its slot until a rebuild.
 	slots      []uint64
@@ -30,6 +30,8 @@ const (
 	deleted    = 1 << 15
 	offsetMask = 1<<40 - 1
 	warmIDs    = 64
+	// chunkBytes is the most in a chunk. An offset counts each as full.
+	chunkBytes = 1 << 18
 )
 
 func newTable(dims int) *table {
@@ -38,9 +40,36 @@ func newTable(dims int) *table {
 
 // record returns the id and the encoded place at an offset, and whether they are live.
 func (t *table) record(offset int) (id string, place []byte, live bool) {
-	head := binary.LittleEndian.Uint16(t.records[offset:])
-	start, end := offset+2, offset+2+int(head&^deleted)
-	return unsafe.String(&t.records[start], end-start), t.records[end : end+8*t.dims], head&deleted == 0
+	record := t.at(offset)
+	head := binary.LittleEndian.Uint16(record)
+	end := 2 + int(head&^deleted)
+	return unsafe.String(&record[2], end-2), record[end : end+8*t.dims], head&deleted == 0
+}
+
+func (t *table) at(offset int) []byte { return t.records[offset/chunkBytes][offset%chunkBytes:] }
+
+// add appends a deleted record, and returns its offset.
+func (t *table) add(id string) (offset int) {
+	size := 2 + len(id) + 8*t.dims
+	if t.records == nil {
+		t.records = [][]byte{nil}
+	} else if len(t.records[len(t.records)-1])+size > chunkBytes {
+		t.records = append(t.records, make([]byte, 0, chunkBytes))
+	}
+	chunk := &t.records[len(t.records)-1]
+	offset, t.bytes = (len(t.records)-1)*chunkBytes+len(*chunk), t.bytes+size
+	*chunk = append(binary.LittleEndian.AppendUint16(*chunk, uint16(len(id))|deleted), id...)
+	*chunk = append(*chunk, make([]byte, 8*t.dims)...)
+	return offset
+}
+
+// frozen returns a copy that serves only for all.
+func (t *table) frozen() *table {
+	copied := &table{dims: t.dims}
+	for _, chunk := range t.records {
+		copied.records = append(copied.records, slices.Clone(chunk))
+	}
+	return copied
 }
 
 // find returns the slot for an id, and its record's offset or -1.
@@ -78,7 +107,7 @@ func (t *table) warm(n int, id func(i int) string) (sum uint64) { //nolint:unpar
 	}
 	for _, offset := range at[:n] {
 		if offset > 0 {
-			sum += uint64(t.records[offset])
+			sum += uint64(t.at(int(offset - 1))[0])
 		}
 	}
 	return sum
@@ -103,25 +132,23 @@ func (t *table) set(old []byte, id string, at []float64) []byte {
 	if offset < 0 && at == nil {
 		return old
 	} else if offset < 0 {
-		offset, t.used, t.garbage = len(t.records), t.used+1, t.garbage+size
+		offset, t.used, t.garbage = t.add(id), t.used+1, t.garbage+size
 		*slot = tag | uint64(offset+1)
-		t.records = append(binary.LittleEndian.AppendUint16(t.records, uint16(len(id))|deleted), id...)
-		t.records = append(t.records, make([]byte, 8*t.dims)...)
 	}
 	_, place, live := t.record(offset)
 	if live {
 		old = append(old, place...)
 		t.size, t.garbage = t.size-1, t.garbage+size
 	}
-	t.records[offset+1] |= deleted >> 8
+	t.at(offset)[1] |= deleted >> 8
 	if at != nil {
-		t.records[offset+1] &^= deleted >> 8
+		t.at(offset)[1] &^= deleted >> 8
 		t.size, t.garbage = t.size+1, t.garbage-size
 		for i, x := range at {
 			binary.LittleEndian.PutUint64(place[8*i:], math.Float64bits(x))
 		}
 	}
-	if 5*t.used > 4*len(t.slots) || t.garbage > 4096+len(t.records)/2 {
+	if 5*t.used > 4*len(t.slots) || t.garbage > 4096+t.bytes/2 {
 		t.rebuild(2 * t.size)
 	}
 	return old
@@ -142,30 +169,42 @@ func (t *table) setAll(points []spatial.Point, changed func(id string, old []byt
 // rebuild drops deleted records, and makes so many slots.
 func (t *table) rebuild(slots int) {
 	if t.garbage > 0 {
-		records := make([]byte, 0, len(t.records)-t.garbage)
-		for id, place := range t.all() {
-			records = append(append(binary.LittleEndian.AppendUint16(records, uint16(len(id))), id...), place...)
+		old := *t
+		t.records, t.bytes, t.garbage = nil, 0, 0
+		for id, place := range old.all() {
+			record := t.at(t.add(id))
+			record[1] &^= deleted >> 8
+			copy(record[2+len(id):], place)
 		}
-		t.records, t.garbage = records, 0
 	}
 	t.slots, t.used = make([]uint64, slots+8), t.size
-	offset := 0
-	for id, place := range t.all() {
+	for offset := range t.offsets() {
+		id, _, _ := t.record(offset)
 		slot, tag, _ := t.find(id)
 		*slot = tag | uint64(offset+1)
-		offset += 2 + len(id) + len(place)
+	}
+}
+
+// offsets yields that of each record.
+func (t *table) offsets() iter.Seq[int] {
+	return func(yield func(int) bool) {
+		for i, chunk := range t.records {
+			for at := 0; at < len(chunk); at += 2 + int(binary.LittleEndian.Uint16(chunk[at:])&^deleted) + 8*t.dims {
+				if !yield(i*chunkBytes + at) {
+					return
+				}
+			}
+		}
 	}
 }
 
 // all yields each id with its encoded place.
 func (t *table) all() iter.Seq2[string, []byte] {
 	return func(yield func(string, []byte) bool) {
-		for offset := 0; offset < len(t.records); {
-			id, place, live := t.record(offset)
-			if live && !yield(id, place) {
+		for offset := range t.offsets() {
+			if id, place, live := t.record(offset); live && !yield(id, place) {
 				return
 			}
-			offset += 2 + len(id) + len(place)
 		}
 	}
 }

@@ -154,17 +154,42 @@ func (d *disk) keys(prefix []byte) (keys [][]byte, err error) {
 
 // write returns once the changes are synced. A crash leaves the first few of them.
 func (d *disk) write(changes ...change) error {
-	d.mu.Lock()
-	first := d.next == nil
-	if first {
-		d.next = &flush{done: make(chan struct{})}
-	}
-	f := d.next
-	f.changes = append(f.changes, changes...)
-	d.mu.Unlock()
+	f, first := d.join(changes)
 	if first {
 		d.flush(f)
 	}
+	return f.wait()
+}
+
+// begin is write with no wait. Changes reach the disk in the order of the calls of both.
+func (d *disk) begin(changes ...change) *flush {
+	f, first := d.join(changes)
+	if first {
+		go d.flush(f)
+	}
+	return f
+}
+
+func (d *disk) join(changes []change) (f *flush, first bool) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	if first = d.next == nil; first {
+		d.next = &flush{done: make(chan struct{})}
+	}
+	d.next.changes = append(d.next.changes, changes...)
+	return d.next, first
+}
+
+func (f *flush) succeeded() bool {
+	select {
+	case <-f.done:
+		return f.err == nil
+	default:
+		return false
+	}
+}
+
+func (f *flush) wait() error {
 	<-f.done
 	return f.err
 }
@@ -187,7 +212,7 @@ func (d *disk) flush(f *flush) {
 	for _, c := range f.changes {
 		d.untidy += len(c.value)
 	}
-	f.err, d.written = d.err, time.Now()
+	f.changes, f.err, d.written = nil, d.err, time.Now()
 }
 
 // commit writes as many changes as fit in a transaction, and returns the rest.

@@ -7,9 +7,9 @@
 //
 // # Invariants
 //
-// An entry is synced before its replica counts it as stored. After a failed
-// sync the host stores nothing more. Stored data that fails a checksum is named
-// in an error, and never applied.
+// An entry is committed only once it is synced at its leader, and on a majority.
+// After a failed sync the host stores nothing more. Stored data that fails a
+// checksum is named in an error, and never applied.
 //
 // A [Member] that has lost its state never returns: a node that rejoins a group
 // does so as another member. So no member votes twice in a term.

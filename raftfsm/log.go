@@ -31,16 +31,26 @@ type log struct {
 	host *Host
 	id   ReplicaID
 
+	// backed reports whether the replica leads a group in which no entry commits without a follower's reply.
+	backed func() bool
+
 	editing sync.Mutex // held across a change on disk
 
 	mu          sync.Mutex
 	first, last uint64      // both 0 if it is empty
 	tail        []*raft.Log // the newest entries, up to last
 	aged        uint64      // what last was at the previous upkeep
+	syncing     []unsynced  // oldest first
 }
 
-func openLog(h *Host, id ReplicaID) (*log, error) {
-	l := &log{host: h, id: id}
+// unsynced is the entries from an index on, which raft takes for stored.
+type unsynced struct {
+	from uint64
+	*flush
+}
+
+func openLog(h *Host, id ReplicaID, backed func() bool) (*log, error) {
+	l := &log{host: h, id: id, backed: backed}
 	keys, err := h.disk.keys(id.key(entryKeys))
 	if len(keys) == 0 {
 		return l, err
@@ -121,6 +131,10 @@ func decodeEntry(d *codec.Decoder, index uint64) (raft.Log, error) {
 
 func (l *log) StoreLog(entry *raft.Log) error { return l.StoreLogs([]*raft.Log{entry}) }
 
+// StoreLogs returns once the entries are synced, but for a leader's commands. Those it lets
+// raft send while they are, as in section 10.2.1 of Ongaro's thesis, so that a commit waits for one
+// sync and not two. Raft counts them as the leader's at once, so the transport holds back each
+// follower's reply until they are. A deposed leader acknowledges none early: it first stores a new term, behind them.
 func (l *log) StoreLogs(entries []*raft.Log) error {
 	if l.host.Free() < floor {
 		return ErrDiskFull
@@ -142,16 +156,44 @@ func (l *log) StoreLogs(entries []*raft.Log) error {
 	}
 	l.editing.Lock()
 	defer l.editing.Unlock()
-	if err := l.host.disk.write(changes...); err != nil {
+	var pending []unsynced
+	if l.backed() && !slices.ContainsFunc(entries, func(e *raft.Log) bool { return e.Type != raft.LogCommand }) {
+		pending = append(pending, unsynced{entries[0].Index, l.host.disk.begin(changes...)})
+	} else if err := l.host.disk.write(changes...); err != nil {
 		return err
 	}
 	l.mu.Lock()
 	defer l.mu.Unlock()
+	l.syncing = append(l.unsynced(), pending...)
 	if l.last == 0 {
 		l.first = entries[0].Index
 	}
 	l.last, l.tail = entries[len(entries)-1].Index, append(l.tail, copies...)
 	return nil
+}
+
+// unsynced returns what is not yet on disk, or has failed to get there. The caller holds l.mu.
+func (l *log) unsynced() []unsynced {
+	for len(l.syncing) > 0 && l.syncing[0].succeeded() {
+		l.syncing = l.syncing[1:]
+	}
+	return l.syncing
+}
+
+// awaitSync returns once the entries up to an index are on disk.
+func (l *log) awaitSync(index uint64) error {
+	var last *flush
+	l.mu.Lock()
+	for _, u := range l.unsynced() {
+		if u.from <= index {
+			last = u.flush
+		}
+	}
+	l.mu.Unlock()
+	if last == nil {
+		return nil
+	}
+	return last.wait()
 }
 
 // DeleteRange removes one end of the log, from the outside in, so that a crash leaves no hole.
@@ -184,10 +226,13 @@ func (l *log) DeleteRange(from, to uint64) error {
 }
 
 // age drops from memory the entries that were already there at the last call,
-// but for the newest, which raft reads for every message.
+// but for the newest, which raft reads for every message, and those that are nowhere else.
 func (l *log) age() {
 	l.mu.Lock()
 	defer l.mu.Unlock()
+	if waiting := l.unsynced(); len(waiting) > 0 {
+		l.aged = min(l.aged, waiting[0].from)
+	}
 	if keep := int(l.last-min(l.aged, l.last)) + 1; keep < len(l.tail) {
 		l.tail = slices.Clone(l.tail[len(l.tail)-keep:])
 	}

@@ -10,6 +10,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/hashicorp/raft"
 )
@@ -247,5 +248,25 @@ func TestTidyingFreesWhatWasDeletedAndKeepsTheRest(t *testing.T) {
 	after, errAfter := d.number([]byte("after"))
 	if check(t, errors.Join(errKept, errAfter, d.close())); len(kept) != 1<<18 || after != 7 || size > 1<<20 {
 		t.Errorf("%d bytes and %d are kept, in tables of %d bytes", len(kept), after, size)
+	}
+}
+
+func TestALeaderSendsWhileItSyncsAndCommitsOnlyAfter(t *testing.T) {
+	n := newNetwork(t, 3, 3)
+	leader := n.write(1)
+	r, other := leader.Replica, n.follower().Replica
+	before := r.raft().LastIndex()
+	r.host.disk.writing.Lock()
+	done := make(chan error, 1)
+	go func() {
+		_, err := r.Propose(t.Context(), []byte("early"))
+		done <- err
+	}()
+	n.await("a follower has the entry", func() bool { return other.raft().LastIndex() > before })
+	time.Sleep(100 * time.Millisecond) // for its reply to arrive
+	committed := r.raft().CommitIndex()
+	r.host.disk.writing.Unlock()
+	if check(t, <-done); committed > before {
+		t.Error("the entry was committed before the leader had synced it")
 	}
 }

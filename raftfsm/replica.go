@@ -56,7 +56,7 @@ func startReplica(h *Host, id ReplicaID, machine Machine, founders []Member) (r 
 			return nil, err
 		}
 	}
-	if r.log, err = openLog(h, id); err != nil {
+	if r.log, err = openLog(h, id, r.backed); err != nil {
 		return nil, err
 	}
 	if r.snapshots, err = openSnapshots(h.folder(id), r.log, r.raftConfig().Logger); err != nil {
@@ -81,6 +81,8 @@ func startReplica(h *Host, id ReplicaID, machine Machine, founders []Member) (r 
 }
 
 func (r *Replica) raft() *raft.Raft { return r.instance.Load() }
+
+func (r *Replica) backed() bool { return r.raft() != nil && r.Leading() && len(r.voters()) > 1 }
 
 // boot starts raft from what is stored.
 func (r *Replica) boot() error {

@@ -1,6 +1,7 @@
 package raftfsm
 
 import (
+	"cmp"
 	"context"
 	"math"
 	"sync"
@@ -153,6 +154,7 @@ func (t *transport) AppendEntries(id raft.ServerID, _ raft.ServerAddress, reques
 		got, err = t.exchange(to, e)
 	} else {
 		got, err = t.persist(id, request.Term, e)
+		err = cmp.Or(err, t.replica.log.awaitSync(last))
 	}
 	if err != nil {
 		return err

@@ -121,7 +121,7 @@ func (h *Hub[Q]) run() {
 			return
 		}
 		head, _, _ := h.Source.Head()
-		rest := pulse / 3
+		rest := pulse / 5
 		if head.Moving {
 			rest = Tick
 		}
@@ -210,13 +210,13 @@ func (h *Hub[Q]) pass(ctx context.Context, watches []*Watch[Q], head Head, s *sp
 
 // tick moves on the time of the watches that are at the head.
 func (h *Hub[Q]) tick(ctx context.Context, watches []*Watch[Q], head Head) (failed bool) {
-	now, quiet, jobs := cluster.Now(), time.Now().Add(-pulse), map[*Watch[Q]][]*Job[Q]{}
+	now, clock, jobs := cluster.Now(), time.Now(), map[*Watch[Q]][]*Job[Q]{}
 	for _, w := range watches {
 		due := w.Follows && w.Version >= head.Written
 		if w.timeless = due && !head.Moving; due && head.Moving && now-w.Time > Tick.Seconds()*0.9 {
 			jobs[w] = []*Job[Q]{{Query: w.Query, Position: Position{w.Version, now}}}
 		}
-		if w.spoke.Before(quiet) {
+		if w.due.Before(clock) {
 			w.emit(Event{Position: w.Position})
 		}
 	}

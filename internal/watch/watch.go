@@ -14,6 +14,7 @@ package watch
 
 import (
 	"context"
+	"math/rand/v2"
 	"slices"
 	"strings"
 	"sync"
@@ -29,8 +30,8 @@ import (
 const (
 	// Tick is how often a query on moving points is asked again.
 	Tick = 100 * time.Millisecond
-	// pulse is the longest between two events.
-	pulse = 3 * time.Second
+	// pulse is about the longest between two events. Each wait is drawn by chance, or all watches would speak at once.
+	pulse = 5 * time.Second
 	// A reader may fall behind by so many events, or bytes.
 	backlogEvents, backlogBytes = 1024, 8 << 20
 )
@@ -61,7 +62,7 @@ type Watch[Q any] struct {
 
 	hits   []spatial.Hit // in order of id
 	ground Ground
-	spoke  time.Time
+	due    time.Time // of its next event, if nothing changes
 	// timeless is true if it follows the clock, and nothing moves at its version.
 	timeless bool
 
@@ -121,7 +122,7 @@ func (w *Watch[Q]) emit(e Event) {
 	if w.err == nil && (len(w.backlog) >= backlogEvents || w.bytes > backlogBytes) {
 		w.backlog, w.err = nil, ErrSlow
 	}
-	if w.spoke = time.Now(); w.err == nil {
+	if w.due = time.Now().Add(pulse - rand.N(pulse/2)); w.err == nil {
 		w.backlog, w.bytes = append(w.backlog, e), w.bytes+points.AnswerSize(e.Entered)+points.AnswerSize(e.Changed)
 	}
 	w.signal()

@@ -21,7 +21,16 @@ func (s *search) count(centre Vec, within Rank, limit int) int {
 				found += s.countEach(r, n, centre, within, limit-found)
 				return found < limit
 			}
-			for i, rank := range r.leafRanks(&s.ranks, n, centre) {
+			ranks := r.leafRanks(&s.ranks, n, centre)
+			if s.seesAll(r) {
+				for _, rank := range ranks {
+					if rank < within {
+						found++
+					}
+				}
+				return found < limit
+			}
+			for i, rank := range ranks {
 				if rank < within && s.sees(r, n.from+uint32(i)) {
 					found++
 				}

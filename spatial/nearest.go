@@ -98,7 +98,7 @@ func (s *search) scan(run uint32, n *node) {
 	}
 	warm(r.vecs[int(n.from)*len(s.q) : int(n.to)*len(s.q)])
 	r.warmHits(n.from, n.to)
-	plain := s.Keep == nil && s.version >= r.lastBirth && r.deaths.Load() == nil
+	plain := s.seesAll(r)
 	for i, rank := range r.leafRanks(&s.ranks, n, s.q) {
 		if rank > s.bound {
 			continue

@@ -22,14 +22,14 @@ type search struct {
 	steps   uint
 	stopped bool
 
-	best    []candidate
-	bound   Rank // no candidate beyond it can enter best
-	queue   boxQueue
-	passed  []boxed
-	stack   []uint32
-	zone    Zone
-	guesses []guess
-	bend    float64
+	best        []candidate
+	bound       Rank // no candidate beyond it can enter best
+	queue       boxQueue
+	passed      []boxed
+	stack       []uint32
+	zone, local Zone
+	guesses     []guess
+	bend        float64
 
 	wide       [2 * MaxDimensions]float64
 	place, vec [MaxDimensions]float64
@@ -152,4 +152,8 @@ func (s *search) rough(r *run, slot uint32, centre Vec) Rank {
 		return rank(centre, r.vec(slot))
 	}
 	return s.space.floor(Around(s.wide[:0], r.onLine(s.vec[:0], slot, s.Time), r.traffic.bend.At(s.Time)), centre)
+}
+
+func (s *search) seesAll(r *run) bool {
+	return s.Keep == nil && s.version >= r.lastBirth && r.deaths.Load() == nil
 }

@@ -20,9 +20,14 @@ func (s *search) filterAndVerify(dst []Hit) (hits []Hit, candidates int) {
 		next := s.queue.pop()
 		r := s.runs[next.run]
 		switch n := &r.nodes[next.node]; {
+		case n.leaf() && s.zone.linear(s.space): // its points need be tried only against the witnesses in doubt
+			s.local.Site, s.local.Rivals = s.zone.Site, s.local.Rivals[:0]
+			if s.local.K = s.zone.narrow(s.box(r, next.node), &s.local.Rivals); s.local.K > 0 {
+				dst = s.sift(dst, r, n, &s.local, &candidates)
+			}
 		case next.rank > 0 && (s.beaten(r, next) || s.crowded(r, next)):
 		case n.leaf():
-			dst = s.sift(dst, r, n, &candidates)
+			dst = s.sift(dst, r, n, &s.zone, &candidates)
 		default:
 			s.enqueue(next.run, next.node+1)
 			s.enqueue(next.run, n.high)
@@ -41,8 +46,8 @@ func (s *search) beaten(r *run, b boxed) bool {
 	return !s.zone.meets(s.space, box)
 }
 
-// sift appends the hits of a leaf.
-func (s *search) sift(dst []Hit, r *run, n *node, candidates *int) []Hit {
+// sift appends the hits of a leaf, which all lie in a zone.
+func (s *search) sift(dst []Hit, r *run, n *node, zone *Zone, candidates *int) []Hit {
 	var buffer [MaxDimensions]float64
 	for slot := n.from; slot < n.to; slot++ {
 		if !r.alive(slot, s.version) {
@@ -50,7 +55,7 @@ func (s *search) sift(dst []Hit, r *run, n *node, candidates *int) []Hit {
 		}
 		*candidates++
 		at, v := s.locate(r, slot)
-		if !s.zone.holds(s.space, v) {
+		if !zone.holds(s.space, v) {
 			if s.stacked(r, n) {
 				break
 			}

@@ -57,6 +57,8 @@ func (z *Zone) holds(space *Space, v Vec) bool {
 func (z *Zone) meets(space *Space, b Box) bool {
 	if space.norm == paths {
 		return true
+	} else if z.linear(space) {
+		return z.narrow(b, nil) > 0
 	}
 	// What a rival must beat at each end of each axis. The margin is far above the rounding of a rank.
 	const margin = 1 - 1e-12
@@ -66,23 +68,41 @@ func (z *Zone) meets(space *Space, b Box) bool {
 		gaps[i] = space.add(0, z.Site.gap(i/2, x)) * margin
 	}
 	need := z.K
-	if width == 3 && space.straight() { // the same as lead, with the box in registers
-		const over = 1 + 1e-12
-		ends, gaps := (*[6]float64)(b), (*[6]float64)(gaps)
-		for rest := z.Rivals; len(rest) >= 3*need && need > 0; rest = rest[:len(rest)-3] {
-			w := (*[3]float64)(rest[len(rest)-3:])
-			x0, x1, y0, y1, z0, z1 := ends[0]-w[0], ends[1]-w[0], ends[2]-w[1], ends[3]-w[1], ends[4]-w[2], ends[5]-w[2]
-			lead := min(gaps[0]-over*x0*x0, gaps[1]-over*x1*x1) + min(gaps[2]-over*y0*y0, gaps[3]-over*y1*y1) + min(gaps[4]-over*z0*z0, gaps[5]-over*z1*z1)
-			need -= int(math.Float64bits(1e-300-lead) >> 63)
-		}
-		return need > 0
-	}
 	for left := len(z.Rivals) / width; left >= need && need > 0; left-- {
 		if z.lead(space, b, gaps, z.Rivals[(left-1)*width:][:width]) > 1e-300 { // above any underflow
 			need--
 		}
 	}
 	return need > 0
+}
+
+// linear reports whether the site is one place, in three straight dimensions. From
+// there, a rival at d leads at p by d·(2p - d), which is least and most at corners of a box.
+func (z *Zone) linear(space *Space) bool {
+	return len(z.Site) == 6 && space.straight() && z.Site.side() == 0
+}
+
+// narrow returns what is left of a linear zone's K, after the rivals that win all of a box.
+// If that is above 0, it has appended those that win a part of it to doubtful, unless that is nil.
+func (z *Zone) narrow(b Box, doubtful *[]float64) (need int) {
+	q := [3]float64{z.Site[0], z.Site[2], z.Site[4]}
+	var twice [3][2]float64
+	for i, x := range b[:6] {
+		twice[i/2][i%2] = 2 * (x - q[i/2])
+	}
+	// No rank that counts is above the farthest, so this is far above all rounding, and any underflow.
+	need, margin := z.K, 1e-12*float64(b.farRank(q[:]))+1e-300
+	for rest := z.Rivals; len(rest) >= 3 && need > 0 && (doubtful != nil || len(rest) >= 3*need); rest = rest[:len(rest)-3] {
+		w := (*[3]float64)(rest[len(rest)-3:])
+		dx, dy, dz := w[0]-q[0], w[1]-q[1], w[2]-q[2]
+		i, j, k := math.Float64bits(dx)>>63, math.Float64bits(dy)>>63, math.Float64bits(dz)>>63
+		if dx*(twice[0][i]-dx)+dy*(twice[1][j]-dy)+dz*(twice[2][k]-dz) > margin {
+			need--
+		} else if doubtful != nil && dx*(twice[0][i^1]-dx)+dy*(twice[1][j^1]-dy)+dz*(twice[2][k^1]-dz) > 0 {
+			*doubtful = append(*doubtful, w[0], w[1], w[2])
+		}
+	}
+	return need
 }
 
 // lead returns how much nearer than the site, at least, all of b is to a rival.

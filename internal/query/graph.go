@@ -82,6 +82,7 @@ func (g Graph) finish(ctx context.Context, shards Shards, points []spatial.Hit) 
 	queries := make([]Query, len(points))
 	for i, p := range points {
 		queries[i] = g.Query
+		queries[i].Self = ""
 		if queries[i].At = shards.Map().Space().PlaceAt(nil, p.Point, g.Time); g.Other == nil {
 			queries[i].Self = p.ID
 		}

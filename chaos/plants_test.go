@@ -15,17 +15,17 @@ import (
 // writeLater returns at once, and syncs some twenty appends later.
 const writeLater = `
 var (
-	unsynced     [][]change
-	unsyncedLock sync.Mutex
+	putOff     [][]change
+	putOffLock sync.Mutex
 )
 
 func writeLater(d *disk, changes []change) error {
-	unsyncedLock.Lock()
-	defer unsyncedLock.Unlock()
-	if unsynced = append(unsynced, changes); len(unsynced) <= 20 {
+	putOffLock.Lock()
+	defer putOffLock.Unlock()
+	if putOff = append(putOff, changes); len(putOff) <= 20 {
 		return nil
 	}
-	changes, unsynced = unsynced[0], unsynced[1:]
+	changes, putOff = putOff[0], putOff[1:]
 	return d.write(changes...)
 }
 `
@@ -77,7 +77,7 @@ var plants = []struct {
 }{
 	{
 		name: "acknowledging before the sync", faults: []string{"kill-all"},
-		file: "raftfsm/log.go", sound: "err := l.host.disk.write(changes...);", buggy: "err := writeLater(l.host.disk, changes);", more: writeLater,
+		file: "raftfsm/log.go", sound: "if l.backed() &&", buggy: "if writeLater(l.host.disk, changes) == nil {} else if l.backed() &&", more: writeLater,
 	},
 	{
 		name: "a halo updated late", faults: []string{"kill-coordinator", "reconnect"},

@@ -89,8 +89,9 @@ func (r *reader) follow(page string) {
 		if err != nil {
 			r.Fatalf("%s:\n%s%v\n%s", page, e[1], err, out)
 		}
-		rest, found := string(out), true
+		rest := string(out)
 		for line := range strings.Lines(e[2]) {
+			var found bool
 			if _, rest, found = strings.Cut(rest, strings.TrimSpace(line)); !found {
 				r.Errorf("%s:\n%sprints no %q in\n%s", page, e[1], line, out)
 				break

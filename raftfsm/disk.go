@@ -55,6 +55,9 @@ var countKey = []byte("count")
 var errClosed = errors.New("the log store is closed")
 
 func openDisk(dir string, failed func(error)) (*disk, error) {
+	if err := removeHusks(filepath.Join(dir, "log")); err != nil {
+		return nil, err
+	}
 	complaints := new(complaints)
 	// A log is written once, and read back only at a start or for a laggard. So
 	// caches, compression and bloom filters would cost more than they save, and

@@ -70,8 +70,8 @@ func Open(config Config) (*Host, error) {
 	h.ctx, h.stop = context.WithCancel(context.Background())
 	h.measure()
 	h.every(1, h.measure)
-	h.every(300, h.disk.reclaim)
-	h.every(5, func() { h.disk.tidy(tidyAfter) })
+	h.every(300, h.givenRoom(h.disk.reclaim))
+	h.every(5, h.givenRoom(func() { h.disk.tidy(tidyAfter) }))
 	h.every(2, func() {
 		for _, r := range h.running() {
 			r.upkeep()
@@ -86,6 +86,15 @@ func (h *Host) every(beats int, do func()) {
 			do()
 		}
 	})
+}
+
+// givenRoom holds back work that writes new files before it frees the old ones.
+func (h *Host) givenRoom(do func()) func() {
+	return func() {
+		if h.Free() >= 2*floor {
+			do()
+		}
+	}
 }
 
 func (h *Host) fail(err error) { h.failOnce.Do(func() { h.config.Failed(err) }) }

@@ -270,3 +270,27 @@ func TestALeaderSendsWhileItSyncsAndCommitsOnlyAfter(t *testing.T) {
 		t.Error("the entry was committed before the leader had synced it")
 	}
 }
+
+func TestAKillWhileBadgerDeletesAFileDoesNoHarm(t *testing.T) {
+	n := newNetwork(t, 1, 1)
+	s := n.write(5)
+	want := s.machine.all()
+	s.close()
+	for _, name := range []string{"log/00009.mem", "log/000009.vlog"} {
+		check(t, os.WriteFile(filepath.Join(s.dir, name), nil, 0o600))
+	}
+	check(t, s.restart())
+	n.awaitSame(s, want)
+}
+
+func TestAFollowerThatHasRestartedIsToldTheCommitIndexAgain(t *testing.T) {
+	sender, follower := newTransport(nil), Member{Node: "a"}
+	sender.followers[follower] = progress{term: 1, matched: 9, told: 9, heard: time.Now().Add(time.Hour)}
+	idle := &raft.AppendEntriesRequest{Term: 1, PrevLogEntry: 9, LeaderCommitIndex: 9}
+	if sender.knowsOnly(follower, 9); !sender.repeats(follower, idle) {
+		t.Error("a follower that knows it is not spared")
+	}
+	if sender.knowsOnly(follower, 0); sender.repeats(follower, idle) {
+		t.Error("a follower that has forgotten it is spared")
+	}
+}

@@ -87,11 +87,13 @@ func (r *Replica) receiveEntries(from Member, d *codec.Decoder) (reply, error) {
 	// The fast path spares a heartbeat the wait for a sync. It runs beside raft's
 	// own loop, so it must not be the one to change the term or the role.
 	if isHeartbeat(request) && request.Term == r.raft().CurrentTerm() && r.raft().State() == raft.Follower {
-		return r.deliver(func(rpc raft.RPC) {
+		got, err := r.deliver(func(rpc raft.RPC) {
 			if (*r.transport.heartbeat.Load())(rpc); len(rpc.RespChan) == 0 { // it is silent once shut down
 				rpc.Respond(nil, raft.ErrRaftShutdown)
 			}
 		}, request, nil)
+		got.lastLog = r.raft().CommitIndex() // raft does not read it here, and the leader's transport wants this
+		return got, err
 	}
 	r.receiving.Lock()
 	defer r.receiving.Unlock()

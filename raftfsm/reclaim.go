@@ -1,7 +1,12 @@
 package raftfsm
 
 import (
+	"errors"
 	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"syscall"
 	"time"
 )
 
@@ -36,4 +41,27 @@ func (d *disk) tidy(quiet time.Duration) {
 		d.err = fmt.Errorf("cannot compact the log: %w", d.err)
 		d.failed(d.err)
 	}
+}
+
+// removeHusks removes the empty files that Badger leaves if it is killed while it makes or
+// deletes one, and then will not open. A folder that another process has locked is left alone.
+func removeHusks(dir string) error {
+	folder, err := os.Open(dir)
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil
+	} else if err != nil {
+		return err
+	}
+	defer folder.Close()
+	if syscall.Flock(int(folder.Fd()), syscall.LOCK_EX|syscall.LOCK_NB) == nil {
+		defer syscall.Flock(int(folder.Fd()), syscall.LOCK_UN) //nolint:errcheck // closing frees it too, unless a child is being started
+		var files []fs.FileInfo
+		files, err = folder.Readdir(0)
+		for _, file := range files {
+			if kind := filepath.Ext(file.Name()); file.Size() == 0 && (kind == ".mem" || kind == ".vlog") {
+				err = errors.Join(err, os.Remove(filepath.Join(dir, file.Name())))
+			}
+		}
+	}
+	return err
 }

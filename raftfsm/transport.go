@@ -131,11 +131,14 @@ func isHeartbeat(request *raft.AppendEntriesRequest) bool {
 }
 
 func (t *transport) AppendEntries(id raft.ServerID, _ raft.ServerAddress, request *raft.AppendEntriesRequest, response *raft.AppendEntriesResponse) (err error) {
-	to, size := memberOf(id), 0
+	to, last, size := memberOf(id), request.PrevLogEntry+uint64(len(request.Entries)), 0
+	if t.repeats(to, request) {
+		*response = raft.AppendEntriesResponse{Term: request.Term, LastLog: last, Success: true}
+		return nil
+	}
 	for _, entry := range request.Entries {
 		size += len(entry.Data) + 16
 	}
-	last := request.PrevLogEntry + uint64(len(request.Entries))
 	e := t.message(appendEntries, to, size)
 	e.Uint(request.Term)
 	e.Uint(request.PrevLogEntry)
@@ -146,12 +149,10 @@ func (t *transport) AppendEntries(id raft.ServerID, _ raft.ServerAddress, reques
 		encodeEntry(&e, entry)
 	}
 	var got reply
-	if t.repeats(to, request) {
-		*response = raft.AppendEntriesResponse{Term: request.Term, LastLog: last, Success: true}
-		return nil
-	} else if isHeartbeat(request) {
+	if isHeartbeat(request) {
 		rounds.Beat(t.replica.ctx, 1)
 		got, err = t.exchange(to, e)
+		t.knowsOnly(to, got.lastLog)
 	} else {
 		got, err = t.persist(id, request.Term, e)
 		err = cmp.Or(err, t.replica.log.awaitSync(last))
@@ -166,8 +167,8 @@ func (t *transport) AppendEntries(id raft.ServerID, _ raft.ServerAddress, reques
 	return nil
 }
 
-// repeats reports whether a request has no entries, and the commit index that the one before
-// gave a follower which has been there ever since. Raft sends these for ever, each at a time of its
+// repeats reports whether a request has no entries, and a commit index that the
+// follower, which is answering its heartbeats, already has. Raft sends these for ever, each at a time of its
 // own, and they would wake an idle cluster more often than all else. No answer to one commits anything.
 func (t *transport) repeats(to Member, request *raft.AppendEntriesRequest) bool {
 	if isHeartbeat(request) {
@@ -185,6 +186,16 @@ func (t *transport) repeats(to Member, request *raft.AppendEntriesRequest) bool 
 	}
 	t.followers[to] = p
 	return p.repeats > 0
+}
+
+// knowsOnly notes a follower's own commit index, which a restart sets back.
+func (t *transport) knowsOnly(m Member, committed uint64) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if p := t.followers[m]; p.told > committed {
+		p.told = committed
+		t.followers[m] = p
+	}
 }
 
 func (t *transport) vote(kind int, id raft.ServerID, term, lastIndex, lastTerm uint64, transfer bool) (reply, error) {
@@ -220,9 +231,6 @@ func (t *transport) note(m Member, term, matched, needs uint64) {
 	p := t.followers[m]
 	if p.term != term {
 		p = progress{}
-	}
-	if time.Since(p.heard) > 2*rounds.BeatInterval {
-		p.told = 0 // it may have restarted
 	}
 	p.term, p.matched, p.needs, p.heard = term, max(p.matched, matched), max(p.needs, needs), time.Now()
 	t.followers[m] = p

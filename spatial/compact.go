@@ -6,7 +6,7 @@ import (
 )
 
 // bulk is the least that a version inserts, with no removal, to count as part of a bulk load.
-const bulk = 512
+const bulk = 128
 
 // longMerge is the size from which a merge waits its turn.
 const longMerge = 4096

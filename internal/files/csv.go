@@ -59,7 +59,7 @@ var numberedName = regexp.MustCompile(`^x\d+$`)
 
 // csv must know every field before it writes the header, so it sets the points aside first.
 func (o Output) csv(w *bufio.Writer) error {
-	aside, err := scratchFile()
+	aside, err := Scratch()
 	if err != nil {
 		return err
 	}

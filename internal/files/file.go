@@ -110,7 +110,7 @@ func (f *File) attach(path string, stream io.Reader) (err error) {
 		}
 		stream = f.source
 	}
-	if f.source, err = scratchFile(); err != nil {
+	if f.source, err = Scratch(); err != nil {
 		return err
 	}
 	f.closers = append(f.closers, f.source.Close)
@@ -118,8 +118,8 @@ func (f *File) attach(path string, stream io.Reader) (err error) {
 	return err
 }
 
-// scratchFile returns a file that is gone once it is closed.
-func scratchFile() (*os.File, error) {
+// Scratch returns a file that is gone once it is closed.
+func Scratch() (*os.File, error) {
 	file, err := os.CreateTemp("", "catchment-")
 	if err != nil {
 		return nil, err

@@ -24,10 +24,11 @@ import (
 )
 
 const (
-	// writers is how many requests are in flight, and requestPoints the size of each.
-	writers       = 3
-	requestPoints = 16384
-	requestBytes  = 2 << 20
+	// writers is how many requests are in flight.
+	writers = 3
+	// A request is parted among all of a collection's groups, so a long file has larger ones.
+	leastPoints, mostPoints = 1 << 14, 1 << 16
+	requestBytes            = 2 << 20
 )
 
 // Options say how to load.
@@ -137,7 +138,7 @@ func write(ctx context.Context, c *client.Collection, s *survey) error {
 	defer fail(nil)
 	var all sync.WaitGroup
 	var progress sync.Mutex
-	done, seed := 0, maphash.MakeSeed()
+	done, seed, requestPoints := 0, maphash.MakeSeed(), max(leastPoints, min(s.Rows/128, mostPoints))
 	var lanes [writers]struct {
 		queue  chan []client.Point
 		points []client.Point

@@ -17,8 +17,6 @@ import (
 )
 
 const (
-	// hashesAtOnce is how many ids are checked for repeats in one reading of the file.
-	hashesAtOnce = 4 << 20
 	// sampleCoordinates bounds the size of the sample that lays out shards.
 	sampleCoordinates = 100_000
 	// skipsNamed is how many of the rows that are left out get a line each.
@@ -99,16 +97,16 @@ func (s *survey) hint(at []float64, err error) error {
 }
 
 func (s *survey) run(ctx context.Context) error {
-	seed := maphash.MakeSeed()
-	var hashes []uint64
+	hashes := &idHashes{seed: maphash.MakeSeed()}
+	defer hashes.close()
 	var first error
 	err := s.each(ctx, func(row files.Row, _ int) error {
 		if row.Err == nil {
-			if s.Rows++; s.Rows <= hashesAtOnce {
-				hashes = append(hashes, maphash.String(seed, row.ID))
+			s.Rows++
+			if s.sample.add(row.At, s.options.Shards); s.options.KeepLast {
+				return nil
 			}
-			s.sample.add(row.At, s.options.Shards)
-			return nil
+			return hashes.add(row.ID)
 		}
 		bad := fmt.Errorf("line %d: %w", row.Line, row.Err)
 		if s.Skipped++; s.options.SkipBad && s.Skipped <= skipsNamed {
@@ -124,56 +122,8 @@ func (s *survey) run(ctx context.Context) error {
 		return fmt.Errorf("%w. No row can be loaded", first)
 	case first != nil && !s.options.SkipBad:
 		return fmt.Errorf("%w. Nothing was loaded; bad rows: %d of %d, which --skip-bad would leave out", first, s.Skipped, s.Skipped+s.Rows)
-	case s.options.KeepLast:
-		return nil
 	}
-	return s.findRepeats(ctx, seed, hashes)
-}
-
-// findRepeats looks for an id that two rows have. A long file is read again for each share of the hashes.
-func (s *survey) findRepeats(ctx context.Context, seed maphash.Seed, hashes []uint64) error {
-	shares := uint64(s.Rows-1)/hashesAtOnce + 1
-	for share := uint64(0); share < shares && s.Rows > 0; share++ {
-		if shares > 1 {
-			hashes = hashes[:0]
-			if err := s.each(ctx, func(row files.Row, _ int) error {
-				if hash := maphash.String(seed, row.ID); row.Err == nil && hash%shares == share {
-					hashes = append(hashes, hash)
-				}
-				return nil
-			}); err != nil {
-				return err
-			}
-		}
-		slices.Sort(hashes)
-		suspects := map[uint64]bool{}
-		for i := 1; i < len(hashes) && len(suspects) < 1000; i++ {
-			if hashes[i] == hashes[i-1] {
-				suspects[hashes[i]] = true
-			}
-		}
-		if err := s.nameRepeat(ctx, seed, suspects); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-func (s *survey) nameRepeat(ctx context.Context, seed maphash.Seed, suspects map[uint64]bool) error {
-	if len(suspects) == 0 {
-		return nil
-	}
-	lines := map[string]int{}
-	return s.each(ctx, func(row files.Row, _ int) error {
-		if row.Err != nil || !suspects[maphash.String(seed, row.ID)] {
-			return nil
-		}
-		if line, seen := lines[row.ID]; seen {
-			return fmt.Errorf("line %d: the id %.80q is on line %d too. Nothing was loaded; pass --id to use another column, or --keep-last to let the last row win", row.Line, row.ID, line)
-		}
-		lines[row.ID] = row.Line
-		return nil
-	})
+	return s.findRepeats(ctx, hashes)
 }
 
 // sample is an even draw of places, and the first few distinct ones, so that a

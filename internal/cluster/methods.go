@@ -58,6 +58,8 @@ var (
 	Touches = link.Method{Number: 19, Lane: link.Query}
 	// Review takes what Pin does and the time, and returns a shard's outlook and the batch that is due.
 	Review = link.Method{Number: 20, Lane: link.Query}
+	// AskSeveral takes the requests of several Asks, and returns the replies to the first few.
+	AskSeveral = link.Method{Number: 21, Lane: link.Query}
 
 	// Inspect returns how a node's replicas stand.
 	Inspect = Call[struct{}, Report]{Number: 13, Lane: link.Control}

@@ -16,7 +16,7 @@ import (
 	"github.com/catchment/catchment/spatial"
 )
 
-// Snapshot reads a collection as of one version. It is a query.Shards.
+// Snapshot reads a collection as of one version. It is a query.Hosted.
 type Snapshot struct {
 	State      *catalog.State
 	Collection *catalog.Collection
@@ -63,14 +63,22 @@ func (s *Snapshot) read(ctx context.Context, group uint64, m link.Method, reques
 	} else {
 		reply, err = s.client.Pool.Call(ctx, node, m, request)
 	}
-	if err == nil && s.Received != nil {
+	if err != nil {
+		return codec.NewDecoder(nil), node, err
+	}
+	d, err := s.receive(group, reply)
+	return d, node, err
+}
+
+func (s *Snapshot) receive(group uint64, reply []byte) (d *codec.Decoder, err error) {
+	if s.Received != nil {
 		err = s.Received(len(reply))
 	}
-	d := codec.NewDecoder(reply)
+	d = codec.NewDecoder(reply)
 	if leader := d.Bytes(); len(leader) > 0 {
 		s.client.leaders.Store(group, string(leader))
 	}
-	return d, node, err
+	return d, err
 }
 
 // Spread returns bounds on the collection's points.
@@ -122,6 +130,39 @@ func (s *Snapshot) Ask(ctx context.Context, i int, asks []shard.Ask) ([]shard.An
 		return nil, err
 	}
 	return shard.DecodeAnswers(reply, len(asks), s.Map().Shards())
+}
+
+// Host returns the node that is likely to answer for a shard, or "".
+func (s *Snapshot) Host(i int) string {
+	if s.pins != nil || s.Node != "" {
+		return ""
+	}
+	return s.client.Leader(s.Collection.Shape.Shards[i])
+}
+
+// AskHost puts questions to several of a node's shards in one call. It returns the answers of the first few.
+func (s *Snapshot) AskHost(ctx context.Context, node string, parts []query.Part) (all [][]shard.Answer, err error) {
+	var requests codec.Encoder
+	for _, p := range parts {
+		requests.Bytes(shard.EncodeAsks(s.view(p.Shard, 32*len(p.Asks)), p.Asks))
+	}
+	replies, err := s.client.Pool.Call(ctx, node, AskSeveral, requests)
+	if status.Code(err) == codes.ResourceExhausted {
+		return nil, err
+	}
+	for d := codec.NewDecoder(replies); d.More() && len(all) < len(parts); {
+		p := parts[len(all)]
+		reply, err := s.receive(s.Collection.Shape.Shards[p.Shard], d.Bytes())
+		if err != nil {
+			return all, err
+		}
+		answers, err := shard.DecodeAnswers(reply.Rest(), len(p.Asks), s.Map().Shards())
+		if err != nil {
+			return all, err
+		}
+		all = append(all, answers)
+	}
+	return all, nil
 }
 
 // Review returns the outlook of the points that a shard owns, and the writes that are due

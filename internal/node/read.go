@@ -13,6 +13,7 @@ import (
 	"github.com/catchment/catchment/internal/cluster"
 	"github.com/catchment/catchment/internal/codec"
 	"github.com/catchment/catchment/internal/limits"
+	"github.com/catchment/catchment/internal/link"
 	"github.com/catchment/catchment/partition"
 	"github.com/catchment/catchment/shard"
 	"github.com/catchment/catchment/spatial"
@@ -90,6 +91,25 @@ func (n *Node) ask(ctx context.Context, c call) ([]byte, error) {
 		return nil, err
 	}
 	return n.answer(ctx, view, reply, c.body.Rest())
+}
+
+// several handles requests in turn, until one fails or the replies have grown
+// large. The caller makes the rest as calls of their own, and so learns why.
+func several(handle link.Handler) link.Handler {
+	const enough = 1 << 20
+	return func(ctx context.Context, requests []byte) ([]byte, error) {
+		var replies codec.Encoder
+		for d := codec.NewDecoder(requests); d.More() && len(replies) < enough; {
+			reply, err := handle(ctx, d.Bytes())
+			if status.Code(err) == codes.ResourceExhausted {
+				return nil, err // more calls would not help
+			} else if err != nil {
+				break
+			}
+			replies.Bytes(reply)
+		}
+		return replies, nil
+	}
 }
 
 func (n *Node) answer(ctx context.Context, view shard.View, reply, questions []byte) ([]byte, error) {

@@ -33,6 +33,7 @@ func (n *Node) handle(s *link.Server) {
 	s.Handle(cluster.Write, n.onGroup(n.write))
 	s.Handle(cluster.Probe, n.onGroup(n.probe))
 	s.Handle(cluster.Ask, n.onGroup(n.ask))
+	s.Handle(cluster.AskSeveral, several(n.onGroup(n.ask)))
 	s.Handle(cluster.Locate, n.onGroup(n.locate))
 	s.Handle(cluster.OpenScan, n.onGroup(n.openScan))
 	s.Handle(cluster.NextPage, n.scans.next)

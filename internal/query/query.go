@@ -11,23 +11,13 @@
 package query
 
 import (
-	"cmp"
 	"context"
 	"math"
 	"slices"
-	"sync"
 
 	"github.com/catchment/catchment/partition"
 	"github.com/catchment/catchment/shard"
 	"github.com/catchment/catchment/spatial"
-)
-
-const (
-	// chunk is the most questions in one call, so that a batch for one shard
-	// still spreads over that node's cores.
-	chunk = 128
-	// fanOut is the most calls or unfinished queries that one step runs at once.
-	fanOut = 64
 )
 
 // Shards reads the shards of a collection, all as of one version.
@@ -116,73 +106,4 @@ func run(ctx context.Context, shards Shards, kind shard.Kind, queries []Query, f
 		}
 	})
 	return results
-}
-
-// Reply is one shard's answer to one question, or why there is none.
-type Reply struct {
-	shard.Answer
-	Shard int
-	Err   error
-}
-
-// AskOwners puts each question to the shard that owns its place.
-func AskOwners(ctx context.Context, shards Shards, asks []shard.Ask) []Reply {
-	m, to := shards.Map(), make([]int, len(asks))
-	var v spatial.Vec
-	for i, ask := range asks {
-		v = m.Space().Embed(v[:0], ask.At)
-		to[i] = m.Owner(v)
-	}
-	return AskEach(ctx, shards, to, asks)
-}
-
-// AskEach puts asks[i] to the shard to[i], with few calls that run at once.
-func AskEach(ctx context.Context, shards Shards, to []int, asks []shard.Ask) []Reply {
-	var calls [][]int // positions in asks
-	filling := map[int]int{}
-	for i, target := range to {
-		call, ok := filling[target]
-		if !ok || len(calls[call]) == chunk {
-			call, calls = len(calls), append(calls, nil)
-			filling[target] = call
-		}
-		calls[call] = append(calls[call], i)
-	}
-	replies := make([]Reply, len(asks))
-	Each(len(calls), func(call int) {
-		target, part := to[calls[call][0]], make([]shard.Ask, len(calls[call]))
-		for j, i := range calls[call] {
-			part[j] = asks[i]
-		}
-		answers, err := shards.Ask(ctx, target, part)
-		for j, i := range calls[call] {
-			if replies[i] = (Reply{Shard: target, Err: err}); err == nil {
-				replies[i].Answer = answers[j]
-			}
-		}
-	})
-	return replies
-}
-
-// Each calls do for 0 to n-1, several at a time, and waits for them all.
-func Each(n int, do func(i int)) {
-	workers := min(n, fanOut)
-	work := func(first int) {
-		for i := first; i < n; i += workers {
-			do(i)
-		}
-	}
-	var others sync.WaitGroup
-	for first := 1; first < workers; first++ {
-		others.Go(func() { work(first) })
-	}
-	work(0)
-	others.Wait()
-}
-
-// Try is Each for work that can fail. It returns the error of the least i that did.
-func Try(n int, do func(i int) error) error {
-	errs := make([]error, n)
-	Each(n, func(i int) { errs[i] = do(i) })
-	return cmp.Or(errs...)
 }

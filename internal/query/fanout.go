@@ -1,0 +1,160 @@
+package query
+
+import (
+	"cmp"
+	"context"
+	"sync"
+
+	"github.com/catchment/catchment/shard"
+	"github.com/catchment/catchment/spatial"
+)
+
+const (
+	// chunk is the most questions in one call, so that a batch for one node
+	// still spreads over its cores.
+	chunk = 128
+	// fanOut is the most calls or unfinished queries that one step runs at once.
+	fanOut = 64
+)
+
+// Hosted is a Shards that can reach several of them in one call.
+type Hosted interface {
+	Shards
+	// Host names the place where a shard is likely to be, or is "".
+	Host(shard int) string
+	// AskHost returns the answers to the first few parts. With an error, the rest have failed.
+	AskHost(ctx context.Context, host string, parts []Part) ([][]shard.Answer, error)
+}
+
+// Part is some of a batch's questions, all for one shard.
+type Part struct {
+	Shard int
+	Asks  []shard.Ask
+
+	positions []int // in the batch
+}
+
+// Reply is one shard's answer to one question, or why there is none.
+type Reply struct {
+	shard.Answer
+	Shard int
+	Err   error
+}
+
+// AskOwners puts each question to the shard that owns its place. Shards on one
+// host share calls, so that a batch costs little more as they grow in number.
+func AskOwners(ctx context.Context, shards Shards, asks []shard.Ask) []Reply {
+	m, to := shards.Map(), make([]int, len(asks))
+	var v spatial.Vec
+	for i, ask := range asks {
+		v = m.Space().Embed(v[:0], ask.At)
+		to[i] = m.Owner(v)
+	}
+	parts, replies := divide(to, asks), make([]Reply, len(asks))
+	hosted, ok := shards.(Hosted)
+	if !ok || len(parts) == 1 {
+		askSingly(ctx, shards, parts, replies)
+		return replies
+	}
+	calls := bundle(hosted, parts)
+	Each(len(calls), func(i int) {
+		rest := calls[i].parts
+		if len(rest) > 1 {
+			answers, err := hosted.AskHost(ctx, calls[i].host, rest)
+			for ; len(answers) > 0; answers, rest = answers[1:], rest[1:] {
+				rest[0].fill(replies, answers[0], nil)
+			}
+			for ; err != nil && len(rest) > 0; rest = rest[1:] {
+				rest[0].fill(replies, nil, err)
+			}
+		}
+		askSingly(ctx, shards, rest, replies)
+	})
+	return replies
+}
+
+// AskEach puts asks[i] to the shard to[i], with few calls that run at once.
+func AskEach(ctx context.Context, shards Shards, to []int, asks []shard.Ask) []Reply {
+	replies := make([]Reply, len(asks))
+	askSingly(ctx, shards, divide(to, asks), replies)
+	return replies
+}
+
+func askSingly(ctx context.Context, shards Shards, parts []Part, replies []Reply) {
+	Each(len(parts), func(i int) {
+		answers, err := shards.Ask(ctx, parts[i].Shard, parts[i].Asks)
+		parts[i].fill(replies, answers, err)
+	})
+}
+
+func (p Part) fill(replies []Reply, answers []shard.Answer, err error) {
+	for j, i := range p.positions {
+		if replies[i] = (Reply{Shard: p.Shard, Err: err}); err == nil {
+			replies[i].Answer = answers[j]
+		}
+	}
+}
+
+func divide(to []int, asks []shard.Ask) (parts []Part) {
+	filling := map[int]int{}
+	for i, target := range to {
+		p, ok := filling[target]
+		if !ok || len(parts[p].positions) == chunk {
+			p, parts = len(parts), append(parts, Part{Shard: target})
+			filling[target] = p
+		}
+		parts[p].positions = append(parts[p].positions, i)
+	}
+	ordered := make([]shard.Ask, 0, len(asks))
+	for p := range parts {
+		for _, i := range parts[p].positions {
+			ordered = append(ordered, asks[i])
+		}
+		parts[p].Asks, ordered = ordered, ordered[len(ordered):]
+	}
+	return parts
+}
+
+// call is the parts that go to a host together.
+type call struct {
+	host  string
+	parts []Part
+	asks  int
+}
+
+func bundle(shards Hosted, parts []Part) (calls []call) {
+	filling := map[string]int{}
+	for _, p := range parts {
+		host := shards.Host(p.Shard)
+		c, ok := filling[host]
+		if !ok || host == "" || calls[c].asks+len(p.Asks) > chunk {
+			c, calls = len(calls), append(calls, call{host: host})
+			filling[host] = c
+		}
+		calls[c].parts, calls[c].asks = append(calls[c].parts, p), calls[c].asks+len(p.Asks)
+	}
+	return calls
+}
+
+// Each calls do for 0 to n-1, several at a time, and waits for them all.
+func Each(n int, do func(i int)) {
+	workers := min(n, fanOut)
+	work := func(first int) {
+		for i := first; i < n; i += workers {
+			do(i)
+		}
+	}
+	var others sync.WaitGroup
+	for first := 1; first < workers; first++ {
+		others.Go(func() { work(first) })
+	}
+	work(0)
+	others.Wait()
+}
+
+// Try is Each for work that can fail. It returns the error of the least i that did.
+func Try(n int, do func(i int) error) error {
+	errs := make([]error, n)
+	Each(n, func(i int) { errs[i] = do(i) })
+	return cmp.Or(errs...)
+}

@@ -1,10 +1,12 @@
 package files
 
 import (
+	"bufio"
 	"bytes"
 	"errors"
 	"fmt"
 	"io"
+	"unicode/utf8"
 
 	"golang.org/x/text/encoding"
 	"golang.org/x/text/encoding/charmap"
@@ -45,6 +47,8 @@ func (f *File) decoder(head []byte) (func() io.Reader, error) {
 	}, nil
 }
 
+var errNotUTF8 = errors.New("the text is not valid UTF-8; mend it, or pass --encoding")
+
 const utf8Mark = "\xef\xbb\xbf"
 
 // encoding returns nil for UTF-8.
@@ -72,25 +76,30 @@ func (f *File) encoding(head []byte) (encoding.Encoding, error) {
 		}
 		return code, nil
 	}
-	var seen highBytes
-	_, err := io.Copy(&seen, transform.NewReader(f.bytes(), encoding.UTF8Validator))
-	// With sound UTF-8 before it, a stray byte is damage, and its row is named later.
-	if !errors.Is(err, encoding.ErrInvalidUTF8) || seen > 8 {
-		if errors.Is(err, encoding.ErrInvalidUTF8) {
-			err = nil
-		}
+	if _, err := io.Copy(io.Discard, transform.NewReader(f.bytes(), encoding.UTF8Validator)); !errors.Is(err, encoding.ErrInvalidUTF8) {
 		return nil, err
+	}
+	if damaged, err := mostlyUTF8(f.bytes()); damaged || err != nil {
+		return nil, err // the rows with stray bytes are named later
 	}
 	f.note("the text is not UTF-8, so it is read as Windows-1252; if letters look wrong, pass --encoding")
 	return charmap.Windows1252, nil
 }
 
-// highBytes counts the bytes that are not ASCII.
-type highBytes int
-
-func (n *highBytes) Write(p []byte) (int, error) {
-	for _, b := range p {
-		*n += highBytes(b >> 7)
+// mostlyUTF8 reports whether a text has as many letters of several bytes as bytes that are
+// part of none. In any other encoding such letters are a rare accident.
+func mostlyUTF8(text io.Reader) (bool, error) {
+	lead := 0
+	for r := bufio.NewReader(text); ; {
+		switch letter, size, err := r.ReadRune(); {
+		case errors.Is(err, io.EOF):
+			return lead >= 0, nil
+		case err != nil:
+			return false, err
+		case size > 1:
+			lead++
+		case letter == utf8.RuneError:
+			lead--
+		}
 	}
-	return len(p), nil
 }

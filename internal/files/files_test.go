@@ -132,6 +132,19 @@ func TestRefusalsNameTheCause(t *testing.T) {
 	}
 }
 
+func TestAStrayByteLeavesTheRestAsUTF8(t *testing.T) {
+	got, err := read("lon,lat,name\n1,2,Zo\xeb\n3,4,Café\n")
+	if err != nil || got[1].Fields["name"] != "Café" {
+		t.Errorf("%v, %v", got, err)
+	}
+	sound, stray := `{"at":[1,2],"name":"Café"}`, "{\"at\":[1,2],\"name\":\"Zo\xeb\"}"
+	for _, content := range []string{sound + "\n" + stray, "[" + sound + ",\n" + stray + "]", "{\"a\":\"é\",\n" + stray[1:]} {
+		if got, err := read(content); err == nil || !regexp.MustCompile("line 2: .*not valid UTF-8").MatchString(err.Error()) {
+			t.Errorf("%v, %v", got, err)
+		}
+	}
+}
+
 func export(points []client.Point, format string) string {
 	var out strings.Builder
 	_ = files.Output{Metric: client.L2, Dimensions: 2, Hits: func(yield func(client.Hit, error) bool) {

@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"io"
 	"regexp"
+	"slices"
 	"unicode/utf8"
 )
 
@@ -21,7 +22,7 @@ type objects func(yield func(line int, o object, err error) bool) error
 
 func decodeJSON(data []byte) (o object, err error) {
 	if !utf8.Valid(data) {
-		return nil, errors.New("the text is not valid UTF-8")
+		return nil, errNotUTF8
 	}
 	d := json.NewDecoder(bytes.NewReader(data))
 	d.UseNumber()
@@ -95,9 +96,8 @@ func (d document) value() error {
 			return err
 		}
 		if key := fmt.Sprint(token); key != "features" {
-			var value any
-			err = d.Decode(&value)
-			o[key], d.members[key] = value, value
+			o[key], err = d.member()
+			d.members[key] = o[key]
 		} else if token, err = d.Token(); err == nil && token == json.Delim('[') {
 			collection, err = true, d.elements()
 		} else if err == nil {
@@ -114,6 +114,16 @@ func (d document) value() error {
 		return errEnough
 	}
 	return nil
+}
+
+// member reads a value, in which the decoder alone would hide a stray byte.
+func (d document) member() (any, error) {
+	var raw json.RawMessage
+	if err := d.Decode(&raw); err != nil {
+		return nil, err
+	}
+	o, err := decodeJSON(slices.Concat([]byte(`{"":`), raw, []byte("}")))
+	return o[""], err
 }
 
 func (d document) elements() error {

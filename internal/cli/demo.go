@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"log/slog"
 	"reflect"
 	"slices"
 	"time"
@@ -36,7 +37,8 @@ func demoCommand() *cobra.Command {
 			}
 			out := command.OutOrStdout()
 			fmt.Fprintln(out, "Starting three nodes and a coordinator in this process.")
-			return withCluster(command, config, func(cluster *dev.Cluster) error {
+			// The node that it stops on purpose is no cause for warnings.
+			return withCluster(command, config, slog.LevelError, func(cluster *dev.Cluster) error {
 				c, err := client.New([]string{cluster.Address()})
 				if err != nil {
 					return err

@@ -25,7 +25,7 @@ func devCommand() *cobra.Command {
 		Use: "dev", Short: "Run three nodes and a coordinator in this process", Args: cobra.NoArgs, PreRunE: fromEnvironment,
 		Example: "  catchment dev --data ./catchment-data",
 		RunE: func(command *cobra.Command, _ []string) error {
-			return withCluster(command, config, func(c *dev.Cluster) error {
+			return withCluster(command, config, slog.LevelWarn, func(c *dev.Cluster) error {
 				if config.Data == "" {
 					fmt.Fprintln(command.ErrOrStderr(), "The data is deleted when this stops; pass --data to keep it.")
 				}
@@ -46,7 +46,7 @@ func fromEnvironment(command *cobra.Command, _ []string) error {
 }
 
 // withCluster runs a cluster for as long as use does.
-func withCluster(command *cobra.Command, config dev.Config, use func(*dev.Cluster) error) (err error) {
+func withCluster(command *cobra.Command, config dev.Config, logged slog.Level, use func(*dev.Cluster) error) (err error) {
 	daemon.TuneCollector()
 	if config.Data == "" {
 		if config.Data, err = os.MkdirTemp("", "catchment-"); err != nil {
@@ -54,7 +54,7 @@ func withCluster(command *cobra.Command, config dev.Config, use func(*dev.Cluste
 		}
 		defer os.RemoveAll(config.Data)
 	}
-	config.Logger = slog.New(slog.NewTextHandler(command.ErrOrStderr(), &slog.HandlerOptions{Level: slog.LevelWarn}))
+	config.Logger = slog.New(slog.NewTextHandler(command.ErrOrStderr(), &slog.HandlerOptions{Level: logged}))
 	c, err := dev.Start(command.Context(), config)
 	if err != nil {
 		return err

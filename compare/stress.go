@@ -65,37 +65,6 @@ func (r *run) ceiling(ctx context.Context) error {
 	})
 }
 
-// overload asks ten times as fast as the cluster can answer, with a second to
-// answer in. Cheap queries cost the client, which shares the cores, more to ask
-// and be refused than they cost to answer, so it tries dearer ones too.
-func (r *run) overload(ctx context.Context) error {
-	return r.withCluster(ctx, func(c cluster) error {
-		return cmp.Or(c.load(ctx, r.csv),
-			r.swamp(ctx, c, "nearest", bench.Config{}),
-			r.swamp(ctx, c, "reverse, k = 20", bench.Config{Workload: bench.Reverse, K: 20}))
-	})
-}
-
-func (r *run) swamp(ctx context.Context, c cluster, name string, config bench.Config) error {
-	impatient, err := client.New([]string{c.Member("c1").Listen}, client.WithRetryFor(0))
-	if err := cmp.Or(err, r.bench(ctx, c, name, batches, config)); err != nil {
-		return err
-	}
-	defer impatient.Close()
-	before := c.resident()
-	most, rate := before, 10*r.figures["catchment "+name+", "+batches.name]/float64(batches.batch)
-	config.Batch, config.Load = batches.batch, bench.Load{
-		Callers: int(rate), Rate: rate, Timeout: time.Second, Warmup: r.duration / 2, Duration: 2 * r.duration,
-		Progress: func(bench.Second) { most = max(most, c.resident()) },
-	}
-	report, err := bench.Run(ctx, impatient.Collection(c.points.Name()), config)
-	r.note("  overloaded: sent a second", float64(report.Calls*int64(batches.batch))/config.Duration.Seconds())
-	r.note("  overloaded: answered a second", report.PerSecond)
-	r.note("  MiB before", before/(1<<20))
-	r.note("  MiB at most", most/(1<<20))
-	return cmp.Or(err, r.bench(ctx, c, name+" afterwards", batches, config))
-}
-
 // await notes how long it takes until nothing is under way and the status passes a test.
 func (r *run) await(ctx context.Context, c cluster, what string, start time.Time, done func(replicas []int32) bool) error {
 	ctx, cancel := context.WithTimeout(ctx, 2*time.Minute)

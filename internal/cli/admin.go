@@ -182,7 +182,7 @@ func restoreCommand() *cobra.Command {
 			return fmt.Errorf("%w; nothing was restored. Drop it first, or pass --replace", err)
 		}
 		for _, d := range restored {
-			c.say("restored %s with %s points", d.Name, count(d.Points))
+			c.say("restored %s with %s", d.Name, pointCount(d.Points))
 		}
 		return err
 	})

@@ -35,7 +35,7 @@ func loadCommand() *cobra.Command {
 		if summary.Skipped > 0 {
 			c.say("bad rows left out: %s", count(summary.Skipped))
 		}
-		c.say("loaded %s points into %s in %.1f s", count(summary.Rows), o.Collection, time.Since(start).Seconds())
+		c.say("loaded %s into %s in %.1f s", pointCount(summary.Rows), o.Collection, time.Since(start).Seconds())
 		return nil
 	})
 	flags := command.Flags()
@@ -121,7 +121,7 @@ func describeCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		fmt.Fprintf(c.OutOrStdout(), "%s: %s points under metric %s\n\n", d.Name, count(d.Points), d.Metric)
+		fmt.Fprintf(c.OutOrStdout(), "%s: %s under metric %s\n\n", d.Name, pointCount(d.Points), d.Metric)
 		shardTable(d).print(c.OutOrStdout(), "")
 		return nil
 	})

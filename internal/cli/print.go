@@ -112,3 +112,10 @@ func progress(w io.Writer, label string) (update func(done, total int), finish f
 			}
 		}
 }
+
+func pointCount[N int | int64](n N) string {
+	if n == 1 {
+		return "1 point"
+	}
+	return count(n) + " points"
+}

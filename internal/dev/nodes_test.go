@@ -3,6 +3,7 @@ package dev_test
 import (
 	"errors"
 	"fmt"
+	"io"
 	"log/slog"
 	"os"
 	"path/filepath"
@@ -160,6 +161,9 @@ func TestALostShardFailsOnlyWhatNeedsIt(t *testing.T) {
 		}
 		check(t, patient.Put(t.Context(), client.Point{ID: "fine", At: in(bystander)}))
 		assertRefused(t, hasty.Put(t.Context(), client.Point{ID: "needy", At: in(victim)}), client.ErrUnavailable, name)
+		if i == 1 { // one replica is left, which has all the shard's commits
+			check(t, c.Client.Backup(t.Context(), io.Discard))
+		}
 	}
 	results, err := hasty.NearestBatch(t.Context(), []client.Query{{At: in(victim), K: 1}, {At: in(bystander), K: 1}, {At: in(bystander), K: 400}})
 	check(t, errors.Join(err, results[1].Err))

@@ -27,6 +27,10 @@ func nodesOf(g *api.GroupStatus) (names []string) {
 	return names
 }
 
+func lags(g *api.GroupStatus) bool {
+	return slices.ContainsFunc(g.GetReplicas(), func(r *api.ReplicaStatus) bool { return r.GetLag() > 0 })
+}
+
 func has(nodes int) func(*api.StatusResponse) bool {
 	return func(s *api.StatusResponse) bool { return len(s.GetNodes()) == nodes }
 }
@@ -146,7 +150,9 @@ func TestALostShardFailsOnlyWhatNeedsIt(t *testing.T) {
 	check(t, errors.Join(err, patient.Put(t.Context(), points...)))
 
 	// The victim shares at most one node with the catalog, the directory and a bystander.
-	s := c.Settle("all is well", has(7))
+	s := c.Settle("every replica has the points", func(s *api.StatusResponse) bool {
+		return has(7)(s) && !slices.ContainsFunc(s.GetGroups(), lags)
+	})
 	shards := groups(s, "shard")
 	apart := func(a, b *api.GroupStatus) bool {
 		return len(slices.DeleteFunc(nodesOf(a), func(name string) bool { return slices.Contains(nodesOf(b), name) })) >= 2
@@ -162,7 +168,7 @@ func TestALostShardFailsOnlyWhatNeedsIt(t *testing.T) {
 		check(t, patient.Put(t.Context(), client.Point{ID: "fine", At: in(bystander)}))
 		assertRefused(t, hasty.Put(t.Context(), client.Point{ID: "needy", At: in(victim)}), client.ErrUnavailable, name)
 		if i == 1 { // one replica is left, which has all the shard's commits
-			check(t, c.Client.Backup(t.Context(), io.Discard))
+			check(t, c.Connect(client.WithRetryFor(10*time.Second)).Backup(t.Context(), io.Discard))
 		}
 	}
 	results, err := hasty.NearestBatch(t.Context(), []client.Query{{At: in(victim), K: 1}, {At: in(bystander), K: 1}, {At: in(bystander), K: 400}})

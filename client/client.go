@@ -24,6 +24,7 @@ import (
 	"iter"
 	"math/rand/v2"
 	"slices"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -93,6 +94,11 @@ func (bearer) RequireTransportSecurity() bool { return false }
 func New(addresses []string, options ...Option) (*Client, error) {
 	if len(addresses) == 0 {
 		return nil, errors.New("a client needs the address of at least one coordinator")
+	}
+	for _, address := range addresses {
+		if strings.HasPrefix(address, "http://") || strings.HasPrefix(address, "https://") {
+			return nil, fmt.Errorf("%q is a URL; give the host and port of a coordinator's gRPC, such as %s", address, DefaultAddress)
+		}
 	}
 	s := settings{retryFor: 10 * time.Second}
 	for _, option := range options {

@@ -23,9 +23,12 @@ import (
 	"github.com/catchment/catchment/shard"
 )
 
+// Magic is how a backup of any format starts.
+const Magic = "catchment backup "
+
 const (
 	format    = 1
-	firstLine = "catchment backup %d\n"
+	firstLine = Magic + "%d\n"
 	// blockBytes is the size of the largest block.
 	blockBytes = 64 << 20
 )

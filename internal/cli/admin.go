@@ -17,6 +17,7 @@ import (
 
 	"github.com/catchment/catchment/api"
 	"github.com/catchment/catchment/client"
+	"github.com/catchment/catchment/internal/backup"
 )
 
 func statusCommand() *cobra.Command {
@@ -146,6 +147,12 @@ func backupCommand() *cobra.Command {
 
 // backUpTo replaces an earlier backup only with a whole one.
 func (c call) backUpTo(path string) error {
+	if old, err := os.Open(path); err == nil {
+		defer old.Close()
+		if start, _ := io.ReadAll(io.LimitReader(old, int64(len(backup.Magic)))); !strings.HasPrefix(backup.Magic, string(start)) {
+			return fmt.Errorf("%s exists and is not a backup; remove it, or choose another name", path)
+		}
+	}
 	file, err := os.CreateTemp(filepath.Dir(path), filepath.Base(path)+".*.part")
 	if err != nil {
 		return err

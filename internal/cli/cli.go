@@ -17,6 +17,12 @@ import (
 	"github.com/catchment/catchment/internal/daemon"
 )
 
+const (
+	usualPatience = 5 * time.Second
+	// dialFailure is in gRPC's message when nothing takes a connection.
+	dialFailure = "Error while dialing"
+)
+
 // Command returns the root command.
 func Command() *cobra.Command {
 	root := &cobra.Command{
@@ -68,7 +74,7 @@ func connected(command *cobra.Command, run func(call) error) *cobra.Command {
 	var retryFor time.Duration
 	flags := pflag.NewFlagSet("connection", pflag.ContinueOnError)
 	flags.StringSliceVar(&addresses, "addr", []string{client.DefaultAddress}, "the gRPC addresses of coordinators ($CATCHMENT_ADDR)")
-	flags.DurationVar(&retryFor, "retry-for", 5*time.Second, "how long to keep trying a cluster that is unavailable")
+	flags.DurationVar(&retryFor, "retry-for", usualPatience, "how long to keep trying a cluster that is unavailable")
 	secure := addSecurity(flags)
 	command.Flags().AddFlagSet(flags)
 	command.Args = func(_ *cobra.Command, args []string) error {
@@ -124,7 +130,7 @@ func explain(err error, addresses []string) error {
 		return fmt.Errorf("%s does not speak gRPC as expected; pass the coordinator's --listen address, not its --http one, and --tls-ca or --tls if and only if it has --secrets", where)
 	case strings.Contains(text, "x509: "):
 		return fmt.Errorf("the certificate of %s is not trusted (%s); pass its authority with --tls-ca", where, strings.TrimSuffix(text[strings.Index(text, "x509: ")+6:], `"`))
-	case strings.Contains(text, "Error while dialing"), strings.Contains(text, "name resolver"):
+	case strings.Contains(text, dialFailure), strings.Contains(text, "name resolver"):
 		cause := strings.TrimSuffix(text[strings.LastIndex(text, ": ")+2:], `"`)
 		return fmt.Errorf("cannot reach a coordinator at %s (%s); start one with `catchment dev`, or pass --addr", where, cause)
 	}

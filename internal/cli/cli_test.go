@@ -2,6 +2,7 @@ package cli_test
 
 import (
 	"errors"
+	"os"
 	"path/filepath"
 	"reflect"
 	"regexp"
@@ -34,6 +35,8 @@ func TestTheDemo(t *testing.T) {
 
 func TestASession(t *testing.T) {
 	c, backup := devtest.Start(t, dev.Config{Nodes: 1}), filepath.Join(t.TempDir(), "backup")
+	notes := backup + ".txt"
+	devtest.Check(t, os.WriteFile(notes, []byte("mine"), 0o600))
 	const stores = "id,name,lon,lat\n007,\x1b[2J,2.35,48.86\nb,=Lyon,4.84,45.76\n"
 	for _, step := range []struct{ command, stdin, stdout, stderr, failure string }{
 		{command: "load - -c s", stdin: stores + "c,x,48,122\n", failure: `standard input line 4: latitude 122 is outside -90..90; if the columns are swapped, pass --coords "lat,lon"`},
@@ -58,12 +61,22 @@ func TestASession(t *testing.T) {
 		{command: "timeline s --at=2,48 -k 1 --time +1h", stdout: "007"},
 		{command: "watch s --at=2,48 -k 1 --events 1", stdout: "007"},
 		{command: "backup " + backup, stderr: "wrote"},
+		{command: "backup " + backup, stderr: "wrote"},
+		{command: "backup " + notes, failure: "is not a backup"},
 		{command: "restore " + backup, failure: "pass --replace"},
 		{command: "drop s", failure: "pass --yes"},
 		{command: "drop s --yes"},
 		{command: "restore " + backup, stderr: "restored s with 2 points"},
 		{command: "export s -o geojson", stdout: `"id":"b","geometry":{"type":"Point","coordinates":[4.83,45.76]}`},
 		{command: "bench s --duration 100ms --verify -o json", stdout: `"errors": 0`},
+		{command: "load - -c n", stdin: "lon,lat\n1,2\n"},
+		{command: "load - -c n", stdin: "lon,lat\n1,2\n3,4\n", stderr: "loaded 2 points"},
+		{command: "load - -c n", stdin: "lon,lat\n5,6\n", failure: `has another point "1"`},
+		{command: "load - -c n", stdin: `{"at":[5,6]}`, failure: `has another point "1"`},
+		{command: "load - -c n --replace --coords lat,lon", stdin: "lon,lat\n5,6\n", stderr: `"lat" is read as the longitude`},
+		{command: "load - -c n", stdin: "id;lon;lat;a;b;c\nx;1.5;2;1,250;1,2;N/A\ny;1;2;3;4;5\n",
+			stderr: "a (number; a comma parts thousands), b (number; the decimal mark is a comma), c (number; N/A is no value)"},
+		{command: "status --addr http://" + c.Address(), failure: "is a URL"},
 		{command: "status", stdout: "n1    ready"},
 		{command: "decommission n9", failure: `no node "n9"`},
 		{command: "status --retry-for 0 --addr " + c.HTTPAddress(), failure: "not its --http one"},

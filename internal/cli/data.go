@@ -2,6 +2,7 @@ package cli
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"fmt"
 	"slices"
@@ -25,6 +26,9 @@ func loadCommand() *cobra.Command {
   catchment load airports.csv --collection airports --id iata --shards 4
   catchment load cells.tsv --collection cells --metric l2 --coords x,y,z`,
 	}, func(c call) error {
+		if err := c.reach(); err != nil {
+			return err
+		}
 		start := time.Now()
 		update, finish := progress(c.ErrOrStderr(), "loading")
 		o.Say, o.Progress = func(note string) { c.say("%s", note) }, update
@@ -56,6 +60,7 @@ func loadCommand() *cobra.Command {
 	flags.IntVar(&o.MaxShardPoints, "max-shard-points", 0, "the size past which a new collection's shards split (default 500000)")
 	flags.BoolVar(&o.SkipBad, "skip-bad", false, "leave out bad rows, and say which")
 	flags.BoolVar(&o.KeepLast, "keep-last", false, "where rows share an id, keep the last")
+	flags.BoolVar(&o.Replace, "replace", false, "let rows that have no ids replace the points with their numbers")
 	flags.StringVar(&o.Encoding, "encoding", "", "the text's encoding, if it is not Unicode or Windows-1252")
 	flags.StringVar(&o.Decimal, "decimal", "", "the decimal mark, . or , where the file does not make it plain")
 	flags.StringVar(&o.Sheet, "sheet", "", "the sheet of a workbook")
@@ -64,6 +69,19 @@ func loadCommand() *cobra.Command {
 	flags.Lookup("retry-for").DefValue = "1m0s"
 	_ = flags.Lookup("retry-for").Value.Set("1m")
 	return command
+}
+
+// reach fails as soon as other commands do if there is no coordinator, unless more patience was asked for.
+func (c call) reach() error {
+	if c.Flags().Changed("retry-for") {
+		return nil
+	}
+	ctx, cancel := context.WithTimeout(c.Context(), usualPatience)
+	defer cancel()
+	if _, err := c.client.List(ctx); err != nil && strings.Contains(err.Error(), dialFailure) {
+		return err
+	}
+	return nil
 }
 
 // schema returns that of the collection that is the call's first argument.

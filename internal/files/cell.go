@@ -1,6 +1,7 @@
 package files
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 	"regexp"
@@ -144,6 +145,8 @@ func unmark(cell string) (text string, marked bool) {
 type kinds struct {
 	filled, notBoolean bool
 	notNumber          [2]bool // under each mark
+	commas             bool
+	blank              string // one of its ways to say that a number is missing
 }
 
 func (k *kinds) observe(cell string) {
@@ -152,8 +155,10 @@ func (k *kinds) observe(cell string) {
 	}
 	text, marked := unmark(cell)
 	if !marked && (text == "" || isBlank(text)) {
+		k.blank = cmp.Or(k.blank, text)
 		return
 	}
+	k.commas = k.commas || strings.Contains(text, ",")
 	_, boolean := parseBoolean(text)
 	k.filled, k.notBoolean = true, k.notBoolean || !boolean || marked
 	for m, not := range k.notNumber {
@@ -169,11 +174,37 @@ func fieldNumber(text string, m mark) (float64, bool) {
 	return x, ok && !isCode(text)
 }
 
+// mark returns the usual one, unless the column's numbers cannot have it.
+func (k *kinds) mark(usual mark) mark {
+	if k.notNumber[usual] {
+		return 1 - usual
+	}
+	return usual
+}
+
+// describe names the type that reader gives, and what that assumes.
+func (k *kinds) describe(usual mark) (kind string) {
+	switch m := k.mark(usual); {
+	case !k.filled || k.notNumber[m] && k.notBoolean:
+		return "text"
+	case k.notNumber[m]:
+		kind = "boolean"
+	case k.commas && m == dot:
+		kind = "number; a comma parts thousands"
+	case m != usual:
+		kind = "number; the decimal mark is " + [2]string{dot: "a point", comma: "a comma"}[m]
+	default:
+		kind = "number"
+	}
+	if k.blank != "" {
+		kind += "; " + k.blank + " is no value"
+	}
+	return kind
+}
+
 // reader returns what turns a cell of the column into a value, or nil for none.
 func (k *kinds) reader(usual mark) func(cell string) any {
-	if k.notNumber[usual] {
-		usual = 1 - usual
-	}
+	usual = k.mark(usual)
 	return func(cell string) any {
 		text, marked := unmark(cell)
 		switch {

@@ -56,6 +56,7 @@ func (f *File) openJSON(text func() io.Reader, start []byte) error {
 	reader.geo = f.Metric == client.Geo
 	id, _ := reader.id(first, reader.properties(first))
 	if reader.numbered = id == nil && f.options.ID == ""; reader.numbered {
+		f.Numbered = true
 		f.note("id: the object's number, since the first has none; pass --id to choose a property")
 	}
 	f.note("place: %s, under metric %s", cmp.Or(strings.Join(f.Coords, ", "), "each object's coordinates"), f.Metric)

@@ -48,6 +48,8 @@ type File struct {
 	Boundary client.Ring
 	// Coords names the columns of the coordinates, if the file has columns.
 	Coords []string
+	// Numbered is true if the ids are only the rows' numbers.
+	Numbered bool
 	// Notes says what was found out or assumed.
 	Notes []string
 

@@ -132,6 +132,18 @@ func TestRefusalsNameTheCause(t *testing.T) {
 	}
 }
 
+func TestAWorkbooksDateKeepsItsCentury(t *testing.T) {
+	book := excelize.NewFile()
+	style, _ := book.NewStyle(&excelize.Style{NumFmt: 14})
+	_ = book.SetSheetRow("Sheet1", "A1", &[]any{"lon", "lat", "opened"})
+	_ = book.SetSheetRow("Sheet1", "A2", &[]any{1, 2, 45000})
+	_ = book.SetCellStyle("Sheet1", "C2", "C2", style)
+	out, _ := book.WriteToBuffer()
+	if got, err := read(out.String()); err != nil || got[0].Fields["opened"] != "2023-03-15" {
+		t.Errorf("%v, %v", got, err)
+	}
+}
+
 func TestAStrayByteLeavesTheRestAsUTF8(t *testing.T) {
 	got, err := read("lon,lat,name\n1,2,Zo\xeb\n3,4,Café\n")
 	if err != nil || got[1].Fields["name"] != "Café" {

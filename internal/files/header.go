@@ -149,11 +149,14 @@ func noPlace(names []string, options Options) error {
 func (f *File) describe(h *header, fields []string) {
 	f.Coords = h.coordNames()
 	id := "the row's number, since no column is named like one; pass --id to choose"
-	if h.id >= 0 {
+	if f.Numbered = h.id < 0; !f.Numbered {
 		id = strings.TrimSpace(h.names[h.id])
 	}
 	f.note("id: %s", id)
 	f.note("place: %s, under metric %s", strings.Join(f.Coords, ", "), f.Metric)
+	if f.Metric == client.Geo && len(f.Coords) > 1 && slices.Contains(h.mentioning(latNames), h.coords[0]) && slices.Contains(h.mentioning(lonNames), h.coords[1]) {
+		f.note("warning: --coords gives the longitude first, so %q is read as the longitude, and %q as the latitude", f.Coords[0], f.Coords[1])
+	}
 	if len(fields) > 0 {
 		f.note("fields: %s", strings.Join(fields, ", "))
 	}

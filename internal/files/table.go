@@ -168,7 +168,7 @@ func (t *table) coordinate(text string, axis int, m mark) (float64, bool) {
 func (t *table) findFields(columns []kinds) (described []string, err error) {
 	codes := t.mentioning(codeNames)
 	for i, typed := range t.names {
-		k, kind := &columns[i], "text"
+		k := &columns[i]
 		if !t.isField(i) || !k.filled && fieldName(typed) == "" {
 			continue
 		}
@@ -176,13 +176,9 @@ func (t *table) findFields(columns []kinds) (described []string, err error) {
 			k.notNumber = [2]bool{true, true}
 		}
 		one := field{i, cmp.Or(fieldName(typed), fmt.Sprint("column_", i+1)), k.reader(t.mark)}
-		switch {
-		case isExact(typed):
+		kind := k.describe(t.mark)
+		if isExact(typed) {
 			one.name, one.value, kind = typed[1:], exactValue, "as written"
-		case k.filled && (!k.notNumber[dot] || !k.notNumber[comma]):
-			kind = "number"
-		case k.filled && !k.notBoolean:
-			kind = "boolean"
 		}
 		if j := slices.IndexFunc(t.fields, func(other field) bool { return other.name == one.name }); j >= 0 {
 			return nil, fmt.Errorf("line %d: columns %d and %d would both be the field %q; rename one", t.headerLine, t.fields[j].column+1, i+1, one.name)

@@ -3,6 +3,7 @@ package files
 import (
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/xuri/excelize/v2"
@@ -10,15 +11,16 @@ import (
 
 // openWorkbook takes the one sheet that has coordinates.
 func (f *File) openWorkbook() error {
-	book, err := excelize.OpenReader(f.bytes())
+	book, err := excelize.OpenReader(f.bytes(), excelize.Options{ShortDatePattern: "yyyy-mm-dd"})
 	if err != nil || len(book.GetSheetList()) == 0 {
 		return errors.New("this is a zip archive, but not a sound .xlsx workbook; unpack it, or save it as .xlsx")
 	}
 	f.closers = append(f.closers, book.Close)
 	var found *table
 	var sheets, first []string
+	chosen := func(sheet string) bool { return f.options.Sheet == "" || strings.EqualFold(sheet, f.options.Sheet) }
 	for _, sheet := range book.GetSheetList() {
-		if f.options.Sheet != "" && !strings.EqualFold(sheet, f.options.Sheet) {
+		if !chosen(sheet) {
 			continue
 		}
 		t, widest, err := findTable(worksheet(book, sheet), f.options)
@@ -35,6 +37,8 @@ func (f *File) openWorkbook() error {
 	switch {
 	case len(sheets) > 1:
 		return fmt.Errorf("the sheets %q all have coordinates; choose one with --sheet", sheets)
+	case !slices.ContainsFunc(book.GetSheetList(), chosen):
+		return fmt.Errorf("there is no sheet %q; the workbook has %q", f.options.Sheet, book.GetSheetList())
 	case first == nil:
 		return fmt.Errorf("found no rows; the workbook's sheets are %q", book.GetSheetList())
 	case found == nil:

@@ -13,6 +13,7 @@ import (
 	"hash/maphash"
 	"io"
 	"io/fs"
+	"maps"
 	"slices"
 	"strings"
 	"sync"
@@ -29,6 +30,8 @@ const (
 	// A request is parted among all of a collection's groups, so a long file has larger ones.
 	leastPoints, mostPoints = 1 << 14, 1 << 16
 	requestBytes            = 2 << 20
+	// comparedRows is how many rows with no ids are looked for in the collection. Their fields fit one answer.
+	comparedRows = 500
 )
 
 // Options say how to load.
@@ -42,6 +45,8 @@ type Options struct {
 	MaxShardPoints int
 	// SkipBad leaves out bad rows. KeepLast lets the last row of an id win.
 	SkipBad, KeepLast bool
+	// Replace lets rows that have no ids replace other points with their numbers.
+	Replace bool
 	// Say is told what was found out, assumed or left out.
 	Say func(string)
 	// Progress is told how many points are written so far, and of how many.
@@ -97,6 +102,11 @@ func File(ctx context.Context, c *client.Client, path string, stdin io.Reader, o
 	if err := s.run(ctx); err != nil {
 		return Summary{}, inFile(name, err)
 	}
+	if schema.Name != "" && f.Numbered && !o.Replace {
+		if err := spare(ctx, c.Collection(o.Collection), s); err != nil {
+			return Summary{}, inFile(name, err)
+		}
+	}
 	if err := prepare(ctx, c, schema, s); err != nil {
 		return Summary{}, err
 	}
@@ -111,6 +121,29 @@ func inFile(name string, err error) error {
 		return fmt.Errorf("%s %w", name, err)
 	}
 	return fmt.Errorf("%s: %w", name, err)
+}
+
+// spare refuses rows whose numbers are the ids of points elsewhere. The first rows
+// tell another file from the same one again, which is how a load is resumed.
+func spare(ctx context.Context, c *client.Collection, s *survey) error {
+	places := map[string][]float64{}
+	for row, err := range s.file.Rows() {
+		if err != nil || len(places) == comparedRows {
+			break
+		} else if row.Err == nil {
+			places[row.ID] = row.At
+		}
+	}
+	if len(places) == 0 {
+		return nil
+	}
+	stored, err := c.Get(ctx, slices.Sorted(maps.Keys(places))...)
+	for _, p := range stored {
+		if !slices.Equal(p.At, places[p.ID]) {
+			return fmt.Errorf("its rows have no ids but their numbers, and collection %q has another point %q. Nothing was loaded; give the rows ids, use another collection, or pass --replace", c.Name(), p.ID)
+		}
+	}
+	return err
 }
 
 // prepare makes the collection, unless it has a schema already.

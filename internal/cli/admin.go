@@ -149,7 +149,7 @@ func backupCommand() *cobra.Command {
 func (c call) backUpTo(path string) error {
 	if old, err := os.Open(path); err == nil {
 		defer old.Close()
-		if start, _ := io.ReadAll(io.LimitReader(old, int64(len(backup.Magic)))); !strings.HasPrefix(backup.Magic, string(start)) {
+		if start, _ := io.ReadAll(io.LimitReader(old, int64(len(backup.Magic)))); len(start) > 0 && string(start) != backup.Magic {
 			return fmt.Errorf("%s exists and is not a backup; remove it, or choose another name", path)
 		}
 	}

@@ -42,6 +42,9 @@ type Gateway struct {
 	listener *bufconn.Listener
 }
 
+// This option sets a global of its package, so each gateway cannot apply its own.
+func init() { runtime.SetQueryParameterParser(strictParameters{})(nil) }
+
 // New returns a gateway with a budget of so many bytes for bodies.
 func New(budget int64) (g *Gateway, err error) {
 	g = &Gateway{gate: gate.New(budget), listener: bufconn.Listen(256 << 10)}
@@ -53,7 +56,6 @@ func New(budget int64) (g *Gateway, err error) {
 	plain := &strictJSON{runtime.JSONPb{MarshalOptions: protojson.MarshalOptions{UseProtoNames: true, EmitDefaultValues: true}}}
 	g.mux = runtime.NewServeMux(
 		runtime.WithMarshalerOption(runtime.MIMEWildcard, plain), runtime.WithMarshalerOption(eventStream, events{plain}),
-		runtime.SetQueryParameterParser(strictParameters{}),
 		runtime.WithMetadata(func(_ context.Context, r *http.Request) metadata.MD {
 			return metadata.Pairs(LastEventKey, r.Header.Get("Last-Event-ID"))
 		}),

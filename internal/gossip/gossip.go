@@ -62,6 +62,7 @@ type Book struct {
 	// Signal is raised when any card changes.
 	rounds.Signal
 	list    *memberlist.Memberlist
+	address string
 	logger  *slog.Logger
 	stop    context.CancelFunc
 	unheard atomic.Int64 // seeds that are still waited for
@@ -105,6 +106,7 @@ func Start(config Config) (*Book, error) {
 	if b.list, err = fault.Gossip(c); err != nil {
 		return nil, fmt.Errorf("cannot gossip on %s: %w", config.Bind, err)
 	}
+	b.address = b.list.LocalNode().Address() // only now, since each Swear writes to that node
 	var ctx context.Context
 	ctx, b.stop = context.WithCancel(context.Background())
 	if c.Keyring != nil {
@@ -143,7 +145,7 @@ func (b *Book) keepJoining(ctx context.Context, seed string) {
 func (b *Book) Informed() bool { return b.unheard.Load() == 0 }
 
 // Address returns where this member gossips.
-func (b *Book) Address() string { return b.list.LocalNode().Address() }
+func (b *Book) Address() string { return b.address }
 
 // Close stops gossiping, with a word to the others.
 func (b *Book) Close() error {

@@ -16,7 +16,7 @@ import (
 	"github.com/catchment/catchment/spatial"
 )
 
-// Snapshot reads a collection as of one version. It is a query.Hosted.
+// Snapshot reads a collection as of one version.
 type Snapshot struct {
 	State      *catalog.State
 	Collection *catalog.Collection
@@ -30,6 +30,8 @@ type Snapshot struct {
 	client *Client
 	pins   []*Cursor // of each shard, once it is pinned
 }
+
+var _ query.Hosted = (*Snapshot)(nil)
 
 // Snapshot returns a collection of a state.
 func (c *Client) Snapshot(state *catalog.State, collection *catalog.Collection) *Snapshot {
@@ -115,6 +117,11 @@ func DecodeDrift(d *codec.Decoder) spatial.Drift {
 	return spatial.Drift{Terms: [4]float64{d.Float(), d.Float(), d.Float(), d.Float()}, Time: d.Float()}
 }
 
+// questions returns the request of an Ask.
+func (s *Snapshot) questions(i int, asks []shard.Ask) []byte {
+	return shard.EncodeAsks(s.view(i, 32*len(asks)), asks)
+}
+
 // Ask puts questions to a shard.
 func (s *Snapshot) Ask(ctx context.Context, i int, asks []shard.Ask) ([]shard.Answer, error) {
 	var reply []byte
@@ -123,7 +130,7 @@ func (s *Snapshot) Ask(ctx context.Context, i int, asks []shard.Ask) ([]shard.An
 		reply, err = s.client.Pool.Call(ctx, s.pins[i].node, AskPinned, shard.EncodeAsks(Number(s.pins[i].id), asks))
 	} else {
 		var d *codec.Decoder
-		d, _, err = s.read(ctx, s.Collection.Shape.Shards[i], Ask, shard.EncodeAsks(s.view(i, 32*len(asks)), asks))
+		d, _, err = s.read(ctx, s.Collection.Shape.Shards[i], Ask, s.questions(i, asks))
 		reply = d.Rest()
 	}
 	if err != nil {
@@ -144,7 +151,7 @@ func (s *Snapshot) Host(i int) string {
 func (s *Snapshot) AskHost(ctx context.Context, node string, parts []query.Part) (all [][]shard.Answer, err error) {
 	var requests codec.Encoder
 	for _, p := range parts {
-		requests.Bytes(shard.EncodeAsks(s.view(p.Shard, 32*len(p.Asks)), p.Asks))
+		requests.Bytes(s.questions(p.Shard, p.Asks))
 	}
 	replies, err := s.client.Pool.Call(ctx, node, AskSeveral, requests)
 	if status.Code(err) == codes.ResourceExhausted {

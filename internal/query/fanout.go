@@ -57,19 +57,7 @@ func AskOwners(ctx context.Context, shards Shards, asks []shard.Ask) []Reply {
 		return replies
 	}
 	calls := bundle(hosted, parts)
-	Each(len(calls), func(i int) {
-		rest := calls[i].parts
-		if len(rest) > 1 {
-			answers, err := hosted.AskHost(ctx, calls[i].host, rest)
-			for ; len(answers) > 0; answers, rest = answers[1:], rest[1:] {
-				rest[0].fill(replies, answers[0], nil)
-			}
-			for ; err != nil && len(rest) > 0; rest = rest[1:] {
-				rest[0].fill(replies, nil, err)
-			}
-		}
-		askSingly(ctx, shards, rest, replies)
-	})
+	Each(len(calls), func(i int) { calls[i].ask(ctx, hosted, replies) })
 	return replies
 }
 
@@ -120,6 +108,26 @@ type call struct {
 	host  string
 	parts []Part
 	asks  int
+}
+
+// ask makes the call, and then asks singly the parts that it did not get to.
+func (c call) ask(ctx context.Context, shards Hosted, replies []Reply) {
+	if len(c.parts) == 1 {
+		askSingly(ctx, shards, c.parts, replies)
+		return
+	}
+	answered, err := shards.AskHost(ctx, c.host, c.parts)
+	for i, answers := range answered {
+		c.parts[i].fill(replies, answers, nil)
+	}
+	rest := c.parts[len(answered):]
+	if err == nil {
+		askSingly(ctx, shards, rest, replies)
+		return
+	}
+	for _, p := range rest {
+		p.fill(replies, nil, err)
+	}
 }
 
 func bundle(shards Hosted, parts []Part) (calls []call) {

@@ -14,8 +14,8 @@ import (
 	"github.com/catchment/catchment/api"
 	"github.com/catchment/catchment/bench"
 	"github.com/catchment/catchment/client"
-	"github.com/catchment/catchment/internal/dev"
-	"github.com/catchment/catchment/internal/dev/devtest"
+	"github.com/catchment/catchment/internal/cli/dev"
+	"github.com/catchment/catchment/internal/testkit/devtest"
 )
 
 // On a fake clock, a server answers in 1 ms, but once stalls for 2 s.

@@ -18,7 +18,7 @@ import (
 
 	"github.com/HdrHistogram/hdrhistogram-go"
 
-	"github.com/catchment/catchment/internal/rounds"
+	"github.com/catchment/catchment/internal/syncx"
 )
 
 // Load says how hard to push.
@@ -158,7 +158,7 @@ func Drive(ctx context.Context, load Load, newCall func(caller int) Call) (Repor
 			for intended := time.Now(); intended.Before(end) && ctx.Err() == nil; intended = time.Now() {
 				if load.Rate > 0 {
 					intended = begin.Add(time.Duration(float64(started.Add(1)-1) / load.Rate * float64(time.Second)))
-					if !intended.Before(end) || time.Until(intended) > 0 && !rounds.Sleep(ctx, time.Until(intended)) {
+					if !intended.Before(end) || time.Until(intended) > 0 && !syncx.Sleep(ctx, time.Until(intended)) {
 						return
 					}
 				}
@@ -170,13 +170,13 @@ func Drive(ctx context.Context, load Load, newCall func(caller int) Call) (Repor
 			}
 		})
 	}
-	for next := start.Add(time.Second); end.Sub(next) > time.Second/4 && rounds.Sleep(ctx, time.Until(next)); next = next.Add(time.Second) {
+	for next := start.Add(time.Second); end.Sub(next) > time.Second/4 && syncx.Sleep(ctx, time.Until(next)); next = next.Add(time.Second) {
 		if s := r.endSecond(); load.Progress != nil {
 			load.Progress(s)
 		}
 	}
 	callers.Wait()
-	rounds.Sleep(ctx, time.Until(end))
+	syncx.Sleep(ctx, time.Until(end))
 	r.report.Unsent = late.Load() + max(0, int64(load.Rate*min(time.Since(begin), end.Sub(begin)).Seconds())-started.Load())
 	return r.finish(), nil
 }

@@ -8,7 +8,7 @@ import (
 
 	"github.com/catchment/catchment/client"
 	"github.com/catchment/catchment/internal/cities"
-	"github.com/catchment/catchment/internal/points"
+	"github.com/catchment/catchment/internal/encoding/points"
 	"github.com/catchment/catchment/spatial"
 )
 

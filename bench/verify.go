@@ -7,7 +7,7 @@ import (
 	"sync"
 
 	"github.com/catchment/catchment/client"
-	"github.com/catchment/catchment/internal/oracle"
+	"github.com/catchment/catchment/internal/testkit/oracle"
 	"github.com/catchment/catchment/spatial"
 )
 

@@ -9,11 +9,11 @@ import (
 	"strings"
 
 	"github.com/catchment/catchment/api"
-	"github.com/catchment/catchment/internal/catalog"
 	"github.com/catchment/catchment/internal/cluster"
-	"github.com/catchment/catchment/internal/coord"
-	"github.com/catchment/catchment/internal/directory"
-	"github.com/catchment/catchment/internal/member"
+	"github.com/catchment/catchment/internal/cluster/catalog"
+	"github.com/catchment/catchment/internal/cluster/directory"
+	"github.com/catchment/catchment/internal/server/coord"
+	"github.com/catchment/catchment/internal/server/member"
 	"github.com/catchment/catchment/shard"
 	"github.com/catchment/catchment/spatial"
 )

@@ -11,15 +11,15 @@ import (
 
 	"github.com/catchment/catchment/api"
 	"github.com/catchment/catchment/client"
-	"github.com/catchment/catchment/internal/backup"
-	"github.com/catchment/catchment/internal/rounds"
+	"github.com/catchment/catchment/internal/cluster/backup"
+	"github.com/catchment/catchment/internal/syncx"
 	"github.com/catchment/catchment/shard"
 )
 
 // keepBackingUp records each backup as a read of every mover, so the checker
 // asks that it be one state that the history allows.
 func (w *workload) keepBackingUp(ctx context.Context, id int) {
-	for rounds.Sleep(ctx, 200*time.Millisecond) {
+	for syncx.Sleep(ctx, 200*time.Millisecond) {
 		var file bytes.Buffer
 		call := w.history.now()
 		err := w.clients[0].Backup(ctx, &file)

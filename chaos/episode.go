@@ -11,7 +11,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/catchment/catchment/internal/rounds"
+	"github.com/catchment/catchment/internal/syncx"
 )
 
 // episodeLimit ends an episode whose cluster does not recover. That is a failure.
@@ -83,7 +83,7 @@ func (e episode) run(ctx context.Context) (t tally, err error) {
 	defer w.close()
 	n.workload = w
 	for _, s := range steps {
-		if err == nil && rounds.Sleep(ctx, 300*time.Millisecond) {
+		if err == nil && syncx.Sleep(ctx, 300*time.Millisecond) {
 			err = n.inflict(ctx, s)
 		}
 	}

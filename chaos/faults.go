@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"github.com/catchment/catchment/internal/fault"
-	"github.com/catchment/catchment/internal/rounds"
+	"github.com/catchment/catchment/internal/syncx"
 )
 
 // faults returns the faults of any episode.
@@ -42,7 +42,7 @@ func faults() []step {
 		{"reconnect", func(ctx context.Context, n *nemesis) error {
 			for range 10 {
 				n.order(ctx, n.members(), func(o *fault.Orders) { o.Reset = true })
-				rounds.Sleep(ctx, 100*time.Millisecond)
+				syncx.Sleep(ctx, 100*time.Millisecond)
 			}
 			return nil
 		}},
@@ -82,7 +82,7 @@ func (n *nemesis) killOne(ctx context.Context, name string) error {
 	n.kill(name)
 	outage, err := n.workload.awaitService(ctx)
 	n.outages = append(n.outages, outage)
-	rounds.Sleep(ctx, 300*time.Millisecond)
+	syncx.Sleep(ctx, 300*time.Millisecond)
 	return err
 }
 
@@ -100,7 +100,7 @@ func terminate(ctx context.Context, n *nemesis) error {
 func strand(ctx context.Context, n *nemesis) error {
 	side := []string{n.leader(ctx, "catalog"), "c2"}
 	n.part(ctx, side, n.allBut(side...))
-	rounds.Sleep(ctx, 4*time.Second)
+	syncx.Sleep(ctx, 4*time.Second)
 	return nil
 }
 
@@ -129,10 +129,10 @@ func (n *nemesis) stall(ctx context.Context, point fault.Point) error {
 	}
 	leader := n.leader(ctx, kind)
 	n.order(ctx, []string{leader}, func(o *fault.Orders) { o.Stall, o.StallFor = point, 2500*time.Millisecond })
-	rounds.Sleep(ctx, 100*time.Millisecond)
+	syncx.Sleep(ctx, 100*time.Millisecond)
 	n.part(ctx, []string{leader}, n.allBut(leader))
-	rounds.Sleep(ctx, 2*time.Second)
+	syncx.Sleep(ctx, 2*time.Second)
 	n.order(ctx, n.members(), func(o *fault.Orders) { *o = fault.Orders{} })
-	rounds.Sleep(ctx, 600*time.Millisecond)
+	syncx.Sleep(ctx, 600*time.Millisecond)
 	return nil
 }

@@ -26,8 +26,8 @@ import (
 	"github.com/spf13/cobra"
 	"golang.org/x/sync/errgroup"
 
-	"github.com/catchment/catchment/internal/daemon"
-	"github.com/catchment/catchment/internal/procs"
+	"github.com/catchment/catchment/internal/server/daemon"
+	"github.com/catchment/catchment/internal/testkit/procs"
 )
 
 type soak struct {

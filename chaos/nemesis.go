@@ -17,8 +17,8 @@ import (
 
 	"github.com/catchment/catchment/api"
 	"github.com/catchment/catchment/internal/fault"
-	"github.com/catchment/catchment/internal/procs"
-	"github.com/catchment/catchment/internal/rounds"
+	"github.com/catchment/catchment/internal/syncx"
+	"github.com/catchment/catchment/internal/testkit/procs"
 )
 
 // step is a kind of fault. It returns when the fault has lasted long enough, and
@@ -70,7 +70,7 @@ func (n *nemesis) anyNode() string { return n.nodes[n.random.IntN(len(n.nodes))]
 
 // hold lets a fault last: sometimes less than an election takes, and mostly more.
 func (n *nemesis) hold(ctx context.Context) error {
-	rounds.Sleep(ctx, 300*time.Millisecond+time.Duration(n.random.Int64N(int64(2500*time.Millisecond))))
+	syncx.Sleep(ctx, 300*time.Millisecond+time.Duration(n.random.Int64N(int64(2500*time.Millisecond))))
 	return ctx.Err()
 }
 
@@ -110,7 +110,7 @@ func (n *nemesis) order(ctx context.Context, names []string, change func(*fault.
 		body, _ := json.Marshal(o)
 		n.note("%s: %s", name, body)
 		// One that has only just started may not be listening yet.
-		_ = rounds.Poll(ctx, 10*time.Millisecond, func() bool {
+		_ = syncx.Poll(ctx, 10*time.Millisecond, func() bool {
 			_, err := n.Member(name).Request(ctx, http.MethodPost, "/chaos", string(body))
 			return err == nil || !n.Member(name).Running()
 		})
@@ -140,7 +140,7 @@ func (n *nemesis) allBut(names ...string) []string {
 
 // until waits for a condition that must come about.
 func until(ctx context.Context, what string, done func() bool) error {
-	if rounds.Poll(ctx, 20*time.Millisecond, done) != nil {
+	if syncx.Poll(ctx, 20*time.Millisecond, done) != nil {
 		return fmt.Errorf("gave up waiting until %s", what)
 	}
 	return nil

@@ -81,7 +81,7 @@ var plants = []struct {
 	},
 	{
 		name: "a halo updated late", faults: []string{"kill-coordinator", "reconnect"},
-		file: "internal/commit/plan.go", sound: "batch.Route(shape.Map)", buggy: "lateHalos(batch, shape)", more: lateHalos,
+		file: "internal/cluster/commit/plan.go", sound: "batch.Route(shape.Map)", buggy: "lateHalos(batch, shape)", more: lateHalos,
 	},
 	{
 		name: "a read from a deposed leader", faults: []string{"strand-coordinator"},
@@ -89,16 +89,16 @@ var plants = []struct {
 	},
 	{
 		name: "a move that is not atomic", faults: []string{"kill-coordinator"},
-		file: "internal/coord/write.go", sound: "reply.Version, err = ",
+		file: "internal/server/coord/write.go", sound: "reply.Version, err = ",
 		buggy: "_, _ = s.cluster.Snapshot(state, c).Write(ctx, cluster.Writing{ID: id, Points: []spatial.Point{{ID: all[0].ID}}}); reply.Version, err = ",
 	},
 	{
 		name: "a watch that skips a version", faults: []string{"kill-coordinator"},
-		file: "internal/watch/ground.go", sound: "if len(s.touches) == 0 {", buggy: "if len(s.touches) == 0 || at.Version%4 == 0 {",
+		file: "internal/query/watch/ground.go", sound: "if len(s.touches) == 0 {", buggy: "if len(s.touches) == 0 || at.Version%4 == 0 {",
 	},
 	{
 		name: "a retry applied twice", faults: []string{"kill-coordinator", "reconnect"},
-		file: "internal/commit/plan.go", sound: "case w.Directory.Applied(r.key):", buggy: "case false:",
+		file: "internal/cluster/commit/plan.go", sound: "case w.Directory.Applied(r.key):", buggy: "case false:",
 	},
 }
 

@@ -11,7 +11,7 @@ import (
 	"time"
 
 	"github.com/catchment/catchment/client"
-	"github.com/catchment/catchment/internal/rounds"
+	"github.com/catchment/catchment/internal/syncx"
 )
 
 // standing is a query that is both watched and asked. Porcupine checks the strict
@@ -48,7 +48,7 @@ func (s *standing) asked(answer client.Answer) {
 
 // watch replays events until ctx ends. The client goes on at either coordinator by itself.
 func (w *workload) watch(ctx context.Context, s *standing) {
-	for ; ctx.Err() == nil; rounds.Sleep(ctx, 50*time.Millisecond) {
+	for ; ctx.Err() == nil; syncx.Sleep(ctx, 50*time.Millisecond) {
 		var hits []client.Hit
 		var replay []sighting
 		for e, err := range w.clients[0].Collection(collection).Watch(ctx, client.Kind(s.Kind), client.Query{At: s.At, K: s.K}) {

@@ -16,7 +16,7 @@ import (
 
 	"github.com/catchment/catchment/api"
 	"github.com/catchment/catchment/client"
-	"github.com/catchment/catchment/internal/rounds"
+	"github.com/catchment/catchment/internal/syncx"
 )
 
 const (
@@ -86,7 +86,7 @@ func startWorkload(ctx context.Context, e episode, addresses ...string) (*worklo
 		r := rand.New(rand.NewPCG(e.seed, uint64(3+id)))
 		w.running.Go(func() {
 			// An operation under way is left to finish, so that its outcome is known.
-			for rounds.Sleep(going, time.Duration(r.Int64N(int64(20*time.Millisecond)))) {
+			for syncx.Sleep(going, time.Duration(r.Int64N(int64(20*time.Millisecond)))) {
 				if id < writers {
 					w.write(ctx, id, r)
 				} else {

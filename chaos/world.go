@@ -7,7 +7,7 @@ import (
 	"strconv"
 
 	"github.com/catchment/catchment/client"
-	"github.com/catchment/catchment/internal/oracle"
+	"github.com/catchment/catchment/internal/testkit/oracle"
 	"github.com/catchment/catchment/spatial"
 )
 

@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"github.com/catchment/catchment/api"
-	"github.com/catchment/catchment/internal/rounds"
+	"github.com/catchment/catchment/internal/syncx"
 )
 
 // Status returns how the cluster's nodes and Raft groups stand.
@@ -31,7 +31,7 @@ func (c *Client) Decommission(ctx context.Context, node string, options Decommis
 	if err != nil {
 		return err
 	}
-	return rounds.Poll(ctx, 250*time.Millisecond, func() bool {
+	return syncx.Poll(ctx, 250*time.Millisecond, func() bool {
 		s, err := c.Status(ctx)
 		return err == nil && !slices.ContainsFunc(s.GetNodes(), func(n *api.NodeStatus) bool { return n.GetId() == reply.GetId() })
 	})

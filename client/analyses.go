@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/catchment/catchment/api"
-	"github.com/catchment/catchment/internal/wire"
+	"github.com/catchment/catchment/internal/encoding/apiconv"
 )
 
 // GraphQuery is a query to ask from every point of a collection.
@@ -81,7 +81,7 @@ func (c *Collection) Diagram(ctx context.Context, q Query, tolerance float64) (D
 	reply, err := read(ctx, c.client, api.CatchmentClient.Diagram, &api.DiagramRequest{Collection: c.name, Query: query, Tolerance: tolerance})
 	d := Diagram{Tolerance: reply.GetTolerance(), Version: reply.GetVersion()}
 	for _, f := range reply.GetFeatures() {
-		rings, _ := wire.DecodePolygon(f.GetGeometry())
+		rings, _ := apiconv.DecodePolygon(f.GetGeometry())
 		d.Regions = append(d.Regions, Region{f.GetProperties().GetIds(), rings, f.GetProperties().GetAt()})
 	}
 	return d, err

@@ -38,7 +38,7 @@ import (
 
 	"github.com/catchment/catchment/api"
 	"github.com/catchment/catchment/internal/limits"
-	"github.com/catchment/catchment/internal/rounds"
+	"github.com/catchment/catchment/internal/syncx"
 )
 
 // DefaultAddress is where `catchment dev` listens.
@@ -164,7 +164,7 @@ func (c *Client) retry(ctx context.Context, call func(api.CatchmentClient) error
 		}
 		failure := convert(ctx, err)
 		doubted = doubted || failure.doubtful()
-		if !failure.transient() || time.Since(start)+pause > c.retryFor || !rounds.Sleep(ctx, pause/2+rand.N(pause/2)) {
+		if !failure.transient() || time.Since(start)+pause > c.retryFor || !syncx.Sleep(ctx, pause/2+rand.N(pause/2)) {
 			failure.doubted, failure.cause = doubted, cmp.Or(failure.cause, ctx.Err())
 			return failure
 		}

@@ -18,8 +18,8 @@ import (
 	"google.golang.org/grpc/status"
 
 	"github.com/catchment/catchment/client"
-	"github.com/catchment/catchment/internal/dev"
-	"github.com/catchment/catchment/internal/dev/devtest"
+	"github.com/catchment/catchment/internal/cli/dev"
+	"github.com/catchment/catchment/internal/testkit/devtest"
 )
 
 var check = devtest.Check

@@ -12,7 +12,7 @@ import (
 	"google.golang.org/grpc/codes"
 
 	"github.com/catchment/catchment/api"
-	"github.com/catchment/catchment/internal/wire"
+	"github.com/catchment/catchment/internal/encoding/apiconv"
 )
 
 // Metric names a way to measure distance.
@@ -88,7 +88,7 @@ func (c *Client) Create(ctx context.Context, s Schema) (*Collection, error) {
 	request := &api.CreateCollectionRequest{
 		Name: s.Name, Metric: string(s.Metric), Dimensions: narrow(s.Dimensions), MaxShardPoints: narrow(s.MaxShardPoints),
 		MinShards: narrow(s.MinShards), ReverseK: narrow(s.ReverseK), ExpectedPoints: s.ExpectedPoints, RequestId: rand.Text(),
-		Boundary: wire.EncodePolygon(s.Boundary),
+		Boundary: apiconv.EncodePolygon(s.Boundary),
 	}
 	for _, at := range s.Sample {
 		request.Sample = append(request.Sample, &api.Place{At: at})
@@ -119,7 +119,7 @@ func describe(c *api.Collection) Description {
 		Name: c.GetName(), Metric: Metric(c.GetMetric()), Dimensions: int(c.GetDimensions()),
 		MaxShardPoints: int(c.GetMaxShardPoints()), MinShards: int(c.GetMinShards()), ReverseK: int(c.GetReverseK()),
 	}}
-	if rings, _ := wire.DecodePolygon(c.GetBoundary()); len(rings) > 0 {
+	if rings, _ := apiconv.DecodePolygon(c.GetBoundary()); len(rings) > 0 {
 		d.Boundary = rings[0]
 	}
 	for _, s := range c.GetShards() {

@@ -7,7 +7,7 @@ import (
 	"os"
 
 	"github.com/catchment/catchment/client"
-	"github.com/catchment/catchment/internal/dev"
+	"github.com/catchment/catchment/internal/cli/dev"
 )
 
 // startCluster stands in for `catchment dev`, which listens on client.DefaultAddress.

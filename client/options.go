@@ -2,8 +2,8 @@ package client
 
 import (
 	"github.com/catchment/catchment/api"
+	"github.com/catchment/catchment/internal/encoding/apiconv"
 	"github.com/catchment/catchment/internal/limits"
-	"github.com/catchment/catchment/internal/wire"
 )
 
 // Query is a question asked from a place or from a stored point.
@@ -81,7 +81,7 @@ func copyOf(x *float64) *float64 {
 func (q *Query) encode(into *api.Query) error {
 	into.At, into.Id, into.K, into.Explain = q.At, q.ID, narrow(q.K), q.Explain
 	into.Filter, into.Metric, into.Among, into.AmongFilter = q.Filter, string(q.Metric), q.Among, q.AmongFilter
-	into.Time, into.Radius, into.Polygon = copyOf(q.Time), copyOf(q.Radius), wire.EncodePolygon(q.Polygon...)
+	into.Time, into.Radius, into.Polygon = copyOf(q.Time), copyOf(q.Radius), apiconv.EncodePolygon(q.Polygon...)
 	for _, axis := range q.Axes {
 		into.Axes = append(into.Axes, narrow(axis))
 	}

@@ -11,8 +11,8 @@ import (
 	"google.golang.org/protobuf/types/known/structpb"
 
 	"github.com/catchment/catchment/api"
+	"github.com/catchment/catchment/internal/encoding/apiconv"
 	"github.com/catchment/catchment/internal/limits"
-	"github.com/catchment/catchment/internal/wire"
 )
 
 // convoyPoints is the most points of a Put that travels with others.
@@ -51,7 +51,7 @@ func Seconds(t time.Time) float64 { return float64(t.Unix()) + float64(t.Nanosec
 func (p Point) encode() (*api.Point, error) {
 	encoded := &api.Point{Id: p.ID, At: p.At}
 	if m := p.Motion; m != nil {
-		encoded.Motion = &api.Motion{Since: new(m.Since), Terms: wire.EncodeTerms(m.Terms), Speed: m.Speed, Heading: m.Heading}
+		encoded.Motion = &api.Motion{Since: new(m.Since), Terms: apiconv.EncodeTerms(m.Terms), Speed: m.Speed, Heading: m.Heading}
 	}
 	if p.TTL != 0 {
 		encoded.TtlSeconds = new(p.TTL.Seconds())
@@ -77,7 +77,7 @@ func decodeFields(fields *structpb.Struct) map[string]any {
 func decodePoint(p *api.Point) Point {
 	decoded := Point{ID: p.GetId(), At: p.GetAt(), Fields: decodeFields(p.GetFields()), ExpiresAt: p.GetExpiresAt()}
 	if m := p.GetMotion(); m != nil {
-		terms, _ := wire.DecodeTerms(m.GetTerms())
+		terms, _ := apiconv.DecodeTerms(m.GetTerms())
 		decoded.Motion = &Motion{m.GetSince(), terms, m.GetSpeed(), m.GetHeading()}
 	}
 	return decoded

@@ -13,8 +13,8 @@ import (
 
 	"github.com/catchment/catchment/bench"
 	"github.com/catchment/catchment/client"
-	"github.com/catchment/catchment/internal/procs"
-	"github.com/catchment/catchment/internal/rounds"
+	"github.com/catchment/catchment/internal/syncx"
+	"github.com/catchment/catchment/internal/testkit/procs"
 )
 
 var members = []string{"n1", "n2", "n3", "c1"}
@@ -71,7 +71,7 @@ func (c cluster) resident() float64 { return c.stat(24) * float64(os.Getpagesize
 func (c cluster) cores(ctx context.Context, d time.Duration) float64 {
 	const ticks = 100
 	before := c.stat(14, 15)
-	rounds.Sleep(ctx, d)
+	syncx.Sleep(ctx, d)
 	return (c.stat(14, 15) - before) / ticks / d.Seconds()
 }
 
@@ -162,7 +162,7 @@ func (r *run) idle(ctx context.Context) error {
 		if err := cmp.Or(err, c.points.Put(ctx, points...)); err != nil {
 			return err
 		}
-		rounds.Sleep(ctx, 2*r.duration)
+		syncx.Sleep(ctx, 2*r.duration)
 		r.note("catchment cores for 64 idle shards", c.cores(ctx, 2*r.duration))
 		return nil
 	})

@@ -14,7 +14,7 @@ import (
 
 	"github.com/catchment/catchment/bench"
 	"github.com/catchment/catchment/client"
-	"github.com/catchment/catchment/internal/rounds"
+	"github.com/catchment/catchment/internal/syncx"
 )
 
 // scipy builds a tree of unit vectors, asks it about each on every core, and prints the seconds that took.
@@ -96,7 +96,7 @@ func (r *run) watches(ctx context.Context) error {
 				return batch, c.points.Put(ctx, points...)
 			}
 		})
-		rounds.Sleep(ctx, time.Second)
+		syncx.Sleep(ctx, time.Second)
 		mu.Lock()
 		defer mu.Unlock()
 		if err = cmp.Or(r.record("beside 10,000 watches, moves", shape{name: "calls of 100"}, report, err), context.Cause(watching)); err != nil {

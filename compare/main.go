@@ -22,9 +22,9 @@ import (
 
 	"github.com/catchment/catchment/bench"
 	"github.com/catchment/catchment/internal/cities"
-	"github.com/catchment/catchment/internal/daemon"
-	"github.com/catchment/catchment/internal/files"
-	"github.com/catchment/catchment/internal/procs"
+	"github.com/catchment/catchment/internal/dataio/files"
+	"github.com/catchment/catchment/internal/server/daemon"
+	"github.com/catchment/catchment/internal/testkit/procs"
 )
 
 const k = 10

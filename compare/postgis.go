@@ -19,8 +19,8 @@ import (
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgxpool"
 
-	"github.com/catchment/catchment/internal/procs"
-	"github.com/catchment/catchment/internal/rounds"
+	"github.com/catchment/catchment/internal/syncx"
+	"github.com/catchment/catchment/internal/testkit/procs"
 )
 
 const (
@@ -48,7 +48,7 @@ func (r *run) postgis(ctx context.Context) error {
 		return err
 	}
 	defer pool.Close()
-	_ = rounds.Poll(ctx, 100*time.Millisecond, func() bool { return !server.Running() || pool.Ping(ctx) == nil })
+	_ = syncx.Poll(ctx, 100*time.Millisecond, func() bool { return !server.Running() || pool.Ping(ctx) == nil })
 	do := func(sql string) error {
 		_, err := pool.Exec(ctx, sql)
 		return err

@@ -11,8 +11,8 @@ import (
 
 	"github.com/redis/go-redis/v9"
 
-	"github.com/catchment/catchment/internal/procs"
-	"github.com/catchment/catchment/internal/rounds"
+	"github.com/catchment/catchment/internal/syncx"
+	"github.com/catchment/catchment/internal/testkit/procs"
 )
 
 // redis has one copy, synced before each reply. It has no nearest query, so it is
@@ -30,7 +30,7 @@ func (r *run) redis(ctx context.Context) error {
 	}
 	c := redis.NewClient(&redis.Options{Addr: server.Listen, PoolSize: crowd.callers, Protocol: 2, ReadTimeout: time.Minute})
 	defer c.Close()
-	if err := rounds.Poll(ctx, 100*time.Millisecond, func() bool { return !server.Running() || listening(ctx, server.Listen) }); err != nil {
+	if err := syncx.Poll(ctx, 100*time.Millisecond, func() bool { return !server.Running() || listening(ctx, server.Listen) }); err != nil {
 		return err
 	}
 	add := func(ctx context.Context, n int, point func(i int) (int, []float64)) error {

@@ -17,10 +17,10 @@ import (
 	"github.com/catchment/catchment/api"
 	"github.com/catchment/catchment/bench"
 	"github.com/catchment/catchment/client"
-	"github.com/catchment/catchment/internal/catalog"
-	"github.com/catchment/catchment/internal/coord"
-	"github.com/catchment/catchment/internal/member"
-	"github.com/catchment/catchment/internal/rounds"
+	"github.com/catchment/catchment/internal/cluster/catalog"
+	"github.com/catchment/catchment/internal/server/coord"
+	"github.com/catchment/catchment/internal/server/member"
+	"github.com/catchment/catchment/internal/syncx"
 )
 
 // scale measures only what should not grow with the points, for comparing two values of --copies.
@@ -31,7 +31,7 @@ func (r *run) scale(ctx context.Context) error {
 		}
 		c.rest(ctx)
 		err := r.bench(ctx, c, "nearest", batches, bench.Config{})
-		rounds.Sleep(ctx, 10*time.Second) // for the load's history to be let go
+		syncx.Sleep(ctx, 10*time.Second) // for the load's history to be let go
 		r.note("catchment bytes a point a replica, loaded", c.resident()/float64(3*len(r.places)))
 		return err
 	})
@@ -47,7 +47,7 @@ func (r *run) ceiling(ctx context.Context) error {
 			return err
 		}
 		defer inside.Close()
-		if err := rounds.Poll(ctx, 50*time.Millisecond, func() bool { return inside.Ready() == nil }); err != nil {
+		if err := syncx.Poll(ctx, 50*time.Millisecond, func() bool { return inside.Ready() == nil }); err != nil {
 			return err
 		}
 		for _, s := range []shape{alone, crowd, {"512 callers", 512, 1}} {
@@ -70,7 +70,7 @@ func (r *run) await(ctx context.Context, c cluster, what string, start time.Time
 	ctx, cancel := context.WithTimeout(ctx, 2*time.Minute)
 	defer cancel()
 	var replicas []int32
-	err := rounds.Poll(ctx, 200*time.Millisecond, func() bool {
+	err := syncx.Poll(ctx, 200*time.Millisecond, func() bool {
 		s, _ := c.client.Status(ctx)
 		replicas = nil
 		for _, n := range s.GetNodes() {

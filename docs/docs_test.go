@@ -13,7 +13,7 @@ import (
 	"syscall"
 	"testing"
 
-	"github.com/catchment/catchment/internal/dev/devtest"
+	"github.com/catchment/catchment/internal/testkit/devtest"
 )
 
 var (

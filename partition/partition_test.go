@@ -6,7 +6,7 @@ import (
 	"testing"
 
 	"github.com/catchment/catchment/internal/cities"
-	"github.com/catchment/catchment/internal/oracle"
+	"github.com/catchment/catchment/internal/testkit/oracle"
 	"github.com/catchment/catchment/partition"
 	"github.com/catchment/catchment/spatial"
 )

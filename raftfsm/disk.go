@@ -15,7 +15,7 @@ import (
 	"github.com/dgraph-io/badger/v4"
 	"github.com/dgraph-io/badger/v4/options"
 
-	"github.com/catchment/catchment/internal/codec"
+	"github.com/catchment/catchment/internal/encoding/codec"
 	"github.com/catchment/catchment/internal/fault"
 )
 

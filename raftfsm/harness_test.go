@@ -12,7 +12,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/catchment/catchment/internal/rounds"
+	"github.com/catchment/catchment/internal/syncx"
 )
 
 // list is a machine that keeps its entries.
@@ -149,7 +149,7 @@ func (n *network) await(what string, done func() bool) {
 	n.t.Helper()
 	ctx, cancel := context.WithTimeout(n.t.Context(), time.Minute)
 	defer cancel()
-	if rounds.Poll(ctx, 5*time.Millisecond, done) != nil {
+	if syncx.Poll(ctx, 5*time.Millisecond, done) != nil {
 		n.t.Fatal("gave up waiting until", what)
 	}
 }

@@ -12,7 +12,7 @@ import (
 	"syscall"
 
 	"github.com/catchment/catchment/internal/fault"
-	"github.com/catchment/catchment/internal/rounds"
+	"github.com/catchment/catchment/internal/syncx"
 )
 
 // floor is the free space below which no entry is stored. Badger maps its files
@@ -48,7 +48,7 @@ type Host struct {
 
 	mu       sync.Mutex
 	replicas map[ReplicaID]*Replica
-	started  rounds.Signal
+	started  syncx.Signal
 }
 
 // Open opens or creates the store in config.Dir. It starts no replica.
@@ -82,7 +82,7 @@ func Open(config Config) (*Host, error) {
 
 func (h *Host) every(beats int, do func()) {
 	h.work.Go(func() {
-		for rounds.Beat(h.ctx, beats) {
+		for syncx.Beat(h.ctx, beats) {
 			do()
 		}
 	})

@@ -10,7 +10,7 @@ import (
 	"github.com/hashicorp/raft"
 
 	"github.com/catchment/catchment/internal/fault"
-	"github.com/catchment/catchment/internal/rounds"
+	"github.com/catchment/catchment/internal/syncx"
 )
 
 // Reconfigure makes members the group's voters. A newcomer first catches up as a
@@ -57,7 +57,7 @@ func (r *Replica) admit(ctx context.Context, m Member) error {
 	// Two rounds: the second covers what was written during the first.
 	for range 2 {
 		target := r.raft().CommitIndex()
-		err := rounds.Poll(ctx, 10*time.Millisecond, func() bool { return !r.Leading() || r.transport.progress(m).matched >= target })
+		err := syncx.Poll(ctx, 10*time.Millisecond, func() bool { return !r.Leading() || r.transport.progress(m).matched >= target })
 		if err != nil {
 			return fmt.Errorf("node %s has not caught up with group %d: %w", m.Node, r.id.Group, err)
 		}

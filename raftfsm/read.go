@@ -7,7 +7,7 @@ import (
 
 	"github.com/hashicorp/raft"
 
-	"github.com/catchment/catchment/internal/codec"
+	"github.com/catchment/catchment/internal/encoding/codec"
 )
 
 // hedgeAfter is how long a confirmation waits on a bare majority before it asks the other voters.

@@ -8,7 +8,7 @@ import (
 
 	"github.com/hashicorp/raft"
 
-	"github.com/catchment/catchment/internal/codec"
+	"github.com/catchment/catchment/internal/encoding/codec"
 )
 
 // startWait is how long a message waits for its replica. The founders of a group

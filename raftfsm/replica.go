@@ -14,7 +14,7 @@ import (
 	"github.com/hashicorp/go-hclog"
 	"github.com/hashicorp/raft"
 
-	"github.com/catchment/catchment/internal/rounds"
+	"github.com/catchment/catchment/internal/syncx"
 )
 
 // electionTimeout is how long a follower waits for its leader. Raft looks every
@@ -35,9 +35,9 @@ type Replica struct {
 	cancel    context.CancelFunc
 
 	settled  atomic.Uint64 // the last term in which it led with all earlier entries applied
-	barriers rounds.Shared[uint64]
-	confirms rounds.Shared[uint64]
-	changed  rounds.Signal
+	barriers syncx.Shared[uint64]
+	confirms syncx.Shared[uint64]
+	changed  syncx.Signal
 	witness  atomic.Pointer[Member] // the voter that last confirmed soonest
 
 	receiving    sync.Mutex // held while raft handles a message that may change the log

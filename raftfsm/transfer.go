@@ -13,8 +13,8 @@ import (
 
 	"github.com/hashicorp/raft"
 
-	"github.com/catchment/catchment/internal/codec"
-	"github.com/catchment/catchment/internal/rounds"
+	"github.com/catchment/catchment/internal/encoding/codec"
+	"github.com/catchment/catchment/internal/syncx"
 )
 
 const (
@@ -51,7 +51,7 @@ func (t *transport) InstallSnapshot(id raft.ServerID, _ raft.ServerAddress, requ
 		if _, err := io.ReadFull(io.TeeReader(content, sum), part); err != nil {
 			return err
 		}
-		rounds.Sleep(r.ctx, r.host.throttle.delay(len(part)))
+		syncx.Sleep(r.ctx, r.host.throttle.delay(len(part)))
 		e := t.message(snapshotPart, to, len(part))
 		e.Uint(request.Term)
 		e.Uint(uint64(offset))

@@ -10,8 +10,8 @@ import (
 
 	"github.com/hashicorp/raft"
 
-	"github.com/catchment/catchment/internal/codec"
-	"github.com/catchment/catchment/internal/rounds"
+	"github.com/catchment/catchment/internal/encoding/codec"
+	"github.com/catchment/catchment/internal/syncx"
 )
 
 // The kinds of message. The numbers are sent between processes.
@@ -111,7 +111,7 @@ func (t *transport) persist(to raft.ServerID, term uint64, message []byte) (repl
 	r := t.replica
 	for {
 		got, err := t.exchange(memberOf(to), message)
-		if err == nil || !rounds.Sleep(r.ctx, retryInterval) || !r.Leading() || r.raft().CurrentTerm() != term || !r.has(to) {
+		if err == nil || !syncx.Sleep(r.ctx, retryInterval) || !r.Leading() || r.raft().CurrentTerm() != term || !r.has(to) {
 			return got, err
 		}
 	}
@@ -150,7 +150,7 @@ func (t *transport) AppendEntries(id raft.ServerID, _ raft.ServerAddress, reques
 	}
 	var got reply
 	if isHeartbeat(request) {
-		rounds.Beat(t.replica.ctx, 1)
+		syncx.Beat(t.replica.ctx, 1)
 		got, err = t.exchange(to, e)
 		t.knowsOnly(to, got.lastLog)
 	} else {
@@ -181,7 +181,7 @@ func (t *transport) repeats(to Member, request *raft.AppendEntriesRequest) bool 
 		return false
 	}
 	same := len(request.Entries) == 0 && p.matched == request.PrevLogEntry && p.told == request.LeaderCommitIndex
-	if p.repeats++; !same || p.repeats > mostRepeats || time.Since(p.heard) > 2*rounds.BeatInterval {
+	if p.repeats++; !same || p.repeats > mostRepeats || time.Since(p.heard) > 2*syncx.BeatInterval {
 		p.told, p.repeats = min(request.LeaderCommitIndex, request.PrevLogEntry+uint64(len(request.Entries))), 0
 	}
 	t.followers[to] = p

@@ -1,7 +1,7 @@
 package shard
 
 import (
-	"github.com/catchment/catchment/internal/codec"
+	"github.com/catchment/catchment/internal/encoding/codec"
 	"github.com/catchment/catchment/spatial"
 )
 

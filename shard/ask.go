@@ -3,7 +3,7 @@ package shard
 import (
 	"encoding/json"
 
-	"github.com/catchment/catchment/internal/codec"
+	"github.com/catchment/catchment/internal/encoding/codec"
 	"github.com/catchment/catchment/spatial"
 )
 

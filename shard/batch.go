@@ -4,7 +4,7 @@ import (
 	"cmp"
 	"slices"
 
-	"github.com/catchment/catchment/internal/codec"
+	"github.com/catchment/catchment/internal/encoding/codec"
 	"github.com/catchment/catchment/partition"
 	"github.com/catchment/catchment/spatial"
 )

@@ -14,7 +14,7 @@ import (
 	"iter"
 	"sync/atomic"
 
-	"github.com/catchment/catchment/internal/codec"
+	"github.com/catchment/catchment/internal/encoding/codec"
 	"github.com/catchment/catchment/partition"
 	"github.com/catchment/catchment/spatial"
 )

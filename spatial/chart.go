@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"math"
 
-	"github.com/catchment/catchment/internal/arrangement"
+	"github.com/catchment/catchment/internal/geometry/arrangement"
 )
 
 // chart lays a window out about the origin, about 1 across, so that balls are

@@ -7,7 +7,7 @@ import (
 	"math"
 	"slices"
 
-	"github.com/catchment/catchment/internal/arrangement"
+	"github.com/catchment/catchment/internal/geometry/arrangement"
 )
 
 const (

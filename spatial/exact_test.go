@@ -7,7 +7,7 @@ import (
 	"sync"
 	"testing"
 
-	"github.com/catchment/catchment/internal/oracle"
+	"github.com/catchment/catchment/internal/testkit/oracle"
 	"github.com/catchment/catchment/spatial"
 )
 

@@ -8,8 +8,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/catchment/catchment/internal/oracle"
-	"github.com/catchment/catchment/internal/polygon"
+	"github.com/catchment/catchment/internal/geometry/polygon"
+	"github.com/catchment/catchment/internal/testkit/oracle"
 	"github.com/catchment/catchment/spatial"
 )
 

@@ -8,7 +8,7 @@ import (
 	"slices"
 	"sync"
 
-	"github.com/catchment/catchment/internal/polygon"
+	"github.com/catchment/catchment/internal/geometry/polygon"
 )
 
 // MaxCorners is the most that a polygon, or the boundary of a Geodesic space, can have.

@@ -3,7 +3,7 @@ package spatial
 import (
 	"math"
 
-	"github.com/catchment/catchment/internal/polygon"
+	"github.com/catchment/catchment/internal/geometry/polygon"
 )
 
 // norm is a way to make one rank of the differences on each axis.

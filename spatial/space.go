@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"math"
 
-	"github.com/catchment/catchment/internal/polygon"
+	"github.com/catchment/catchment/internal/geometry/polygon"
 )
 
 // Metric names a way to measure distance.

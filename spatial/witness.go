@@ -1,6 +1,6 @@
 package spatial
 
-import "github.com/catchment/catchment/internal/polygon"
+import "github.com/catchment/catchment/internal/geometry/polygon"
 
 // filterAndVerify answers a reverse query with nothing precomputed.
 //

@@ -3,7 +3,7 @@ package main
 
 import (
 	"github.com/catchment/catchment/internal/cli"
-	"github.com/catchment/catchment/internal/daemon"
+	"github.com/catchment/catchment/internal/server/daemon"
 )
 
 func main() { daemon.Main(cli.Command()) }

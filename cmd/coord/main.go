@@ -2,8 +2,8 @@
 package main
 
 import (
-	"github.com/catchment/catchment/internal/coord"
-	"github.com/catchment/catchment/internal/daemon"
+	"github.com/catchment/catchment/internal/server/coord"
+	"github.com/catchment/catchment/internal/server/daemon"
 )
 
 func main() {

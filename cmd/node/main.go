@@ -2,8 +2,8 @@
 package main
 
 import (
-	"github.com/catchment/catchment/internal/daemon"
-	"github.com/catchment/catchment/internal/node"
+	"github.com/catchment/catchment/internal/server/daemon"
+	"github.com/catchment/catchment/internal/server/node"
 )
 
 func main() {

@@ -20,7 +20,7 @@ import (
 	"time"
 
 	"github.com/catchment/catchment/client"
-	"github.com/catchment/catchment/internal/dev"
+	"github.com/catchment/catchment/internal/cli/dev"
 )
 
 const taxis = 600

@@ -26,7 +26,7 @@ import (
 	strict "sigs.k8s.io/json"
 	"sigs.k8s.io/yaml"
 
-	"github.com/catchment/catchment/internal/dev/devtest"
+	"github.com/catchment/catchment/internal/testkit/devtest"
 )
 
 const release, namespace = "db", "maps"

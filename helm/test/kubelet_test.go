@@ -20,7 +20,7 @@ import (
 
 	core "k8s.io/api/core/v1"
 
-	"github.com/catchment/catchment/internal/rounds"
+	"github.com/catchment/catchment/internal/syncx"
 )
 
 // kubelet runs rendered pods as containers, on a network of its own that has no way out.
@@ -187,7 +187,7 @@ func (k *kubelet) stop(name string) {
 	p.terminating = true
 	k.mu.Unlock()
 	if hooks := p.Spec.Containers[0].Lifecycle; hooks != nil {
-		rounds.Sleep(k.t.Context(), time.Duration(hooks.PreStop.Sleep.Seconds)*time.Second)
+		syncx.Sleep(k.t.Context(), time.Duration(hooks.PreStop.Sleep.Seconds)*time.Second)
 	}
 	must(k.t, "docker", "stop", "--timeout", fmt.Sprint(*p.Spec.TerminationGracePeriodSeconds), k.container(name))
 	if code := must(k.t, "docker", "inspect", "--format", "{{.State.ExitCode}}", k.container(name)); code != "0\n" {
@@ -223,7 +223,7 @@ func (k *kubelet) until(what string, done func() bool) {
 	k.t.Helper()
 	ctx, cancel := context.WithTimeout(k.t.Context(), 2*time.Minute)
 	defer cancel()
-	if rounds.Poll(ctx, 200*time.Millisecond, done) != nil {
+	if syncx.Poll(ctx, 200*time.Millisecond, done) != nil {
 		k.t.Fatalf("gave up waiting until %s", what)
 	}
 }

@@ -19,8 +19,8 @@ import (
 
 	"github.com/catchment/catchment/api"
 	"github.com/catchment/catchment/client"
-	"github.com/catchment/catchment/internal/oracle"
-	"github.com/catchment/catchment/internal/rounds"
+	"github.com/catchment/catchment/internal/syncx"
+	"github.com/catchment/catchment/internal/testkit/oracle"
 	"github.com/catchment/catchment/spatial"
 )
 
@@ -61,7 +61,7 @@ func keepWriting(t *testing.T, c *client.Client) (checked *atomic.Int64) {
 	var running sync.WaitGroup
 	t.Cleanup(running.Wait)
 	running.Go(func() {
-		for ; rounds.Sleep(ctx, 20*time.Millisecond); checked.Add(1) {
+		for ; syncx.Sleep(ctx, 20*time.Millisecond); checked.Add(1) {
 			if err := round(); err != nil && ctx.Err() == nil {
 				t.Errorf("the client: %v", err)
 				return

@@ -17,7 +17,7 @@ import (
 
 	"github.com/catchment/catchment/api"
 	"github.com/catchment/catchment/client"
-	"github.com/catchment/catchment/internal/backup"
+	"github.com/catchment/catchment/internal/cluster/backup"
 )
 
 func statusCommand() *cobra.Command {

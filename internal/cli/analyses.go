@@ -11,7 +11,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/catchment/catchment/client"
-	"github.com/catchment/catchment/internal/files"
+	"github.com/catchment/catchment/internal/dataio/files"
 )
 
 func graphCommand() *cobra.Command {

@@ -14,7 +14,7 @@ import (
 	"google.golang.org/grpc/status"
 
 	"github.com/catchment/catchment/client"
-	"github.com/catchment/catchment/internal/daemon"
+	"github.com/catchment/catchment/internal/server/daemon"
 )
 
 const (

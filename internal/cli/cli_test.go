@@ -11,8 +11,8 @@ import (
 
 	"github.com/catchment/catchment/client"
 	"github.com/catchment/catchment/internal/cli"
-	"github.com/catchment/catchment/internal/dev"
-	"github.com/catchment/catchment/internal/dev/devtest"
+	"github.com/catchment/catchment/internal/cli/dev"
+	"github.com/catchment/catchment/internal/testkit/devtest"
 )
 
 func run(t *testing.T, stdin string, args ...string) (stdout, stderr string, err error) {

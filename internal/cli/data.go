@@ -12,8 +12,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/catchment/catchment/client"
-	"github.com/catchment/catchment/internal/files"
-	"github.com/catchment/catchment/internal/load"
+	"github.com/catchment/catchment/internal/dataio/files"
+	"github.com/catchment/catchment/internal/dataio/load"
 )
 
 func loadCommand() *cobra.Command {

@@ -16,8 +16,8 @@ import (
 
 	"github.com/catchment/catchment/client"
 	"github.com/catchment/catchment/internal/cities"
-	"github.com/catchment/catchment/internal/dev"
-	"github.com/catchment/catchment/internal/load"
+	"github.com/catchment/catchment/internal/cli/dev"
+	"github.com/catchment/catchment/internal/dataio/load"
 )
 
 const demoShards = 6

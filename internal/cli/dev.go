@@ -12,9 +12,9 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/catchment/catchment/client"
-	"github.com/catchment/catchment/internal/daemon"
-	"github.com/catchment/catchment/internal/dev"
-	"github.com/catchment/catchment/internal/rounds"
+	"github.com/catchment/catchment/internal/cli/dev"
+	"github.com/catchment/catchment/internal/server/daemon"
+	"github.com/catchment/catchment/internal/syncx"
 )
 
 const defaultHTTP = "127.0.0.1:7701"
@@ -69,7 +69,7 @@ func serve(ctx context.Context, w io.Writer, c *dev.Cluster) (err error) {
 		scheme = "https"
 	}
 	fmt.Fprintf(w, "Serving the console and HTTP at %s://%s, and gRPC on %s. Ctrl-C stops it.\n", scheme, c.HTTPAddress(), c.Address())
-	_ = rounds.Poll(ctx, 100*time.Millisecond, func() bool {
+	_ = syncx.Poll(ctx, 100*time.Millisecond, func() bool {
 		err = c.Err()
 		return err != nil
 	})

@@ -13,7 +13,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/catchment/catchment/client"
-	"github.com/catchment/catchment/internal/wire"
+	"github.com/catchment/catchment/internal/encoding/apiconv"
 )
 
 // The flags of a query, in the groups that commands take.
@@ -110,5 +110,5 @@ func readPolygon(path string) ([]client.Ring, error) {
 	if err != nil {
 		return nil, err
 	}
-	return wire.ParsePolygon(text)
+	return apiconv.ParsePolygon(text)
 }

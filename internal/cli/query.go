@@ -10,7 +10,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/catchment/catchment/client"
-	"github.com/catchment/catchment/internal/files"
+	"github.com/catchment/catchment/internal/dataio/files"
 )
 
 func nearestCommand() *cobra.Command {

@@ -14,7 +14,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/catchment/catchment/client"
-	"github.com/catchment/catchment/internal/trust"
+	"github.com/catchment/catchment/internal/transport/auth"
 )
 
 func secretsCommand() *cobra.Command {
@@ -24,11 +24,11 @@ func secretsCommand() *cobra.Command {
 		Long:    "Fills a folder for the --secrets flag of nodes and coordinators. Run again, it renews the two certificates and keeps the rest.",
 		Example: "  catchment secrets /etc/catchment --host db.example.com",
 		RunE: func(command *cobra.Command, args []string) error {
-			if err := trust.Generate(args[0], hosts); err != nil {
+			if err := auth.Generate(args[0], hosts); err != nil {
 				return err
 			}
 			fmt.Fprintf(command.ErrOrStderr(), "Give members --secrets %s, and clients --tls-ca %s --token-file %s\n",
-				args[0], filepath.Join(args[0], trust.ClientCA), filepath.Join(args[0], trust.AdminToken))
+				args[0], filepath.Join(args[0], auth.ClientCA), filepath.Join(args[0], auth.AdminToken))
 			return nil
 		},
 	}
@@ -73,7 +73,7 @@ func (s *security) options(addresses []string) (options []client.Option, err err
 		return nil, errors.New("a token is one word of ASCII")
 	case s.tls || s.authority != "" || s.serverName != "":
 		options = append(options, client.WithTLS(config))
-	case s.token != "" && slices.ContainsFunc(addresses, func(address string) bool { return !trust.Loopback(address) }):
+	case s.token != "" && slices.ContainsFunc(addresses, func(address string) bool { return !auth.Loopback(address) }):
 		return nil, errors.New("the token would cross the network in the clear; pass --tls-ca or --tls")
 	}
 	return append(options, client.WithToken(s.token)), nil

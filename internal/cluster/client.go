@@ -14,11 +14,11 @@ import (
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
-	"github.com/catchment/catchment/internal/catalog"
-	"github.com/catchment/catchment/internal/codec"
-	"github.com/catchment/catchment/internal/gossip"
-	"github.com/catchment/catchment/internal/link"
-	"github.com/catchment/catchment/internal/rounds"
+	"github.com/catchment/catchment/internal/cluster/catalog"
+	"github.com/catchment/catchment/internal/encoding/codec"
+	"github.com/catchment/catchment/internal/syncx"
+	"github.com/catchment/catchment/internal/transport/gossip"
+	"github.com/catchment/catchment/internal/transport/rpc"
 )
 
 // Patience is how long a call looks for a replica that will serve it. It outlasts an election.
@@ -30,7 +30,7 @@ const History = 15 * time.Second
 // Client is one member's way to the others.
 type Client struct {
 	Book *gossip.Book
-	Pool *link.Pool
+	Pool *rpc.Pool
 
 	ctx     context.Context
 	close   context.CancelFunc
@@ -39,13 +39,13 @@ type Client struct {
 	down    sync.Map // the groups that reads have waited for in vain, and now try only once
 
 	state              atomic.Pointer[catalog.State]
-	changed            rounds.Signal
-	currents           rounds.Shared[uint64]
+	changed            syncx.Signal
+	currents           syncx.Shared[uint64]
 	confirmed, reached atomic.Pointer[confirmation] // the last, and an earlier one that the mirror has reached
 }
 
 // NewClient returns a client whose mirror is empty until Mirror runs.
-func NewClient(book *gossip.Book, pool *link.Pool, logger *slog.Logger) *Client {
+func NewClient(book *gossip.Book, pool *rpc.Pool, logger *slog.Logger) *Client {
 	c := &Client{Book: book, Pool: pool, logger: logger}
 	c.ctx, c.close = context.WithCancel(context.Background())
 	c.state.Store(&catalog.State{})
@@ -112,14 +112,14 @@ func (c *Client) candidates(group uint64) (nodes []string) {
 // Call makes a call to whichever replica of a group will serve it, following
 // redirects. It gives up when calls have failed for patience. The call may run
 // more than once.
-func (c *Client) Call(ctx context.Context, group uint64, m link.Method, request []byte, patience time.Duration) ([]byte, error) {
+func (c *Client) Call(ctx context.Context, group uint64, m rpc.Method, request []byte, patience time.Duration) ([]byte, error) {
 	reply, _, err := c.route(ctx, group, m, request, patience)
 	return reply, err
 }
 
-func (c *Client) route(ctx context.Context, group uint64, m link.Method, request []byte, patience time.Duration) (reply []byte, node string, err error) {
+func (c *Client) route(ctx context.Context, group uint64, m rpc.Method, request []byte, patience time.Duration) (reply []byte, node string, err error) {
 	var deadline time.Time
-	if _, down := c.down.Load(group); down && m.Lane == link.Query {
+	if _, down := c.down.Load(group); down && m.Lane == rpc.Query {
 		deadline = time.Now()
 	}
 	for pause := time.Millisecond; ; pause = min(2*pause, 50*time.Millisecond) {
@@ -133,19 +133,19 @@ func (c *Client) route(ctx context.Context, group uint64, m link.Method, request
 			deadline = time.Now().Add(patience)
 		}
 		if !time.Now().Before(deadline) {
-			if m.Lane == link.Query {
+			if m.Lane == rpc.Query {
 				c.down.Store(group, true)
 			}
 			return nil, "", err
 		}
-		if !rounds.Sleep(ctx, pause) {
+		if !syncx.Sleep(ctx, pause) {
 			return nil, "", err
 		}
 	}
 }
 
 // tryEach asks each node at most once, the likeliest first.
-func (c *Client) tryEach(ctx context.Context, group uint64, m link.Method, request []byte) ([]byte, string, error) {
+func (c *Client) tryEach(ctx context.Context, group uint64, m rpc.Method, request []byte) ([]byte, string, error) {
 	known := c.Leader(group)
 	var tried, reasons []string
 	untried := func(node string) bool { return node != "" && !slices.Contains(tried, node) }
@@ -159,7 +159,7 @@ func (c *Client) tryEach(ctx context.Context, group uint64, m link.Method, reque
 			node = candidates[i]
 		}
 		reply, err := c.Pool.Call(ctx, node, m, request)
-		redirect, redirected := errors.AsType[*link.RedirectError](err)
+		redirect, redirected := errors.AsType[*rpc.RedirectError](err)
 		if !redirected {
 			if err == nil && node != known {
 				c.leaders.Store(group, node)

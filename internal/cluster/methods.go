@@ -16,65 +16,65 @@ import (
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
-	"github.com/catchment/catchment/internal/catalog"
-	"github.com/catchment/catchment/internal/link"
+	"github.com/catchment/catchment/internal/cluster/catalog"
+	"github.com/catchment/catchment/internal/transport/rpc"
 )
 
 // The calls that a node serves. A number is never given another meaning.
 var (
-	RaftUrgent = link.Method{Number: 1, Lane: link.Control}
-	RaftBulk   = link.Method{Number: 2, Lane: link.Bulk}
+	RaftUrgent = rpc.Method{Number: 1, Lane: rpc.Control}
+	RaftBulk   = rpc.Method{Number: 2, Lane: rpc.Bulk}
 
 	// Propose takes a record's JSON to the catalog's leader, and returns its version.
-	Propose = link.Method{Number: 3, Lane: link.Control}
+	Propose = rpc.Method{Number: 3, Lane: rpc.Control}
 	// Current returns a version that was the catalog's latest at some moment of the call.
-	Current = link.Method{Number: 4, Lane: link.Control}
+	Current = rpc.Method{Number: 4, Lane: rpc.Control}
 	// Follow takes a version, waits a while for a later one, and returns a feed.
-	Follow = link.Method{Number: 5, Lane: link.Control}
+	Follow = rpc.Method{Number: 5, Lane: rpc.Control}
 
 	// Stage takes a Target and a ledger entry, and returns once the group has committed it.
-	Stage = link.Method{Number: 6, Lane: link.Bulk}
+	Stage = rpc.Method{Number: 6, Lane: rpc.Bulk}
 	// Write takes a Target, a key, a version or 0, and a batch to a directory's leader, and returns a version.
-	Write = link.Method{Number: 7, Lane: link.Bulk}
+	Write = rpc.Method{Number: 7, Lane: rpc.Bulk}
 	// Probe takes a Target, and returns once a leader with a quorum has revealed its Need.
-	Probe = link.Method{Number: 8, Lane: link.Control}
+	Probe = rpc.Method{Number: 8, Lane: rpc.Control}
 
 	// Ask takes a Target, a shape, a spread and questions for a shard.
-	Ask = link.Method{Number: 9, Lane: link.Query}
+	Ask = rpc.Method{Number: 9, Lane: rpc.Query}
 	// Locate takes a Target and ids, and returns their places.
-	Locate = link.Method{Number: 10, Lane: link.Query}
+	Locate = rpc.Method{Number: 10, Lane: rpc.Query}
 	// OpenScan takes a Target, a shape and a Part, and returns a cursor.
-	OpenScan = link.Method{Number: 11, Lane: link.Query}
+	OpenScan = rpc.Method{Number: 11, Lane: rpc.Query}
 	// NextPage takes a cursor, and returns its next page, which is empty at the end.
-	NextPage = link.Method{Number: 12, Lane: link.Bulk}
+	NextPage = rpc.Method{Number: 12, Lane: rpc.Bulk}
 
 	// Pin takes what Ask does, with no questions, and returns a cursor that keeps that view.
-	Pin = link.Method{Number: 16, Lane: link.Query}
+	Pin = rpc.Method{Number: 16, Lane: rpc.Query}
 	// AskPinned takes such a cursor, and questions.
-	AskPinned = link.Method{Number: 17, Lane: link.Query}
+	AskPinned = rpc.Method{Number: 17, Lane: rpc.Query}
 	// Unpin closes a cursor.
-	Unpin = link.Method{Number: 18, Lane: link.Query}
+	Unpin = rpc.Method{Number: 18, Lane: rpc.Query}
 	// Touches takes a directory's Target and an earlier version, and returns the places written between them.
-	Touches = link.Method{Number: 19, Lane: link.Query}
+	Touches = rpc.Method{Number: 19, Lane: rpc.Query}
 	// Review takes what Pin does and the time, and returns a shard's outlook and the batch that is due.
-	Review = link.Method{Number: 20, Lane: link.Query}
+	Review = rpc.Method{Number: 20, Lane: rpc.Query}
 	// AskSeveral takes the requests of several Asks, and returns the replies to the first few.
-	AskSeveral = link.Method{Number: 21, Lane: link.Query}
+	AskSeveral = rpc.Method{Number: 21, Lane: rpc.Query}
 
 	// Inspect returns how a node's replicas stand.
-	Inspect = Call[struct{}, Report]{Number: 13, Lane: link.Control}
+	Inspect = Call[struct{}, Report]{Number: 13, Lane: rpc.Control}
 	// Reconfigure has a group's leader carry out a move.
-	Reconfigure = Call[Target, struct{}]{Number: 14, Lane: link.Control}
+	Reconfigure = Call[Target, struct{}]{Number: 14, Lane: rpc.Control}
 	// HandOver has a group's leader pass on the lead.
-	HandOver = Call[Succession, struct{}]{Number: 15, Lane: link.Control}
+	HandOver = Call[Succession, struct{}]{Number: 15, Lane: rpc.Control}
 )
 
 // Call is a method that is rare enough for JSON.
-type Call[Request, Reply any] link.Method
+type Call[Request, Reply any] rpc.Method
 
 // Serve sets the handler of the call.
-func (c Call[Request, Reply]) Serve(s *link.Server, handle func(context.Context, Request) (Reply, error)) {
-	s.Handle(link.Method(c), func(ctx context.Context, data []byte) ([]byte, error) {
+func (c Call[Request, Reply]) Serve(s *rpc.Server, handle func(context.Context, Request) (Reply, error)) {
+	s.Handle(rpc.Method(c), func(ctx context.Context, data []byte) ([]byte, error) {
 		var request Request
 		if err := json.Unmarshal(data, &request); err != nil {
 			return nil, status.Error(codes.InvalidArgument, err.Error())
@@ -91,7 +91,7 @@ func (c Call[Request, Reply]) Serve(s *link.Server, handle func(context.Context,
 func (c Call[Request, Reply]) On(ctx context.Context, client *Client, node string, request Request) (reply Reply, err error) {
 	data, err := json.Marshal(request)
 	if err == nil {
-		data, err = client.Pool.Call(ctx, node, link.Method(c), data)
+		data, err = client.Pool.Call(ctx, node, rpc.Method(c), data)
 	}
 	if err == nil {
 		err = json.Unmarshal(data, &reply)

@@ -8,10 +8,10 @@ import (
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
-	"github.com/catchment/catchment/internal/catalog"
-	"github.com/catchment/catchment/internal/codec"
-	"github.com/catchment/catchment/internal/link"
-	"github.com/catchment/catchment/internal/rounds"
+	"github.com/catchment/catchment/internal/cluster/catalog"
+	"github.com/catchment/catchment/internal/encoding/codec"
+	"github.com/catchment/catchment/internal/syncx"
+	"github.com/catchment/catchment/internal/transport/rpc"
 )
 
 // confirmation says that a version was the latest at some moment after a time.
@@ -43,13 +43,13 @@ func (c *Client) Mirror() {
 		state := c.Latest()
 		feed, err := c.Call(c.ctx, catalog.GroupID, Follow, Number(state.Version), Patience)
 		if err != nil {
-			rounds.Sleep(c.ctx, 10*time.Millisecond)
+			syncx.Sleep(c.ctx, 10*time.Millisecond)
 			continue
 		}
 		next, err := state.Advance(feed)
 		if err != nil {
 			c.logger.Error("cannot follow the catalog", "error", err)
-			rounds.Sleep(c.ctx, Patience)
+			syncx.Sleep(c.ctx, Patience)
 		} else if next.Version > state.Version {
 			c.state.Store(next)
 			c.changed.Raise()
@@ -143,6 +143,6 @@ func (c *Client) Propose(ctx context.Context, record catalog.Record) (*catalog.S
 
 // Transient reports whether an error may pass if the work is planned afresh.
 func Transient(err error) bool {
-	code := link.Status(err).Code()
+	code := rpc.Status(err).Code()
 	return code == codes.Unavailable || code == codes.Aborted
 }

@@ -8,10 +8,9 @@ import (
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
-	"github.com/catchment/catchment/internal/catalog"
-	"github.com/catchment/catchment/internal/directory"
-	"github.com/catchment/catchment/internal/query"
-	"github.com/catchment/catchment/internal/rounds"
+	"github.com/catchment/catchment/internal/cluster/catalog"
+	"github.com/catchment/catchment/internal/cluster/directory"
+	"github.com/catchment/catchment/internal/syncx"
 )
 
 // CursorLife is how long a node keeps a cursor that is not read.
@@ -53,7 +52,7 @@ func (s *Snapshot) Touches(ctx context.Context, from, to uint64) (touches []dire
 			past.Version = min(to, shape.Retired)
 		}
 		parts := make([][]directory.Touch, len(shape.Directory))
-		if err := query.Try(len(parts), func(i int) error {
+		if err := syncx.TryEach(len(parts), func(i int) error {
 			e := past.target(shape.Directory[i].Group).Message(8)
 			e.Uint(from)
 			d, _, err := past.read(ctx, shape.Directory[i].Group, Touches, e)
@@ -74,7 +73,7 @@ func (s *Snapshot) Touches(ctx context.Context, from, to uint64) (touches []dire
 func (s *Snapshot) Pinned(ctx context.Context) (*Snapshot, error) {
 	pinned := *s
 	pinned.pins = make([]*Cursor, s.Map().Shards())
-	err := query.Try(len(pinned.pins), func(i int) error {
+	err := syncx.TryEach(len(pinned.pins), func(i int) error {
 		d, node, err := s.read(ctx, s.Collection.Shape.Shards[i], Pin, s.view(i, 0))
 		if err == nil {
 			pinned.pins[i] = &Cursor{s.client, node, d.Uint()}
@@ -82,8 +81,8 @@ func (s *Snapshot) Pinned(ctx context.Context) (*Snapshot, error) {
 		return err
 	})
 	go func() {
-		for rounds.Sleep(ctx, CursorLife/4) && err == nil {
-			query.Each(len(pinned.pins), func(i int) { _, _ = pinned.Ask(ctx, i, nil) })
+		for syncx.Sleep(ctx, CursorLife/4) && err == nil {
+			syncx.ForEach(len(pinned.pins), func(i int) { _, _ = pinned.Ask(ctx, i, nil) })
 		}
 		for _, c := range pinned.pins {
 			if c != nil { // if this fails, it expires

@@ -4,7 +4,7 @@ import (
 	"context"
 	"slices"
 
-	"github.com/catchment/catchment/internal/query"
+	"github.com/catchment/catchment/internal/syncx"
 )
 
 // Part says what a scan of a shard returns.
@@ -50,7 +50,7 @@ func (s *Snapshot) Scan(ctx context.Context, group uint64, part Part) (*Cursor, 
 // ScanShards opens a cursor on each shard.
 func (s *Snapshot) ScanShards(ctx context.Context, part Part) ([]*Cursor, error) {
 	cursors := make([]*Cursor, s.Map().Shards())
-	return cursors, query.Try(len(cursors), func(i int) (err error) {
+	return cursors, syncx.TryEach(len(cursors), func(i int) (err error) {
 		cursors[i], err = s.Scan(ctx, s.Collection.Shape.Shards[i], part)
 		return err
 	})

@@ -7,10 +7,11 @@ import (
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
-	"github.com/catchment/catchment/internal/catalog"
-	"github.com/catchment/catchment/internal/codec"
-	"github.com/catchment/catchment/internal/link"
-	"github.com/catchment/catchment/internal/query"
+	"github.com/catchment/catchment/internal/cluster/catalog"
+	"github.com/catchment/catchment/internal/cluster/fanout"
+	"github.com/catchment/catchment/internal/encoding/codec"
+	"github.com/catchment/catchment/internal/syncx"
+	"github.com/catchment/catchment/internal/transport/rpc"
 	"github.com/catchment/catchment/partition"
 	"github.com/catchment/catchment/shard"
 	"github.com/catchment/catchment/spatial"
@@ -31,7 +32,7 @@ type Snapshot struct {
 	pins   []*Cursor // of each shard, once it is pinned
 }
 
-var _ query.Hosted = (*Snapshot)(nil)
+var _ fanout.Hosted = (*Snapshot)(nil)
 
 // Snapshot returns a collection of a state.
 func (c *Client) Snapshot(state *catalog.State, collection *catalog.Collection) *Snapshot {
@@ -56,7 +57,7 @@ func (s *Snapshot) target(group uint64) Target {
 
 // read calls any replica that has caught up. Its reply starts with the leader, if
 // that is another node, which hears of commits soonest and so is asked next time.
-func (s *Snapshot) read(ctx context.Context, group uint64, m link.Method, request []byte) (*codec.Decoder, string, error) {
+func (s *Snapshot) read(ctx context.Context, group uint64, m rpc.Method, request []byte) (*codec.Decoder, string, error) {
 	var reply []byte
 	var err error
 	node := s.Node
@@ -148,7 +149,7 @@ func (s *Snapshot) Host(i int) string {
 }
 
 // AskHost puts questions to several of a node's shards in one call. It returns the answers of the first few.
-func (s *Snapshot) AskHost(ctx context.Context, node string, parts []query.Part) (all [][]shard.Answer, err error) {
+func (s *Snapshot) AskHost(ctx context.Context, node string, parts []fanout.Part) (all [][]shard.Answer, err error) {
 	var requests codec.Encoder
 	for _, p := range parts {
 		requests.Bytes(s.questions(p.Shard, p.Asks))
@@ -195,7 +196,7 @@ func (s *Snapshot) Locate(ctx context.Context, ids []string) ([][]float64, error
 		positions[r] = append(positions[r], i)
 	}
 	places := make([][]float64, len(ids))
-	return places, query.Try(len(positions), func(r int) error {
+	return places, syncx.TryEach(len(positions), func(r int) error {
 		if len(positions[r]) == 0 {
 			return nil
 		}
@@ -227,7 +228,7 @@ func (s *Snapshot) Find(ctx context.Context, ids []string) ([]spatial.Point, err
 			asks = append(asks, shard.Ask{Kind: shard.Find, At: at, ID: ids[i]})
 		}
 	}
-	found, replies := make([]spatial.Point, len(ids)), query.AskOwners(ctx, s, asks)
+	found, replies := make([]spatial.Point, len(ids)), fanout.AskOwners(ctx, s, asks)
 	for i, at := range places {
 		switch {
 		case at == nil:
@@ -245,7 +246,7 @@ func (s *Snapshot) Find(ctx context.Context, ids []string) ([]spatial.Point, err
 // Census returns, for each shard, the answer that counts its own and its halo points.
 func (s *Snapshot) Census(ctx context.Context) ([]shard.Answer, error) {
 	counts := make([]shard.Answer, s.Map().Shards())
-	return counts, query.Try(len(counts), func(i int) error {
+	return counts, syncx.TryEach(len(counts), func(i int) error {
 		answers, err := s.Ask(ctx, i, []shard.Ask{{Kind: shard.Census}})
 		if err == nil {
 			counts[i] = answers[0]

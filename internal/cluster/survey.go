@@ -7,7 +7,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/catchment/catchment/internal/catalog"
+	"github.com/catchment/catchment/internal/cluster/catalog"
 )
 
 // Report is how a node stands.

@@ -6,11 +6,11 @@ import (
 	"slices"
 	"time"
 
-	"github.com/catchment/catchment/internal/catalog"
-	"github.com/catchment/catchment/internal/codec"
-	"github.com/catchment/catchment/internal/directory"
-	"github.com/catchment/catchment/internal/points"
-	"github.com/catchment/catchment/internal/query"
+	"github.com/catchment/catchment/internal/cluster/catalog"
+	"github.com/catchment/catchment/internal/cluster/directory"
+	"github.com/catchment/catchment/internal/encoding/codec"
+	"github.com/catchment/catchment/internal/encoding/points"
+	"github.com/catchment/catchment/internal/syncx"
 	"github.com/catchment/catchment/shard"
 	"github.com/catchment/catchment/spatial"
 )
@@ -51,7 +51,7 @@ func (s *Snapshot) Write(ctx context.Context, w Writing) (uint64, error) {
 	}
 	versions := make([]uint64, len(parts)+1)
 	versions[len(parts)] = s.State.Version
-	err := query.Try(len(parts), func(i int) (err error) {
+	err := syncx.TryEach(len(parts), func(i int) (err error) {
 		p := parts[i]
 		e := TargetOf(s.State, p.group).Message(32 + p.batch.Size())
 		e.Bytes(p.key[:])

@@ -13,7 +13,7 @@ import (
 
 	"github.com/hashicorp/memberlist"
 
-	"github.com/catchment/catchment/internal/rounds"
+	"github.com/catchment/catchment/internal/syncx"
 )
 
 // retransmit is how long TCP takes to make up for a lost packet.
@@ -53,9 +53,9 @@ func cut(peer string) bool {
 
 func (c *conn) suffer(blocked func(*Orders) []string) error {
 	if o := orders.Load(); rand.Float64() < o.Loss {
-		rounds.Sleep(c.ctx, retransmit)
+		syncx.Sleep(c.ctx, retransmit)
 	} else if o.Delay > 0 {
-		rounds.Sleep(c.ctx, rand.N(o.Delay))
+		syncx.Sleep(c.ctx, rand.N(o.Delay))
 	}
 	return ordered.Until(c.ctx, func() bool { return !slices.Contains(blocked(orders.Load()), c.peer) })
 }

@@ -14,13 +14,13 @@ import (
 	"syscall"
 	"time"
 
-	"github.com/catchment/catchment/internal/rounds"
+	"github.com/catchment/catchment/internal/syncx"
 )
 
 var (
 	orders  atomic.Pointer[Orders]
 	stalled atomic.Bool
-	ordered rounds.Signal
+	ordered syncx.Signal
 )
 
 func init() {

@@ -11,7 +11,7 @@ import (
 	"cel.dev/cel-go/common/types"
 	"cel.dev/cel-go/interpreter"
 
-	"github.com/catchment/catchment/internal/points"
+	"github.com/catchment/catchment/internal/encoding/points"
 )
 
 const (

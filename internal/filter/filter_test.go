@@ -7,8 +7,8 @@ import (
 	"google.golang.org/protobuf/types/known/structpb"
 
 	"github.com/catchment/catchment/api"
+	"github.com/catchment/catchment/internal/encoding/points"
 	"github.com/catchment/catchment/internal/filter"
-	"github.com/catchment/catchment/internal/points"
 	"github.com/catchment/catchment/spatial"
 )
 

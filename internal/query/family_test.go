@@ -6,8 +6,8 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/catchment/catchment/internal/oracle"
 	"github.com/catchment/catchment/internal/query"
+	"github.com/catchment/catchment/internal/testkit/oracle"
 	"github.com/catchment/catchment/partition"
 	"github.com/catchment/catchment/shard"
 	"github.com/catchment/catchment/spatial"

@@ -7,6 +7,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/catchment/catchment/internal/syncx"
 	"github.com/catchment/catchment/shard"
 	"github.com/catchment/catchment/spatial"
 )
@@ -42,7 +43,7 @@ func (g Graph) Run(ctx context.Context, shards Shards, use func(*shard.Links) er
 		ask = shard.Ask{Kind: shard.Listing, Time: g.Time}
 	}
 	slots := make([]int, shards.Map().Shards())
-	err := Try(len(slots), func(i int) error {
+	err := syncx.TryEach(len(slots), func(i int) error {
 		answers, err := shards.Ask(ctx, i, []shard.Ask{{Kind: shard.Listing, Time: g.Time}})
 		if err == nil {
 			slots[i] = answers[0].Count

@@ -15,18 +15,14 @@ import (
 	"math"
 	"slices"
 
-	"github.com/catchment/catchment/partition"
+	"github.com/catchment/catchment/internal/cluster/fanout"
+	"github.com/catchment/catchment/internal/syncx"
 	"github.com/catchment/catchment/shard"
 	"github.com/catchment/catchment/spatial"
 )
 
 // Shards reads the shards of a collection, all as of one version.
-type Shards interface {
-	Map() *partition.Map
-	Spread() shard.Spread
-	// Ask returns one answer for each question.
-	Ask(ctx context.Context, shard int, asks []shard.Ask) ([]shard.Answer, error)
-}
+type Shards = fanout.Shards
 
 // Query is a valid question from a place.
 type Query struct {
@@ -89,7 +85,7 @@ func run(ctx context.Context, shards Shards, kind shard.Kind, queries []Query, f
 	for i, q := range queries {
 		asks[i] = q.ask(kind)
 	}
-	replies := AskOwners(ctx, shards, asks)
+	replies := fanout.AskOwners(ctx, shards, asks)
 	results, homes := make([]Result, len(queries)), make([]int, len(queries))
 	var unfinished []int
 	for i, reply := range replies {
@@ -99,7 +95,7 @@ func run(ctx context.Context, shards Shards, kind shard.Kind, queries []Query, f
 			unfinished = append(unfinished, i)
 		}
 	}
-	Each(len(unfinished), func(j int) {
+	syncx.ForEach(len(unfinished), func(j int) {
 		i := unfinished[j]
 		if results[i].Err = finish(ctx, shards, queries[i], replies[i].Answer, &results[i]); results[i].Err != nil {
 			results[i].Hits = nil

@@ -14,9 +14,9 @@ import (
 
 	"github.com/catchment/catchment/api"
 	"github.com/catchment/catchment/internal/cities"
-	"github.com/catchment/catchment/internal/oracle"
-	"github.com/catchment/catchment/internal/points"
+	"github.com/catchment/catchment/internal/encoding/points"
 	"github.com/catchment/catchment/internal/query"
+	"github.com/catchment/catchment/internal/testkit/oracle"
 	"github.com/catchment/catchment/partition"
 	"github.com/catchment/catchment/shard"
 	"github.com/catchment/catchment/spatial"

@@ -4,6 +4,7 @@ import (
 	"context"
 	"slices"
 
+	"github.com/catchment/catchment/internal/cluster/fanout"
 	"github.com/catchment/catchment/shard"
 	"github.com/catchment/catchment/spatial"
 )
@@ -27,7 +28,7 @@ func gatherReverse(ctx context.Context, shards Shards, q Query, home shard.Answe
 		hits = append(hits, a.Hits...)
 	}
 	take(home)
-	for _, reply := range AskEach(ctx, shards, home.Others, asks) {
+	for _, reply := range fanout.AskEach(ctx, shards, home.Others, asks) {
 		if reply.Err != nil {
 			return reply.Err
 		}
@@ -70,7 +71,7 @@ func countCloser(ctx context.Context, shards Shards, q Query, hits []spatial.Hit
 		}
 	}
 	closer := make([]int, len(hits))
-	for j, reply := range AskEach(ctx, shards, to, asks) {
+	for j, reply := range fanout.AskEach(ctx, shards, to, asks) {
 		if reply.Err != nil {
 			return nil, reply.Err
 		}

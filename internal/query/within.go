@@ -9,6 +9,7 @@ import (
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
+	"github.com/catchment/catchment/internal/cluster/fanout"
 	"github.com/catchment/catchment/shard"
 	"github.com/catchment/catchment/spatial"
 )
@@ -55,8 +56,8 @@ func Within(ctx context.Context, shards Shards, q Query, use func(Result) error)
 				to, asks = append(to, i), append(asks, q.ask(shard.WithinOwned))
 			}
 		}
-		replies := AskEach(ctx, shards, to, asks)
-		if j := slices.IndexFunc(replies, func(r Reply) bool { return r.Err != nil }); j >= 0 && pace.shrink(replies[j].Err) {
+		replies := fanout.AskEach(ctx, shards, to, asks)
+		if j := slices.IndexFunc(replies, func(r fanout.Reply) bool { return r.Err != nil }); j >= 0 && pace.shrink(replies[j].Err) {
 			continue
 		} else if j >= 0 {
 			return replies[j].Err
@@ -120,7 +121,7 @@ func Sketch(ctx context.Context, shards Shards, q Query, grain float64) (hits []
 	to, err := q.meeting(shards)
 	ask := q.ask(shard.SketchOwned)
 	ask.K, ask.Within = max(2*firstPage, 4*q.K/(len(to)+3)), spatial.Rank(grain)
-	for _, reply := range AskEach(ctx, shards, to, slices.Repeat([]shard.Ask{ask}, len(to))) {
+	for _, reply := range fanout.AskEach(ctx, shards, to, slices.Repeat([]shard.Ask{ask}, len(to))) {
 		hits, err = append(hits, reply.Hits...), cmp.Or(err, reply.Err)
 	}
 	return hits, err

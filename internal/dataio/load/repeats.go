@@ -1,0 +1,111 @@
+package load
+
+import (
+	"context"
+	"encoding/binary"
+	"fmt"
+	"hash/maphash"
+	"os"
+	"slices"
+
+	"github.com/catchment/catchment/internal/dataio/files"
+)
+
+const (
+	// hashBins is how many shares the hashes of ids are sorted in, one at a time.
+	hashBins = 512
+	// binBytes is how much of each share is kept in memory.
+	binBytes = 16 << 10
+)
+
+// idHashes finds the hashes that it is given twice. Its memory is level up to
+// billions of ids, since full bins go to a scratch file.
+type idHashes struct {
+	seed    maphash.Seed
+	bins    [hashBins][]byte
+	spilled [hashBins][]int64 // where each bin's blocks are in the file
+	file    *os.File
+	size    int64
+}
+
+func (h *idHashes) of(id string) uint64 { return maphash.String(h.seed, id) }
+
+func (h *idHashes) add(id string) (err error) {
+	hash := h.of(id)
+	i := hash % hashBins
+	if h.bins[i] = binary.LittleEndian.AppendUint64(h.bins[i], hash); len(h.bins[i]) < binBytes {
+		return nil
+	}
+	if h.file == nil {
+		if h.file, err = files.Scratch(); err != nil {
+			return err
+		}
+	}
+	_, err = h.file.Write(h.bins[i])
+	h.bins[i], h.spilled[i] = h.bins[i][:0], append(h.spilled[i], h.size)
+	h.size += int64(binBytes)
+	return err
+}
+
+// repeated returns the hashes of one bin that were added more than once.
+func (h *idHashes) repeated(bin int) (repeats []uint64, err error) {
+	data := make([]byte, len(h.spilled[bin])*binBytes)
+	for i, offset := range h.spilled[bin] {
+		if _, err := h.file.ReadAt(data[i*binBytes:][:binBytes], offset); err != nil {
+			return nil, err
+		}
+	}
+	var hashes []uint64
+	for hash := range slices.Chunk(append(data, h.bins[bin]...), 8) {
+		hashes = append(hashes, binary.LittleEndian.Uint64(hash))
+	}
+	slices.Sort(hashes)
+	for i := 1; i < len(hashes); i++ {
+		if hashes[i] == hashes[i-1] {
+			repeats = append(repeats, hashes[i])
+		}
+	}
+	return repeats, nil
+}
+
+func (h *idHashes) close() {
+	if h.file != nil {
+		_ = h.file.Close() // nothing in it is wanted
+	}
+}
+
+// findRepeats looks for an id that two rows have. It reads the file again only for hashes that are repeated.
+func (s *survey) findRepeats(ctx context.Context, hashes *idHashes) error {
+	const enough = 1000
+	suspects := map[uint64]bool{}
+	for bin := range hashBins {
+		repeats, err := hashes.repeated(bin)
+		if err != nil {
+			return err
+		}
+		for _, hash := range repeats {
+			suspects[hash] = true
+		}
+		if len(suspects) >= enough || len(suspects) > 0 && bin == hashBins-1 {
+			if err := s.nameRepeat(ctx, func(id string) bool { return suspects[hashes.of(id)] }); err != nil {
+				return err
+			}
+			clear(suspects)
+		}
+	}
+	return nil
+}
+
+func (s *survey) nameRepeat(ctx context.Context, suspect func(id string) bool) error {
+	lines := map[string]int{}
+	return s.each(ctx, func(row files.Row, _ int) error {
+		if row.Err != nil || !suspect(row.ID) {
+			return nil
+		}
+		if line, seen := lines[row.ID]; seen {
+			return fmt.Errorf("line %d: the id %.80q is on line %d too. Nothing was loaded; pass --id to use another column, or --keep-last to let the last row win", row.Line, row.ID, line)
+		}
+		lines[row.ID] = row.Line
+		return nil
+	})
+}

@@ -1,0 +1,61 @@
+package coord
+
+import (
+	"context"
+	"slices"
+
+	"google.golang.org/grpc"
+
+	"github.com/catchment/catchment/api"
+	"github.com/catchment/catchment/internal/cluster"
+	"github.com/catchment/catchment/internal/encoding/points"
+	"github.com/catchment/catchment/internal/limits"
+	"github.com/catchment/catchment/shard"
+	"github.com/catchment/catchment/spatial"
+)
+
+func (s *service) GetPoints(ctx context.Context, r *api.GetPointsRequest) (reply *api.Points, err error) {
+	if err := checkCount(len(r.GetIds())); err != nil {
+		return nil, err
+	}
+	err = s.read(ctx, r.GetCollection(), r.GetConsistency(), func(v view) error {
+		found, err := v.Find(ctx, r.GetIds())
+		if err != nil {
+			return err
+		}
+		found = slices.DeleteFunc(found, func(p spatial.Point) bool { return p.At == nil })
+		if (shard.Batch{Insert: found}).Size() > limits.AnswerBytes {
+			return invalid("the answer has over %d MiB; ask for fewer points", limits.AnswerBytes>>20)
+		}
+		reply = points.List(found)
+		reply.Version, reply.AgeSeconds = v.State.Version, v.age
+		return nil
+	})
+	return reply, err
+}
+
+func (s *service) ScanPoints(r *api.ScanPointsRequest, stream grpc.ServerStreamingServer[api.Points]) error {
+	ctx, part := stream.Context(), cluster.Part{}
+	if r.GetSample() {
+		part.Kind = cluster.Sampled
+	}
+	var cursors []*cluster.Cursor
+	var version uint64
+	err := s.read(ctx, r.GetCollection(), "", func(v view) (err error) {
+		version = v.State.Version
+		cursors, err = v.ScanShards(ctx, part)
+		return err
+	})
+	if err != nil {
+		return err
+	}
+	return cluster.Interleave(ctx, cursors, func(_ int, page []byte) error {
+		batch, err := shard.DecodeBatch(page)
+		if err != nil {
+			return err
+		}
+		list := points.List(batch.Insert)
+		list.Version = version
+		return stream.Send(list)
+	})
+}

@@ -1,0 +1,71 @@
+package rpc
+
+import (
+	"context"
+	"sync"
+
+	"google.golang.org/grpc"
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
+)
+
+// Book says where nodes are.
+type Book interface {
+	// Cluster returns the id of this member's cluster, or "" while it has none.
+	Cluster() string
+	// Locate returns a node's name and last known address, or "" for both.
+	Locate(node string) (name, address string)
+}
+
+// Pool makes calls to any node.
+type Pool struct {
+	book    Book
+	local   *Server
+	options []grpc.DialOption
+	ctx     context.Context
+	close   context.CancelFunc
+
+	mu    sync.Mutex
+	peers map[peerKey]*peer
+}
+
+type peerKey struct {
+	node string
+	lane Lane
+}
+
+// NewPool returns a pool that dials with the given options. Calls to the node
+// of local, which may be nil, stay in this process.
+func NewPool(book Book, local *Server, options ...grpc.DialOption) *Pool {
+	p := &Pool{book: book, local: local, options: options, peers: map[peerKey]*peer{}}
+	p.ctx, p.close = context.WithCancel(context.Background())
+	return p
+}
+
+// Close fails the calls under way, and all later ones.
+func (p *Pool) Close() { p.close() }
+
+// Call runs a method on a node. Neither the request nor the reply may be
+// changed afterwards. If the node cannot be reached the error is a RedirectError,
+// and the method may or may not have run.
+func (p *Pool) Call(ctx context.Context, node string, m Method, request []byte) ([]byte, error) {
+	if p.local != nil && node == p.local.node {
+		return p.local.call(ctx, m.Number, request)
+	}
+	if len(request) > MaxPayload {
+		return nil, status.Errorf(codes.OutOfRange, "a request of %d bytes is too large", len(request))
+	}
+	key := peerKey{node, m.Lane}
+	p.mu.Lock()
+	to := p.peers[key]
+	if to == nil {
+		to = &peer{pool: p, node: node}
+		p.peers[key] = to
+	}
+	p.mu.Unlock()
+	s, err := to.session(ctx)
+	if err != nil {
+		return nil, err
+	}
+	return s.call(ctx, m, request)
+}

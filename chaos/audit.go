@@ -43,7 +43,7 @@ func audit(ctx context.Context, n *nemesis, w *workload) error {
 	var held map[uint64][]holding
 	if late := until(ctx, "every replica can be read", func() bool {
 		var state *catalog.State
-		if state, err = auditor.Cluster.Current(ctx); err == nil {
+		if state, err = auditor.Cluster.ReadIndex(ctx); err == nil {
 			snapshot = auditor.Cluster.Snapshot(state, state.Named(collection))
 			held, err = readReplicas(ctx, snapshot)
 		}
@@ -51,12 +51,12 @@ func audit(ctx context.Context, n *nemesis, w *workload) error {
 	}); late != nil {
 		return fmt.Errorf("%w: %w", late, err)
 	}
-	return judge(snapshot.Collection.Shape, held, w)
+	return judge(snapshot.Collection.Topology, held, w)
 }
 
 func readReplicas(ctx context.Context, s *cluster.Snapshot) (map[uint64][]holding, error) {
 	held := map[uint64][]holding{}
-	for _, id := range s.Collection.Shape.Groups() {
+	for _, id := range s.Collection.Topology.Groups() {
 		g := s.State.Group(id)
 		for _, m := range g.Members {
 			s.Node = m.Node
@@ -94,7 +94,7 @@ func (h holding) add(kind catalog.Kind, page []byte) error {
 }
 
 // judge takes the owners' points for the truth, and asks that every replica hold just its part of that.
-func judge(shape *catalog.Shape, held map[uint64][]holding, w *workload) error {
+func judge(shape *catalog.Topology, held map[uint64][]holding, w *workload) error {
 	truth := holding{}
 	for i, group := range shape.Shards {
 		for _, p := range held[group][0] {

@@ -57,7 +57,7 @@ func faults() []step {
 		{"power-cut-node", func(ctx context.Context, n *nemesis) error { return cmp.Or(n.cutPower(n.anyLeader(ctx)), n.hold(ctx)) }},
 		{"power-cut-all", func(_ context.Context, n *nemesis) error { return n.cutPower(n.nodes...) }},
 	}
-	for _, point := range []fault.Point{fault.AfterStage, fault.BeforeCommit, fault.AfterCommit, fault.BeforeReveal} {
+	for _, point := range []fault.Point{fault.AfterPrepare, fault.BeforeCommit, fault.AfterCommit, fault.BeforeApply} {
 		all = append(all, crashAt("crash", point, nil), step{fmt.Sprint("stall-", point), func(ctx context.Context, n *nemesis) error { return n.stall(ctx, point) }})
 	}
 	return all
@@ -108,7 +108,7 @@ func strand(ctx context.Context, n *nemesis) error {
 func crashAt(name string, point fault.Point, provoke func(context.Context, *nemesis) error) step {
 	return step{fmt.Sprint(name, "-", point), func(ctx context.Context, n *nemesis) error {
 		targets := n.nodes
-		if point == fault.BeforeReveal { // which all reach at once
+		if point == fault.BeforeApply { // which all reach at once
 			targets = oneNode(n)
 		}
 		n.order(ctx, targets, func(o *fault.Orders) { o.Crash = point })

@@ -15,7 +15,7 @@ import (
 
 // growthFaults returns each change to a cluster, plain and with a crash at each of its steps.
 func growthFaults() (all []step) {
-	reshaping := []fault.Point{fault.AfterPrepare, fault.DuringSeed, fault.AfterSeed, fault.AfterActivate}
+	reshaping := []fault.Point{fault.AfterBeginReshard, fault.DuringBackfill, fault.AfterBackfill, fault.AfterFinishReshard}
 	moving := []fault.Point{fault.AfterMove, fault.AfterAdd, fault.AfterPromote, fault.AfterRemove}
 	for _, change := range []struct {
 		name           string

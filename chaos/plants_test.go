@@ -34,7 +34,7 @@ func writeLater(d *disk, changes []change) error {
 const lateHalos = `
 var truth, holdings = map[string]spatial.Point{}, map[int]map[string]spatial.Point{}
 
-func lateHalos(b shard.Batch, shape *catalog.Shape) ([]shard.Batch, spatial.Box) {
+func lateHalos(b shard.Batch, shape *catalog.Topology) ([]shard.Batch, spatial.Box) {
 	parts, extent := b.Route(shape.Map)
 	wanted := make([]map[string]spatial.Point, len(parts))
 	for i := range wanted {
@@ -90,7 +90,7 @@ var plants = []struct {
 	{
 		name: "a move that is not atomic", faults: []string{"kill-coordinator"},
 		file: "internal/server/coord/write.go", sound: "reply.Version, err = ",
-		buggy: "_, _ = s.cluster.Snapshot(state, c).Write(ctx, cluster.Writing{ID: id, Points: []spatial.Point{{ID: all[0].ID}}}); reply.Version, err = ",
+		buggy: "_, _ = s.cluster.Snapshot(state, c).Write(ctx, cluster.WriteRequest{ID: id, Points: []spatial.Point{{ID: all[0].ID}}}); reply.Version, err = ",
 	},
 	{
 		name: "a watch that skips a version", faults: []string{"kill-coordinator"},
@@ -98,7 +98,7 @@ var plants = []struct {
 	},
 	{
 		name: "a retry applied twice", faults: []string{"kill-coordinator", "reconnect"},
-		file: "internal/cluster/commit/plan.go", sound: "case w.Directory.Applied(r.key):", buggy: "case false:",
+		file: "internal/cluster/commit/plan.go", sound: "case w.Directory.HasApplied(r.key):", buggy: "case false:",
 	},
 }
 

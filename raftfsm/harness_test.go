@@ -157,7 +157,7 @@ func (n *network) await(what string, done func() bool) {
 // leader returns a site that a majority has just confirmed.
 func (n *network) leader() (leader *site) {
 	n.await("there is a leader", func() bool {
-		return slices.ContainsFunc(n.sites, func(s *site) bool { leader = s; return s.Confirm(n.t.Context()) == nil })
+		return slices.ContainsFunc(n.sites, func(s *site) bool { leader = s; return s.CheckQuorum(n.t.Context()) == nil })
 	})
 	return leader
 }

@@ -82,7 +82,7 @@ func Open(config Config) (*Host, error) {
 
 func (h *Host) every(beats int, do func()) {
 	h.work.Go(func() {
-		for syncx.Beat(h.ctx, beats) {
+		for syncx.Tick(h.ctx, beats) {
 			do()
 		}
 	})
@@ -135,7 +135,7 @@ func (h *Host) Start(id ReplicaID, machine Machine, founders []Member) (*Replica
 	h.mu.Lock()
 	h.replicas[id] = r
 	h.mu.Unlock()
-	h.started.Raise()
+	h.started.Broadcast()
 	return r, nil
 }
 

@@ -34,7 +34,7 @@ func TestADeposedLeaderConfirmsNothing(t *testing.T) {
 	n := newNetwork(t, 3, 3)
 	old := n.write(1)
 	old.sever(true)
-	if err := old.Confirm(t.Context()); !errors.Is(err, ErrNotLeader) {
+	if err := old.CheckQuorum(t.Context()); !errors.Is(err, ErrNotLeader) {
 		t.Errorf("a leader that is cut off confirmed a read: %v", err)
 	}
 	n.write(1)

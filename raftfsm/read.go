@@ -37,13 +37,13 @@ func (r *Replica) barrier() (uint64, error) {
 	return term, nil
 }
 
-// Confirm makes a read safe: once it returns nil, the machine holds every entry
+// CheckQuorum makes a read safe: once it returns nil, the machine holds every entry
 // whose proposer had a result before the call. It relies on no clock.
 //
 // Raft's VerifyLeader does not do this: it counts non-voters, and replies to
 // heartbeats sent before the call. So Confirm asks a majority afresh whether
 // any of them has seen a later term.
-func (r *Replica) Confirm(ctx context.Context) error {
+func (r *Replica) CheckQuorum(ctx context.Context) error {
 	_, err := r.confirms.Join()(ctx)
 	return err
 }

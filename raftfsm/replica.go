@@ -35,8 +35,8 @@ type Replica struct {
 	cancel    context.CancelFunc
 
 	settled  atomic.Uint64 // the last term in which it led with all earlier entries applied
-	barriers syncx.Shared[uint64]
-	confirms syncx.Shared[uint64]
+	barriers syncx.SingleFlight[uint64]
+	confirms syncx.SingleFlight[uint64]
 	changed  syncx.Signal
 	witness  atomic.Pointer[Member] // the voter that last confirmed soonest
 
@@ -140,9 +140,9 @@ func (r *Replica) observe(o *raft.Observation) bool {
 	switch o.Data {
 	case raft.Leader:
 		r.host.elections.Add(1)
-		r.changed.Raise()
+		r.changed.Broadcast()
 	case raft.Follower:
-		r.changed.Raise()
+		r.changed.Broadcast()
 	}
 	return false
 }
@@ -157,7 +157,7 @@ func (r *Replica) stop() {
 	r.receiving.Lock()
 	defer r.receiving.Unlock()
 	_ = r.raft().Shutdown().Error()
-	r.changed.Raise()
+	r.changed.Broadcast()
 }
 
 // wait returns a future's error. Raft may never answer once it is shut down.

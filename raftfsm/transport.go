@@ -150,7 +150,7 @@ func (t *transport) AppendEntries(id raft.ServerID, _ raft.ServerAddress, reques
 	}
 	var got reply
 	if isHeartbeat(request) {
-		syncx.Beat(t.replica.ctx, 1)
+		syncx.Tick(t.replica.ctx, 1)
 		got, err = t.exchange(to, e)
 		t.knowsOnly(to, got.lastLog)
 	} else {
@@ -181,7 +181,7 @@ func (t *transport) repeats(to Member, request *raft.AppendEntriesRequest) bool 
 		return false
 	}
 	same := len(request.Entries) == 0 && p.matched == request.PrevLogEntry && p.told == request.LeaderCommitIndex
-	if p.repeats++; !same || p.repeats > mostRepeats || time.Since(p.heard) > 2*syncx.BeatInterval {
+	if p.repeats++; !same || p.repeats > mostRepeats || time.Since(p.heard) > 2*syncx.TickInterval {
 		p.told, p.repeats = min(request.LeaderCommitIndex, request.PrevLogEntry+uint64(len(request.Entries))), 0
 	}
 	t.followers[to] = p

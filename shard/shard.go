@@ -43,8 +43,8 @@ func New(space spatial.Space, options spatial.Options) *Shard {
 // Space returns that of the shard's points.
 func (s *Shard) Space() spatial.Space { return s.space }
 
-// Reveal makes an encoded Batch visible from the given version on.
-func (s *Shard) Reveal(version uint64, batch []byte) error {
+// Apply makes an encoded Batch visible from the given version on.
+func (s *Shard) Apply(version uint64, batch []byte) error {
 	b, err := DecodeBatch(batch)
 	if err != nil {
 		return err

@@ -27,7 +27,7 @@ func lowSide(points ...spatial.Point) shard.View {
 	m := must(partition.New(line, partition.Layout{Nodes: []partition.Node{{Shard: partition.Fork}, {Shard: 0}, {Shard: 1}}, Halos: []float64{2, 2}}))
 	parts, extent := shard.Batch{Insert: points}.Route(m)
 	s := shard.New(line, spatial.Options{})
-	must(0, s.Reveal(1, parts[0].Encode(nil)))
+	must(0, s.Apply(1, parts[0].Encode(nil)))
 	return must(s.View(1, partition.Cover{Map: m}, shard.Spread{Extent: extent}))
 }
 

@@ -7,10 +7,10 @@ import (
 	"github.com/catchment/catchment/spatial"
 )
 
-// Strays returns the owned points that have drifted farthest, at most so many, each
+// Drifted returns the owned points that have drifted farthest, at most so many, each
 // filed anew where it is at the time that queries ask about. That is usually now, but
 // a simulation has its own clock. If none has been asked since the last call, there are none.
-func (v View) Strays(most int) []spatial.Point {
+func (v View) Drifted(most int) []spatial.Point {
 	time, asked := v.shard.recent.takeTime()
 	if !asked {
 		return nil

@@ -23,12 +23,12 @@ func (v View) Search(keep func(id, data string, v Vec) bool) Search {
 	}
 }
 
-// Contest is points, such as customers, and the rivals for them, such as stores.
+// Bichromatic is points, such as customers, and the rivals for them, such as stores.
 //
 // It needs only nearest queries of each. It takes the rivals around a site as a
 // Zone, and pages through the points in that. One that turns out to have nearer
 // rivals adds them to the zone, which rules out its neighbours too.
-type Contest struct {
+type Bichromatic struct {
 	Space  Space
 	Points Search
 	// Rivals is nil if the points are each other's rivals.
@@ -46,7 +46,7 @@ var ErrTooMany = errors.New("too many points are within reach")
 
 // Reverse returns every point that has fewer than q.K rivals strictly closer to it
 // than q.At is, by distance and then id. q.Self names a rival, and q.Keep is ignored.
-func (c Contest) Reverse(q Query, limit int) (hits []Hit, err error) {
+func (c Bichromatic) Reverse(q Query, limit int) (hits []Hit, err error) {
 	err = c.won(q, func(b Ball) bool {
 		hits = append(hits, b.Hit)
 		return len(hits) <= limit
@@ -56,12 +56,12 @@ func (c Contest) Reverse(q Query, limit int) (hits []Hit, err error) {
 }
 
 // Count returns how many points Reverse would, and keeps none of them.
-func (c Contest) Count(q Query) (n int, err error) {
+func (c Bichromatic) Count(q Query) (n int, err error) {
 	err = c.won(q, func(Ball) bool { n++; return true })
 	return n, err
 }
 
-func (c Contest) won(q Query, found func(Ball) bool) error {
+func (c Bichromatic) won(q Query, found func(Ball) bool) error {
 	if err := c.Space.Check(q.At); err != nil {
 		return err
 	}
@@ -70,7 +70,7 @@ func (c Contest) won(q Query, found func(Ball) bool) error {
 
 // Balls returns the points that may be hits of q if it is asked from somewhere else
 // in a site, which holds q.At. They include all that are.
-func (c Contest) Balls(q Query, site Box, limit int) (balls []Ball, err error) {
+func (c Bichromatic) Balls(q Query, site Box, limit int) (balls []Ball, err error) {
 	err = c.run(q, site, true, func(b Ball) bool {
 		balls = append(balls, b)
 		return len(balls) <= limit
@@ -80,7 +80,7 @@ func (c Contest) Balls(q Query, site Box, limit int) (balls []Ball, err error) {
 
 // contesting is a Contest under way.
 type contesting struct {
-	Contest
+	Bichromatic
 	space  Space // as the query measures
 	rival  Query // a query for rivals, but for its place and k
 	zone   *Zone
@@ -90,8 +90,8 @@ type contesting struct {
 	buffer [MaxDimensions]float64
 }
 
-func (c Contest) run(q Query, site Box, measure bool, found func(Ball) bool) (err error) {
-	t := &contesting{Contest: c, zone: &Zone{Site: site, K: q.K}, known: map[string]bool{}, from: c.Space.Embed(nil, q.At)}
+func (c Bichromatic) run(q Query, site Box, measure bool, found func(Ball) bool) (err error) {
+	t := &contesting{Bichromatic: c, zone: &Zone{Site: site, K: q.K}, known: map[string]bool{}, from: c.Space.Embed(nil, q.At)}
 	t.rival = Query{At: q.At, K: 8*q.K + 8, Time: q.Time, Scope: q.Scope.Unbounded(), Stop: q.Stop}
 	if t.space, err = c.Space.Under(q.Scope); err != nil {
 		return err

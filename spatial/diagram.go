@@ -44,7 +44,7 @@ type Region struct {
 
 // Diagram returns that of a window, for q's K, Time and Stop. With a tolerance of 0 it takes a
 // thousandth of the window's size.
-func (c Contest) Diagram(q Query, window Bounds, tolerance float64) (Diagram, error) {
+func (c Bichromatic) Diagram(q Query, window Bounds, tolerance float64) (Diagram, error) {
 	ch, err := newChart(c.Space, window)
 	if err != nil {
 		return Diagram{}, err

@@ -166,7 +166,7 @@ func TestOptionsCombine(t *testing.T) {
 			}
 			_, keep := h.Filter()
 			q.Self, found = "", found+min(1, len(inside))
-			won := must(spatial.Contest{Space: h.Space, Points: view.Search(q.Keep), Rivals: stores.index.Latest().Search(keep)}.Reverse(q, h.pool))
+			won := must(spatial.Bichromatic{Space: h.Space, Points: view.Search(q.Keep), Rivals: stores.index.Latest().Search(keep)}.Reverse(q, h.pool))
 			if want := truth.Among(q, rivals, keep); !slices.Equal(ids(won), want) {
 				t.Errorf("seed %d: among %+v = %v; want %v", seed, q, ids(won), want)
 			}

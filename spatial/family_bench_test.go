@@ -75,7 +75,7 @@ func BenchmarkFamily(b *testing.B) {
 	})
 	for _, c := range []struct{ share, k int }{{10, 1}, {100, 1}, {10, 10}} {
 		stores := viewOf(geo, len(w.points)/c.share, func(i int) spatial.Point { return w.points[i] })
-		contest := spatial.Contest{Space: geo, Points: view.Search(nil), Rivals: stores.Search(nil)}
+		contest := spatial.Bichromatic{Space: geo, Points: view.Search(nil), Rivals: stores.Search(nil)}
 		beside(b, "among,1-in-"+strconv.Itoa(c.share)+",k="+strconv.Itoa(c.k), func(_ []spatial.Hit, i int) []spatial.Hit {
 			return must(contest.Reverse(spatial.Query{At: w.queries[i], K: c.k}, math.MaxInt))
 		})

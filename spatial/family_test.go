@@ -73,7 +73,7 @@ func TestAReverseQueryInsideARegionHasItsAnswer(t *testing.T) {
 			space, middle = geo, [][2]float64{{0, 0}, {179, -40}, {20, 80}}[r.IntN(3)]
 		}
 		view, truth := scatter(r, seed, space, middle, 1+r.IntN(60))
-		contest, q := spatial.Contest{Space: space, Points: view.Search(nil)}, spatial.Query{K: 1 + r.IntN(3)}
+		contest, q := spatial.Bichromatic{Space: space, Points: view.Search(nil)}, spatial.Query{K: 1 + r.IntN(3)}
 		answer := truth.Reverse
 		if r.IntN(2) == 0 {
 			stores, rivals := scatter(r, seed, space, [2]float64{middle[0] + 170*float64(r.IntN(4)/3), middle[1]}, r.IntN(12))

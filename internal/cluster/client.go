@@ -21,16 +21,16 @@ import (
 	"github.com/catchment/catchment/internal/transport/rpc"
 )
 
-// Patience is how long a call looks for a replica that will serve it. It outlasts an election.
-const Patience = 3 * time.Second
+// RetryTimeout is how long a call looks for a replica that will serve it. It outlasts an election.
+const RetryTimeout = 3 * time.Second
 
-// History is for how long a version can still be read after a write has replaced it.
-const History = 15 * time.Second
+// VersionRetention is for how long a version can still be read after a write has replaced it.
+const VersionRetention = 15 * time.Second
 
 // Client is one member's way to the others.
 type Client struct {
-	Book *gossip.Book
-	Pool *rpc.Pool
+	Gossip *gossip.Membership
+	Pool   *rpc.Pool
 
 	ctx     context.Context
 	close   context.CancelFunc
@@ -40,13 +40,13 @@ type Client struct {
 
 	state              atomic.Pointer[catalog.State]
 	changed            syncx.Signal
-	currents           syncx.Shared[uint64]
+	currents           syncx.SingleFlight[uint64]
 	confirmed, reached atomic.Pointer[confirmation] // the last, and an earlier one that the mirror has reached
 }
 
 // NewClient returns a client whose mirror is empty until Mirror runs.
-func NewClient(book *gossip.Book, pool *rpc.Pool, logger *slog.Logger) *Client {
-	c := &Client{Book: book, Pool: pool, logger: logger}
+func NewClient(book *gossip.Membership, pool *rpc.Pool, logger *slog.Logger) *Client {
+	c := &Client{Gossip: book, Pool: pool, logger: logger}
 	c.ctx, c.close = context.WithCancel(context.Background())
 	c.state.Store(&catalog.State{})
 	c.currents.Check = c.current
@@ -68,7 +68,7 @@ type Target struct {
 func TargetOf(state *catalog.State, group uint64) Target {
 	t := Target{Group: group, Version: state.Version}
 	if g := state.Group(group); g != nil {
-		t.Need = g.Last
+		t.Need = g.LastCommit
 	}
 	return t
 }
@@ -100,7 +100,7 @@ func (c *Client) candidates(group uint64) (nodes []string) {
 		}
 	}
 	if group == catalog.GroupID { // the mirror may be far behind
-		for _, card := range c.Book.Members() {
+		for _, card := range c.Gossip.Members() {
 			if card.Node != "" && !slices.Contains(nodes, card.Node) {
 				nodes = append(nodes, card.Node)
 			}

@@ -27,13 +27,13 @@ var (
 
 	// Propose takes a record's JSON to the catalog's leader, and returns its version.
 	Propose = rpc.Method{Number: 3, Lane: rpc.Control}
-	// Current returns a version that was the catalog's latest at some moment of the call.
-	Current = rpc.Method{Number: 4, Lane: rpc.Control}
+	// ReadIndex returns a version that was the catalog's latest at some moment of the call.
+	ReadIndex = rpc.Method{Number: 4, Lane: rpc.Control}
 	// Follow takes a version, waits a while for a later one, and returns a feed.
 	Follow = rpc.Method{Number: 5, Lane: rpc.Control}
 
-	// Stage takes a Target and a ledger entry, and returns once the group has committed it.
-	Stage = rpc.Method{Number: 6, Lane: rpc.Bulk}
+	// Prepare takes a Target and a ledger entry, and returns once the group has committed it.
+	Prepare = rpc.Method{Number: 6, Lane: rpc.Bulk}
 	// Write takes a Target, a key, a version or 0, and a batch to a directory's leader, and returns a version.
 	Write = rpc.Method{Number: 7, Lane: rpc.Bulk}
 	// Probe takes a Target, and returns once a leader with a quorum has revealed its Need.
@@ -56,8 +56,8 @@ var (
 	Unpin = rpc.Method{Number: 18, Lane: rpc.Query}
 	// Touches takes a directory's Target and an earlier version, and returns the places written between them.
 	Touches = rpc.Method{Number: 19, Lane: rpc.Query}
-	// Review takes what Pin does and the time, and returns a shard's outlook and the batch that is due.
-	Review = rpc.Method{Number: 20, Lane: rpc.Query}
+	// Sweep takes what Pin does and the time, and returns a shard's outlook and the batch that is due.
+	Sweep = rpc.Method{Number: 20, Lane: rpc.Query}
 	// AskSeveral takes the requests of several Asks, and returns the replies to the first few.
 	AskSeveral = rpc.Method{Number: 21, Lane: rpc.Query}
 
@@ -65,8 +65,8 @@ var (
 	Inspect = Call[struct{}, Report]{Number: 13, Lane: rpc.Control}
 	// Reconfigure has a group's leader carry out a move.
 	Reconfigure = Call[Target, struct{}]{Number: 14, Lane: rpc.Control}
-	// HandOver has a group's leader pass on the lead.
-	HandOver = Call[Succession, struct{}]{Number: 15, Lane: rpc.Control}
+	// TransferLeadership has a group's leader pass on the lead.
+	TransferLeadership = Call[TransferRequest, struct{}]{Number: 15, Lane: rpc.Control}
 )
 
 // Call is a method that is rare enough for JSON.
@@ -99,8 +99,8 @@ func (c Call[Request, Reply]) On(ctx context.Context, client *Client, node strin
 	return reply, err
 }
 
-// Succession names the next leader of a group.
-type Succession struct {
+// TransferRequest names the next leader of a group.
+type TransferRequest struct {
 	Group uint64         `json:"group"`
 	To    catalog.Member `json:"to"`
 }

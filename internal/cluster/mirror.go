@@ -41,7 +41,7 @@ func DecodeNumber(data []byte, err error) (uint64, error) {
 func (c *Client) Mirror() {
 	for c.ctx.Err() == nil {
 		state := c.Latest()
-		feed, err := c.Call(c.ctx, catalog.GroupID, Follow, Number(state.Version), Patience)
+		feed, err := c.Call(c.ctx, catalog.GroupID, Follow, Number(state.Version), RetryTimeout)
 		if err != nil {
 			syncx.Sleep(c.ctx, 10*time.Millisecond)
 			continue
@@ -49,10 +49,10 @@ func (c *Client) Mirror() {
 		next, err := state.Advance(feed)
 		if err != nil {
 			c.logger.Error("cannot follow the catalog", "error", err)
-			syncx.Sleep(c.ctx, Patience)
+			syncx.Sleep(c.ctx, RetryTimeout)
 		} else if next.Version > state.Version {
 			c.state.Store(next)
-			c.changed.Raise()
+			c.changed.Broadcast()
 		}
 	}
 }
@@ -69,7 +69,7 @@ func (c *Client) Await(ctx context.Context, version uint64) (*catalog.State, err
 	if state := c.Latest(); state.Version >= version {
 		return state, nil
 	}
-	patient, cancel := context.WithTimeout(ctx, Patience)
+	patient, cancel := context.WithTimeout(ctx, RetryTimeout)
 	defer cancel()
 	if c.changed.Until(patient, func() bool { return c.Latest().Version >= version }) != nil {
 		if ctx.Err() != nil {
@@ -80,11 +80,13 @@ func (c *Client) Await(ctx context.Context, version uint64) (*catalog.State, err
 	return c.Latest(), nil
 }
 
-// Current returns a state that was the cluster's latest at some moment of the call.
-func (c *Client) Current(ctx context.Context) (*catalog.State, error) { return c.Confirm()(ctx) }
+// ReadIndex returns a state that was the cluster's latest at some moment of the call.
+func (c *Client) ReadIndex(ctx context.Context) (*catalog.State, error) {
+	return c.StartReadIndex()(ctx)
+}
 
-// Confirm starts Current, and returns a function that finishes it.
-func (c *Client) Confirm() func(context.Context) (*catalog.State, error) {
+// StartReadIndex starts Current, and returns a function that finishes it.
+func (c *Client) StartReadIndex() func(context.Context) (*catalog.State, error) {
 	wait := c.currents.Join()
 	return func(ctx context.Context) (*catalog.State, error) {
 		version, err := wait(ctx)
@@ -97,7 +99,7 @@ func (c *Client) Confirm() func(context.Context) (*catalog.State, error) {
 
 func (c *Client) current() (uint64, error) {
 	asked := time.Now()
-	version, err := DecodeNumber(c.Call(c.ctx, catalog.GroupID, Current, nil, Patience/2))
+	version, err := DecodeNumber(c.Call(c.ctx, catalog.GroupID, ReadIndex, nil, RetryTimeout/2))
 	if err == nil {
 		c.reached.Store(c.lastReached())
 		c.confirmed.Store(&confirmation{version, asked})
@@ -129,7 +131,7 @@ func (c *Client) Submit(ctx context.Context, record catalog.Record) (uint64, err
 	if err != nil {
 		return 0, err
 	}
-	return DecodeNumber(c.Call(ctx, catalog.GroupID, Propose, data, Patience))
+	return DecodeNumber(c.Call(ctx, catalog.GroupID, Propose, data, RetryTimeout))
 }
 
 // Propose submits a record, and returns a state that has it.

@@ -13,41 +13,41 @@ import (
 	"github.com/catchment/catchment/internal/syncx"
 )
 
-// CursorLife is how long a node keeps a cursor that is not read.
-const CursorLife = time.Minute
+// CursorTTL is how long a node keeps a cursor that is not read.
+const CursorTTL = time.Minute
 
 // Forgotten is the error for a version from before a collection's history.
 func Forgotten(version uint64) error {
 	return status.Errorf(codes.Aborted, "version %d is no longer kept", version)
 }
 
-// Rewound returns the collection as of an earlier version, in the newest shape that has it.
-func (s *Snapshot) Rewound(version uint64) (*Snapshot, error) {
-	if version >= s.Collection.Written {
+// AtVersion returns the collection as of an earlier version, in the newest shape that has it.
+func (s *Snapshot) AtVersion(version uint64) (*Snapshot, error) {
+	if version >= s.Collection.LastCommit {
 		return s, nil
 	}
-	for _, shape := range slices.Backward(append(slices.Clip(s.Collection.Past), s.Collection.Shape)) {
-		if max(shape.ID, s.Collection.Eras[0].From) <= version && (shape.Retired == 0 || version < shape.Retired) {
+	for _, shape := range slices.Backward(append(slices.Clip(s.Collection.Past), s.Collection.Topology)) {
+		if max(shape.ID, s.Collection.DriftWindows[0].From) <= version && (shape.Retired == 0 || version < shape.Retired) {
 			return s.as(shape, version), nil
 		}
 	}
 	return nil, Forgotten(version)
 }
 
-func (s *Snapshot) as(shape *catalog.Shape, version uint64) *Snapshot {
+func (s *Snapshot) as(shape *catalog.Topology, version uint64) *Snapshot {
 	rewound, collection := *s, *s.Collection
-	rewound.Collection, rewound.Version, collection.Shape = &collection, version, shape
+	rewound.Collection, rewound.Version, collection.Topology = &collection, version, shape
 	return &rewound
 }
 
 // Touches returns the places that were written after one version, up to and with another.
 func (s *Snapshot) Touches(ctx context.Context, from, to uint64) (touches []directory.Touch, err error) {
-	for to = min(to, s.Collection.Written); from < to; {
-		past, err := s.Rewound(from)
+	for to = min(to, s.Collection.LastCommit); from < to; {
+		past, err := s.AtVersion(from)
 		if err != nil {
 			return nil, err
 		}
-		shape := past.Collection.Shape
+		shape := past.Collection.Topology
 		if past.Version = to; shape.Retired != 0 {
 			past.Version = min(to, shape.Retired)
 		}
@@ -74,14 +74,14 @@ func (s *Snapshot) Pinned(ctx context.Context) (*Snapshot, error) {
 	pinned := *s
 	pinned.pins = make([]*Cursor, s.Map().Shards())
 	err := syncx.TryEach(len(pinned.pins), func(i int) error {
-		d, node, err := s.read(ctx, s.Collection.Shape.Shards[i], Pin, s.view(i, 0))
+		d, node, err := s.read(ctx, s.Collection.Topology.Shards[i], Pin, s.view(i, 0))
 		if err == nil {
 			pinned.pins[i] = &Cursor{s.client, node, d.Uint()}
 		}
 		return err
 	})
 	go func() {
-		for syncx.Sleep(ctx, CursorLife/4) && err == nil {
+		for syncx.Sleep(ctx, CursorTTL/4) && err == nil {
 			syncx.ForEach(len(pinned.pins), func(i int) { _, _ = pinned.Ask(ctx, i, nil) })
 		}
 		for _, c := range pinned.pins {

@@ -19,11 +19,11 @@ type PartKind int
 
 // The kinds. The numbers are sent between processes.
 const (
-	Owned   PartKind = iota // the points that it owns
-	Held                    // those, and its halo
-	Seeding                 // those that it owns and the new shards of the next shape hold
-	Sampled                 // some of those that it owns, drawn evenly
-	Busy                    // not points, but the places of its latest work
+	Owned    PartKind = iota // the points that it owns
+	Held                     // those, and its halo
+	Backfill                 // those that it owns and the new shards of the next shape hold
+	Sampled                  // some of those that it owns, drawn evenly
+	Busy                     // not points, but the places of its latest work
 )
 
 // Cursor reads one group page by page. It keeps its version for as long as it is read.
@@ -37,7 +37,7 @@ type Cursor struct {
 // directory's are encoded changes.
 func (s *Snapshot) Scan(ctx context.Context, group uint64, part Part) (*Cursor, error) {
 	e := s.target(group).Message(0)
-	e.Uint(s.Collection.Shape.ID)
+	e.Uint(s.Collection.Topology.ID)
 	e.Int(int(part.Kind))
 	e.Float(part.Share)
 	d, node, err := s.read(ctx, group, OpenScan, e)
@@ -51,7 +51,7 @@ func (s *Snapshot) Scan(ctx context.Context, group uint64, part Part) (*Cursor, 
 func (s *Snapshot) ScanShards(ctx context.Context, part Part) ([]*Cursor, error) {
 	cursors := make([]*Cursor, s.Map().Shards())
 	return cursors, syncx.TryEach(len(cursors), func(i int) (err error) {
-		cursors[i], err = s.Scan(ctx, s.Collection.Shape.Shards[i], part)
+		cursors[i], err = s.Scan(ctx, s.Collection.Topology.Shards[i], part)
 		return err
 	})
 }

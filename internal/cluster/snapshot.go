@@ -39,15 +39,15 @@ func (c *Client) Snapshot(state *catalog.State, collection *catalog.Collection) 
 	return &Snapshot{State: state, Collection: collection, Version: state.Version, client: c}
 }
 
-// Beside returns another collection of the snapshot's state, as of that state.
-func (s *Snapshot) Beside(collection *catalog.Collection) *Snapshot {
+// Other returns another collection of the snapshot's state, as of that state.
+func (s *Snapshot) Other(collection *catalog.Collection) *Snapshot {
 	other := s.client.Snapshot(s.State, collection)
 	other.Received = s.Received
 	return other
 }
 
 // Map returns the collection's partition map.
-func (s *Snapshot) Map() *partition.Map { return s.Collection.Shape.Map }
+func (s *Snapshot) Map() *partition.Map { return s.Collection.Topology.Map }
 
 func (s *Snapshot) target(group uint64) Target {
 	t := TargetOf(s.State, group)
@@ -62,7 +62,7 @@ func (s *Snapshot) read(ctx context.Context, group uint64, m rpc.Method, request
 	var err error
 	node := s.Node
 	if node == "" {
-		reply, node, err = s.client.route(ctx, group, m, request, Patience)
+		reply, node, err = s.client.route(ctx, group, m, request, RetryTimeout)
 	} else {
 		reply, err = s.client.Pool.Call(ctx, node, m, request)
 	}
@@ -86,16 +86,16 @@ func (s *Snapshot) receive(group uint64, reply []byte) (d *codec.Decoder, err er
 
 // Spread returns bounds on the collection's points.
 func (s *Snapshot) Spread() shard.Spread {
-	if c := s.Collection; s.Version < c.Reviewed {
-		return shard.Spread{Extent: c.Extent, Drift: c.Roamed()}
+	if c := s.Collection; s.Version < c.SweptAt {
+		return shard.Spread{Extent: c.Extent, Drift: c.RetainedDrift()}
 	}
-	return shard.Spread{Extent: s.Collection.Extent, Drift: s.Collection.Outlook.Drift}
+	return shard.Spread{Extent: s.Collection.Extent, Drift: s.Collection.Bounds.Drift}
 }
 
 // view starts a request for a view of a shard.
 func (s *Snapshot) view(i, size int) codec.Encoder {
-	e, spread := s.target(s.Collection.Shape.Shards[i]).Message(112+size), s.Spread()
-	e.Uint(s.Collection.Shape.ID)
+	e, spread := s.target(s.Collection.Topology.Shards[i]).Message(112+size), s.Spread()
+	e.Uint(s.Collection.Topology.ID)
 	e.Floats(spread.Extent)
 	EncodeDrift(&e, spread.Drift)
 	return e
@@ -131,7 +131,7 @@ func (s *Snapshot) Ask(ctx context.Context, i int, asks []shard.Ask) ([]shard.An
 		reply, err = s.client.Pool.Call(ctx, s.pins[i].node, AskPinned, shard.EncodeAsks(Number(s.pins[i].id), asks))
 	} else {
 		var d *codec.Decoder
-		d, _, err = s.read(ctx, s.Collection.Shape.Shards[i], Ask, s.questions(i, asks))
+		d, _, err = s.read(ctx, s.Collection.Topology.Shards[i], Ask, s.questions(i, asks))
 		reply = d.Rest()
 	}
 	if err != nil {
@@ -145,7 +145,7 @@ func (s *Snapshot) Host(i int) string {
 	if s.pins != nil || s.Node != "" {
 		return ""
 	}
-	return s.client.Leader(s.Collection.Shape.Shards[i])
+	return s.client.Leader(s.Collection.Topology.Shards[i])
 }
 
 // AskHost puts questions to several of a node's shards in one call. It returns the answers of the first few.
@@ -160,7 +160,7 @@ func (s *Snapshot) AskHost(ctx context.Context, node string, parts []fanout.Part
 	}
 	for d := codec.NewDecoder(replies); d.More() && len(all) < len(parts); {
 		p := parts[len(all)]
-		reply, err := s.receive(s.Collection.Shape.Shards[p.Shard], d.Bytes())
+		reply, err := s.receive(s.Collection.Topology.Shards[p.Shard], d.Bytes())
 		if err != nil {
 			return all, err
 		}
@@ -173,23 +173,23 @@ func (s *Snapshot) AskHost(ctx context.Context, node string, parts []fanout.Part
 	return all, nil
 }
 
-// Review returns the outlook of the points that a shard owns, and the writes that are due
+// Sweep returns the outlook of the points that a shard owns, and the writes that are due
 // at a time: deletes of those that have expired, and moving ones filed anew.
-func (s *Snapshot) Review(ctx context.Context, i int, now float64) (outlook catalog.Outlook, due []spatial.Point, err error) {
+func (s *Snapshot) Sweep(ctx context.Context, i int, now float64) (outlook catalog.TimeBounds, due []spatial.Point, err error) {
 	e := s.view(i, 8)
 	e.Float(now)
-	d, _, err := s.read(ctx, s.Collection.Shape.Shards[i], Review, e)
+	d, _, err := s.read(ctx, s.Collection.Topology.Shards[i], Sweep, e)
 	if err != nil {
 		return outlook, nil, err
 	}
-	outlook = catalog.Outlook{Drift: DecodeDrift(d), Expiry: d.Float()}
+	outlook = catalog.TimeBounds{Drift: DecodeDrift(d), Expiry: d.Float()}
 	batch, err := shard.DecodeBatch(d.Rest())
 	return outlook, append(batch.Remove, batch.Insert...), cmp.Or(d.End(), err)
 }
 
 // Locate returns the place of each id, or nil for one that the collection lacks.
 func (s *Snapshot) Locate(ctx context.Context, ids []string) ([][]float64, error) {
-	shape := s.Collection.Shape
+	shape := s.Collection.Topology
 	positions := make([][]int, len(shape.Directory))
 	for i, id := range ids {
 		r := shape.RangeOf(id)
@@ -243,8 +243,8 @@ func (s *Snapshot) Find(ctx context.Context, ids []string) ([]spatial.Point, err
 	return found, nil
 }
 
-// Census returns, for each shard, the answer that counts its own and its halo points.
-func (s *Snapshot) Census(ctx context.Context) ([]shard.Answer, error) {
+// CountPoints returns, for each shard, the answer that counts its own and its halo points.
+func (s *Snapshot) CountPoints(ctx context.Context) ([]shard.Answer, error) {
 	counts := make([]shard.Answer, s.Map().Shards())
 	return counts, syncx.TryEach(len(counts), func(i int) error {
 		answers, err := s.Ask(ctx, i, []shard.Ask{{Kind: shard.Census}})

@@ -20,33 +20,33 @@ type Report struct {
 
 // ReplicaReport is how a replica stands.
 type ReplicaReport struct {
-	Group    uint64 `json:"group"`
-	Leading  bool   `json:"leading"`
-	Voting   bool   `json:"voting"`
-	Term     uint64 `json:"term"`
-	Applied  uint64 `json:"applied"`  // an index of its log
-	Revealed uint64 `json:"revealed"` // a version
-	Staged   int    `json:"staged"`
-	Points   int    `json:"points"` // with the halo
-	// Questions and Changes count what a shard has answered and revealed since it started.
-	Questions uint64 `json:"questions"`
-	Changes   uint64 `json:"changes"`
-	Error     string `json:"error,omitempty"`
+	Group          uint64 `json:"group"`
+	Leading        bool   `json:"leading"`
+	Voting         bool   `json:"voting"`
+	Term           uint64 `json:"term"`
+	Applied        uint64 `json:"applied"`  // an index of its log
+	AppliedVersion uint64 `json:"revealed"` // a version
+	Prepared       int    `json:"staged"`
+	Points         int    `json:"points"` // with the halo
+	// Queries and Changes count what a shard has answered and revealed since it started.
+	Queries uint64 `json:"questions"`
+	Changes uint64 `json:"changes"`
+	Error   string `json:"error,omitempty"`
 }
 
-// Survey is a state of the catalog, and the reports of those of its nodes that answered.
-type Survey struct {
+// View is a state of the catalog, and the reports of those of its nodes that answered.
+type View struct {
 	State   *catalog.State
 	Reports map[string]Report
 }
 
-// Survey asks the nodes of a state how they stand.
-func (c *Client) Survey(ctx context.Context, state *catalog.State) Survey {
+// View asks the nodes of a state how they stand.
+func (c *Client) View(ctx context.Context, state *catalog.State) View {
 	ctx, cancel := context.WithTimeout(ctx, 2*time.Second)
 	defer cancel()
 	var mu sync.Mutex
 	var all sync.WaitGroup
-	s := Survey{state, map[string]Report{}}
+	s := View{state, map[string]Report{}}
 	for _, n := range state.Nodes {
 		all.Go(func() {
 			if report, err := Inspect.On(ctx, c, n.ID, struct{}{}); err == nil {
@@ -61,7 +61,7 @@ func (c *Client) Survey(ctx context.Context, state *catalog.State) Survey {
 }
 
 // Replica returns the report of a group's replica on a node, if it is running.
-func (s Survey) Replica(group uint64, node string) (ReplicaReport, bool) {
+func (s View) Replica(group uint64, node string) (ReplicaReport, bool) {
 	all := s.Reports[node].Replicas
 	if i, ok := slices.BinarySearchFunc(all, group, func(r ReplicaReport, id uint64) int { return cmp.Compare(r.Group, id) }); ok {
 		return all[i], true
@@ -70,7 +70,7 @@ func (s Survey) Replica(group uint64, node string) (ReplicaReport, bool) {
 }
 
 // Leader returns the node that leads a group, or "", and its report.
-func (s Survey) Leader(group uint64) (node string, report ReplicaReport) {
+func (s View) Leader(group uint64) (node string, report ReplicaReport) {
 	for _, m := range s.State.Group(group).Hosts() {
 		if r, _ := s.Replica(group, m.Node); r.Leading && r.Term > report.Term {
 			node, report = m.Node, r
@@ -80,7 +80,7 @@ func (s Survey) Leader(group uint64) (node string, report ReplicaReport) {
 }
 
 // Leads returns how many groups each node leads.
-func (s Survey) Leads() map[string]int {
+func (s View) Leads() map[string]int {
 	leads := map[string]int{}
 	for _, g := range s.State.Groups {
 		if node, _ := s.Leader(g.ID); node != "" {

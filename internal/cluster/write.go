@@ -19,14 +19,14 @@ import (
 // request alone, so a retry has the same keys however the directory has split.
 const chunkBytes = 256 << 10
 
-// Writing is a request to write.
-type Writing struct {
+// WriteRequest is a request to write.
+type WriteRequest struct {
 	ID string
 	// Points have distinct ids. One with no place is deleted.
 	Points []spatial.Point
 	// AsOf, unless it is 0, spares the ids that have been written since that version.
-	AsOf     uint64
-	Patience time.Duration
+	AsOf         uint64
+	RetryTimeout time.Duration
 }
 
 // Now returns the time in Unix seconds.
@@ -40,14 +40,14 @@ type part struct {
 }
 
 // Write commits points, routed by the snapshot's state, and returns a version that has them all.
-func (s *Snapshot) Write(ctx context.Context, w Writing) (uint64, error) {
+func (s *Snapshot) Write(ctx context.Context, w WriteRequest) (uint64, error) {
 	var parts []part
 	for all := w.Points; len(all) > 0; {
 		n, size := 0, 0
 		for ; n < len(all) && size < chunkBytes; n++ {
 			size += shard.Size(all[n])
 		}
-		parts, all = append(parts, divide(s.Collection.Shape, w.ID, all[:n], size)...), all[n:]
+		parts, all = append(parts, divide(s.Collection.Topology, w.ID, all[:n], size)...), all[n:]
 	}
 	versions := make([]uint64, len(parts)+1)
 	versions[len(parts)] = s.State.Version
@@ -56,7 +56,7 @@ func (s *Snapshot) Write(ctx context.Context, w Writing) (uint64, error) {
 		e := TargetOf(s.State, p.group).Message(32 + p.batch.Size())
 		e.Bytes(p.key[:])
 		e.Uint(w.AsOf)
-		versions[i], err = DecodeNumber(s.client.Call(ctx, p.group, Write, p.batch.Encode(e), w.Patience))
+		versions[i], err = DecodeNumber(s.client.Call(ctx, p.group, Write, p.batch.Encode(e), w.RetryTimeout))
 		return err
 	})
 	return slices.Max(versions), err
@@ -65,7 +65,7 @@ func (s *Snapshot) Write(ctx context.Context, w Writing) (uint64, error) {
 // divide gives a chunk its key, and deals it out to the directory's ranges. The
 // key covers the content, so a request id that is used again by mistake loses
 // nothing. Times to live start only after that, so that a retry has the same key.
-func divide(shape *catalog.Shape, id string, chunk []spatial.Point, size int) []part {
+func divide(shape *catalog.Topology, id string, chunk []spatial.Point, size int) []part {
 	content := make(codec.Encoder, 0, len(id)+size+16)
 	content.Text(id)
 	sum, now := sha256.Sum256(shard.Batch{Insert: chunk}.Encode(content)), Now()

@@ -10,19 +10,19 @@ type Point string
 
 // The points.
 const (
-	Sync          Point = "sync"
-	AfterStage    Point = "after-stage"
-	BeforeCommit  Point = "before-commit"
-	AfterCommit   Point = "after-commit"
-	BeforeReveal  Point = "before-reveal"
-	AfterPrepare  Point = "after-prepare"
-	DuringSeed    Point = "during-seed"
-	AfterSeed     Point = "after-seed"
-	AfterActivate Point = "after-activate"
-	AfterMove     Point = "after-move"
-	AfterAdd      Point = "after-add"
-	AfterPromote  Point = "after-promote"
-	AfterRemove   Point = "after-remove"
+	Sync               Point = "sync"
+	AfterPrepare       Point = "after-stage"
+	BeforeCommit       Point = "before-commit"
+	AfterCommit        Point = "after-commit"
+	BeforeApply        Point = "before-reveal"
+	AfterBeginReshard  Point = "after-prepare"
+	DuringBackfill     Point = "during-seed"
+	AfterBackfill      Point = "after-seed"
+	AfterFinishReshard Point = "after-activate"
+	AfterMove          Point = "after-move"
+	AfterAdd           Point = "after-add"
+	AfterPromote       Point = "after-promote"
+	AfterRemove        Point = "after-remove"
 )
 
 // Orders is all that is wrong with one process. The harness sends them to its

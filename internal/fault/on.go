@@ -39,7 +39,7 @@ func Mount(mux *http.ServeMux) {
 		}
 		orders.Store(o)
 		stalled.Store(false)
-		ordered.Raise()
+		ordered.Broadcast()
 		if o.Reset {
 			resetConnections()
 		}

@@ -53,7 +53,7 @@ func TestWithinAmongAndPagesMatchBruteForce(t *testing.T) {
 
 			text, keep := w.Filter()
 			q.Self, meant.Self = "", ""
-			won, _ := query.Among(t.Context(), s, q, query.Side{Shards: stores, Filter: text}, false)
+			won, _ := query.Among(t.Context(), s, q, query.Filtered{Shards: stores, Filter: text}, false)
 			assert("among", must(won.Hits, won.Err), truth.Among(meant, rivals, keep))
 		}
 	}

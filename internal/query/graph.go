@@ -120,8 +120,8 @@ func (g Graph) customers(ctx context.Context, shards Shards, rivals []spatial.Hi
 	counting.SetLimit(contestsAtOnce)
 	for i, q := range queries {
 		counting.Go(func() (err error) {
-			contest := spatial.Contest{
-				Space: shards.Map().Space(), Points: Side{g.Other, q.Filter}.Search(ctx, new(Result)), Rivals: Side{Shards: shards}.Search(ctx, new(Result)),
+			contest := spatial.Bichromatic{
+				Space: shards.Map().Space(), Points: Filtered{g.Other, q.Filter}.Search(ctx, new(Result)), Rivals: Filtered{Shards: shards}.Search(ctx, new(Result)),
 			}
 			counts[i], err = contest.Count(spatial.Query{At: q.At, K: q.K, Time: q.Time, Scope: q.Scope})
 			return err

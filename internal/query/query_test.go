@@ -54,7 +54,7 @@ func (s *sharded) write(t *testing.T, batch shard.Batch) {
 		s.spread.Drift = s.spread.Drift.Union(s.layout.Space().Drift(p))
 	}
 	for i, part := range parts {
-		if err := s.shards[i].Reveal(s.version, part.Encode(nil)); err != nil {
+		if err := s.shards[i].Apply(s.version, part.Encode(nil)); err != nil {
 			t.Fatal(err)
 		}
 		s.views = append(s.views, must(s.shards[i].View(s.version, partition.Cover{Map: s.layout, Shard: i}, s.spread)))

@@ -8,10 +8,10 @@ import (
 	"time"
 )
 
-// Shared runs a check on behalf of all who wait for it. A caller never gets the
+// SingleFlight runs a check on behalf of all who wait for it. A caller never gets the
 // result of a round that began before it asked, which is what makes the result
 // current at some moment of its call.
-type Shared[T any] struct {
+type SingleFlight[T any] struct {
 	// Check must end by itself: it serves many callers, so it has no one's context.
 	Check func() (T, error)
 
@@ -27,7 +27,7 @@ type round[T any] struct {
 }
 
 // Join enters the next round, and returns a function that waits for its result.
-func (s *Shared[T]) Join() func(context.Context) (T, error) {
+func (s *SingleFlight[T]) Join() func(context.Context) (T, error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.next == nil {
@@ -49,7 +49,7 @@ func (r *round[T]) wait(ctx context.Context) (value T, err error) {
 	}
 }
 
-func (s *Shared[T]) run() {
+func (s *SingleFlight[T]) run() {
 	for {
 		s.mu.Lock()
 		r := s.next
@@ -81,8 +81,8 @@ func (s *Signal) Changed() <-chan struct{} {
 	return s.changed
 }
 
-// Raise wakes all who wait.
-func (s *Signal) Raise() {
+// Broadcast wakes all who wait.
+func (s *Signal) Broadcast() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.changed != nil {
@@ -119,14 +119,14 @@ func Sleep(ctx context.Context, d time.Duration) bool {
 	}
 }
 
-// BeatInterval is the time between two beats.
-const BeatInterval = 200 * time.Millisecond
+// TickInterval is the time between two beats.
+const TickInterval = 200 * time.Millisecond
 
-// Beat waits until the clock next shows a multiple of n beats, and reports
+// Tick waits until the clock next shows a multiple of n beats, and reports
 // whether ctx outlived that. Waking a process costs more than a heartbeat does,
 // so all that is periodic keeps this time, and shares its wake-ups and packets.
-func Beat(ctx context.Context, n int) bool {
-	period := time.Duration(n) * BeatInterval
+func Tick(ctx context.Context, n int) bool {
+	period := time.Duration(n) * TickInterval
 	return Sleep(ctx, period-time.Duration(time.Now().UnixNano())%period)
 }
 

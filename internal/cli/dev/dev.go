@@ -78,9 +78,9 @@ func (c *Cluster) member(name string) member.Config {
 func (c *Cluster) StartNode(name string) error {
 	settings := node.Defaults()
 	settings.Config, settings.Data, settings.BootstrapExpect = c.member(name), filepath.Join(c.config.Data, name), c.config.Nodes
-	settings.Join = []string{c.Book.Address()}
+	settings.Join = []string{c.Gossip.Address()}
 	for _, other := range c.Nodes() {
-		settings.Join = append(settings.Join, other.Book.Address())
+		settings.Join = append(settings.Join, other.Gossip.Address())
 	}
 	if c.config.Adjust != nil {
 		c.config.Adjust(&settings)

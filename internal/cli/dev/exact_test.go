@@ -138,7 +138,7 @@ func groups(s *api.StatusResponse, kind string) []*api.GroupStatus {
 }
 
 func TestShardsAndTheDirectoryFollowTheData(t *testing.T) {
-	c := devtest.Start(t, dev.Config{Adjust: func(n *node.Config) { n.Steward.MergeAfter = 0 }})
+	c := devtest.Start(t, dev.Config{Adjust: func(n *node.Config) { n.Balancer.MergeAfter = 0 }})
 	tr := track(t, c, plane(), client.Schema{Name: "c", MaxShardPoints: 40}, 420)
 	c.Until("no shard is too large, and the directory has split", func() bool {
 		tr.write(5, 0)

@@ -84,7 +84,7 @@ func TestTheRestOfTheFamily(t *testing.T) {
 
 func TestDriftingPointsAreRefiledAndStayAsStored(t *testing.T) {
 	t.Parallel()
-	c, ctx := devtest.Start(t, dev.Config{Nodes: 1, Adjust: func(n *node.Config) { n.Steward.MergeAfter = time.Hour }}), t.Context()
+	c, ctx := devtest.Start(t, dev.Config{Nodes: 1, Adjust: func(n *node.Config) { n.Balancer.MergeAfter = time.Hour }}), t.Context()
 	var points []client.Point
 	schema := client.Schema{Name: "c", Metric: client.L2, Dimensions: 1, MinShards: 4}
 	for i := range 400 { // by time 1000 they have all changed sides

@@ -44,7 +44,7 @@ func assertRefused(t *testing.T, err, kind error, text string) {
 
 func TestOneNodeGrowsAcrossZonesHealsAndShrinks(t *testing.T) {
 	zones := map[string]string{"n1": "a", "n2": "a", "n3": "b", "n4": "c"}
-	c := devtest.Start(t, dev.Config{Nodes: 1, Adjust: func(n *node.Config) { n.Zone, n.Steward.HealAfter = zones[n.Name], time.Second }})
+	c := devtest.Start(t, dev.Config{Nodes: 1, Adjust: func(n *node.Config) { n.Zone, n.Balancer.HealAfter = zones[n.Name], time.Second }})
 	tr := track(t, c, plane(), client.Schema{Name: "c", MinShards: 2}, 100)
 	check(t, errors.Join(c.StartNode("n2"), c.StartNode("n3")))
 	c.Settle("every group has three replicas", has(3))
@@ -105,11 +105,11 @@ func TestANodeOfAnotherCluster(t *testing.T) {
 	ours := devtest.Start(t, dev.Config{Nodes: 1, Logger: slog.New(slog.NewTextHandler(log, nil))})
 	var seeds []string
 	theirs := devtest.Start(t, dev.Config{Nodes: 1, Adjust: func(n *node.Config) { n.Join = append(n.Join, seeds...) }})
-	seeds = []string{ours.Book.Address()}
+	seeds = []string{ours.Gossip.Address()}
 	check(t, errors.Join(theirs.StopNode("n1"), theirs.StartNode("n1")))
 	ours.Until("it is refused", func() bool { return len(log) > 0 && strings.Contains(<-log, "refusing a member of another cluster") })
 	ours.Settle("it has not joined", has(1))
-	if slices.ContainsFunc(ours.Book.Members(), func(c gossip.Card) bool { return c.Cluster == theirs.Book.Cluster() }) {
+	if slices.ContainsFunc(ours.Gossip.Members(), func(c gossip.Metadata) bool { return c.Cluster == theirs.Gossip.Cluster() }) {
 		t.Error("it is listed")
 	}
 }
@@ -139,7 +139,7 @@ func TestANearlyFullDiskStillServesReadsAndDeletes(t *testing.T) {
 
 func TestALostShardFailsOnlyWhatNeedsIt(t *testing.T) {
 	c := devtest.Start(t, dev.Config{Nodes: 7})
-	c.Until("the coordinator knows every node", func() bool { return len(c.Book.Members()) == 8 })
+	c.Until("the coordinator knows every node", func() bool { return len(c.Gossip.Members()) == 8 })
 	schema := client.Schema{Name: "c", Metric: client.L2, Dimensions: 1, MinShards: 4}
 	var points []client.Point
 	for i := range 400 {

@@ -278,10 +278,10 @@ func TestOnlyMembersReachANodeOrItsGossip(t *testing.T) {
 func gossipsWith(s secured, folder string) bool {
 	secrets, err := auth.Load(folder)
 	check(s.t, err)
-	book, err := gossip.Start(gossip.Config{Card: gossip.Card{Name: "guest"}, Bind: "127.0.0.1:0", Join: []string{s.Book.Address()}, Secrets: secrets, Logger: slog.New(slog.DiscardHandler)})
+	book, err := gossip.Start(gossip.Config{Metadata: gossip.Metadata{Name: "guest"}, Bind: "127.0.0.1:0", Join: []string{s.Gossip.Address()}, Secrets: secrets, Logger: slog.New(slog.DiscardHandler)})
 	check(s.t, err)
 	defer book.Close()
-	check(s.t, book.Until(s.t.Context(), book.Informed))
+	check(s.t, book.Until(s.t.Context(), book.SeedsContacted))
 	return len(book.Members()) > 1
 }
 

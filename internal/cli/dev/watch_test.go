@@ -195,7 +195,7 @@ func TestAQuietWatchOutlastsItsShapeAndKeepsTime(t *testing.T) {
 	}
 	check(t, cars.Put(ctx, far...))
 	c.Settle("it has split", func(s *api.StatusResponse) bool { return len(groups(s, "shard")) > 1 })
-	for quiet := time.Now().Add(cluster.History + 5*time.Second); time.Now().Before(quiet); {
+	for quiet := time.Now().Add(cluster.VersionRetention + 5*time.Second); time.Now().Before(quiet); {
 		w.step()
 	}
 	// Going back along its course, this one has been in reach at any moment over a tenth of a second ago.

@@ -46,7 +46,7 @@ type steward struct {
 	logger  *slog.Logger
 
 	// These belong to the rounds.
-	cluster.Survey
+	cluster.View
 	clock clock
 	loads map[uint64]*load
 
@@ -70,11 +70,11 @@ func Run(ctx context.Context, c *cluster.Client, config Config, logger *slog.Log
 	for interval := time.Duration(0); syncx.Sleep(ctx, interval); {
 		interval = busyInterval
 		running := s.running() // before the state, so that no job's last record is missed
-		state, err := c.Current(ctx)
+		state, err := c.ReadIndex(ctx)
 		if err != nil {
 			continue
 		}
-		s.Survey, s.acted = c.Survey(ctx, state), false
+		s.View, s.acted = c.View(ctx, state), false
 		s.clock.tick()
 		s.watchNodes()
 		s.watchLoads()
@@ -126,15 +126,15 @@ func (s *steward) propose(ctx context.Context, record catalog.Record) bool {
 func (s *steward) clearUp(ctx context.Context, running map[job]context.CancelFunc) {
 	written := map[string]uint64{} // by each restore
 	for _, c := range s.State.Collections {
-		written[c.Request] = max(written[c.Request], c.Written)
+		written[c.Request] = max(written[c.Request], c.LastCommit)
 	}
 	for _, c := range s.State.Collections {
 		if c.Next != nil && running[job{kind: "reshape", id: c.ID}] == nil {
-			s.propose(ctx, catalog.Record{Discard: &catalog.Discard{Collection: c.ID, Shape: c.Next.ID, Prepared: true}})
+			s.propose(ctx, catalog.Record{DiscardTopology: &catalog.DiscardTopology{Collection: c.ID, Topology: c.Next.ID, Pending: true}})
 		}
 		for _, past := range c.Past {
-			if s.clock.since("past", past.ID) > cluster.History {
-				s.propose(ctx, catalog.Record{Discard: &catalog.Discard{Collection: c.ID, Shape: past.ID}})
+			if s.clock.since("past", past.ID) > cluster.VersionRetention {
+				s.propose(ctx, catalog.Record{DiscardTopology: &catalog.DiscardTopology{Collection: c.ID, Topology: past.ID}})
 			}
 		}
 		if c.Hidden && s.clock.since("restore", [2]uint64{c.ID, written[c.Request]}) > restoreLife {

@@ -27,12 +27,12 @@ func TestWhichShardsAreLookedAt(t *testing.T) {
 		"two small ones that are busy":  {load{points: 10, rate: 4000}, 10, 2 * minute, false},
 		"one whose points have changed": {load{points: 40_000, changes: 100_000}, 40_000, 0, true},
 	} {
-		collection := &catalog.Collection{ID: 9, Schema: catalog.Schema{MaxShardPoints: 100_000}, Shape: &catalog.Shape{Shards: []uint64{1, 2, 3, 4}}}
+		collection := &catalog.Collection{ID: 9, Schema: catalog.Schema{MaxShardPoints: 100_000}, Topology: &catalog.Topology{Shards: []uint64{1, 2, 3, 4}}}
 		s := &steward{Config: Config{MergeAfter: minute}, loads: map[uint64]*load{
 			1: &c.first, 2: {points: c.second}, 3: {points: 40_000, rate: 1000}, 4: {points: 40_000, rate: 1000},
 		}}
 		s.State = &catalog.State{Nodes: make([]catalog.Node, 3), Collections: []*catalog.Collection{collection}}
-		for _, id := range collection.Shape.Shards {
+		for _, id := range collection.Topology.Shards {
 			s.State.Groups = append(s.State.Groups, &catalog.Group{ID: id, Kind: catalog.KindShard, Collection: collection.ID})
 		}
 		s.clock.tick()

@@ -18,7 +18,7 @@ const (
 )
 
 // planner returns a new shape, with group 0 for each new one, or nil if on a closer look none is due.
-type planner func(context.Context, *reshaping) (*catalog.Shape, error)
+type planner func(context.Context, *reshaping) (*catalog.Topology, error)
 
 // census counts a shard's own points and its halo.
 func (r *reshaping) census(ctx context.Context, i int) (owned, halo int, err error) {
@@ -47,16 +47,16 @@ func (r *reshaping) sample(ctx context.Context, shards []int, owned int) (sample
 }
 
 // replace returns the shape in which m has new shards in place of n from the i-th, with halos that fit the sample.
-func (r *reshaping) replace(i, n int, m *partition.Map, sample partition.Sample) *catalog.Shape {
-	old := r.Collection.Shape
+func (r *reshaping) replace(i, n int, m *partition.Map, sample partition.Sample) *catalog.Topology {
+	old := r.Collection.Topology
 	fresh := make([]uint64, n+m.Shards()-len(old.Shards))
-	return &catalog.Shape{
+	return &catalog.Topology{
 		Layout: m.FitHalos(sample, i, i+len(fresh)).Layout(), Directory: old.Directory,
 		Shards: slices.Replace(slices.Clone(old.Shards), i, i+n, fresh...),
 	}
 }
 
-func (r *reshaping) splitLarge(ctx context.Context, i int) (*catalog.Shape, error) {
+func (r *reshaping) splitLarge(ctx context.Context, i int) (*catalog.Topology, error) {
 	most := r.Collection.MaxShardPoints
 	owned, _, err := r.census(ctx, i)
 	if err != nil || owned <= most {
@@ -87,7 +87,7 @@ func weights(m *partition.Map, places [][]float64) []int {
 }
 
 // splitHot halves a shard's work, not its points.
-func (r *reshaping) splitHot(ctx context.Context, i int) (*catalog.Shape, error) {
+func (r *reshaping) splitHot(ctx context.Context, i int) (*catalog.Topology, error) {
 	busy, err := r.places(ctx, []int{i}, cluster.Part{Kind: cluster.Busy})
 	m := r.Map().Split(i, busy, 2)
 	if err != nil || m.Shards() == r.Map().Shards() || slices.Min(weights(m, busy)[i:i+2]) < len(busy)/5 {
@@ -101,13 +101,13 @@ func (r *reshaping) splitHot(ctx context.Context, i int) (*catalog.Shape, error)
 	return r.replace(i, 1, m, sample), err
 }
 
-func (r *reshaping) merge(ctx context.Context, i int) (*catalog.Shape, error) {
+func (r *reshaping) merge(ctx context.Context, i int) (*catalog.Topology, error) {
 	sample, err := r.sample(ctx, []int{i, i + 1}, r.Collection.MaxShardPoints/3)
 	return r.replace(i, 2, r.Map().Merge(i), sample), err
 }
 
 // refit gives a shard another halo width, if its points have changed so much that this one is far off.
-func (r *reshaping) refit(ctx context.Context, i int) (*catalog.Shape, error) {
+func (r *reshaping) refit(ctx context.Context, i int) (*catalog.Topology, error) {
 	owned, halo, err := r.census(ctx, i)
 	crowded, bare := halo > owned/4+10, halo < owned/200
 	if err != nil || !crowded && !bare {
@@ -122,12 +122,12 @@ func (r *reshaping) refit(ctx context.Context, i int) (*catalog.Shape, error) {
 }
 
 // splitRange halves a range of the directory.
-func (r *reshaping) splitRange(i int) *catalog.Shape {
-	old, end := r.Collection.Shape, uint64(1)<<32
+func (r *reshaping) splitRange(i int) *catalog.Topology {
+	old, end := r.Collection.Topology, uint64(1)<<32
 	if i+1 < len(old.Directory) {
 		end = uint64(old.Directory[i+1].From)
 	}
 	from := old.Directory[i].From
 	halves := []catalog.Range{{From: from}, {From: uint32((uint64(from) + end) / 2)}}
-	return &catalog.Shape{Layout: old.Layout, Shards: old.Shards, Directory: slices.Replace(slices.Clone(old.Directory), i, i+1, halves...)}
+	return &catalog.Topology{Layout: old.Layout, Shards: old.Shards, Directory: slices.Replace(slices.Clone(old.Directory), i, i+1, halves...)}
 }

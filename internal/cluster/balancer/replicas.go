@@ -123,7 +123,7 @@ func (s *steward) removeNodes(ctx context.Context) {
 func (s *steward) reconfigure(ctx context.Context, g *catalog.Group) error {
 	request, err := json.Marshal(cluster.Target{Group: g.ID, Version: g.Moving})
 	if err == nil {
-		_, err = s.cluster.Call(ctx, g.ID, rpc.Method(cluster.Reconfigure), request, cluster.Patience)
+		_, err = s.cluster.Call(ctx, g.ID, rpc.Method(cluster.Reconfigure), request, cluster.RetryTimeout)
 	}
 	if err == nil {
 		_, err = s.cluster.Submit(ctx, catalog.Record{Moved: &catalog.Moved{Group: g.ID, Moving: g.Moving}})
@@ -225,7 +225,7 @@ func (s *steward) moveLeaders(ctx context.Context) {
 			continue
 		}
 		patient, cancel := context.WithTimeout(ctx, time.Second)
-		_, err := cluster.HandOver.On(patient, s.cluster, leader, cluster.Succession{Group: g.ID, To: heir})
+		_, err := cluster.TransferLeadership.On(patient, s.cluster, leader, cluster.TransferRequest{Group: g.ID, To: heir})
 		if cancel(); err == nil {
 			leads[leader]--
 			leads[heir.Node]++

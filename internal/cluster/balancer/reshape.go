@@ -29,7 +29,7 @@ type reshaping struct {
 	*cluster.Snapshot
 	cluster *cluster.Client
 	logger  *slog.Logger
-	survey  cluster.Survey
+	survey  cluster.View
 	parts   uint64
 }
 
@@ -40,11 +40,11 @@ func (r *reshaping) run(ctx context.Context, plan planner) error {
 	}
 	c := r.Collection
 	placed := r.State.Place(*shape, func(node string) bool { return r.survey.Reports[node].Ready && !r.survey.Reports[node].Stopping })
-	version, err := r.cluster.Submit(ctx, catalog.Record{Prepare: &catalog.Prepare{Collection: c.ID, Epoch: c.Epoch, Plan: placed}})
+	version, err := r.cluster.Submit(ctx, catalog.Record{BeginReshard: &catalog.BeginReshard{Collection: c.ID, Epoch: c.Epoch, Plan: placed}})
 	if err != nil {
 		return err
 	}
-	_ = fault.At(fault.AfterPrepare)
+	_ = fault.At(fault.AfterBeginReshard)
 	state, err := r.cluster.Await(ctx, version)
 	if err != nil {
 		return err
@@ -57,15 +57,15 @@ func (r *reshaping) run(ctx context.Context, plan planner) error {
 	if err := cmp.Or(r.seedShards(ctx), r.seedDirectory(ctx)); err != nil {
 		return err
 	}
-	_ = fault.At(fault.AfterSeed)
+	_ = fault.At(fault.AfterBackfill)
 	if err := r.finishSeeds(ctx); err != nil {
 		return err
 	}
-	if _, err := r.cluster.Submit(ctx, catalog.Record{Activate: &catalog.Activate{Collection: c.ID, Shape: version}}); err != nil {
+	if _, err := r.cluster.Submit(ctx, catalog.Record{FinishReshard: &catalog.FinishReshard{Collection: c.ID, Topology: version}}); err != nil {
 		return err
 	}
-	_ = fault.At(fault.AfterActivate)
-	r.logger.Info("reshaped", "collection", c.Name, "shards", len(c.Next.Shards), "before", len(c.Shape.Shards), "directory groups", len(c.Next.Directory))
+	_ = fault.At(fault.AfterFinishReshard)
+	r.logger.Info("reshaped", "collection", c.Name, "shards", len(c.Next.Shards), "before", len(c.Topology.Shards), "directory groups", len(c.Next.Directory))
 	return nil
 }
 
@@ -73,7 +73,7 @@ func (r *reshaping) run(ctx context.Context, plan planner) error {
 func (r *reshaping) scan(ctx context.Context, shards []int, part cluster.Part, use func(int, shard.Batch) error) error {
 	cursors := make([]*cluster.Cursor, len(shards))
 	err := syncx.TryEach(len(shards), func(i int) (err error) {
-		cursors[i], err = r.Scan(ctx, r.Collection.Shape.Shards[shards[i]], part)
+		cursors[i], err = r.Scan(ctx, r.Collection.Topology.Shards[shards[i]], part)
 		return err
 	})
 	if err != nil {
@@ -91,25 +91,25 @@ func (r *reshaping) scan(ctx context.Context, shards []int, part cluster.Part, u
 // stage gives each of some new groups the next part of its seed.
 func (r *reshaping) stage(ctx context.Context, groups []uint64, attempt catalog.Attempt, encode func(i int, dst []byte) []byte) error {
 	return syncx.TryEach(len(groups), func(i int) error {
-		request := participant.Stage(cluster.Target{Group: groups[i], Version: r.Version}.Message(0), attempt)
-		_, err := r.cluster.Call(ctx, groups[i], cluster.Stage, encode(i, request), cluster.Patience)
+		request := participant.PrepareEntry(cluster.Target{Group: groups[i], Version: r.Version}.Message(0), attempt)
+		_, err := r.cluster.Call(ctx, groups[i], cluster.Prepare, encode(i, request), cluster.RetryTimeout)
 		return err
 	})
 }
 
 func (r *reshaping) nextPart() catalog.Attempt {
-	_ = fault.At(fault.DuringSeed)
+	_ = fault.At(fault.DuringBackfill)
 	r.parts++
 	return catalog.Attempt{Seq: r.parts}
 }
 
 func (r *reshaping) seedShards(ctx context.Context) error {
-	next, fresh := r.Collection.Next, r.Collection.FreshShards()
+	next, fresh := r.Collection.Next, r.Collection.NewShards()
 	var groups []uint64
 	for _, i := range fresh {
 		groups = append(groups, next.Shards[i])
 	}
-	return r.scan(ctx, r.Map().Sources(next.Map, fresh), cluster.Part{Kind: cluster.Seeding}, func(_ int, batch shard.Batch) error {
+	return r.scan(ctx, r.Map().Sources(next.Map, fresh), cluster.Part{Kind: cluster.Backfill}, func(_ int, batch shard.Batch) error {
 		if batch.Empty() {
 			return nil
 		}
@@ -119,7 +119,7 @@ func (r *reshaping) seedShards(ctx context.Context) error {
 }
 
 func (r *reshaping) seedDirectory(ctx context.Context) error {
-	old, next := r.Collection.Shape, r.Collection.Next
+	old, next := r.Collection.Topology, r.Collection.Next
 	i := slices.IndexFunc(old.Directory, func(one catalog.Range) bool { return !next.Has(one.Group) })
 	if i < 0 {
 		return nil
@@ -145,13 +145,13 @@ func (r *reshaping) seedDirectory(ctx context.Context) error {
 
 // finishSeeds ends each new group's seed, and waits until it has caught up with the writes since.
 func (r *reshaping) finishSeeds(ctx context.Context) error {
-	groups := slices.DeleteFunc(r.Collection.Next.Groups(), r.Collection.Shape.Has)
+	groups := slices.DeleteFunc(r.Collection.Next.Groups(), r.Collection.Topology.Has)
 	if err := r.stage(ctx, groups, catalog.Attempt{}, func(_ int, dst []byte) []byte { return dst }); err != nil {
 		return err
 	}
 	return syncx.TryEach(len(groups), func(i int) (err error) {
 		for round := 0; round < 2 && err == nil; round++ { // the second covers what was written during the first
-			_, err = r.cluster.Call(ctx, groups[i], cluster.Probe, cluster.TargetOf(r.cluster.Latest(), groups[i]).Message(0), cluster.Patience)
+			_, err = r.cluster.Call(ctx, groups[i], cluster.Probe, cluster.TargetOf(r.cluster.Latest(), groups[i]).Message(0), cluster.RetryTimeout)
 		}
 		return err
 	})

@@ -46,7 +46,7 @@ func (s *steward) watchLoads() {
 		var done uint64
 		for _, m := range g.Hosts() {
 			r, _ := s.Replica(g.ID, m.Node)
-			work := r.Questions + r.Changes/uint64(len(g.Members))
+			work := r.Queries + r.Changes/uint64(len(g.Members))
 			if before, seen := l.work[m.Node]; seen && before > 0 && work > before {
 				done += work - before
 			}
@@ -64,7 +64,7 @@ func (s *steward) watchLoads() {
 func (s *steward) busyness(group uint64) float64 {
 	var others, n float64
 	for id, l := range s.loads {
-		if g := s.State.Group(id); id != group && g.Kind == catalog.KindShard && s.State.Collection(g.Collection).Shape.Has(id) {
+		if g := s.State.Group(id); id != group && g.Kind == catalog.KindShard && s.State.Collection(g.Collection).Topology.Has(id) {
 			others, n = others+l.rate, n+1
 		}
 	}
@@ -85,18 +85,18 @@ func (s *steward) reshape(ctx context.Context, running map[job]context.CancelFun
 	for _, c := range s.State.Collections {
 		j := job{kind: "reshape", id: c.ID}
 		if _, failed := s.failed.LoadAndDelete(c.ID); failed {
-			for _, group := range c.Shape.Shards {
+			for _, group := range c.Topology.Shards {
 				s.loads[group].looked = time.Time{} // that look settled nothing
 			}
 		}
 		plan, taken := s.choose(c)
-		led := !slices.ContainsFunc(c.Shape.Groups(), func(id uint64) bool { leader, _ := s.Leader(id); return leader == "" })
+		led := !slices.ContainsFunc(c.Topology.Groups(), func(id uint64) bool { leader, _ := s.Leader(id); return leader == "" })
 		if plan == nil || !led || c.Next != nil || running[j] != nil || busy >= reshapesAtOnce {
 			continue
 		}
 		taken()
 		busy++
-		r := &reshaping{cluster: s.cluster, logger: s.logger, survey: s.Survey, Snapshot: s.cluster.Snapshot(s.State, c)}
+		r := &reshaping{cluster: s.cluster, logger: s.logger, survey: s.View, Snapshot: s.cluster.Snapshot(s.State, c)}
 		s.start(ctx, j, func(ctx context.Context) error {
 			err := r.run(ctx, plan)
 			if err != nil {
@@ -117,28 +117,28 @@ func (s *steward) choose(c *catalog.Collection) (plan planner, taken func()) {
 			rank, plan, taken = urgency, p, func() { l.looked, l.lookedChanges, l.fittedChanges = s.clock.now, l.changes, l.changes }
 		}
 	}
-	shards, room := c.Shape.Shards, len(c.Shape.Shards) < limits.Shards && s.State.HasRoomFor(2)
+	shards, room := c.Topology.Shards, len(c.Topology.Shards) < limits.Shards && s.State.HasRoomFor(2)
 	for i, group := range shards {
 		l, busyness := s.loads[group], s.busyness(group)
 		rested := s.clock.now.Sub(l.looked)
 		// A look that ended in no split is repeated only after more writes.
 		if l.points > c.MaxShardPoints && room && (l.looked.IsZero() || l.changes != l.lookedChanges && rested > briefly) {
-			offer(5, l, func(ctx context.Context, r *reshaping) (*catalog.Shape, error) { return r.splitLarge(ctx, i) })
+			offer(5, l, func(ctx context.Context, r *reshaping) (*catalog.Topology, error) { return r.splitLarge(ctx, i) })
 		}
 		if busyness > 1 && l.points >= leastHotPoints && s.clock.since("hot", group) > s.MergeAfter/4 && rested > s.MergeAfter && room {
-			offer(3, l, func(ctx context.Context, r *reshaping) (*catalog.Shape, error) { return r.splitHot(ctx, i) })
+			offer(3, l, func(ctx context.Context, r *reshaping) (*catalog.Topology, error) { return r.splitHot(ctx, i) })
 		}
 		if i+1 < len(shards) && len(shards) > c.MinShards && l.points+s.loads[shards[i+1]].points < c.MaxShardPoints/3 &&
 			busyness+s.busyness(shards[i+1]) < 0.1 && s.clock.since("small", [2]uint64{group, shards[i+1]}) > s.MergeAfter {
-			offer(2, l, func(ctx context.Context, r *reshaping) (*catalog.Shape, error) { return r.merge(ctx, i) })
+			offer(2, l, func(ctx context.Context, r *reshaping) (*catalog.Topology, error) { return r.merge(ctx, i) })
 		}
 		if len(shards) > 1 && l.changes > l.fittedChanges+2*uint64(l.points)+100 && rested > s.MergeAfter {
-			offer(1, l, func(ctx context.Context, r *reshaping) (*catalog.Shape, error) { return r.refit(ctx, i) })
+			offer(1, l, func(ctx context.Context, r *reshaping) (*catalog.Topology, error) { return r.refit(ctx, i) })
 		}
 	}
-	for i, r := range c.Shape.Directory {
+	for i, r := range c.Topology.Directory {
 		if l := s.loads[r.Group]; int64(l.points) > catalog.RangeIDs(c.Schema) && room {
-			offer(4, l, func(_ context.Context, r *reshaping) (*catalog.Shape, error) { return r.splitRange(i), nil })
+			offer(4, l, func(_ context.Context, r *reshaping) (*catalog.Topology, error) { return r.splitRange(i), nil })
 		}
 	}
 	return plan, taken

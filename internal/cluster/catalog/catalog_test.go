@@ -88,7 +88,7 @@ func TestPlacementSpreadsOverZonesAndNodes(t *testing.T) {
 		s.Nodes = append(s.Nodes, catalog.Node{ID: fmt.Sprint(i/2, i), Zone: fmt.Sprint(i / 2)})
 	}
 	load := map[string]int{}
-	for _, nodes := range s.Place(catalog.Shape{Shards: make([]uint64, 12)}, func(string) bool { return true }).Nodes {
+	for _, nodes := range s.Place(catalog.Topology{Shards: make([]uint64, 12)}, func(string) bool { return true }).Nodes {
 		if slices.Sort(nodes); len(nodes) != 3 || nodes[0][0] != '0' || nodes[1][0] != '1' || nodes[2][0] != '2' {
 			t.Errorf("a group is on %v", nodes)
 		}
@@ -128,8 +128,8 @@ func TestTheBoundOnPastMotionNarrowsAfterTwoEras(t *testing.T) {
 	apply(4, `{"commit":{"attempt":{"group":3,"term":1,"seq":1},"epoch":3,"groups":[3,4],"outlook":{"drift":{"terms":[0,30,0,0]}}}}`)
 	for i, time := range []int{1000, 1020, 1040} {
 		c := apply(uint64(5+i), fmt.Sprintf(`{"review":{"collection":2,"as_of":%d,"time":%d}}`, 4+i, time))
-		if narrowed := i == 2; c.Roamed().Still() != narrowed || (c.Eras[0].From == 4) != narrowed {
-			t.Errorf("at %d: %+v", time, c.Eras)
+		if narrowed := i == 2; c.RetainedDrift().Still() != narrowed || (c.DriftWindows[0].From == 4) != narrowed {
+			t.Errorf("at %d: %+v", time, c.DriftWindows)
 		}
 	}
 }

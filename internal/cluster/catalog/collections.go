@@ -12,13 +12,13 @@ import (
 // Plan is a shape in which group 0 stands for a new one, with the nodes for each
 // of those in the order of Shape.Groups.
 type Plan struct {
-	Shape Shape      `json:"shape"`
-	Nodes [][]string `json:"nodes"`
+	Topology Topology   `json:"shape"`
+	Nodes    [][]string `json:"nodes"`
 }
 
 // realise makes the plan's new groups.
-func (p *Plan) realise(d *draft, c *Collection, seeded bool) (*Shape, error) {
-	shape := &Shape{ID: d.Version, Layout: p.Shape.Layout, Shards: slices.Clone(p.Shape.Shards), Directory: slices.Clone(p.Shape.Directory)}
+func (p *Plan) realise(d *draft, c *Collection, seeded bool) (*Topology, error) {
+	shape := &Topology{ID: d.Version, Layout: p.Topology.Layout, Shards: slices.Clone(p.Topology.Shards), Directory: slices.Clone(p.Topology.Directory)}
 	space, err := c.space()
 	if err == nil {
 		err = shape.build(space)
@@ -37,7 +37,7 @@ func (p *Plan) realise(d *draft, c *Collection, seeded bool) (*Shape, error) {
 	nodes := p.Nodes
 	for i, slot := range slots {
 		if *slot != 0 {
-			if c.Shape == nil || !c.Shape.Has(*slot) {
+			if c.Topology == nil || !c.Topology.Has(*slot) {
 				return nil, outdated("group %d is not the collection's", *slot)
 			}
 			continue
@@ -56,15 +56,15 @@ func (p *Plan) realise(d *draft, c *Collection, seeded bool) (*Shape, error) {
 		if seeded {
 			g.commit(Decision{Version: d.Version})
 		}
-		*slot, g.Founders, nodes, d.Groups = g.ID, g.Members, nodes[1:], append(d.Groups, g)
+		*slot, g.InitialMembers, nodes, d.Groups = g.ID, g.Members, nodes[1:], append(d.Groups, g)
 	}
 	return shape, nil
 }
 
 // space spares a collection that has a shape from cutting up its boundary again.
 func (c *Collection) space() (spatial.Space, error) {
-	if c.Shape != nil {
-		return c.Shape.Map.Space(), nil
+	if c.Topology != nil {
+		return c.Topology.Map.Space(), nil
 	}
 	return c.Space()
 }
@@ -95,7 +95,7 @@ func (r *Create) apply(d *draft) (err error) {
 	}
 	d.LastID++
 	c := &Collection{Schema: r.Schema, ID: d.LastID, Request: r.Request, Hidden: r.Hidden, Epoch: d.Version}
-	c.Shape, err = r.Plan.realise(d, c, false)
+	c.Topology, err = r.Plan.realise(d, c, false)
 	d.Collections = append(slices.Clip(d.Collections), c)
 	return err
 }
@@ -139,15 +139,15 @@ func (r *Publish) apply(d *draft) error {
 	return nil
 }
 
-// Prepare starts a change of shape: from this version on, writes reach the new
+// BeginReshard starts a change of shape: from this version on, writes reach the new
 // groups too. They reveal nothing until they are seeded as of this version.
-type Prepare struct {
+type BeginReshard struct {
 	Collection uint64 `json:"collection"`
 	Epoch      uint64 `json:"epoch"`
 	Plan       Plan   `json:"plan"`
 }
 
-func (r *Prepare) apply(d *draft) error {
+func (r *BeginReshard) apply(d *draft) error {
 	c, err := d.collection(r.Collection)
 	if err != nil {
 		return err
@@ -160,46 +160,46 @@ func (r *Prepare) apply(d *draft) error {
 	return err
 }
 
-// Activate makes the prepared shape serve reads.
-type Activate struct {
+// FinishReshard makes the prepared shape serve reads.
+type FinishReshard struct {
 	Collection uint64 `json:"collection"`
-	Shape      uint64 `json:"shape"`
+	Topology   uint64 `json:"shape"`
 }
 
-func (r *Activate) apply(d *draft) error {
+func (r *FinishReshard) apply(d *draft) error {
 	c, err := d.collection(r.Collection)
-	if err != nil || c.Shape.ID == r.Shape {
+	if err != nil || c.Topology.ID == r.Topology {
 		return err
 	}
-	if c.Next == nil || c.Next.ID != r.Shape {
-		return outdated("shape %d is not the next", r.Shape)
+	if c.Next == nil || c.Next.ID != r.Topology {
+		return outdated("shape %d is not the next", r.Topology)
 	}
-	past := *c.Shape
+	past := *c.Topology
 	past.Retired = d.Version
-	c.Shape, c.Next, c.Past, c.Epoch = c.Next, nil, append(slices.Clip(c.Past), &past), d.Version
+	c.Topology, c.Next, c.Past, c.Epoch = c.Next, nil, append(slices.Clip(c.Past), &past), d.Version
 	return nil
 }
 
-// Discard removes a past or prepared shape, and the groups that only it has.
-type Discard struct {
+// DiscardTopology removes a past or prepared shape, and the groups that only it has.
+type DiscardTopology struct {
 	Collection uint64 `json:"collection"`
-	Shape      uint64 `json:"shape"`
-	Prepared   bool   `json:"prepared,omitempty"`
+	Topology   uint64 `json:"shape"`
+	Pending    bool   `json:"prepared,omitempty"`
 }
 
-func (r *Discard) apply(d *draft) error {
+func (r *DiscardTopology) apply(d *draft) error {
 	c, err := d.collection(r.Collection)
 	if err != nil {
 		return err
 	}
-	if !r.Prepared {
-		c.Past = without(c.Past, func(s *Shape) bool { return s.ID == r.Shape })
-	} else if c.Next != nil && c.Next.ID == r.Shape {
+	if !r.Pending {
+		c.Past = without(c.Past, func(s *Topology) bool { return s.ID == r.Topology })
+	} else if c.Next != nil && c.Next.ID == r.Topology {
 		c.Next, c.Epoch = nil, d.Version
 	}
-	shapes := c.Shapes()
+	shapes := c.Topologies()
 	d.Groups = without(d.Groups, func(g *Group) bool {
-		return g.Collection == c.ID && !slices.ContainsFunc(shapes, func(s *Shape) bool { return s.Has(g.ID) })
+		return g.Collection == c.ID && !slices.ContainsFunc(shapes, func(s *Topology) bool { return s.Has(g.ID) })
 	})
 	return nil
 }

@@ -16,8 +16,8 @@ type Commit struct {
 	Epoch    uint64   `json:"epoch"`
 	Groups   []uint64 `json:"groups"`
 	// Extent holds the batch's Vecs. It may be nil if the collection's does.
-	Extent  spatial.Box `json:"extent,omitempty"`
-	Outlook Outlook     `json:"outlook,omitzero"`
+	Extent spatial.Box `json:"extent,omitempty"`
+	Bounds TimeBounds  `json:"outlook,omitzero"`
 }
 
 func (c *Commit) apply(d *draft) error {
@@ -29,18 +29,18 @@ func (c *Commit) apply(d *draft) error {
 	switch {
 	case err != nil:
 		return err
-	case c.Attempt.Compare(writer.Mark) <= 0:
+	case c.Attempt.Compare(writer.LastDecided) <= 0:
 		return outdated("the attempt is already decided")
-	case c.Previous != writer.Last:
-		return outdated("the batch follows version %d, not %d", c.Previous, writer.Last)
+	case c.Previous != writer.LastCommit:
+		return outdated("the batch follows version %d, not %d", c.Previous, writer.LastCommit)
 	case c.Epoch != collection.Epoch:
 		return outdated("the batch was routed in epoch %d, not %d", c.Epoch, collection.Epoch)
 	}
-	writer.Mark, collection.Written = c.Attempt, d.Version
+	writer.LastDecided, collection.LastCommit = c.Attempt, d.Version
 	collection.Extent = collection.Extent.Union(c.Extent)
-	collection.Outlook, collection.Lately = collection.Outlook.Union(c.Outlook), collection.Lately.Union(c.Outlook)
-	for i, era := range collection.Eras {
-		collection.Eras[i].Drift = era.Drift.Union(c.Outlook.Drift)
+	collection.Bounds, collection.RecentBounds = collection.Bounds.Union(c.Bounds), collection.RecentBounds.Union(c.Bounds)
+	for i, era := range collection.DriftWindows {
+		collection.DriftWindows[i].Drift = era.Drift.Union(c.Bounds.Drift)
 	}
 	for _, id := range c.Groups {
 		g, err := d.group(id)
@@ -54,7 +54,7 @@ func (c *Commit) apply(d *draft) error {
 
 // commit may append in place: earlier states never look past their own length.
 func (g *Group) commit(decision Decision) {
-	g.Last, g.Commits = decision.Version, append(g.Commits, decision)
+	g.LastCommit, g.Commits = decision.Version, append(g.Commits, decision)
 }
 
 // Abort ends an attempt, and all before it of the same group, unless they are committed.
@@ -64,8 +64,8 @@ type Abort struct {
 
 func (a *Abort) apply(d *draft) error {
 	g, err := d.group(a.Attempt.Group)
-	if err == nil && a.Attempt.Compare(g.Mark) > 0 {
-		g.Mark = a.Attempt
+	if err == nil && a.Attempt.Compare(g.LastDecided) > 0 {
+		g.LastDecided = a.Attempt
 	}
 	return err
 }
@@ -78,8 +78,8 @@ type Trim struct {
 
 func (t *Trim) apply(d *draft) error {
 	g, err := d.group(t.Group)
-	if err == nil && g.Floor < t.Through && t.Through <= g.Last {
-		g.Floor, g.Commits = t.Through, slices.Clone(g.After(t.Through))
+	if err == nil && g.TrimmedThrough < t.Through && t.Through <= g.LastCommit {
+		g.TrimmedThrough, g.Commits = t.Through, slices.Clone(g.After(t.Through))
 	}
 	return err
 }

@@ -49,7 +49,7 @@ func (m *Machine) State() (*State, error) {
 
 // Apply returns an Outcome.
 func (m *Machine) Apply(index uint64, entry []byte) any {
-	defer m.Raise()
+	defer m.Broadcast()
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	record, err := DecodeRecord(entry)
@@ -89,7 +89,7 @@ func (m *Machine) Restore(r io.Reader) error {
 	if err != nil {
 		return err
 	}
-	defer m.Raise()
+	defer m.Broadcast()
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	m.state, m.recent, m.base, m.broken = state, nil, state.Version, nil

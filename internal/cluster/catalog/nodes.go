@@ -7,20 +7,20 @@ import (
 	"google.golang.org/grpc/status"
 )
 
-// Found is the first record. Its nodes are the catalog's first members.
-type Found struct {
+// Bootstrap is the first record. Its nodes are the catalog's first members.
+type Bootstrap struct {
 	Nodes []Node `json:"nodes"`
 }
 
-func (r *Found) apply(d *draft) error {
-	if d.Founded() {
+func (r *Bootstrap) apply(d *draft) error {
+	if d.Bootstrapped() {
 		return nil
 	}
 	g := &Group{ID: GroupID, Kind: KindCatalog}
 	for _, n := range r.Nodes {
-		g.Founders = append(g.Founders, Member{Node: n.ID})
+		g.InitialMembers = append(g.InitialMembers, Member{Node: n.ID})
 	}
-	g.Members = g.Founders
+	g.Members = g.InitialMembers
 	d.Nodes, d.Groups, d.LastID = r.Nodes, []*Group{g}, GroupID
 	return nil
 }
@@ -31,7 +31,7 @@ type Register struct {
 }
 
 func (r *Register) apply(d *draft) error {
-	if !d.Founded() {
+	if !d.Bootstrapped() {
 		return outdated("the cluster is not founded yet")
 	}
 	if slices.Contains(d.Removed, r.Node.ID) {
@@ -58,8 +58,8 @@ func (d *draft) node(id string) (*Node, bool) {
 // Drain starts to decommission a node.
 type Drain struct {
 	Node string `json:"node"`
-	// Leaves is the least number of other nodes, not draining, that there must be.
-	Leaves int `json:"leaves"`
+	// MinRemaining is the least number of other nodes, not draining, that there must be.
+	MinRemaining int `json:"leaves"`
 }
 
 func (r *Drain) apply(d *draft) error {
@@ -68,7 +68,7 @@ func (r *Drain) apply(d *draft) error {
 		return nil
 	}
 	n.Draining = true
-	if left := len(without(d.Nodes, func(n Node) bool { return n.Draining })); left < r.Leaves {
+	if left := len(without(d.Nodes, func(n Node) bool { return n.Draining })); left < r.MinRemaining {
 		return status.Errorf(codes.FailedPrecondition, "only %d nodes would be left; add a node first", left)
 	}
 	return nil

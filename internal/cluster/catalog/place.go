@@ -46,8 +46,8 @@ func (s *State) Choose(chosen []string, load map[string]int, alive func(node str
 
 // Place chooses nodes for the new groups of a shape. The first node of each will
 // stand for leader.
-func (s *State) Place(shape Shape, alive func(node string) bool) Plan {
-	plan, load, leads := Plan{Shape: shape}, s.Load(), map[string]int{}
+func (s *State) Place(shape Topology, alive func(node string) bool) Plan {
+	plan, load, leads := Plan{Topology: shape}, s.Load(), map[string]int{}
 	for _, g := range s.Groups {
 		leads[g.Members[0].Node]++
 	}

@@ -16,20 +16,20 @@ type Record struct {
 	Abort  *Abort  `json:"abort,omitempty"`
 	Trim   *Trim   `json:"trim,omitempty"`
 
-	Review   *Review   `json:"review,omitempty"`
-	Create   *Create   `json:"create,omitempty"`
-	Drop     *Drop     `json:"drop,omitempty"`
-	Publish  *Publish  `json:"publish,omitempty"`
-	Prepare  *Prepare  `json:"prepare,omitempty"`
-	Activate *Activate `json:"activate,omitempty"`
-	Discard  *Discard  `json:"discard,omitempty"`
+	TightenBounds   *TightenBounds   `json:"review,omitempty"`
+	Create          *Create          `json:"create,omitempty"`
+	Drop            *Drop            `json:"drop,omitempty"`
+	Publish         *Publish         `json:"publish,omitempty"`
+	BeginReshard    *BeginReshard    `json:"prepare,omitempty"`
+	FinishReshard   *FinishReshard   `json:"activate,omitempty"`
+	DiscardTopology *DiscardTopology `json:"discard,omitempty"`
 
-	Found    *Found    `json:"found,omitempty"`
-	Register *Register `json:"register,omitempty"`
-	Drain    *Drain    `json:"drain,omitempty"`
-	Remove   *Remove   `json:"remove,omitempty"`
-	Move     *Move     `json:"move,omitempty"`
-	Moved    *Moved    `json:"moved,omitempty"`
+	Bootstrap *Bootstrap `json:"found,omitempty"`
+	Register  *Register  `json:"register,omitempty"`
+	Drain     *Drain     `json:"drain,omitempty"`
+	Remove    *Remove    `json:"remove,omitempty"`
+	Move      *Move      `json:"move,omitempty"`
+	Moved     *Moved     `json:"moved,omitempty"`
 }
 
 // draft is the next State while a record is applied. It shares all that it has
@@ -47,22 +47,22 @@ func (r Record) apply(d *draft) error {
 		return r.Abort.apply(d)
 	case r.Trim != nil:
 		return r.Trim.apply(d)
-	case r.Review != nil:
-		return r.Review.apply(d)
+	case r.TightenBounds != nil:
+		return r.TightenBounds.apply(d)
 	case r.Create != nil:
 		return r.Create.apply(d)
 	case r.Drop != nil:
 		return r.Drop.apply(d)
 	case r.Publish != nil:
 		return r.Publish.apply(d)
-	case r.Prepare != nil:
-		return r.Prepare.apply(d)
-	case r.Activate != nil:
-		return r.Activate.apply(d)
-	case r.Discard != nil:
-		return r.Discard.apply(d)
-	case r.Found != nil:
-		return r.Found.apply(d)
+	case r.BeginReshard != nil:
+		return r.BeginReshard.apply(d)
+	case r.FinishReshard != nil:
+		return r.FinishReshard.apply(d)
+	case r.DiscardTopology != nil:
+		return r.DiscardTopology.apply(d)
+	case r.Bootstrap != nil:
+		return r.Bootstrap.apply(d)
 	case r.Register != nil:
 		return r.Register.apply(d)
 	case r.Drain != nil:
@@ -143,12 +143,12 @@ func DecodeState(data []byte) (*State, error) {
 	if err := decode(data, s); err != nil {
 		return nil, err
 	}
-	if slices.Contains(s.Groups, nil) || slices.ContainsFunc(s.Collections, func(c *Collection) bool { return c == nil || slices.Contains(c.Shapes(), nil) }) {
+	if slices.Contains(s.Groups, nil) || slices.ContainsFunc(s.Collections, func(c *Collection) bool { return c == nil || slices.Contains(c.Topologies(), nil) }) {
 		return nil, status.Error(codes.DataLoss, "the catalog has an empty entry")
 	}
 	for _, c := range s.Collections {
 		space, err := c.Space()
-		for _, shape := range c.Shapes() {
+		for _, shape := range c.Topologies() {
 			if err != nil {
 				return nil, err
 			} else if err := shape.build(space); err != nil {

@@ -12,8 +12,8 @@ import (
 	"github.com/catchment/catchment/spatial"
 )
 
-// Shape says which groups hold a collection.
-type Shape struct {
+// Topology says which groups hold a collection.
+type Topology struct {
 	// ID is the version that made it. Its new groups are seeded as of that version.
 	ID        uint64           `json:"id"`
 	Layout    partition.Layout `json:"layout"`
@@ -49,7 +49,7 @@ func EvenRanges(n int) []Range {
 }
 
 // RangeOf returns the position in Directory of the range that has an id.
-func (s *Shape) RangeOf(id string) int {
+func (s *Topology) RangeOf(id string) int {
 	if len(s.Directory) == 1 {
 		return 0
 	}
@@ -58,7 +58,7 @@ func (s *Shape) RangeOf(id string) int {
 }
 
 // Groups returns the shape's directory groups, and then its shards.
-func (s *Shape) Groups() []uint64 {
+func (s *Topology) Groups() []uint64 {
 	var groups []uint64
 	for _, r := range s.Directory {
 		groups = append(groups, r.Group)
@@ -67,12 +67,12 @@ func (s *Shape) Groups() []uint64 {
 }
 
 // Has reports whether a group is part of the shape.
-func (s *Shape) Has(group uint64) bool {
+func (s *Topology) Has(group uint64) bool {
 	return slices.Contains(s.Shards, group) || slices.ContainsFunc(s.Directory, func(r Range) bool { return r.Group == group })
 }
 
 // build checks the shape, and makes its Map.
-func (s *Shape) build(space spatial.Space) (err error) {
+func (s *Topology) build(space spatial.Space) (err error) {
 	if s.Map, err = partition.New(space, s.Layout); err != nil {
 		return err
 	}

@@ -71,44 +71,44 @@ type Collection struct {
 	Hidden bool `json:"hidden,omitempty"`
 	// Epoch is the last version that changed which groups a write must reach.
 	Epoch uint64 `json:"epoch"`
-	// Written is the version of its last commit.
-	Written uint64 `json:"written"`
+	// LastCommit is the version of its last commit.
+	LastCommit uint64 `json:"written"`
 	// Extent holds every Vec that it has ever had. It is nil before the first.
 	Extent spatial.Box `json:"extent"`
-	// Outlook holds its points at each version from Reviewed on, and Lately those
+	// Bounds holds its points at each version from Reviewed on, and Lately those
 	// written since then. Eras are for reads of earlier versions, the older first.
-	Outlook  Outlook `json:"outlook,omitzero"`
-	Lately   Outlook `json:"lately,omitzero"`
-	Reviewed uint64  `json:"reviewed,omitempty"`
-	Eras     [2]Era  `json:"eras,omitzero"`
-	// Shape serves reads. Next, if set, is being filled and gets writes too. Past
+	Bounds       TimeBounds     `json:"outlook,omitzero"`
+	RecentBounds TimeBounds     `json:"lately,omitzero"`
+	SweptAt      uint64         `json:"reviewed,omitempty"`
+	DriftWindows [2]DriftWindow `json:"eras,omitzero"`
+	// Topology serves reads. Next, if set, is being filled and gets writes too. Past
 	// shapes remain for reads of their versions.
-	Shape *Shape   `json:"shape"`
-	Next  *Shape   `json:"next,omitempty"`
-	Past  []*Shape `json:"past,omitempty"`
+	Topology *Topology   `json:"shape"`
+	Next     *Topology   `json:"next,omitempty"`
+	Past     []*Topology `json:"past,omitempty"`
 }
 
-// Shapes returns all of c's shapes, the one that serves reads first.
-func (c *Collection) Shapes() []*Shape {
-	return append(c.WrittenShapes(), c.Past...)
+// Topologies returns all of c's shapes, the one that serves reads first.
+func (c *Collection) Topologies() []*Topology {
+	return append(c.WriteTopologies(), c.Past...)
 }
 
-// FreshShards returns the shards of the next shape that have new groups.
-func (c *Collection) FreshShards() (shards []int) {
+// NewShards returns the shards of the next shape that have new groups.
+func (c *Collection) NewShards() (shards []int) {
 	for i, group := range c.Next.Shards {
-		if !c.Shape.Has(group) {
+		if !c.Topology.Has(group) {
 			shards = append(shards, i)
 		}
 	}
 	return shards
 }
 
-// WrittenShapes returns the shapes that a write must reach.
-func (c *Collection) WrittenShapes() []*Shape {
+// WriteTopologies returns the shapes that a write must reach.
+func (c *Collection) WriteTopologies() []*Topology {
 	if c.Next != nil {
-		return []*Shape{c.Shape, c.Next}
+		return []*Topology{c.Topology, c.Next}
 	}
-	return []*Shape{c.Shape}
+	return []*Topology{c.Topology}
 }
 
 // Kind is what a group holds.
@@ -127,21 +127,21 @@ type Group struct {
 	Kind       Kind   `json:"kind"`
 	Collection uint64 `json:"collection,omitempty"`
 
-	Founders []Member `json:"founders"`
+	InitialMembers []Member `json:"founders"`
 	// Members should be its voters. While Moving is not 0 they may not be yet, and
 	// Leaving may still be.
 	Members []Member `json:"members"`
 	Leaving []Member `json:"leaving,omitempty"`
 	Moving  uint64   `json:"moving,omitempty"`
 
-	// Last is the version of the last commit that touched it. A replica may serve
+	// LastCommit is the version of the last commit that touched it. A replica may serve
 	// this state only once it has revealed that.
-	Last uint64 `json:"last"`
+	LastCommit uint64 `json:"last"`
 	// Commits has those after version Floor. The rest are noted in the group's own log.
-	Commits []Decision `json:"commits,omitempty"`
-	Floor   uint64     `json:"floor"`
-	// Mark is the last of a directory group's own attempts that was decided.
-	Mark Attempt `json:"mark,omitzero"`
+	Commits        []Decision `json:"commits,omitempty"`
+	TrimmedThrough uint64     `json:"floor"`
+	// LastDecided is the last of a directory group's own attempts that was decided.
+	LastDecided Attempt `json:"mark,omitzero"`
 }
 
 // Member is a node's part in a group, from the version at which it was given one.
@@ -182,8 +182,8 @@ type Decision struct {
 	Attempt Attempt `json:"attempt"`
 }
 
-// Founded reports whether the cluster has made its first record.
-func (s *State) Founded() bool { return len(s.Groups) > 0 }
+// Bootstrapped reports whether the cluster has made its first record.
+func (s *State) Bootstrapped() bool { return len(s.Groups) > 0 }
 
 func (s *State) groupIndex(id uint64) (int, bool) {
 	return slices.BinarySearchFunc(s.Groups, id, func(g *Group, id uint64) int { return cmp.Compare(g.ID, id) })
@@ -199,7 +199,7 @@ func (s *State) Group(id uint64) *Group {
 
 // ServingGroups returns the catalog and the groups that serve reads of the latest version.
 func (s *State) ServingGroups() []*Group {
-	return without(s.Groups, func(g *Group) bool { return g.Kind != KindCatalog && !s.Collection(g.Collection).Shape.Has(g.ID) })
+	return without(s.Groups, func(g *Group) bool { return g.Kind != KindCatalog && !s.Collection(g.Collection).Topology.Has(g.ID) })
 }
 
 // Collection returns a collection, or nil.
@@ -230,7 +230,7 @@ func (s *State) Decided(a Attempt) bool {
 	if g == nil {
 		return a.Group <= s.LastID
 	}
-	return a.Compare(g.Mark) <= 0
+	return a.Compare(g.LastDecided) <= 0
 }
 
 func find[T any](items []T, match func(T) bool) (found T) {

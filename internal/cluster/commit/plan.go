@@ -31,7 +31,7 @@ func (p plan) admit(requests []*request) []*request {
 	down := w.down
 	w.mu.Unlock()
 	troubled := len(down) > 0 || slices.ContainsFunc(p.state.Nodes, func(n catalog.Node) bool { return n.Full })
-	active := p.collection.Shape.Has(w.Group)
+	active := p.collection.Topology.Has(w.Group)
 	// A write that spares later ones must also give way to those of its own batch.
 	slices.SortStableFunc(requests, func(a, b *request) int { return cmp.Compare(min(b.asOf, 1), min(a.asOf, 1)) })
 	return slices.DeleteFunc(requests, func(r *request) bool {
@@ -40,8 +40,8 @@ func (p plan) admit(requests []*request) []*request {
 		case err != nil:
 		case !active:
 			err = status.Error(codes.Aborted, "the directory has been split")
-		case w.Directory.Applied(r.key):
-			r.answer(max(p.state.Version, w.Ledger.Revealed()), nil)
+		case w.Directory.HasApplied(r.key):
+			r.answer(max(p.state.Version, w.Participant.AppliedVersion()), nil)
 			return true
 		case troubled:
 			err = p.obstacle(r, down)
@@ -124,19 +124,19 @@ func (p plan) make(requests []*request) (*catalog.Commit, [][]byte, error) {
 	if err != nil {
 		return nil, nil, err
 	}
-	record := &catalog.Commit{Attempt: w.attempt, Previous: p.state.Group(w.Group).Last, Epoch: p.collection.Epoch}
+	record := &catalog.Commit{Attempt: w.attempt, Previous: p.state.Group(w.Group).LastCommit, Epoch: p.collection.Epoch}
 	for _, point := range batch.Insert {
-		record.Outlook = record.Outlook.Union(OutlookOf(p.collection.Shape.Map.Space(), point))
+		record.Bounds = record.Bounds.Union(BoundsOf(p.collection.Topology.Map.Space(), point))
 	}
 	var stages [][]byte
 	stage := func(group uint64, size int, encode func([]byte) []byte) {
 		if !slices.Contains(record.Groups, group) {
-			message := participant.Stage(cluster.TargetOf(p.state, group).Message(32+size), w.attempt)
+			message := participant.PrepareEntry(cluster.TargetOf(p.state, group).Message(32+size), w.attempt)
 			record.Groups, stages = append(record.Groups, group), append(stages, encode(message))
 		}
 	}
 	stage(w.Group, 32*len(change.Places), change.Encode)
-	for _, shape := range p.collection.WrittenShapes() {
+	for _, shape := range p.collection.WriteTopologies() {
 		parts, extent := batch.Route(shape.Map)
 		if !slices.Equal(p.collection.Extent.Union(extent), p.collection.Extent) {
 			record.Extent = extent
@@ -158,9 +158,9 @@ func (p plan) make(requests []*request) (*catalog.Commit, [][]byte, error) {
 	return record, stages, nil
 }
 
-// OutlookOf returns that of one stored point.
-func OutlookOf(space spatial.Space, p spatial.Point) catalog.Outlook {
-	o := catalog.Outlook{Expiry: points.Expiry(p.Data)}
+// BoundsOf returns that of one stored point.
+func BoundsOf(space spatial.Space, p spatial.Point) catalog.TimeBounds {
+	o := catalog.TimeBounds{Expiry: points.Expiry(p.Data)}
 	if p.Motion != nil {
 		o.Drift = space.Drift(p)
 	}

@@ -23,7 +23,7 @@ func TestCaughtUp(t *testing.T) {
 	w := newWorld(t)
 	w.beforeCommit = func(c *catalog.Commit) {
 		for _, group := range c.Groups {
-			if w.ledger(group).Staged() == 0 {
+			if w.ledger(group).Prepared() == 0 {
 				t.Errorf("a commit was proposed before group %d had its stage", group)
 			}
 		}
@@ -33,20 +33,20 @@ func TestCaughtUp(t *testing.T) {
 
 	// A follower that has the decision and not yet the stage.
 	follower, _ := w.newShard(w.low)
-	follower.Follow(w.Latest())
+	follower.ApplyCommitted(w.Latest())
 	impatient, cancel := context.WithCancel(t.Context())
 	cancel()
-	if follower.Read(impatient, low.Last, func() error { return nil }) == nil || low.Last != version {
+	if follower.Read(impatient, low.LastCommit, func() error { return nil }) == nil || low.LastCommit != version {
 		t.Error("a replica served a version that it had not applied")
 	}
 
 	// One that has the stage, after the catalog has trimmed the decision. It must neither drop it nor skip it.
 	follower.Apply(1, w.logs[w.low][0])
 	w.submit(catalog.Record{Trim: &catalog.Trim{Group: w.low, Through: version}})
-	if follower.Follow(w.Latest()); follower.Staged() != 1 || follower.Revealed() != 0 || w.Latest().Group(w.low).Last != version {
+	if follower.ApplyCommitted(w.Latest()); follower.Prepared() != 1 || follower.AppliedVersion() != 0 || w.Latest().Group(w.low).LastCommit != version {
 		t.Error("trimming lost a stage, or the group's last version")
 	}
-	if follower.Apply(2, participant.Note(low.Commits)); follower.Revealed() != version {
+	if follower.Apply(2, participant.DecisionsEntry(low.Commits)); follower.AppliedVersion() != version {
 		t.Error("the note revealed nothing")
 	}
 }
@@ -66,7 +66,7 @@ func TestTheCurrentVersionIsWhatTheMachineApplied(t *testing.T) {
 	if err := errors.Join(before.Snapshot()(&snapshot), after.Restore(&snapshot)); err != nil || store.Len() != 0 {
 		t.Fatalf("%d points before the decision: %v", store.Len(), err)
 	}
-	if after.Follow(w.Latest()); store.Len() != 1 {
+	if after.ApplyCommitted(w.Latest()); store.Len() != 1 {
 		t.Error("the snapshot lost the stage")
 	}
 }
@@ -81,14 +81,14 @@ func TestDecisionsAreFinal(t *testing.T) {
 		}
 	}
 	w.mustPut(1, "a", -5)
-	late.Previous = w.Latest().Group(w.directory).Last
+	late.Previous = w.Latest().Group(w.directory).LastCommit
 	if _, err := w.Submit(t.Context(), catalog.Record{Commit: late}); status.Code(err) != codes.Aborted {
 		t.Errorf("an aborted attempt was committed: %v", err)
 	}
 	w.ledger(w.low).Apply(9, w.logs[w.low][0]) // its stage arrives again, too
 	w.assertHolds(w.low, "a")
-	if n := len(w.Latest().Group(w.low).Commits); n != 1 || w.ledger(w.low).Staged() != 0 {
-		t.Errorf("%d commits, and %d stages left", n, w.ledger(w.low).Staged())
+	if n := len(w.Latest().Group(w.low).Commits); n != 1 || w.ledger(w.low).Prepared() != 0 {
+		t.Errorf("%d commits, and %d stages left", n, w.ledger(w.low).Prepared())
 	}
 }
 
@@ -96,7 +96,7 @@ func TestABatchPlannedOnThePastIsRefused(t *testing.T) {
 	w := newWorld(t)
 	w.mustPut(1, "a", -5)
 	state := w.Latest()
-	sound := catalog.Commit{Attempt: catalog.Attempt{Group: w.directory, Term: 1, Seq: 99}, Previous: state.Group(w.directory).Last, Epoch: state.Collections[0].Epoch}
+	sound := catalog.Commit{Attempt: catalog.Attempt{Group: w.directory, Term: 1, Seq: 99}, Previous: state.Group(w.directory).LastCommit, Epoch: state.Collections[0].Epoch}
 	deposed, misrouted := sound, sound
 	deposed.Previous--
 	misrouted.Epoch--
@@ -134,21 +134,21 @@ func TestTheMapIsAFunctionOfTheVersion(t *testing.T) {
 	w := newWorld(t)
 	w.mustPut(1, "a", -5)
 	c := w.Latest().Collections[0]
-	wider := catalog.Shape{Layout: c.Shape.Map.WithHalos([]float64{10, 1}).Layout(), Shards: []uint64{0, w.high}, Directory: c.Shape.Directory}
-	prepared := w.submit(catalog.Record{Prepare: &catalog.Prepare{Collection: c.ID, Epoch: c.Epoch, Plan: w.Latest().Place(wider, func(string) bool { return true })}})
+	wider := catalog.Topology{Layout: c.Topology.Map.WithHalos([]float64{10, 1}).Layout(), Shards: []uint64{0, w.high}, Directory: c.Topology.Directory}
+	prepared := w.submit(catalog.Record{BeginReshard: &catalog.BeginReshard{Collection: c.ID, Epoch: c.Epoch, Plan: w.Latest().Place(wider, func(string) bool { return true })}})
 	fresh := w.Latest().Collections[0].Next.Shards[0]
 
 	// The new holder is written to at once, reveals nothing before its seed, and serves no reads.
 	w.mustPut(2, "b", 5)
 	w.assertHolds(fresh)
-	w.ledger(fresh).Apply(0, append(participant.Stage(nil, catalog.Attempt{Seq: 1}), batchOf("a", -5).Encode(nil)...))
+	w.ledger(fresh).Apply(0, append(participant.PrepareEntry(nil, catalog.Attempt{Seq: 1}), batchOf("a", -5).Encode(nil)...))
 	w.assertHolds(fresh)
-	w.ledger(fresh).Apply(0, participant.Stage(nil, catalog.Attempt{}))
+	w.ledger(fresh).Apply(0, participant.PrepareEntry(nil, catalog.Attempt{}))
 	w.assertHolds(fresh, "a", "b")
 	w.assertHolds(w.low, "a")
 	before := w.Latest()
-	w.submit(catalog.Record{Activate: &catalog.Activate{Collection: c.ID, Shape: prepared}})
-	if before.Collections[0].Shape.Has(fresh) || !w.Latest().Collections[0].Shape.Has(fresh) {
+	w.submit(catalog.Record{FinishReshard: &catalog.FinishReshard{Collection: c.ID, Topology: prepared}})
+	if before.Collections[0].Topology.Has(fresh) || !w.Latest().Collections[0].Topology.Has(fresh) {
 		t.Error("the shape that serves reads did not change at the second record")
 	}
 

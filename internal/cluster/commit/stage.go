@@ -30,7 +30,7 @@ func (w *Writer) stage(ctx context.Context, state *catalog.State, groups []uint6
 	defer cancel()
 	var failed atomic.Bool
 	syncx.ForEach(len(groups), func(i int) {
-		_, err := w.Cluster.Call(staging, groups[i], cluster.Stage, requests[i], stagePatience)
+		_, err := w.Cluster.Call(staging, groups[i], cluster.Prepare, requests[i], stagePatience)
 		if err == nil {
 			return
 		}
@@ -51,7 +51,7 @@ func (w *Writer) markDown(ctx context.Context, group uint64, cause error) {
 		defer w.setDown(func(down map[uint64]error) { delete(down, group) })
 		for syncx.Sleep(ctx, 20*time.Millisecond) {
 			probe, cancel := context.WithTimeout(ctx, stageTimeout)
-			_, err := w.Cluster.Call(probe, group, cluster.Stage, append(cluster.Target{Group: group}.Message(0), participant.Note(nil)...), cluster.Patience)
+			_, err := w.Cluster.Call(probe, group, cluster.Prepare, append(cluster.Target{Group: group}.Message(0), participant.DecisionsEntry(nil)...), cluster.RetryTimeout)
 			if cancel(); err == nil || w.Cluster.Latest().Group(group) == nil {
 				return
 			}

@@ -37,26 +37,26 @@ type world struct {
 	dead         atomic.Uint64
 
 	mu      sync.Mutex
-	ledgers map[uint64]*participant.Ledger
+	ledgers map[uint64]*participant.Machine
 	shards  map[uint64]*shard.Shard
 	logs    map[uint64][][]byte
 }
 
 func newWorld(t *testing.T) *world {
-	w := &world{t: t, machine: catalog.NewMachine(), ledgers: map[uint64]*participant.Ledger{}, shards: map[uint64]*shard.Shard{}, logs: map[uint64][][]byte{}}
-	w.submit(catalog.Record{Found: &catalog.Found{Nodes: []catalog.Node{{ID: "n"}}}})
-	shape := catalog.Shape{
+	w := &world{t: t, machine: catalog.NewMachine(), ledgers: map[uint64]*participant.Machine{}, shards: map[uint64]*shard.Shard{}, logs: map[uint64][][]byte{}}
+	w.submit(catalog.Record{Bootstrap: &catalog.Bootstrap{Nodes: []catalog.Node{{ID: "n"}}}})
+	shape := catalog.Topology{
 		Layout: partition.Layout{Nodes: []partition.Node{{Shard: partition.Fork}, {Shard: 0}, {Shard: 1}}, Halos: []float64{1, 1}},
 		Shards: make([]uint64, 2), Directory: catalog.EvenRanges(1),
 	}
 	w.submit(catalog.Record{Create: &catalog.Create{
 		Schema: catalog.Schema{Name: "line", Metric: spatial.L2, Dimensions: 1}, Plan: w.Latest().Place(shape, func(string) bool { return true }),
 	}})
-	groups := w.Latest().Collections[0].Shape.Groups()
+	groups := w.Latest().Collections[0].Topology.Groups()
 	w.directory, w.low, w.high = groups[0], groups[1], groups[2]
 	store := directory.New(1)
 	w.ledgers[w.directory] = participant.New(w.directory, store)
-	w.writer = &commit.Writer{Group: w.directory, Cluster: w, Replica: w, Ledger: w.ledgers[w.directory], Directory: store}
+	w.writer = &commit.Writer{Group: w.directory, Cluster: w, Replica: w, Participant: w.ledgers[w.directory], Directory: store}
 	go w.writer.Run(t.Context())
 	return w
 }
@@ -98,7 +98,7 @@ func (w *world) Call(_ context.Context, group uint64, m rpc.Method, request []by
 	if group == w.dead.Load() {
 		return nil, status.Error(codes.Unavailable, "the low shard is unavailable")
 	}
-	if d := codec.NewDecoder(request); m == cluster.Stage && cluster.DecodeTarget(d).Group == group {
+	if d := codec.NewDecoder(request); m == cluster.Prepare && cluster.DecodeTarget(d).Group == group {
 		entry := d.Rest()
 		w.ledger(group).Apply(0, entry)
 		w.mu.Lock()
@@ -109,15 +109,15 @@ func (w *world) Call(_ context.Context, group uint64, m rpc.Method, request []by
 }
 
 func (w *world) cover() partition.Cover {
-	return partition.Cover{Map: w.Latest().Collections[0].Shape.Map}
+	return partition.Cover{Map: w.Latest().Collections[0].Topology.Map}
 }
 
-func (w *world) newShard(group uint64) (*participant.Ledger, *shard.Shard) {
+func (w *world) newShard(group uint64) (*participant.Machine, *shard.Shard) {
 	store := shard.New(w.cover().Map.Space(), spatial.Options{})
 	return participant.New(group, store), store
 }
 
-func (w *world) ledger(group uint64) *participant.Ledger {
+func (w *world) ledger(group uint64) *participant.Machine {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	if w.ledgers[group] == nil {
@@ -146,7 +146,7 @@ func (w *world) mustPut(key byte, id string, x float64) uint64 {
 // assertHolds brings a shard up to date, and checks its ids.
 func (w *world) assertHolds(group uint64, want ...string) {
 	w.t.Helper()
-	w.ledger(group).Follow(w.Latest())
+	w.ledger(group).ApplyCommitted(w.Latest())
 	view, err := w.shards[group].View(w.Latest().Version, w.cover(), shard.Spread{})
 	var got []string
 	for page := range view.Scan(func(spatial.Vec) bool { return true }) {

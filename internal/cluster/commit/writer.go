@@ -61,11 +61,11 @@ type Replica interface {
 
 // Writer commits the writes to one directory group, while its replica leads.
 type Writer struct {
-	Group     uint64
-	Cluster   Cluster
-	Replica   Replica
-	Ledger    *participant.Ledger
-	Directory *directory.Directory
+	Group       uint64
+	Cluster     Cluster
+	Replica     Replica
+	Participant *participant.Machine
+	Directory   *directory.Directory
 
 	arrived syncx.Signal
 	mu      sync.Mutex
@@ -107,7 +107,7 @@ func (w *Writer) Write(ctx context.Context, key directory.Key, batch shard.Batch
 		w.queue, w.queued = append(w.queue, r), w.queued+r.size
 	}
 	w.mu.Unlock()
-	w.arrived.Raise()
+	w.arrived.Broadcast()
 	select {
 	case <-r.done:
 		return r.version, r.err
@@ -213,13 +213,13 @@ func (w *Writer) settle(ctx context.Context) (*catalog.State, error) {
 	switch {
 	case g == nil:
 		return nil, status.Errorf(codes.Aborted, "group %d is gone", w.Group)
-	case g.Mark.Term > term:
+	case g.LastDecided.Term > term:
 		return nil, errors.New("the group has a newer leader")
 	}
-	w.Ledger.Follow(state)
-	patient, cancel := context.WithTimeout(ctx, cluster.Patience)
+	w.Participant.ApplyCommitted(state)
+	patient, cancel := context.WithTimeout(ctx, cluster.RetryTimeout)
 	defer cancel()
-	if err := w.Ledger.Read(patient, g.Last, func() error { return nil }); err != nil {
+	if err := w.Participant.Read(patient, g.LastCommit, func() error { return nil }); err != nil {
 		return nil, status.Errorf(codes.Unavailable, "%s has not caught up: %v", state.Describe(w.Group), err)
 	}
 	return state, nil
@@ -243,7 +243,7 @@ func (w *Writer) commit(ctx context.Context, state *catalog.State, requests []*r
 	if !w.stage(ctx, state, record.Groups, entries) {
 		return requests
 	}
-	_ = fault.At(fault.AfterStage)
+	_ = fault.At(fault.AfterPrepare)
 	version, err := w.Cluster.Submit(ctx, catalog.Record{Commit: record})
 	if err != nil {
 		return requests

@@ -67,7 +67,7 @@ func DecodeChanges(data []byte, dims int) (changes []Change, err error) {
 }
 
 // Route returns the part of c for each range of a shape. Each has all the keys.
-func (c Change) Route(shape *catalog.Shape) []Change {
+func (c Change) Route(shape *catalog.Topology) []Change {
 	parts := slices.Repeat([]Change{{Time: c.Time, Keys: c.Keys}}, len(shape.Directory))
 	for _, p := range c.Places {
 		part := &parts[shape.RangeOf(p.ID)]

@@ -19,8 +19,8 @@ import (
 )
 
 const (
-	// KeyLife is for how many seconds a retried write is recognised.
-	KeyLife = 300
+	// KeyTTL is for how many seconds a retried write is recognised.
+	KeyTTL = 300
 	// generation is how many seconds of keys are forgotten at a time.
 	generation = 60
 	// pageSize is how many ids or keys go in one change of a scan.
@@ -56,8 +56,8 @@ func (d *Directory) Len() int {
 	return d.table.size
 }
 
-// Reveal makes encoded changes visible from the given version on.
-func (d *Directory) Reveal(version uint64, data []byte) error {
+// Apply makes encoded changes visible from the given version on.
+func (d *Directory) Apply(version uint64, data []byte) error {
 	changes, err := DecodeChanges(data, d.dims)
 	if err != nil {
 		return err
@@ -80,15 +80,15 @@ func (d *Directory) remember(c Change) {
 	end := c.Time/generation*generation + generation - 1
 	if d.keys[end] == nil && len(c.Keys) > 0 {
 		d.keys[end] = map[Key]struct{}{}
-		maps.DeleteFunc(d.keys, func(end uint64, _ map[Key]struct{}) bool { return end+KeyLife < c.Time })
+		maps.DeleteFunc(d.keys, func(end uint64, _ map[Key]struct{}) bool { return end+KeyTTL < c.Time })
 	}
 	for _, key := range c.Keys {
 		d.keys[end][key] = struct{}{}
 	}
 }
 
-// Applied reports whether a request's key has been revealed.
-func (d *Directory) Applied(key Key) bool {
+// HasApplied reports whether a request's key has been revealed.
+func (d *Directory) HasApplied(key Key) bool {
 	d.mu.RLock()
 	defer d.mu.RUnlock()
 	for _, keys := range d.keys {

@@ -50,7 +50,7 @@ func TestEveryKeptVersionMatchesAMap(t *testing.T) {
 				}
 				change.Places = append(change.Places, p)
 			}
-			check(t, d.Reveal(version, change.Encode(nil)))
+			check(t, d.Apply(version, change.Encode(nil)))
 			states = append(states, next)
 			d.Forget(version - min(version, 5))
 			past := version - r.Uint64N(min(version, 5)+1)
@@ -63,7 +63,7 @@ func TestEveryKeptVersionMatchesAMap(t *testing.T) {
 				seedData = append(seedData, page...)
 			}
 			seeded, restored, snapshot := directory.New(2), directory.New(2), new(bytes.Buffer)
-			check(t, errors.Join(seeded.Reveal(past, seedData), d.Snapshot()(snapshot), restored.Restore(version, snapshot)))
+			check(t, errors.Join(seeded.Apply(past, seedData), d.Snapshot()(snapshot), restored.Restore(version, snapshot)))
 			assertPlaces(t, seeded, past, ids, states[past])
 			assertPlaces(t, restored, version, ids, next)
 			if _, err := restored.Locate(version-1, ids); d.Len() != len(next) || !errors.Is(err, spatial.ErrForgotten) {
@@ -75,12 +75,12 @@ func TestEveryKeptVersionMatchesAMap(t *testing.T) {
 
 func TestAKeyLastsItsLifeAndThroughASnapshot(t *testing.T) {
 	d, key := directory.New(2), directory.Key{1}
-	for version, age := range []uint64{0, directory.KeyLife, 2 * directory.KeyLife} {
+	for version, age := range []uint64{0, directory.KeyTTL, 2 * directory.KeyTTL} {
 		var snapshot bytes.Buffer
-		check(t, d.Reveal(uint64(version+1), directory.Change{Time: 1019 + age, Keys: []directory.Key{{byte(version + 1)}}}.Encode(nil)))
+		check(t, d.Apply(uint64(version+1), directory.Change{Time: 1019 + age, Keys: []directory.Key{{byte(version + 1)}}}.Encode(nil)))
 		check(t, errors.Join(d.Snapshot()(&snapshot), d.Restore(uint64(version+1), &snapshot)))
-		if d.Applied(key) != (age <= directory.KeyLife) {
-			t.Errorf("after %d s, known is %v", age, d.Applied(key))
+		if d.HasApplied(key) != (age <= directory.KeyTTL) {
+			t.Errorf("after %d s, known is %v", age, d.HasApplied(key))
 		}
 	}
 }
@@ -89,7 +89,7 @@ func FuzzChanges(f *testing.F) {
 	f.Add(directory.Change{Time: 5, Keys: []directory.Key{{1}}, Places: []spatial.Point{{ID: "a", At: []float64{1, 2}}, {ID: "b"}}}.Encode(nil))
 	f.Fuzz(func(t *testing.T, data []byte) {
 		d := directory.New(2)
-		if err := d.Reveal(1, data); err != nil && d.Len() > 0 {
+		if err := d.Apply(1, data); err != nil && d.Len() > 0 {
 			t.Errorf("%v, and yet %d ids", err, d.Len())
 		}
 		var snapshot bytes.Buffer

@@ -15,17 +15,17 @@ const (
 	noteEntry
 )
 
-// Stage appends the start of an entry that stages a batch. The batch follows.
-func Stage(dst []byte, attempt catalog.Attempt) []byte {
+// PrepareEntry appends the start of an entry that stages a batch. The batch follows.
+func PrepareEntry(dst []byte, attempt catalog.Attempt) []byte {
 	e := codec.Encoder(dst)
 	e.Int(stageEntry)
 	encodeAttempt(&e, attempt)
 	return e
 }
 
-// Note returns an entry that records decisions, so that the catalog may forget
+// DecisionsEntry returns an entry that records decisions, so that the catalog may forget
 // them. They must follow on from earlier notes, and be revealed at the leader.
-func Note(decisions []catalog.Decision) []byte {
+func DecisionsEntry(decisions []catalog.Decision) []byte {
 	var e codec.Encoder
 	e.Int(noteEntry)
 	e.Int(len(decisions))
@@ -55,12 +55,12 @@ func decodeDecisions(d *codec.Decoder) []catalog.Decision {
 }
 
 // Snapshot returns a function that writes the revealed version, the stages and the store.
-func (l *Ledger) Snapshot() func(io.Writer) error {
+func (l *Machine) Snapshot() func(io.Writer) error {
 	l.revealing.Lock()
 	defer l.revealing.Unlock()
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	revealed, stages, store, broken := l.Revealed(), maps.Clone(l.stages), l.store.Snapshot(), l.Err()
+	revealed, stages, store, broken := l.AppliedVersion(), maps.Clone(l.stages), l.store.Snapshot(), l.Err()
 	return func(w io.Writer) error {
 		var e codec.Encoder
 		e.Uint(revealed)
@@ -83,7 +83,7 @@ func (l *Ledger) Snapshot() func(io.Writer) error {
 }
 
 // Restore reads what Snapshot wrote.
-func (l *Ledger) Restore(r io.Reader) error {
+func (l *Machine) Restore(r io.Reader) error {
 	head, err := codec.ReadBlock(r)
 	if err != nil {
 		return err
@@ -102,8 +102,8 @@ func (l *Ledger) Restore(r io.Reader) error {
 	if err != nil {
 		return err
 	}
-	defer l.Nudge()
-	defer l.advanced.Raise()
+	defer l.Wake()
+	defer l.advanced.Broadcast()
 	l.revealing.Lock()
 	defer l.revealing.Unlock()
 	l.restoring.Lock()

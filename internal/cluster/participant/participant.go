@@ -27,8 +27,8 @@ import (
 
 // Store is what a ledger reveals batches to.
 type Store interface {
-	// Reveal takes one or more batches, end to end.
-	Reveal(version uint64, batches []byte) error
+	// Apply takes one or more batches, end to end.
+	Apply(version uint64, batches []byte) error
 	// Forget gives up the versions before the given one.
 	Forget(version uint64)
 	Snapshot() func(io.Writer) error
@@ -37,12 +37,12 @@ type Store interface {
 	Len() int
 }
 
-// Ledger is one replica's stages, and its store.
-type Ledger struct {
+// Machine is one replica's stages, and its store.
+type Machine struct {
 	group uint64
 	store Store
-	// Applied receives a token when an entry may have made more revealable.
-	Applied chan struct{}
+	// Wakeups receives a token when an entry may have made more revealable.
+	Wakeups chan struct{}
 
 	revealed  atomic.Uint64
 	advanced  syncx.Signal
@@ -55,30 +55,30 @@ type Ledger struct {
 }
 
 // New returns the empty ledger of a group.
-func New(group uint64, store Store) *Ledger {
-	return &Ledger{group: group, store: store, Applied: make(chan struct{}, 1), stages: map[catalog.Attempt][]byte{}}
+func New(group uint64, store Store) *Machine {
+	return &Machine{group: group, store: store, Wakeups: make(chan struct{}, 1), stages: map[catalog.Attempt][]byte{}}
 }
 
-// Nudge puts a token in Applied.
-func (l *Ledger) Nudge() {
+// Wake puts a token in Applied.
+func (l *Machine) Wake() {
 	select {
-	case l.Applied <- struct{}{}:
+	case l.Wakeups <- struct{}{}:
 	default:
 	}
 }
 
-// Revealed returns the last version that has been revealed.
-func (l *Ledger) Revealed() uint64 { return l.revealed.Load() }
+// AppliedVersion returns the last version that has been revealed.
+func (l *Machine) AppliedVersion() uint64 { return l.revealed.Load() }
 
-// Staged returns how many batches await a decision.
-func (l *Ledger) Staged() int {
+// Prepared returns how many batches await a decision.
+func (l *Machine) Prepared() int {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	return len(l.stages)
 }
 
 // Err says why the ledger can go no further, or returns nil.
-func (l *Ledger) Err() error {
+func (l *Machine) Err() error {
 	if err := l.broken.Load(); err != nil {
 		return *err
 	}
@@ -86,16 +86,16 @@ func (l *Ledger) Err() error {
 }
 
 // Close fails the reads that wait, and all later ones.
-func (l *Ledger) Close() { l.fail(errors.New("it has been removed")) }
+func (l *Machine) Close() { l.fail(errors.New("it has been removed")) }
 
-func (l *Ledger) fail(err error) {
+func (l *Machine) fail(err error) {
 	l.broken.CompareAndSwap(nil, new(fmt.Errorf("the replica of group %d has stopped: %w", l.group, err)))
-	l.advanced.Raise()
+	l.advanced.Broadcast()
 }
 
 // Apply takes an entry from Stage or Note, and returns an error or nil.
-func (l *Ledger) Apply(index uint64, entry []byte) any {
-	defer l.Nudge()
+func (l *Machine) Apply(index uint64, entry []byte) any {
+	defer l.Wake()
 	switch d := codec.NewDecoder(entry); d.Int() {
 	case stageEntry:
 		attempt, batch := decodeAttempt(d), d.Rest()
@@ -119,14 +119,14 @@ func (l *Ledger) Apply(index uint64, entry []byte) any {
 	return l.Err()
 }
 
-// Follow reveals what a state of the catalog allows, and drops the stages that it has ended.
-func (l *Ledger) Follow(state *catalog.State) {
+// ApplyCommitted reveals what a state of the catalog allows, and drops the stages that it has ended.
+func (l *Machine) ApplyCommitted(state *catalog.State) {
 	l.revealing.Lock()
 	defer l.revealing.Unlock()
 	g := state.Group(l.group)
 	// Below the floor, the catalog no longer tells a committed stage from a dead
 	// one. A note further on in the log will.
-	if g == nil || l.Revealed() < g.Floor || !l.reveal(g.After(l.Revealed())) {
+	if g == nil || l.AppliedVersion() < g.TrimmedThrough || !l.reveal(g.After(l.AppliedVersion())) {
 		return
 	}
 	l.mu.Lock()
@@ -135,9 +135,9 @@ func (l *Ledger) Follow(state *catalog.State) {
 }
 
 // reveal reports whether it got through all the decisions.
-func (l *Ledger) reveal(decisions []catalog.Decision) bool {
+func (l *Machine) reveal(decisions []catalog.Decision) bool {
 	for _, decision := range decisions {
-		if decision.Version <= l.Revealed() {
+		if decision.Version <= l.AppliedVersion() {
 			continue
 		}
 		if l.Err() != nil {
@@ -147,19 +147,19 @@ func (l *Ledger) reveal(decisions []catalog.Decision) bool {
 		if !ok {
 			return false
 		}
-		_ = fault.At(fault.BeforeReveal)
-		if err := l.store.Reveal(decision.Version, batches); err != nil {
+		_ = fault.At(fault.BeforeApply)
+		if err := l.store.Apply(decision.Version, batches); err != nil {
 			l.fail(fmt.Errorf("version %d: %w", decision.Version, err))
 			return false
 		}
 		l.revealed.Store(decision.Version)
-		l.advanced.Raise()
+		l.advanced.Broadcast()
 	}
 	return true
 }
 
 // take removes a stage. For the end of a seed it takes all the parts.
-func (l *Ledger) take(attempt catalog.Attempt) ([]byte, bool) {
+func (l *Machine) take(attempt catalog.Attempt) ([]byte, bool) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	batches, ok := l.stages[attempt]
@@ -179,9 +179,9 @@ func (l *Ledger) take(attempt catalog.Attempt) ([]byte, bool) {
 
 // Read calls read once the store has revealed a version. The store is not
 // replaced until read returns.
-func (l *Ledger) Read(ctx context.Context, version uint64, read func() error) error {
+func (l *Machine) Read(ctx context.Context, version uint64, read func() error) error {
 	for {
-		if err := l.advanced.Until(ctx, func() bool { return l.Revealed() >= version || l.Err() != nil }); err != nil {
+		if err := l.advanced.Until(ctx, func() bool { return l.AppliedVersion() >= version || l.Err() != nil }); err != nil {
 			return err
 		}
 		if done, err := l.tryRead(version, read); done {
@@ -190,10 +190,10 @@ func (l *Ledger) Read(ctx context.Context, version uint64, read func() error) er
 	}
 }
 
-func (l *Ledger) tryRead(version uint64, read func() error) (bool, error) {
+func (l *Machine) tryRead(version uint64, read func() error) (bool, error) {
 	l.restoring.RLock()
 	defer l.restoring.RUnlock()
-	if err := l.Err(); err != nil || l.Revealed() < version {
+	if err := l.Err(); err != nil || l.AppliedVersion() < version {
 		return err != nil, err
 	}
 	return true, read()

@@ -13,8 +13,8 @@ import (
 // bytes must either go on to write a snapshot that can be read, or stop serving.
 func FuzzEntriesAndSnapshots(f *testing.F) {
 	attempt := catalog.Attempt{Group: 1, Term: 1, Seq: 1}
-	stage := directory.Change{Time: 1}.Encode(participant.Stage(nil, attempt))
-	f.Add(stage, participant.Note([]catalog.Decision{{Version: 2, Attempt: attempt}}))
+	stage := directory.Change{Time: 1}.Encode(participant.PrepareEntry(nil, attempt))
+	f.Add(stage, participant.DecisionsEntry([]catalog.Decision{{Version: 2, Attempt: attempt}}))
 	f.Add([]byte{99}, stage)
 	f.Fuzz(func(t *testing.T, first, second []byte) {
 		l, twin := participant.New(1, directory.New(1)), participant.New(1, directory.New(1))
@@ -24,7 +24,7 @@ func FuzzEntriesAndSnapshots(f *testing.F) {
 		if written, read := l.Snapshot()(&snapshot), l.Read(t.Context(), 0, func() error { return nil }); refused != (written != nil) || refused != (read != nil) {
 			t.Fatalf("refused is %v, yet a snapshot gives %v and a read %v", refused, written, read)
 		}
-		if !refused && (twin.Restore(&snapshot) != nil || twin.Staged() != l.Staged() || twin.Revealed() != l.Revealed()) {
+		if !refused && (twin.Restore(&snapshot) != nil || twin.Prepared() != l.Prepared() || twin.AppliedVersion() != l.AppliedVersion()) {
 			t.Error("its snapshot differs")
 		}
 	})

@@ -60,7 +60,7 @@ func (r *run) gather(from, to float64, limit int) (s stretch, err error) {
 	var balls []spatial.Ball
 	if r.Reverse {
 		site := spatial.Around(nil, r.Space.Embed(nil, q.At), 2*change)
-		balls, err = spatial.Contest{Space: r.Space, Points: r.Search}.Balls(q, site, limit)
+		balls, err = spatial.Bichromatic{Space: r.Space, Points: r.Search}.Balls(q, site, limit)
 	} else {
 		balls, err = r.ownBall(q)
 	}

@@ -9,8 +9,8 @@ import (
 	"github.com/catchment/catchment/spatial"
 )
 
-// Ground is where a write can change an answer. The zero value is everywhere.
-type Ground struct {
+// Region is where a write can change an answer. The zero value is everywhere.
+type Region struct {
 	// Sight is the query's. A write outside its regions changes nothing.
 	Sight *spatial.Sight
 	// Radius is the length from the query's place beyond which none does. It may be infinite.
@@ -48,7 +48,7 @@ func newSpan(head Head, touches []directory.Touch) *span {
 }
 
 // on appends, in order, the versions after a position that wrote on some ground.
-func (s *span) on(dst []uint64, g *Ground, at Position) []uint64 {
+func (s *span) on(dst []uint64, g *Region, at Position) []uint64 {
 	if len(s.touches) == 0 {
 		return dst
 	}
@@ -81,7 +81,7 @@ func (s *span) on(dst []uint64, g *Ground, at Position) []uint64 {
 	return slices.Compact(dst)
 }
 
-func (g *Ground) meets(b spatial.Box) bool {
+func (g *Region) meets(b spatial.Box) bool {
 	line, _ := g.Sight.Space.Straightened()
 	return float64(line.Floor(b, g.Sight.From())) <= g.Radius*g.Radius+1e-300 && !math.IsInf(float64(g.Sight.Floor(b)), 1)
 }

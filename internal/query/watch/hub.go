@@ -50,7 +50,7 @@ type Job[Q any] struct {
 // Answer has its hits where they are at its time.
 type Answer struct {
 	Hits   []spatial.Hit
-	Ground Ground
+	Region Region
 	Err    error
 }
 
@@ -89,7 +89,7 @@ func (h *Hub[Q]) Open(ctx context.Context, w *Watch[Q], resumed bool) error {
 			h.running = true
 			go h.run()
 		}
-		h.joined.Raise()
+		h.joined.Broadcast()
 	}()
 	return nil
 }
@@ -149,7 +149,7 @@ func (h *Hub[Q]) await(written uint64, joined <-chan struct{}, due <-chan time.T
 
 // step takes watches towards the head, and reports whether all have got there.
 func (h *Hub[Q]) step(ctx context.Context, watches []*Watch[Q]) (done bool) {
-	ctx, cancel := context.WithTimeout(ctx, 2*cluster.Patience)
+	ctx, cancel := context.WithTimeout(ctx, 2*cluster.RetryTimeout)
 	defer cancel()
 	head, _, err := h.Source.Head()
 	from := slices.MinFunc(watches, func(a, b *Watch[Q]) int { return cmp.Compare(a.Version, b.Version) }).Version

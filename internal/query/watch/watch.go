@@ -61,7 +61,7 @@ type Watch[Q any] struct {
 	Follows bool
 
 	hits   []spatial.Hit // in order of id
-	ground Ground
+	ground Region
 	due    time.Time // of its next event, if nothing changes
 	// timeless is true if it follows the clock, and nothing moves at its version.
 	timeless bool
@@ -153,7 +153,7 @@ func (w *Watch[Q]) take(at Position, a *Answer) Event {
 		}
 	}
 	slices.SortFunc(hits, byID)
-	w.Position, w.hits, w.ground = at, hits, a.Ground
+	w.Position, w.hits, w.ground = at, hits, a.Region
 	return e
 }
 

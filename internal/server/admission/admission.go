@@ -18,8 +18,8 @@ import (
 // ErrBusy is the refusal of a request that the budget has no room for.
 var ErrBusy = status.Error(codes.ResourceExhausted, "the server has too much work in flight; try again")
 
-// Gate is a budget of bytes.
-type Gate struct {
+// Controller is a budget of bytes.
+type Controller struct {
 	// Ended, if set, is told of each call that has ended, whether it got through or not.
 	Ended func(method string, start time.Time, err error)
 
@@ -29,22 +29,22 @@ type Gate struct {
 }
 
 // New returns a gate with a budget of so many bytes.
-func New(budget int64) *Gate {
-	return &Gate{budget: budget, receiving: make(chan struct{}, receivers)}
+func New(budget int64) *Controller {
+	return &Controller{budget: budget, receiving: make(chan struct{}, receivers)}
 }
 
-// Ticket is one request's share of a budget.
-type Ticket struct {
-	gate *Gate
+// Reservation is one request's share of a budget.
+type Reservation struct {
+	gate *Controller
 	held atomic.Int64
 }
 
-// Ticket returns an empty share.
-func (g *Gate) Ticket() *Ticket { return &Ticket{gate: g} }
+// Reserve returns an empty share.
+func (g *Controller) Reserve() *Reservation { return &Reservation{gate: g} }
 
 // Charge adds to the share. A request that is alone may pass the budget, or a
 // large one could never run.
-func (t *Ticket) Charge(bytes int) error {
+func (t *Reservation) Charge(bytes int) error {
 	held := t.held.Add(int64(bytes))
 	if used := t.gate.used.Add(int64(bytes)); used > t.gate.budget && used > held {
 		t.Refund(bytes)
@@ -54,22 +54,22 @@ func (t *Ticket) Charge(bytes int) error {
 }
 
 // Refund takes from the share.
-func (t *Ticket) Refund(bytes int) {
+func (t *Reservation) Refund(bytes int) {
 	t.held.Add(-int64(bytes))
 	t.gate.used.Add(-int64(bytes))
 }
 
 // Keep gives back all of the share but so many bytes.
-func (t *Ticket) Keep(bytes int) { t.Refund(max(0, int(t.held.Load())-bytes)) }
+func (t *Reservation) Keep(bytes int) { t.Refund(max(0, int(t.held.Load())-bytes)) }
 
 // Close gives the share back.
-func (t *Ticket) Close() { t.gate.used.Add(-t.held.Swap(0)) }
+func (t *Reservation) Close() { t.gate.used.Add(-t.held.Swap(0)) }
 
 type ticketKey struct{}
 
 // Charge adds to the share of the request that has this context, if it has one.
 func Charge(ctx context.Context, bytes int) error {
-	if t, ok := ctx.Value(ticketKey{}).(*Ticket); ok {
+	if t, ok := ctx.Value(ticketKey{}).(*Reservation); ok {
 		return t.Charge(bytes)
 	}
 	return nil

@@ -34,7 +34,7 @@ const (
 )
 
 // Server returns a gRPC server whose one service is behind the gate.
-func (g *Gate) Server(desc *grpc.ServiceDesc, service any, options ...grpc.ServerOption) *grpc.Server {
+func (g *Controller) Server(desc *grpc.ServiceDesc, service any, options ...grpc.ServerOption) *grpc.Server {
 	server := grpc.NewServer(append(options,
 		grpc.ForceServerCodecV2(lazyCodec{encoding.GetCodecV2(protocodec.Name)}),
 		grpc.MaxRecvMsgSize(2*limits.RequestBytes), grpc.MaxConcurrentStreams(32<<10), grpc.MaxHeaderListSize(64<<10),
@@ -52,9 +52,9 @@ func (g *Gate) Server(desc *grpc.ServiceDesc, service any, options ...grpc.Serve
 	return server
 }
 
-func (g *Gate) unary(name string, handle grpc.MethodHandler) grpc.MethodHandler {
+func (g *Controller) unary(name string, handle grpc.MethodHandler) grpc.MethodHandler {
 	return func(service any, ctx context.Context, receive func(any) error, interceptor grpc.UnaryServerInterceptor) (_ any, err error) {
-		t := g.Ticket()
+		t := g.Reserve()
 		defer t.end(name, time.Now(), &err)
 		if err := t.Charge(callBytes); err != nil {
 			return nil, err
@@ -65,13 +65,13 @@ func (g *Gate) unary(name string, handle grpc.MethodHandler) grpc.MethodHandler 
 	}
 }
 
-func (g *Gate) streaming(desc grpc.StreamDesc) grpc.StreamHandler {
+func (g *Controller) streaming(desc grpc.StreamDesc) grpc.StreamHandler {
 	handle, many, charge := desc.Handler, desc.ClientStreams, limits.RequestBytes // for the few messages that it holds at a time
 	if desc.StreamName == "Watch" {
 		charge = watchBytes
 	}
 	return func(service any, stream grpc.ServerStream) (err error) {
-		t := g.Ticket()
+		t := g.Reserve()
 		defer t.end(desc.StreamName, time.Now(), &err)
 		if err := t.Charge(charge); err != nil {
 			return err
@@ -80,7 +80,7 @@ func (g *Gate) streaming(desc grpc.StreamDesc) grpc.StreamHandler {
 	}
 }
 
-func (t *Ticket) end(method string, start time.Time, err *error) {
+func (t *Reservation) end(method string, start time.Time, err *error) {
 	if t.Close(); t.gate.Ended != nil {
 		t.gate.Ended(method, start, *err)
 	}
@@ -89,7 +89,7 @@ func (t *Ticket) end(method string, start time.Time, err *error) {
 type gatedStream struct {
 	grpc.ServerStream
 	ctx    context.Context
-	ticket *Ticket
+	ticket *Reservation
 	many   bool
 }
 
@@ -102,7 +102,7 @@ func (s gatedStream) RecvMsg(request any) error {
 	return s.ticket.receive(s.ctx, s.ServerStream.RecvMsg, request)
 }
 
-func (t *Ticket) receive(ctx context.Context, receive func(any) error, request any) error {
+func (t *Reservation) receive(ctx context.Context, receive func(any) error, request any) error {
 	select {
 	case t.gate.receiving <- struct{}{}:
 	case <-ctx.Done():

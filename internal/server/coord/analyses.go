@@ -81,7 +81,7 @@ func (v view) graph(ctx context.Context, k *kind, r *api.GraphRequest) (g query.
 }
 
 // contest returns the points of a question and its rivals, for as long as ctx lasts.
-func (v view) contest(ctx context.Context, q question) (c spatial.Contest, err error) {
+func (v view) contest(ctx context.Context, q question) (c spatial.Bichromatic, err error) {
 	if q.err != nil {
 		return c, q.err
 	}
@@ -89,9 +89,9 @@ func (v view) contest(ctx context.Context, q question) (c spatial.Contest, err e
 		if err == nil {
 			of, err = of.pinned(ctx)
 		}
-		return query.Side{Shards: of.Snapshot, Filter: filter}.Search(ctx, new(query.Result))
+		return query.Filtered{Shards: of.Snapshot, Filter: filter}.Search(ctx, new(query.Result))
 	}
-	if c = (spatial.Contest{Space: v.space(), Points: search(v, q.Filter)}); q.among != "" && err == nil {
+	if c = (spatial.Bichromatic{Space: v.space(), Points: search(v, q.Filter)}); q.among != "" && err == nil {
 		v, err = v.beside(q.among)
 		c.Rivals = search(v, q.amongFilter)
 	}

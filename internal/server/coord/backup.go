@@ -33,7 +33,7 @@ func (s *service) Backup(_ *api.BackupRequest, stream grpc.ServerStreamingServer
 	var cursors []*cluster.Cursor
 	var owners []int // the collection of each cursor
 	err := afresh(ctx, func(bool) error {
-		state, err := s.cluster.Current(ctx)
+		state, err := s.cluster.ReadIndex(ctx)
 		if err != nil {
 			return err
 		}
@@ -47,7 +47,7 @@ func (s *service) Backup(_ *api.BackupRequest, stream grpc.ServerStreamingServer
 				return err
 			}
 			cursors, owners = append(cursors, opened...), append(owners, slices.Repeat([]int{len(header.Collections)}, len(opened))...)
-			header.Collections = append(header.Collections, backup.Collection{Schema: c.Schema, Layout: c.Shape.Layout})
+			header.Collections = append(header.Collections, backup.Collection{Schema: c.Schema, Layout: c.Topology.Layout})
 		}
 		return nil
 	})
@@ -146,7 +146,7 @@ func (r *restore) run(ctx context.Context, source io.Reader) error {
 }
 
 func (r *restore) prepare(ctx context.Context, collections []backup.Collection) error {
-	state, err := r.cluster.Current(ctx)
+	state, err := r.cluster.ReadIndex(ctx)
 	if err != nil {
 		return err
 	}
@@ -177,7 +177,7 @@ func (r *restore) fill(ctx context.Context, collection uint64, page []spatial.Po
 		if state.Collection(collection) == nil {
 			return status.Error(codes.Unavailable, "the restore paused for so long that it was taken for abandoned")
 		}
-		_, err := r.cluster.Snapshot(state, state.Collection(collection)).Write(ctx, cluster.Writing{ID: id, Points: page, Patience: cluster.Patience})
+		_, err := r.cluster.Snapshot(state, state.Collection(collection)).Write(ctx, cluster.WriteRequest{ID: id, Points: page, RetryTimeout: cluster.RetryTimeout})
 		return err
 	})
 }

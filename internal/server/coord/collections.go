@@ -93,19 +93,19 @@ func (s *service) CreateCollection(ctx context.Context, r *api.CreateCollectionR
 // create completes a record with groups for a layout and so many points, and proposes it.
 func (s *service) create(ctx context.Context, record *catalog.Create, layout partition.Layout, points int64) (c *catalog.Collection, err error) {
 	ranges := int(min(points/(catalog.RangeIDs(record.Schema)*2/3)+1, int64(len(layout.Halos))))
-	shape := catalog.Shape{Layout: layout, Shards: make([]uint64, len(layout.Halos)), Directory: catalog.EvenRanges(ranges)}
+	shape := catalog.Topology{Layout: layout, Shards: make([]uint64, len(layout.Halos)), Directory: catalog.EvenRanges(ranges)}
 	err = afresh(ctx, func(bool) error {
-		state, err := s.cluster.Current(ctx)
+		state, err := s.cluster.ReadIndex(ctx)
 		if err != nil {
 			return err
 		}
-		if !state.Founded() {
+		if !state.Bootstrapped() {
 			return status.Error(codes.Aborted, "the cluster is not founded yet")
 		}
 		if more := len(shape.Groups()); !state.HasRoomFor(more) {
 			return status.Errorf(codes.FailedPrecondition, "%d more Raft groups would pass the limit of %d replicas a node; use fewer shards, or add nodes", more, limits.NodeReplicas)
 		}
-		record.Plan = state.Place(shape, s.cluster.Book.Alive)
+		record.Plan = state.Place(shape, s.cluster.Gossip.Alive)
 		if state, err = s.cluster.Propose(ctx, catalog.Record{Create: record}); err != nil {
 			return err
 		}
@@ -121,12 +121,12 @@ func summary(c *catalog.Collection) *api.Collection {
 	return &api.Collection{
 		Id: c.ID, Name: c.Name, Metric: string(c.Metric), Dimensions: int32(c.Dimensions),
 		MaxShardPoints: int32(c.MaxShardPoints), MinShards: int32(c.MinShards), ReverseK: int32(c.ReverseK),
-		Boundary: apiconv.EncodePolygon(c.Boundary), Moving: !c.Outlook.Drift.Still(),
+		Boundary: apiconv.EncodePolygon(c.Boundary), Moving: !c.Bounds.Drift.Still(),
 	}
 }
 
 func (s *service) ListCollections(ctx context.Context, _ *api.ListCollectionsRequest) (*api.ListCollectionsResponse, error) {
-	state, err := s.cluster.Current(ctx)
+	state, err := s.cluster.ReadIndex(ctx)
 	if err != nil {
 		return nil, err
 	}
@@ -142,12 +142,12 @@ func (s *service) ListCollections(ctx context.Context, _ *api.ListCollectionsReq
 
 func (s *service) DescribeCollection(ctx context.Context, r *api.DescribeCollectionRequest) (reply *api.Collection, err error) {
 	err = s.read(ctx, r.GetCollection(), "", func(v view) error {
-		counts, err := v.Census(ctx)
+		counts, err := v.CountPoints(ctx)
 		if err != nil {
 			return err
 		}
 		reply = summary(v.Collection)
-		shape := v.Collection.Shape
+		shape := v.Collection.Topology
 		reply.Shards = make([]*api.Shard, len(counts))
 		for i, count := range counts {
 			width := shape.Layout.Halos[i]
@@ -164,7 +164,7 @@ func (s *service) DescribeCollection(ctx context.Context, r *api.DescribeCollect
 			reply.Points, reply.Shards[i] = reply.GetPoints()+one.GetPoints(), one
 		}
 		syncx.ForEach(len(counts), func(i int) {
-			if _, err := s.cluster.Call(ctx, shape.Shards[i], cluster.Probe, cluster.Target{Group: shape.Shards[i]}.Message(0), cluster.Patience/2); err == nil {
+			if _, err := s.cluster.Call(ctx, shape.Shards[i], cluster.Probe, cluster.Target{Group: shape.Shards[i]}.Message(0), cluster.RetryTimeout/2); err == nil {
 				reply.Shards[i].Leader = v.State.NodeName(s.cluster.Leader(shape.Shards[i]))
 			}
 		})

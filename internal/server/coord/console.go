@@ -40,7 +40,7 @@ func (s consoleSource) Sketch(ctx context.Context, q *api.Query, grain float64) 
 
 func (s consoleSource) Cells(ctx context.Context, collection string) (cells console.Cells, err error) {
 	err = s.read(ctx, collection, "stale", func(v view) error {
-		cells = console.Cells{Layout: v.Collection.Shape.Layout, Shards: v.Collection.Shape.Shards, Extent: v.Collection.Extent}
+		cells = console.Cells{Layout: v.Collection.Topology.Layout, Shards: v.Collection.Topology.Shards, Extent: v.Collection.Extent}
 		return nil
 	})
 	return cells, err

@@ -87,7 +87,7 @@ func Start(config Config) (*Coordinator, error) {
 	if err := config.Check(); err != nil {
 		return nil, err
 	}
-	m, err := member.Join(config.Config, "", gossip.Allegiance{}, nil)
+	m, err := member.Join(config.Config, "", gossip.Identity{}, nil)
 	if err != nil {
 		return nil, err
 	}
@@ -121,14 +121,14 @@ func Start(config Config) (*Coordinator, error) {
 
 // live joins the first cluster that it hears of, and keeps track of its version.
 func (c *Coordinator) live(ctx context.Context) {
-	_ = c.Book.Until(ctx, func() bool {
-		if next, found := gossip.Decide(c.Book.Self(), c.Book.Members(), 0); found {
-			c.Book.Swear(next)
+	_ = c.Gossip.Until(ctx, func() bool {
+		if next, found := gossip.NextIdentity(c.Gossip.Self(), c.Gossip.Members(), 0); found {
+			c.Gossip.SetIdentity(next)
 		}
-		return c.Book.Cluster() != ""
+		return c.Gossip.Cluster() != ""
 	})
 	for ctx.Err() == nil {
-		if _, err := c.Cluster.Current(ctx); err == nil {
+		if _, err := c.Cluster.ReadIndex(ctx); err == nil {
 			syncx.Sleep(ctx, confirmInterval)
 		}
 	}
@@ -140,9 +140,9 @@ func (c *Coordinator) Ready() error {
 	switch {
 	case c.draining.Err() != nil:
 		return errors.New("stopping")
-	case !known || !state.Founded():
+	case !known || !state.Bootstrapped():
 		return errors.New("looking for the cluster")
-	case age > 2*cluster.Patience:
+	case age > 2*cluster.RetryTimeout:
 		return fmt.Errorf("the catalog has not answered for %v", age.Round(time.Second))
 	}
 	return nil

@@ -14,7 +14,7 @@ import (
 )
 
 func (s *service) Decommission(ctx context.Context, r *api.DecommissionRequest) (*api.DecommissionResponse, error) {
-	state, err := s.cluster.Current(ctx)
+	state, err := s.cluster.ReadIndex(ctx)
 	if err != nil {
 		return nil, err
 	}
@@ -29,16 +29,16 @@ func (s *service) Decommission(ctx context.Context, r *api.DecommissionRequest) 
 		leaves = 1
 	}
 	if !n.Draining {
-		if reason := objection(s.cluster.Survey(ctx, state), n.ID, leaves); reason != "" {
+		if reason := objection(s.cluster.View(ctx, state), n.ID, leaves); reason != "" {
 			return nil, status.Errorf(codes.FailedPrecondition, "cannot decommission node %s: %s", n.Name, reason)
 		}
-		_, err = s.cluster.Propose(ctx, catalog.Record{Drain: &catalog.Drain{Node: n.ID, Leaves: leaves}})
+		_, err = s.cluster.Propose(ctx, catalog.Record{Drain: &catalog.Drain{Node: n.ID, MinRemaining: leaves}})
 	}
 	return &api.DecommissionResponse{Id: n.ID}, err
 }
 
 // objection says why a node must stay, or returns "". At least so many live nodes must be left.
-func objection(survey cluster.Survey, node string, leaves int) string {
+func objection(survey cluster.View, node string, leaves int) string {
 	state := survey.State
 	live, left := 0, 0
 	for _, other := range state.Nodes {

@@ -187,7 +187,7 @@ func (v view) runAlone(ctx context.Context, q question) (o outcome) {
 		return o
 	}
 	var read []int
-	o.Result, read = query.Among(ctx, v.Snapshot, q.Query, query.Side{Shards: rivals.Snapshot, Filter: q.amongFilter}, q.among == v.Collection.Name)
+	o.Result, read = query.Among(ctx, v.Snapshot, q.Query, query.Filtered{Shards: rivals.Snapshot, Filter: q.amongFilter}, q.among == v.Collection.Name)
 	o.Err, o.rivals = refuseLarge(o.Err), rivals.shardIDs(read)
 	return o
 }
@@ -203,7 +203,7 @@ func (v view) place(hits []spatial.Hit, time float64) {
 
 func (v view) shardIDs(shards []int) (ids []uint64) {
 	for _, shard := range shards {
-		ids = append(ids, v.Collection.Shape.Shards[shard])
+		ids = append(ids, v.Collection.Topology.Shards[shard])
 	}
 	return ids
 }

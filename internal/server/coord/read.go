@@ -26,7 +26,7 @@ type view struct {
 // at returns the view as of an earlier version.
 func (v view) at(version uint64) (_ view, err error) {
 	v.version = version
-	v.Snapshot, err = v.Rewound(version)
+	v.Snapshot, err = v.AtVersion(version)
 	return v, err
 }
 
@@ -39,7 +39,7 @@ func (v view) beside(name string) (view, error) {
 	if a, b := v.Collection.Schema, c.Schema; a.Metric != b.Metric || a.Dimensions != b.Dimensions || !slices.Equal(a.Boundary, b.Boundary) {
 		return v, invalid("collection %q is under %s in %d dimensions and %q under %s in %d; they must be alike, in their boundaries too", a.Name, a.Metric, a.Dimensions, b.Name, b.Metric, b.Dimensions)
 	}
-	v.Snapshot = v.Beside(c)
+	v.Snapshot = v.Other(c)
 	return v.at(v.version)
 }
 
@@ -68,7 +68,7 @@ func afresh(ctx context.Context, work func(first bool) error) error {
 		if status.Code(err) != codes.Aborted {
 			return err
 		}
-		if pause > 0 && time.Since(start) > cluster.Patience || !syncx.Sleep(ctx, pause) {
+		if pause > 0 && time.Since(start) > cluster.RetryTimeout || !syncx.Sleep(ctx, pause) {
 			return status.Error(codes.Unavailable, status.Convert(err).Message())
 		}
 	}
@@ -89,7 +89,7 @@ func (s *service) read(ctx context.Context, name, consistency string, use func(v
 			}
 			*age = 0
 		}
-		state, err := s.cluster.Current(ctx)
+		state, err := s.cluster.ReadIndex(ctx)
 		if err != nil {
 			return err
 		}
@@ -117,13 +117,13 @@ func (s *service) readHopefully(ctx context.Context, name, consistency string, u
 	if c == nil || consistency != "" && consistency != "strict" || time.Now().UnixNano()-s.outrun.Load() < int64(quiet) {
 		return s.read(ctx, name, consistency, use)
 	}
-	confirm := s.cluster.Confirm()
+	confirm := s.cluster.StartReadIndex()
 	outcome := s.readAt(ctx, hoped, name, nil, use)
 	current, err := confirm(ctx)
 	if err != nil {
 		return err
 	}
-	if now := current.Named(name); now != nil && now.ID == c.ID && now.Written == c.Written && status.Code(outcome) != codes.Aborted {
+	if now := current.Named(name); now != nil && now.ID == c.ID && now.LastCommit == c.LastCommit && status.Code(outcome) != codes.Aborted {
 		return outcome
 	}
 	s.outrun.Store(time.Now().UnixNano())

@@ -15,8 +15,8 @@ import (
 
 // Status answers even while the catalog is down, which is when it is most wanted.
 func (s *service) Status(ctx context.Context, _ *api.StatusRequest) (*api.StatusResponse, error) {
-	reply := &api.StatusResponse{Cluster: s.cluster.Book.Cluster()}
-	state, err := s.cluster.Current(ctx)
+	reply := &api.StatusResponse{Cluster: s.cluster.Gossip.Cluster()}
+	state, err := s.cluster.ReadIndex(ctx)
 	if err != nil {
 		var age time.Duration
 		var known bool
@@ -25,7 +25,7 @@ func (s *service) Status(ctx context.Context, _ *api.StatusRequest) (*api.Status
 		}
 		reply.Warning = fmt.Sprintf("%s; this is the cluster as it was %v ago", rpc.Status(err).Message(), age.Round(time.Second))
 	}
-	survey := s.cluster.Survey(ctx, state)
+	survey := s.cluster.View(ctx, state)
 	reply.Version, reply.Work = state.Version, work(state)
 	load, leads := state.Load(), survey.Leads()
 	for _, n := range state.Nodes {
@@ -34,7 +34,7 @@ func (s *service) Status(ctx context.Context, _ *api.StatusRequest) (*api.Status
 			Name: n.Name, Id: n.ID, Zone: n.Zone, State: "starting", Draining: n.Draining, DiskFull: n.Full,
 			FreeBytes: int64(report.FreeBytes), Replicas: int32(load[n.ID]), Leaders: int32(leads[n.ID]),
 		}
-		switch _, one.Address = s.cluster.Book.Locate(n.ID); {
+		switch _, one.Address = s.cluster.Gossip.Locate(n.ID); {
 		case !up:
 			one.State = "down"
 		case report.Stopping:
@@ -46,14 +46,14 @@ func (s *service) Status(ctx context.Context, _ *api.StatusRequest) (*api.Status
 	}
 	slices.SortStableFunc(reply.Nodes, func(a, b *api.NodeStatus) int { return strings.Compare(a.GetName(), b.GetName()) })
 	for _, g := range state.Groups {
-		if c := state.Collection(g.Collection); c == nil || slices.ContainsFunc(c.WrittenShapes(), func(s *catalog.Shape) bool { return s.Has(g.ID) }) {
+		if c := state.Collection(g.Collection); c == nil || slices.ContainsFunc(c.WriteTopologies(), func(s *catalog.Topology) bool { return s.Has(g.ID) }) {
 			reply.Groups = append(reply.Groups, groupStatus(survey, g))
 		}
 	}
 	return reply, nil
 }
 
-func groupStatus(survey cluster.Survey, g *catalog.Group) *api.GroupStatus {
+func groupStatus(survey cluster.View, g *catalog.Group) *api.GroupStatus {
 	state := survey.State
 	one := &api.GroupStatus{Id: g.ID, Kind: string(g.Kind), MissingReplicas: int32(max(len(g.Members), state.Replication()))}
 	if c := state.Collection(g.Collection); c != nil {
@@ -63,7 +63,7 @@ func groupStatus(survey cluster.Survey, g *catalog.Group) *api.GroupStatus {
 	one.Leader = state.NodeName(leader)
 	for _, m := range g.Hosts() {
 		report, up := survey.Replica(g.ID, m.Node)
-		r := &api.ReplicaStatus{Node: state.NodeName(m.Node), State: "joining", Staged: int32(report.Staged), Error: report.Error}
+		r := &api.ReplicaStatus{Node: state.NodeName(m.Node), State: "joining", Staged: int32(report.Prepared), Error: report.Error}
 		switch _, alive := survey.Reports[m.Node]; {
 		case !alive:
 			r.State = "down"
@@ -96,7 +96,7 @@ func work(state *catalog.State) (lines []string) {
 		}
 		if c.Next != nil {
 			lines = append(lines, fmt.Sprintf("reshaping collection %q from %d shards and %d directory groups to %d and %d",
-				c.Name, len(c.Shape.Shards), len(c.Shape.Directory), len(c.Next.Shards), len(c.Next.Directory)))
+				c.Name, len(c.Topology.Shards), len(c.Topology.Directory), len(c.Next.Shards), len(c.Next.Directory)))
 		}
 	}
 	for _, g := range state.Groups {

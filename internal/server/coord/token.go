@@ -86,7 +86,7 @@ func (v view) nextPage(ctx context.Context, q *api.Query) (answers []api.Answer,
 		answers, errs, err = v.serve(ctx, []*api.Query{q}, []question{asked}, true)
 	}
 	if status.Code(err) == codes.Aborted {
-		err = invalid("page_token has expired: a version is kept for %v after a write replaces it; start from the first page", cluster.History)
+		err = invalid("page_token has expired: a version is kept for %v after a write replaces it; start from the first page", cluster.VersionRetention)
 	}
 	return answers, errs, err
 }

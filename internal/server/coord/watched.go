@@ -39,8 +39,8 @@ func (w watched) Head() (head watch.Head, changed <-chan struct{}, err error) {
 	changed = w.cluster.Changed()
 	views, err := w.views()
 	for _, v := range views {
-		head.Space, head.Version, head.Written = v.space(), v.version, max(head.Written, v.Collection.Written)
-		head.Drift, head.Moving = head.Drift.Union(v.Collection.Roamed()), head.Moving || v.moving()
+		head.Space, head.Version, head.Written = v.space(), v.version, max(head.Written, v.Collection.LastCommit)
+		head.Drift, head.Moving = head.Drift.Union(v.Collection.RetainedDrift()), head.Moving || v.moving()
 	}
 	return head, changed, err
 }
@@ -72,7 +72,7 @@ func answerJobs(ctx context.Context, v, rivals view, jobs []*watch.Job[*question
 	questions := make([]question, len(jobs))
 	for i, job := range jobs {
 		questions[i] = *job.Query
-		if questions[i].Time = job.Time; v.Collection.Roamed().Still() && rivals.Collection.Roamed().Still() {
+		if questions[i].Time = job.Time; v.Collection.RetainedDrift().Still() && rivals.Collection.RetainedDrift().Still() {
 			questions[i].Time = 0 // so that the questions share their options
 		}
 	}
@@ -96,22 +96,22 @@ func answerJobs(ctx context.Context, v, rivals view, jobs []*watch.Job[*question
 			}
 			reversed, queries = append(reversed, job), append(queries, around)
 		} else if job.Err == nil {
-			job.Ground, job.Err = v.ground(q, o.Hits)
+			job.Region, job.Err = v.ground(q, o.Hits)
 		}
 	}
 	for i, r := range query.Nearest(ctx, rivals.Snapshot, queries) {
 		if job := reversed[i]; r.Err != nil {
 			job.Err = r.Err
 		} else {
-			job.Ground, job.Err = v.reverseGround(job.Query.K, queries[i], r.Hits)
+			job.Region, job.Err = v.reverseGround(job.Query.K, queries[i], r.Hits)
 		}
 	}
 	return nil
 }
 
 // ground returns that of a nearest or within query: its regions, as far as its last hit if it has all that it can.
-func (v view) ground(q *question, hits []spatial.Hit) (watch.Ground, error) {
-	g := watch.Ground{Sight: new(spatial.Sight), Radius: math.Inf(1), Self: q.Self}
+func (v view) ground(q *question, hits []spatial.Hit) (watch.Region, error) {
+	g := watch.Region{Sight: new(spatial.Sight), Radius: math.Inf(1), Self: q.Self}
 	err := g.Sight.Aim(v.space(), q.At, q.Scope)
 	bounded := q.Scope != nil && q.Scope.Radius != nil
 	if len(hits) == q.K && (q.kind == nearest || bounded) {
@@ -123,10 +123,10 @@ func (v view) ground(q *question, hits []spatial.Hit) (watch.Ground, error) {
 }
 
 // reverseGround holds the witnesses that fence the hits in, and the ball of any place within the fence.
-func (v view) reverseGround(k int, around query.Query, witnesses []spatial.Hit) (watch.Ground, error) {
-	g, spread := watch.Ground{Sight: new(spatial.Sight), Self: around.Self}, v.Spread()
+func (v view) reverseGround(k int, around query.Query, witnesses []spatial.Hit) (watch.Region, error) {
+	g, spread := watch.Region{Sight: new(spatial.Sight), Self: around.Self}, v.Spread()
 	if err := g.Sight.Aim(v.space(), around.At, around.Scope); err != nil || len(witnesses) == 0 || spread.Extent == nil {
-		return watch.Ground{}, err
+		return watch.Region{}, err
 	}
 	space := g.Sight.Space
 	var vecs spatial.Vec
@@ -134,7 +134,7 @@ func (v view) reverseGround(k int, around query.Query, witnesses []spatial.Hit) 
 		vecs = space.VecAt(vecs, h.Point, around.Time)
 	}
 	if g.Fence = space.Fence(g.Sight.From(), k, vecs, spread.Extent.Widened(nil, spread.Drift.At(around.Time))); math.IsInf(g.Fence, 1) {
-		return watch.Ground{}, nil
+		return watch.Region{}, nil
 	}
 	// A ball in any norm lies within √d times its straight radius.
 	ball := g.Fence

@@ -23,7 +23,7 @@ import (
 const goroutineBytes = 16 << 10
 
 func (s *service) PutPoints(ctx context.Context, r *api.PutPointsRequest) (*api.WriteResponse, error) {
-	return s.put(ctx, r.GetCollection(), r, cluster.Patience)
+	return s.put(ctx, r.GetCollection(), r, cluster.RetryTimeout)
 }
 
 func (s *service) PutPointsBatch(ctx context.Context, b *api.WriteBatch) (*api.WriteResults, error) {
@@ -63,7 +63,7 @@ func (s *service) put(ctx context.Context, collection string, r *api.PutPointsRe
 }
 
 func (s *service) DeletePoints(ctx context.Context, r *api.DeletePointsRequest) (*api.WriteResponse, error) {
-	return s.change(ctx, r.GetCollection(), r.GetRequestId(), cluster.Patience, len(r.GetIds()), func(_ spatial.Space, i int) (spatial.Point, error) {
+	return s.change(ctx, r.GetCollection(), r.GetRequestId(), cluster.RetryTimeout, len(r.GetIds()), func(_ spatial.Space, i int) (spatial.Point, error) {
 		if err := limits.CheckID(r.GetIds()[i]); err != nil {
 			return spatial.Point{}, invalid("ids[%d]: %v", i, err)
 		}
@@ -103,11 +103,11 @@ func (s *service) change(ctx context.Context, name, id string, patience time.Dur
 		}
 		all := make([]spatial.Point, n)
 		for i := range all {
-			if all[i], err = point(c.Shape.Map.Space(), i); err != nil {
+			if all[i], err = point(c.Topology.Map.Space(), i); err != nil {
 				return err
 			}
 		}
-		reply.Version, err = s.cluster.Snapshot(state, c).Write(ctx, cluster.Writing{ID: id, Points: lastOfEach(all), Patience: patience})
+		reply.Version, err = s.cluster.Snapshot(state, c).Write(ctx, cluster.WriteRequest{ID: id, Points: lastOfEach(all), RetryTimeout: patience})
 		if err == nil {
 			s.metrics.written.Add(float64(n))
 		}
@@ -121,7 +121,7 @@ func (s *service) change(ctx context.Context, name, id string, patience time.Dur
 				return err
 			}
 		}
-		state, err := s.cluster.Current(ctx)
+		state, err := s.cluster.ReadIndex(ctx)
 		if err != nil {
 			return err
 		}

@@ -38,7 +38,7 @@ const (
 type Gateway struct {
 	mux      *runtime.ServeMux
 	conn     *grpc.ClientConn
-	gate     *admission.Gate
+	gate     *admission.Controller
 	listener *bufconn.Listener
 }
 
@@ -99,7 +99,7 @@ func OpenAPI(w http.ResponseWriter, _ *http.Request) {
 func (g *Gateway) Close() error { return g.conn.Close() }
 
 func (g *Gateway) ServeHTTP(w http.ResponseWriter, r *http.Request) {
-	ticket := g.gate.Ticket()
+	ticket := g.gate.Reserve()
 	defer ticket.Close()
 	body, err := readBody(w, r, ticket)
 	if err != nil {
@@ -112,7 +112,7 @@ func (g *Gateway) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 }
 
 // readBody reads a body, paying for each piece as it arrives.
-func readBody(w http.ResponseWriter, r *http.Request, ticket *admission.Ticket) ([]byte, error) {
+func readBody(w http.ResponseWriter, r *http.Request, ticket *admission.Reservation) ([]byte, error) {
 	const piece = 8 << 10
 	tooLarge := status.Errorf(codes.InvalidArgument, "the body has over %d bytes, so send it in parts", limits.BodyBytes)
 	if r.ContentLength > limits.BodyBytes {

@@ -51,7 +51,7 @@ func (c Config) Check() error {
 
 // Member is a process's place in a cluster.
 type Member struct {
-	Book    *gossip.Book
+	Gossip  *gossip.Membership
 	Pool    *rpc.Pool
 	Cluster *cluster.Client
 	Secrets *auth.Secrets
@@ -64,7 +64,7 @@ type Member struct {
 
 // Join opens a member's ports, and starts to look for its cluster. A node gives
 // its id, allegiance and server; a coordinator has none.
-func Join(config Config, node string, allegiance gossip.Allegiance, local *rpc.Server) (_ *Member, err error) {
+func Join(config Config, node string, allegiance gossip.Identity, local *rpc.Server) (_ *Member, err error) {
 	m := &Member{Metrics: prometheus.NewRegistry()}
 	if m.Secrets, err = auth.Load(config.Secrets); err != nil {
 		return nil, err
@@ -88,16 +88,16 @@ func Join(config Config, node string, allegiance gossip.Allegiance, local *rpc.S
 	} else {
 		m.rpc = m.Secrets.ForClients(m.rpc)
 	}
-	card := gossip.Card{Node: node, Name: config.Name, Address: m.Address(), Allegiance: allegiance}
+	card := gossip.Metadata{Node: node, Name: config.Name, Address: m.Address(), Identity: allegiance}
 	if _, port, _ := net.SplitHostPort(card.Address); config.Advertise != "" {
 		card.Address = ":" + port // others fill in the host that gossip advertises
 	}
-	m.Book, err = gossip.Start(gossip.Config{Card: card, Bind: config.Gossip, Advertise: config.Advertise, Join: config.Join, Secrets: m.Secrets, Logger: config.Logger})
+	m.Gossip, err = gossip.Start(gossip.Config{Metadata: card, Bind: config.Gossip, Advertise: config.Advertise, Join: config.Join, Secrets: m.Secrets, Logger: config.Logger})
 	if err != nil {
 		return nil, err
 	}
-	m.Pool = rpc.NewPool(m.Book, local, grpc.WithTransportCredentials(m.Secrets.AsMember()))
-	m.Cluster = cluster.NewClient(m.Book, m.Pool, config.Logger)
+	m.Pool = rpc.NewPool(m.Gossip, local, grpc.WithTransportCredentials(m.Secrets.AsMember()))
+	m.Cluster = cluster.NewClient(m.Gossip, m.Pool, config.Logger)
 	m.http = &http.Server{ReadHeaderTimeout: 10 * time.Second, IdleTimeout: 2 * time.Minute, ErrorLog: slog.NewLogLogger(config.Logger.Handler(), slog.LevelDebug)}
 	var ctx context.Context
 	ctx, m.stop = context.WithCancel(context.Background())
@@ -139,5 +139,5 @@ func (m *Member) Close() error {
 	m.Cluster.Close()
 	m.Pool.Close()
 	defer m.closeListeners()
-	return errors.Join(m.http.Close(), m.Book.Close())
+	return errors.Join(m.http.Close(), m.Gossip.Close())
 }

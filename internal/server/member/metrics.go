@@ -40,7 +40,7 @@ func (m *Member) observe(ready func() error) {
 			isReady = 1
 		}
 		gauge("ready", "1 if /readyz would say so.", isReady)
-		gauge("members", "Nodes and coordinators that gossip takes to be alive.", float64(len(m.Book.Members())))
+		gauge("members", "Nodes and coordinators that gossip takes to be alive.", float64(len(m.Gossip.Members())))
 		for file, expiry := range m.Secrets.Expiries() {
 			gauge("certificate_expiry_timestamp_seconds", "When a certificate runs out.", float64(expiry.Unix()), "file", file)
 		}

@@ -16,7 +16,7 @@ import (
 func (n *Node) live(me identity, stored []raftfsm.ReplicaID) {
 	me, err := n.enlist(me)
 	if err == nil {
-		n.config.Logger.Info("in cluster", "cluster", me.Allegiance.Cluster, "id", n.id)
+		n.config.Logger.Info("in cluster", "cluster", me.Cluster.Cluster, "id", n.id)
 		err = n.startCatalog(me, stored)
 	}
 	if err != nil && !errors.Is(err, context.Canceled) {
@@ -25,7 +25,7 @@ func (n *Node) live(me identity, stored []raftfsm.ReplicaID) {
 	}
 	for swept := false; n.ctx.Err() == nil; {
 		changed := n.Cluster.Changed()
-		if state := n.Cluster.Latest(); state.Founded() {
+		if state := n.Cluster.Latest(); state.Bootstrapped() {
 			if !swept {
 				n.sweep(state, stored)
 				n.work.Go(n.register)
@@ -65,8 +65,8 @@ func (n *Node) assign(state *catalog.State) {
 	for _, r := range n.all() {
 		if !n.wants(state, r.id) {
 			r.dismiss(errDismissed)
-		} else if r.ledger != nil && state.Group(r.id.Group).Last > r.ledger.Revealed() {
-			r.ledger.Nudge()
+		} else if r.participant != nil && state.Group(r.id.Group).LastCommit > r.participant.AppliedVersion() {
+			r.participant.Wake()
 		}
 	}
 	for _, g := range state.Groups {
@@ -83,7 +83,7 @@ func (n *Node) register() {
 	var start *catalog.State
 	pause := func() bool {
 		if n.ready.Load() {
-			return syncx.Beat(n.ctx, 1)
+			return syncx.Tick(n.ctx, 1)
 		}
 		return syncx.Sleep(n.ctx, 20*time.Millisecond)
 	}
@@ -132,7 +132,7 @@ func (n *Node) caughtUp(start, now *catalog.State) bool {
 			state, _ := r.catalog.State()
 			return state.Version < start.Version
 		}
-		return r.ledger.Revealed() < g.Last
+		return r.participant.AppliedVersion() < g.LastCommit
 	})
 }
 

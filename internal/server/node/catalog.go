@@ -46,7 +46,7 @@ func (n *Node) propose(ctx context.Context, r *replica, request []byte) ([]byte,
 // current answers with what the machine has applied. Raft's commit index also
 // counts entries that never reach it.
 func (n *Node) current(ctx context.Context, r *replica, _ []byte) ([]byte, error) {
-	if err := r.raft.Confirm(ctx); err != nil {
+	if err := r.raft.CheckQuorum(ctx); err != nil {
 		return nil, err
 	}
 	state, err := r.catalog.State()
@@ -60,7 +60,7 @@ func (n *Node) feed(ctx context.Context, r *replica, request []byte) ([]byte, er
 	}
 	// A new mirror must not start from the past: its node may have acted on later records.
 	if after == 0 {
-		if err := r.raft.Confirm(ctx); err != nil {
+		if err := r.raft.CheckQuorum(ctx); err != nil {
 			return nil, err
 		}
 	}

@@ -14,8 +14,8 @@ const identityKey = "identity"
 
 // identity is what a node stores of itself.
 type identity struct {
-	Name       string            `json:"name"`
-	Allegiance gossip.Allegiance `json:"allegiance"`
+	Name    string          `json:"name"`
+	Cluster gossip.Identity `json:"allegiance"`
 	// Founded is true once it has stored its founder's replica of the catalog. If
 	// that has since moved away, it must not be founded again.
 	Founded bool `json:"founded"`
@@ -43,17 +43,17 @@ func (n *Node) remember(me identity) error {
 
 // enlist waits until the node belongs to a cluster.
 func (n *Node) enlist(me identity) (identity, error) {
-	for me.Allegiance.Cluster == "" {
-		changed, expect := n.Book.Changed(), 0
-		if n.Book.Informed() { // until then, there may be a cluster that it has yet to hear of
+	for me.Cluster.Cluster == "" {
+		changed, expect := n.Gossip.Changed(), 0
+		if n.Gossip.SeedsContacted() { // until then, there may be a cluster that it has yet to hear of
 			expect = n.config.BootstrapExpect
 		}
-		if next, differs := gossip.Decide(n.Book.Self(), n.Book.Members(), expect); differs {
-			me.Allegiance = next
+		if next, differs := gossip.NextIdentity(n.Gossip.Self(), n.Gossip.Members(), expect); differs {
+			me.Cluster = next
 			if err := n.remember(me); err != nil {
 				return me, err
 			}
-			n.Book.Swear(next)
+			n.Gossip.SetIdentity(next)
 			continue
 		}
 		select {
@@ -69,10 +69,10 @@ func (n *Node) enlist(me identity) (identity, error) {
 // other replica waits for the catalog to say that it is still wanted.
 func (n *Node) startCatalog(me identity, stored []raftfsm.ReplicaID) error {
 	g := &catalog.Group{ID: catalog.GroupID, Kind: catalog.KindCatalog}
-	for _, id := range me.Allegiance.Founders {
-		g.Founders = append(g.Founders, catalog.Member{Node: id})
+	for _, id := range me.Cluster.InitialVoters {
+		g.InitialMembers = append(g.InitialMembers, catalog.Member{Node: id})
 	}
-	founder := !me.Founded && slices.Contains(me.Allegiance.Founders, n.id)
+	founder := !me.Founded && slices.Contains(me.Cluster.InitialVoters, n.id)
 	var since uint64
 	if i := slices.IndexFunc(stored, func(id raftfsm.ReplicaID) bool { return id.Group == g.ID }); i >= 0 {
 		since = stored[i].Since

@@ -55,7 +55,7 @@ func (r *replica) count(state *catalog.State) (owned, halo int) {
 	if r.shard == nil || g == nil {
 		return 0, 0
 	}
-	shape, c := state.Collection(g.Collection).Shape, &r.census
+	shape, c := state.Collection(g.Collection).Topology, &r.census
 	i := slices.Index(shape.Shards, g.ID)
 	if i < 0 {
 		return 0, 0
@@ -63,7 +63,7 @@ func (r *replica) count(state *catalog.State) (owned, halo int) {
 	c.Lock()
 	defer c.Unlock()
 	if c.owned == 0 || c.changes != r.shard.Changes() && time.Since(c.at) > censusLife {
-		if view, err := r.shard.View(r.ledger.Revealed(), partition.Cover{Map: shape.Map, Shard: i}, shard.Spread{}); err == nil {
+		if view, err := r.shard.View(r.participant.AppliedVersion(), partition.Cover{Map: shape.Map, Shard: i}, shard.Spread{}); err == nil {
 			c.changes, c.at = r.shard.Changes(), time.Now()
 			c.owned, c.halo = view.Census()
 		}

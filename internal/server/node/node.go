@@ -36,8 +36,8 @@ type Config struct {
 	// together. With 0, this node only joins one.
 	BootstrapExpect int
 	// Rejoin makes a node that finds at its start that it was decommissioned empty its folder, and join anew.
-	Rejoin  bool
-	Steward balancer.Config
+	Rejoin   bool
+	Balancer balancer.Config
 	// DiskReserve is the free space, in bytes, below which the node refuses inserts.
 	DiskReserve uint64
 	// SnapshotRate and SnapshotAfter are those of a raftfsm.Config.
@@ -47,7 +47,7 @@ type Config struct {
 // Defaults returns the settings that a node has unless it is told otherwise.
 func Defaults() Config {
 	return Config{
-		Steward:     balancer.Config{HealAfter: 5 * time.Minute, MergeAfter: time.Minute},
+		Balancer:    balancer.Config{HealAfter: 5 * time.Minute, MergeAfter: time.Minute},
 		DiskReserve: 512 << 20, SnapshotRate: 64 << 20, SnapshotAfter: 8 << 20,
 	}
 }
@@ -107,9 +107,9 @@ func (n *Node) start() error {
 	if err != nil {
 		return err
 	}
-	server := rpc.NewServer(n.id, func() string { return n.Book.Cluster() })
+	server := rpc.NewServer(n.id, func() string { return n.Gossip.Cluster() })
 	n.handle(server)
-	if n.Member, err = member.Join(n.config.Config, n.id, me.Allegiance, server); err != nil {
+	if n.Member, err = member.Join(n.config.Config, n.id, me.Cluster, server); err != nil {
 		return err
 	}
 	n.ctx, n.stop = context.WithCancel(context.Background())
@@ -127,7 +127,7 @@ func (n *Node) Ready() error {
 	switch {
 	case n.stopping.Load():
 		return errors.New("stopping")
-	case n.Book.Cluster() == "":
+	case n.Gossip.Cluster() == "":
 		return fmt.Errorf("waiting to join a cluster, or for %d nodes to found one", n.config.BootstrapExpect)
 	case !n.ready.Load():
 		return errors.New("catching up")

@@ -33,7 +33,7 @@ func (n *Node) read(ctx context.Context, c call, open func() error) (codec.Encod
 	if !c.raft.Leading() {
 		leader = c.raft.Leader()
 	}
-	if c.ledger.Revealed() < c.Need {
+	if c.participant.AppliedVersion() < c.Need {
 		if leader != "" {
 			return nil, n.redirect(leader, "is behind")
 		}
@@ -41,7 +41,7 @@ func (n *Node) read(ctx context.Context, c call, open func() error) (codec.Encod
 		ctx, cancel = context.WithTimeout(ctx, catchUpWait)
 		defer cancel()
 	}
-	switch err := c.ledger.Read(ctx, c.Need, open); {
+	switch err := c.participant.Read(ctx, c.Need, open); {
 	case errors.Is(err, context.DeadlineExceeded):
 		return nil, n.redirect("", "is behind")
 	case errors.Is(err, spatial.ErrForgotten):
@@ -62,7 +62,7 @@ func (n *Node) cover(ctx context.Context, c call, shapeID uint64) (*catalog.Coll
 	}
 	if g := state.Group(c.Group); g != nil {
 		collection := state.Collection(g.Collection)
-		for _, shape := range collection.Shapes() {
+		for _, shape := range collection.Topologies() {
 			if i := slices.Index(shape.Shards, c.Group); shape.ID == shapeID && i >= 0 {
 				return collection, partition.Cover{Map: shape.Map, Shard: i}, nil
 			}

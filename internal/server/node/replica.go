@@ -31,13 +31,13 @@ type replica struct {
 
 	catalog *catalog.Machine
 
-	ledger    *participant.Ledger
-	store     participant.Store // one of the next two
-	shard     *shard.Shard
-	directory *directory.Directory
-	writer    *commit.Writer
-	noting    atomic.Bool
-	census    census
+	participant *participant.Machine
+	store       participant.Store // one of the next two
+	shard       *shard.Shard
+	directory   *directory.Directory
+	writer      *commit.Writer
+	noting      atomic.Bool
+	census      census
 
 	// These belong to tend.
 	changes, compacted uint64
@@ -61,14 +61,14 @@ func (n *Node) launch(g *catalog.Group, since uint64, c *catalog.Collection) *re
 	earlier := n.replicas[g.ID]
 	n.replicas[g.ID] = r
 	n.mu.Unlock()
-	n.assigned.Raise()
+	n.assigned.Broadcast()
 	n.work.Go(func() {
 		defer close(r.stopped)
 		if earlier != nil {
 			<-earlier.stopped
 		}
 		var err error
-		if r.raft, err = n.host.Start(r.id, machine, members(g.Founders)); err != nil {
+		if r.raft, err = n.host.Start(r.id, machine, members(g.InitialMembers)); err != nil {
 			n.fail(err)
 			<-n.ctx.Done()
 			return
@@ -97,19 +97,19 @@ func (r *replica) build(g *catalog.Group, c *catalog.Collection) raftfsm.Machine
 		r.directory = directory.New(c.Dimensions)
 		r.store = r.directory
 	default:
-		r.shard = shard.New(c.Shape.Map.Space(), spatial.Options{ReverseK: c.ReverseK})
+		r.shard = shard.New(c.Topology.Map.Space(), spatial.Options{ReverseK: c.ReverseK})
 		r.store = r.shard
 	}
-	r.ledger = participant.New(g.ID, r.store)
-	return r.ledger
+	r.participant = participant.New(g.ID, r.store)
+	return r.participant
 }
 
 func (n *Node) destroy(r *replica) {
 	if err := n.host.Destroy(r.id); err != nil {
 		n.fail(err)
 	}
-	if r.ledger != nil {
-		defer r.ledger.Close()
+	if r.participant != nil {
+		defer r.participant.Close()
 	}
 	n.mu.Lock()
 	defer n.mu.Unlock()
@@ -123,7 +123,7 @@ func (n *Node) run(ctx context.Context, r *replica) {
 	var work sync.WaitGroup
 	defer work.Wait()
 	if r.directory != nil {
-		r.writer = &commit.Writer{Group: r.id.Group, Cluster: n.Cluster, Replica: r.raft, Ledger: r.ledger, Directory: r.directory}
+		r.writer = &commit.Writer{Group: r.id.Group, Cluster: n.Cluster, Replica: r.raft, Participant: r.participant, Directory: r.directory}
 		work.Go(func() { r.writer.Run(ctx) })
 	}
 	close(r.started)
@@ -132,9 +132,9 @@ func (n *Node) run(ctx context.Context, r *replica) {
 		return
 	}
 	for {
-		r.ledger.Follow(n.Cluster.Latest())
+		r.participant.ApplyCommitted(n.Cluster.Latest())
 		select {
-		case <-r.ledger.Applied:
+		case <-r.participant.Wakeups:
 		case <-ctx.Done():
 			return
 		}
@@ -158,7 +158,7 @@ func (n *Node) govern(ctx context.Context, r *replica) {
 		}
 		if r.raft.Leading() {
 			n.config.Logger.Info("leading the catalog")
-			balancer.Run(term, n.Cluster, n.config.Steward, n.config.Logger)
+			balancer.Run(term, n.Cluster, n.config.Balancer, n.config.Logger)
 		}
 		<-term.Done()
 	}
@@ -169,14 +169,14 @@ func (n *Node) found(ctx context.Context, r *replica) error {
 	if _, err := r.raft.Lead(ctx); err != nil {
 		return err
 	}
-	if state, err := r.catalog.State(); err != nil || state.Founded() {
+	if state, err := r.catalog.State(); err != nil || state.Bootstrapped() {
 		return err
 	}
-	record := new(catalog.Found)
-	for _, id := range n.Book.Self().Founders {
-		name, _ := n.Book.Locate(id)
+	record := new(catalog.Bootstrap)
+	for _, id := range n.Gossip.Self().InitialVoters {
+		name, _ := n.Gossip.Locate(id)
 		record.Nodes = append(record.Nodes, catalog.Node{ID: id, Name: name})
 	}
-	_, err := n.Cluster.Propose(ctx, catalog.Record{Found: record})
+	_, err := n.Cluster.Propose(ctx, catalog.Record{Bootstrap: record})
 	return err
 }

@@ -19,16 +19,16 @@ func (n *Node) review(ctx context.Context, c call) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	var outlook catalog.Outlook
+	var outlook catalog.TimeBounds
 	var due shard.Batch
 	now, size := c.body.Float(), 0
 	expired := func(p spatial.Point) bool { expiry := points.Expiry(p.Data); return expiry != 0 && expiry <= now }
 	for p := range view.Owned() {
-		if outlook = outlook.Union(commit.OutlookOf(c.shard.Space(), p)); expired(p) && len(due.Remove) < mostExpired {
+		if outlook = outlook.Union(commit.BoundsOf(c.shard.Space(), p)); expired(p) && len(due.Remove) < mostExpired {
 			due.Remove = append(due.Remove, spatial.Point{ID: p.ID})
 		}
 	}
-	for _, p := range view.Strays(mostStrays) {
+	for _, p := range view.Drifted(mostStrays) {
 		if size += shard.Size(p); !expired(p) && size < mostDueBytes {
 			due.Insert = append(due.Insert, p)
 		}

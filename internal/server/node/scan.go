@@ -39,7 +39,7 @@ var errExpired = status.Error(codes.Unavailable, "the scan was read too slowly, 
 func (s *scans) add(pages iter.Seq[[]byte], view *shard.View) uint64 {
 	next, stop := iter.Pull(pages)
 	id, c := rand.Uint64(), &cursor{next: next, view: view}
-	c.expiry = time.AfterFunc(cluster.CursorLife, func() {
+	c.expiry = time.AfterFunc(cluster.CursorTTL, func() {
 		s.open.Delete(id)
 		c.mu.Lock()
 		defer c.mu.Unlock()
@@ -61,7 +61,7 @@ func (s *scans) renew(request *codec.Decoder, life time.Duration) (*cursor, erro
 }
 
 func (s *scans) next(_ context.Context, request []byte) ([]byte, error) {
-	c, err := s.renew(codec.NewDecoder(request), cluster.CursorLife)
+	c, err := s.renew(codec.NewDecoder(request), cluster.CursorTTL)
 	if err != nil {
 		return nil, err
 	}
@@ -93,7 +93,7 @@ func (n *Node) pin(ctx context.Context, c call) ([]byte, error) {
 
 func (n *Node) askPinned(ctx context.Context, request []byte) ([]byte, error) {
 	d := codec.NewDecoder(request)
-	c, err := n.scans.renew(d, cluster.CursorLife)
+	c, err := n.scans.renew(d, cluster.CursorTTL)
 	if err != nil || c.view == nil {
 		return nil, errExpired
 	}
@@ -115,7 +115,7 @@ func (n *Node) openScan(ctx context.Context, c call) ([]byte, error) {
 		if err != nil {
 			return nil, err
 		}
-		if part.Kind == cluster.Seeding && (collection.Next == nil || collection.Next.ID != c.Version) {
+		if part.Kind == cluster.Backfill && (collection.Next == nil || collection.Next.ID != c.Version) {
 			return nil, status.Error(codes.Aborted, "the change of shape has ended")
 		}
 		open = func() error {
@@ -144,9 +144,9 @@ func chooser(part cluster.Part, c *catalog.Collection, cover partition.Cover, po
 	case cluster.Sampled:
 		share := cmp.Or(part.Share, sampleSize/float64(points+1))
 		return func(v spatial.Vec) bool { return rand.Float64() < share && cover.Owns(v) }
-	case cluster.Seeding:
+	case cluster.Backfill:
 		var holders []int
-		fresh := c.FreshShards()
+		fresh := c.NewShards()
 		return func(v spatial.Vec) bool {
 			holders = c.Next.Map.Holders(holders[:0], v)
 			return slices.ContainsFunc(holders, func(i int) bool { return slices.Contains(fresh, i) }) && cover.Owns(v)

@@ -27,9 +27,9 @@ func (n *Node) handle(s *rpc.Server) {
 	s.Handle(cluster.RaftUrgent, n.host.Handle)
 	s.Handle(cluster.RaftBulk, n.host.Handle)
 	s.Handle(cluster.Propose, n.onCatalog(n.propose))
-	s.Handle(cluster.Current, n.onCatalog(n.current))
+	s.Handle(cluster.ReadIndex, n.onCatalog(n.current))
 	s.Handle(cluster.Follow, n.onCatalog(n.feed))
-	s.Handle(cluster.Stage, n.onGroup(n.stage))
+	s.Handle(cluster.Prepare, n.onGroup(n.stage))
 	s.Handle(cluster.Write, n.onGroup(n.write))
 	s.Handle(cluster.Probe, n.onGroup(n.probe))
 	s.Handle(cluster.Ask, n.onGroup(n.ask))
@@ -41,10 +41,10 @@ func (n *Node) handle(s *rpc.Server) {
 	s.Handle(cluster.AskPinned, n.askPinned)
 	s.Handle(cluster.Unpin, n.scans.close)
 	s.Handle(cluster.Touches, n.onGroup(n.touches))
-	s.Handle(cluster.Review, n.onGroup(n.review))
+	s.Handle(cluster.Sweep, n.onGroup(n.review))
 	cluster.Inspect.Serve(s, n.inspect)
 	cluster.Reconfigure.Serve(s, n.reconfigure)
-	cluster.HandOver.Serve(s, n.handOver)
+	cluster.TransferLeadership.Serve(s, n.handOver)
 }
 
 // call is a request for a shard or directory replica.
@@ -62,7 +62,7 @@ func (n *Node) onGroup(handle func(context.Context, call) ([]byte, error)) rpc.H
 		if err != nil {
 			return nil, err
 		}
-		if r.ledger == nil {
+		if r.participant == nil {
 			return nil, codec.ErrMalformed
 		}
 		reply, err := handle(ctx, call{r, target, d})
@@ -138,10 +138,10 @@ func (n *Node) write(ctx context.Context, c call) ([]byte, error) {
 }
 
 func (n *Node) probe(ctx context.Context, c call) ([]byte, error) {
-	if err := c.raft.Confirm(ctx); err != nil {
+	if err := c.raft.CheckQuorum(ctx); err != nil {
 		return nil, err
 	}
-	return nil, c.ledger.Read(ctx, c.Need, func() error { return nil })
+	return nil, c.participant.Read(ctx, c.Need, func() error { return nil })
 }
 
 func (n *Node) reconfigure(ctx context.Context, target cluster.Target) (struct{}, error) {
@@ -162,7 +162,7 @@ func (n *Node) reconfigure(ctx context.Context, target cluster.Target) (struct{}
 	return struct{}{}, n.explain(r, r.raft.Reconfigure(ctx, members(g.Members)))
 }
 
-func (n *Node) handOver(ctx context.Context, s cluster.Succession) (struct{}, error) {
+func (n *Node) handOver(ctx context.Context, s cluster.TransferRequest) (struct{}, error) {
 	r, err := n.find(ctx, cluster.Target{Group: s.Group})
 	if err != nil {
 		return struct{}{}, err
@@ -182,12 +182,12 @@ func (n *Node) inspect(context.Context, struct{}) (cluster.Report, error) {
 		if r.catalog != nil {
 			var state *catalog.State
 			state, err = r.catalog.State()
-			one.Revealed = state.Version
+			one.AppliedVersion = state.Version
 		} else {
-			one.Revealed, one.Staged, one.Points, err = r.ledger.Revealed(), r.ledger.Staged(), r.store.Len(), r.ledger.Err()
+			one.AppliedVersion, one.Prepared, one.Points, err = r.participant.AppliedVersion(), r.participant.Prepared(), r.store.Len(), r.participant.Err()
 		}
 		if r.shard != nil {
-			one.Questions, one.Changes = r.shard.Questions(), r.shard.Changes()
+			one.Queries, one.Changes = r.shard.Questions(), r.shard.Changes()
 		}
 		if err != nil {
 			one.Error = err.Error()

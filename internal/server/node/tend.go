@@ -20,21 +20,21 @@ const (
 
 // tend does the chores of all shard and directory replicas.
 func (n *Node) tend() {
-	past := make([]uint64, cluster.History/tendInterval+1) // the catalog's version at each of the last rounds
+	past := make([]uint64, cluster.VersionRetention/tendInterval+1) // the catalog's version at each of the last rounds
 	var compacting atomic.Bool
 	var unreturned uint64 // changes since memory was last given back
-	for syncx.Beat(n.ctx, int(tendInterval/syncx.BeatInterval)) {
+	for syncx.Tick(n.ctx, int(tendInterval/syncx.TickInterval)) {
 		state := n.Cluster.Latest()
 		past = append(past[1:], state.Version)
 		var quiet []*replica
 		for _, r := range n.running() {
 			g := state.Group(r.id.Group)
-			if r.ledger == nil || g == nil {
+			if r.participant == nil || g == nil {
 				continue
 			}
 			r.store.Forget(past[0])
-			if r.ledger.Staged() > 0 {
-				r.ledger.Nudge() // an abort changes no group's last version
+			if r.participant.Prepared() > 0 {
+				r.participant.Wake() // an abort changes no group's last version
 			}
 			if len(g.Commits) > 0 && r.raft.Leading() && r.noting.CompareAndSwap(false, true) {
 				go n.note(r, g)
@@ -71,14 +71,14 @@ func (n *Node) tend() {
 // note copies a group's commits to its own log, and then has the catalog forget them.
 func (n *Node) note(r *replica, g *catalog.Group) {
 	defer r.noting.Store(false)
-	ctx, cancel := context.WithTimeout(n.ctx, 2*cluster.Patience)
+	ctx, cancel := context.WithTimeout(n.ctx, 2*cluster.RetryTimeout)
 	defer cancel()
-	revealed := r.ledger.Revealed()
+	revealed := r.participant.AppliedVersion()
 	decisions := slices.DeleteFunc(slices.Clone(g.Commits), func(d catalog.Decision) bool { return d.Version > revealed })
 	if len(decisions) == 0 {
 		return
 	}
-	err := r.propose(ctx, participant.Note(decisions))
+	err := r.propose(ctx, participant.DecisionsEntry(decisions))
 	if err == nil {
 		_, err = n.Cluster.Submit(ctx, catalog.Record{Trim: &catalog.Trim{Group: g.ID, Through: decisions[len(decisions)-1].Version}})
 	}

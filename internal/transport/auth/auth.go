@@ -75,7 +75,7 @@ func Load(folder string) (*Secrets, error) {
 
 // Follow looks for changes every second, until ctx ends.
 func (s *Secrets) Follow(ctx context.Context, logger *slog.Logger) {
-	for last := ""; s != nil && syncx.Beat(ctx, 5); {
+	for last := ""; s != nil && syncx.Tick(ctx, 5); {
 		switch changed, err := s.reload(); {
 		case err != nil && err.Error() != last:
 			last = err.Error()
@@ -83,7 +83,7 @@ func (s *Secrets) Follow(ctx context.Context, logger *slog.Logger) {
 		case changed:
 			last = ""
 			logger.Info("read new secrets")
-			s.Raise()
+			s.Broadcast()
 		}
 	}
 }

@@ -11,13 +11,13 @@ import (
 func TestPartialViewsFoundOneCluster(t *testing.T) {
 	for seed := range uint64(2000) {
 		r := rand.New(rand.NewPCG(seed, 0))
-		history := make([][]Card, 3+r.IntN(3))
+		history := make([][]Metadata, 3+r.IntN(3))
 		for i, id := range r.Perm(len(history)) {
-			history[i] = []Card{{Node: fmt.Sprint(id), Name: fmt.Sprint("n", i)}}
+			history[i] = []Metadata{{Node: fmt.Sprint(id), Name: fmt.Sprint("n", i)}}
 		}
 		for step := range 300 {
 			i := r.IntN(len(history))
-			var view []Card
+			var view []Metadata
 			for _, cards := range history {
 				if step >= 100 {
 					view = append(view, cards[len(cards)-1])
@@ -26,14 +26,14 @@ func TestPartialViewsFoundOneCluster(t *testing.T) {
 				}
 			}
 			self := history[i][len(history[i])-1]
-			if next, changed := Decide(self, view, 3); changed {
-				self.Allegiance = next
+			if next, changed := NextIdentity(self, view, 3); changed {
+				self.Identity = next
 				history[i] = append(history[i], self)
 			}
 		}
 		first := history[0][len(history[0])-1]
 		for _, cards := range history {
-			if c := cards[len(cards)-1]; c.Cluster == "" || c.Cluster != first.Cluster || len(c.Founders) != 3 || !slices.Equal(c.Founders, first.Founders) {
+			if c := cards[len(cards)-1]; c.Cluster == "" || c.Cluster != first.Cluster || len(c.InitialVoters) != 3 || !slices.Equal(c.InitialVoters, first.InitialVoters) {
 				t.Fatalf("seed %d: %+v and %+v", seed, first, c)
 			}
 		}
@@ -41,16 +41,16 @@ func TestPartialViewsFoundOneCluster(t *testing.T) {
 }
 
 func TestAWipedNodeJoinsAndDoesNotFound(t *testing.T) {
-	wiped := Card{Node: "0", Name: "n1"}
-	others := []Card{{Node: "1", Name: "n2", Allegiance: Allegiance{Pledge: "0", PledgeName: "n1"}}, {Name: "coord", Allegiance: Allegiance{Cluster: "old", Founders: []string{"7"}}}}
-	if next, _ := Decide(wiped, others, 1); next.Cluster != "old" || slices.Contains(next.Founders, wiped.Node) {
+	wiped := Metadata{Node: "0", Name: "n1"}
+	others := []Metadata{{Node: "1", Name: "n2", Identity: Identity{Vote: "0", VoteName: "n1"}}, {Name: "coord", Identity: Identity{Cluster: "old", InitialVoters: []string{"7"}}}}
+	if next, _ := NextIdentity(wiped, others, 1); next.Cluster != "old" || slices.Contains(next.InitialVoters, wiped.Node) {
 		t.Errorf("%+v", next)
 	}
 }
 
 func TestAPledgeToAWipedNodeIsVoid(t *testing.T) {
-	self := Card{Node: "5", Name: "n2", Allegiance: Allegiance{Pledge: "1", PledgeName: "n1"}}
-	if next, changed := Decide(self, []Card{{Node: "1", Name: "n1", Started: 1}, {Node: "9", Name: "n1", Started: 2}}, 3); !changed || next.Pledge != "" {
+	self := Metadata{Node: "5", Name: "n2", Identity: Identity{Vote: "1", VoteName: "n1"}}
+	if next, changed := NextIdentity(self, []Metadata{{Node: "1", Name: "n1", Started: 1}, {Node: "9", Name: "n1", Started: 2}}, 3); !changed || next.Vote != "" {
 		t.Errorf("%+v", next)
 	}
 }

@@ -36,19 +36,19 @@ const (
 	seedWait = 3 * time.Second
 )
 
-// Card is what a member says of itself. Its JSON must fit in 512 bytes.
-type Card struct {
+// Metadata is what a member says of itself. Its JSON must fit in 512 bytes.
+type Metadata struct {
 	// Node is a node's id. A coordinator has none.
 	Node    string `json:"i,omitempty"`
 	Name    string `json:"n"`
 	Address string `json:"a,omitempty"`
 	Started int64  `json:"s"`
-	Allegiance
+	Identity
 }
 
 // Config describes a member.
 type Config struct {
-	Card Card
+	Metadata Metadata
 	// Bind is the address to gossip on. Advertise, if set, is the host at which
 	// others reach this member.
 	Bind, Advertise string
@@ -57,8 +57,8 @@ type Config struct {
 	Logger          *slog.Logger
 }
 
-// Book is one member's view of the others.
-type Book struct {
+// Membership is one member's view of the others.
+type Membership struct {
 	// Signal is raised when any card changes.
 	syncx.Signal
 	list    *memberlist.Memberlist
@@ -68,19 +68,19 @@ type Book struct {
 	unheard atomic.Int64 // seeds that are still waited for
 
 	mu      sync.Mutex
-	self    Card
-	alive   map[string]Card // by the name in memberlist
-	latest  map[string]Card // the last card of each node, alive or not
+	self    Metadata
+	alive   map[string]Metadata // by the name in memberlist
+	latest  map[string]Metadata // the last card of each node, alive or not
 	refused map[string]bool
 }
 
 // Start begins to gossip. A card's address with no host gets the advertised one.
-func Start(config Config) (*Book, error) {
+func Start(config Config) (*Membership, error) {
 	bind, err := net.ResolveTCPAddr("tcp", config.Bind)
 	if err != nil {
 		return nil, fmt.Errorf("the gossip address: %w", err)
 	}
-	b := &Book{logger: config.Logger, self: config.Card, alive: map[string]Card{}, latest: map[string]Card{}, refused: map[string]bool{}}
+	b := &Membership{logger: config.Logger, self: config.Metadata, alive: map[string]Metadata{}, latest: map[string]Metadata{}, refused: map[string]bool{}}
 	b.self.Started = time.Now().UnixNano()
 	c := memberlist.DefaultLANConfig()
 	// Memberlist ignores a known name at a new address, so each start has its own.
@@ -119,10 +119,10 @@ func Start(config Config) (*Book, error) {
 	return b, nil
 }
 
-func (b *Book) keepJoining(ctx context.Context, seed string) {
+func (b *Membership) keepJoining(ctx context.Context, seed string) {
 	heard := sync.OnceFunc(func() {
 		b.unheard.Add(-1)
-		b.Raise()
+		b.Broadcast()
 	})
 	defer time.AfterFunc(seedWait, heard).Stop()
 	for interval, complaint := eagerJoin, time.Now().Add(3*seedWait); ; {
@@ -141,56 +141,56 @@ func (b *Book) keepJoining(ctx context.Context, seed string) {
 	}
 }
 
-// Informed reports whether every seed has said what it knows, or has had time to.
-func (b *Book) Informed() bool { return b.unheard.Load() == 0 }
+// SeedsContacted reports whether every seed has said what it knows, or has had time to.
+func (b *Membership) SeedsContacted() bool { return b.unheard.Load() == 0 }
 
 // Address returns where this member gossips.
-func (b *Book) Address() string { return b.address }
+func (b *Membership) Address() string { return b.address }
 
 // Close stops gossiping, with a word to the others.
-func (b *Book) Close() error {
+func (b *Membership) Close() error {
 	b.stop()
 	_ = b.list.Leave(250 * time.Millisecond) // they will notice anyway
 	return b.list.Shutdown()
 }
 
 // Self returns this member's card.
-func (b *Book) Self() Card {
+func (b *Membership) Self() Metadata {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	return b.self
 }
 
 // Cluster returns the id of this member's cluster, or "" while it has none.
-func (b *Book) Cluster() string { return b.Self().Cluster }
+func (b *Membership) Cluster() string { return b.Self().Cluster }
 
-// Swear changes this member's allegiance.
-func (b *Book) Swear(a Allegiance) {
+// SetIdentity changes this member's allegiance.
+func (b *Membership) SetIdentity(a Identity) {
 	b.mu.Lock()
-	b.self.Allegiance = a
+	b.self.Identity = a
 	b.mu.Unlock()
 	_ = b.list.UpdateNode(time.Millisecond) // it spreads after the wait has ended, too
 }
 
 // ours reports whether a card may be of this member's cluster. The caller holds b.mu.
-func (b *Book) ours(c Card) bool {
+func (b *Membership) ours(c Metadata) bool {
 	return c.Cluster == "" || b.self.Cluster == "" || c.Cluster == b.self.Cluster
 }
 
 // Locate returns a node's name and last known address.
-func (b *Book) Locate(node string) (name, address string) {
+func (b *Membership) Locate(node string) (name, address string) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	return b.latest[node].Name, b.latest[node].Address
 }
 
 // Alive reports whether a node is thought to be.
-func (b *Book) Alive(node string) bool {
-	return slices.ContainsFunc(b.Members(), func(c Card) bool { return c.Node == node })
+func (b *Membership) Alive(node string) bool {
+	return slices.ContainsFunc(b.Members(), func(c Metadata) bool { return c.Node == node })
 }
 
 // Members returns the members that are thought to be alive, in order of name.
-func (b *Book) Members() (cards []Card) {
+func (b *Membership) Members() (cards []Metadata) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	for _, c := range b.alive {
@@ -198,15 +198,15 @@ func (b *Book) Members() (cards []Card) {
 			cards = append(cards, c)
 		}
 	}
-	slices.SortFunc(cards, func(x, y Card) int { return strings.Compare(x.Name, y.Name) })
+	slices.SortFunc(cards, func(x, y Metadata) int { return strings.Compare(x.Name, y.Name) })
 	return cards
 }
 
 // delegate is a Book as memberlist sees it.
-type delegate Book
+type delegate Membership
 
 func (d *delegate) NodeMeta(int) []byte {
-	meta, _ := json.Marshal((*Book)(d).Self())
+	meta, _ := json.Marshal((*Membership)(d).Self())
 	return meta
 }
 
@@ -217,13 +217,13 @@ func (*delegate) MergeRemoteState([]byte, bool)   {}
 func (d *delegate) NotifyJoin(n *memberlist.Node) { d.NotifyUpdate(n) }
 
 func (d *delegate) NotifyAlive(n *memberlist.Node) error {
-	var c Card
+	var c Metadata
 	if err := json.Unmarshal(n.Meta, &c); err != nil {
 		return err
 	}
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	if (*Book)(d).ours(c) {
+	if (*Membership)(d).ours(c) {
 		return nil
 	}
 	if !d.refused[c.Name] {
@@ -234,14 +234,14 @@ func (d *delegate) NotifyAlive(n *memberlist.Node) error {
 }
 
 func (d *delegate) NotifyUpdate(n *memberlist.Node) {
-	var c Card
+	var c Metadata
 	if json.Unmarshal(n.Meta, &c) != nil {
 		return
 	}
 	if host, port, err := net.SplitHostPort(c.Address); err == nil && (host == "" || net.ParseIP(host).IsUnspecified()) {
 		c.Address = net.JoinHostPort(n.Addr.String(), port)
 	}
-	defer d.Raise()
+	defer d.Broadcast()
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	d.alive[n.Name] = c
@@ -253,7 +253,7 @@ func (d *delegate) NotifyUpdate(n *memberlist.Node) {
 }
 
 func (d *delegate) NotifyLeave(n *memberlist.Node) {
-	defer d.Raise()
+	defer d.Broadcast()
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	gone := d.alive[n.Name]

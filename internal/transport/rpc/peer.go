@@ -91,7 +91,7 @@ func (p *peer) dial(last *session) *session {
 		cancel(&RedirectError{Reason: fmt.Sprintf("node %s cannot be reached (%s)", cmp.Or(name, p.node), brief(err))})
 	}
 	go func() {
-		timeout := time.AfterFunc(callerPatience*syncx.BeatInterval, func() { fail(errSilent) })
+		timeout := time.AfterFunc(callerPatience*syncx.TickInterval, func() { fail(errSilent) })
 		defer timeout.Stop()
 		fail(p.run(s, name, address, func() {
 			timeout.Stop()

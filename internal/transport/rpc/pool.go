@@ -9,8 +9,8 @@ import (
 	"google.golang.org/grpc/status"
 )
 
-// Book says where nodes are.
-type Book interface {
+// Resolver says where nodes are.
+type Resolver interface {
 	// Cluster returns the id of this member's cluster, or "" while it has none.
 	Cluster() string
 	// Locate returns a node's name and last known address, or "" for both.
@@ -19,7 +19,7 @@ type Book interface {
 
 // Pool makes calls to any node.
 type Pool struct {
-	book    Book
+	book    Resolver
 	local   *Server
 	options []grpc.DialOption
 	ctx     context.Context
@@ -36,7 +36,7 @@ type peerKey struct {
 
 // NewPool returns a pool that dials with the given options. Calls to the node
 // of local, which may be nil, stay in this process.
-func NewPool(book Book, local *Server, options ...grpc.DialOption) *Pool {
+func NewPool(book Resolver, local *Server, options ...grpc.DialOption) *Pool {
 	p := &Pool{book: book, local: local, options: options, peers: map[peerKey]*peer{}}
 	p.ctx, p.close = context.WithCancel(context.Background())
 	return p

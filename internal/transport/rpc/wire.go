@@ -137,7 +137,7 @@ func (w *wire) receive(use func(frame)) error {
 // blamed on the other. An end that echoes sends a pulse only if it has heard
 // something, so the caller's end also notices a link that works one way.
 func (w *wire) watch(ctx context.Context, patience int, echo bool) {
-	for silent := 0; silent < patience && syncx.Beat(ctx, 1); {
+	for silent := 0; silent < patience && syncx.Tick(ctx, 1); {
 		if silent++; w.heard.Swap(false) {
 			silent = 0
 		}

@@ -44,6 +44,7 @@ func Command() *cobra.Command {
 		{"Data", []*cobra.Command{loadCommand(), exportCommand(), collectionsCommand(), describeCommand(), dropCommand()}},
 		{"Queries", []*cobra.Command{nearestCommand(), reverseCommand(), withinCommand(), graphCommand(), diagramCommand()}},
 		{"Moving points", []*cobra.Command{timelineCommand(), watchCommand()}},
+		{"Servers", []*cobra.Command{daemon.NodeCommand(), daemon.CoordCommand()}},
 		{"Operations", []*cobra.Command{statusCommand(), backupCommand(), restoreCommand(), decommissionCommand(), shrinkCommand(), secretsCommand(), benchCommand()}},
 	} {
 		root.AddGroup(&cobra.Group{ID: group.title, Title: group.title + ":"})

@@ -1,0 +1,29 @@
+package daemon
+
+import (
+	"github.com/spf13/cobra"
+
+	"github.com/catchment/catchment/internal/server/coord"
+)
+
+// coordPort is a coordinator's default port for gRPC.
+const coordPort = 7700
+
+// CoordCommand returns the command that runs a coordinator.
+func CoordCommand() *cobra.Command {
+	config := coord.Defaults()
+	command := &cobra.Command{
+		Use:   "coord --name NAME --join A,B,C",
+		Short: "Run a coordinator, which serves clients",
+		Long:  "Runs a Catchment coordinator, which serves clients. It stores nothing, so run as many as you like.",
+	}
+
+	flags := command.Flags()
+	flags.Int64Var(&config.WorkBytes, "work-bytes", config.WorkBytes,
+		"the memory for requests in flight; requests beyond it are refused")
+	flags.DurationVar(&config.Slow, "slow-request", config.Slow,
+		"log the requests that take longer than this; 0 for none")
+
+	start := func() (server, error) { return coord.Start(config) }
+	return serverCommand(command, coordPort, &config.Config, start)
+}

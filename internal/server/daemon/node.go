@@ -1,0 +1,43 @@
+package daemon
+
+import (
+	"github.com/spf13/cobra"
+
+	"github.com/catchment/catchment/internal/server/node"
+)
+
+// nodePort is a node's default port for gRPC.
+const nodePort = 7710
+
+// NodeCommand returns the command that runs a node.
+func NodeCommand() *cobra.Command {
+	config := node.Defaults()
+	command := &cobra.Command{
+		Use:   "node --name NAME --data DIR --join A,B,C --bootstrap-expect 3",
+		Short: "Run a node, which holds replicas of shards",
+		Long: "Runs a Catchment node, which holds replicas of shards.\n" +
+			"The same flags serve a first start, a restart, and joining a running cluster.",
+	}
+
+	flags := command.Flags()
+	flags.StringVar(&config.Data, "data", "", "the folder for this node's data")
+	flags.StringVar(&config.Zone, "zone", "",
+		"a label shared by nodes that may fail together; a group's replicas go to different zones")
+	flags.IntVar(&config.BootstrapExpect, "bootstrap-expect", 0,
+		"bootstrap a cluster once this many new nodes have met, if none of them knows of one")
+	flags.BoolVar(&config.Rejoin, "rejoin", false,
+		"if this node finds at startup that it was decommissioned, exit, and join as a new member at the next start")
+	flags.DurationVar(&config.Balancer.HealAfter, "heal-after", config.Balancer.HealAfter,
+		"how long a node must be down before its replicas are rebuilt elsewhere")
+	flags.DurationVar(&config.Balancer.MergeAfter, "merge-after", config.Balancer.MergeAfter,
+		"how long two shards must be small and quiet before they merge; a hot shard splits after a quarter of this")
+	flags.Uint64Var(&config.DiskReserve, "disk-reserve", config.DiskReserve,
+		"accept only deletes when the disk has fewer free bytes than this")
+	flags.IntVar(&config.SnapshotRate, "snapshot-rate", config.SnapshotRate,
+		"the most bytes a second of snapshots to send to other nodes; 0 for no limit")
+	flags.IntVar(&config.SnapshotAfter, "snapshot-after", config.SnapshotAfter,
+		"the fewest bytes that a group logs between two snapshots, while it is being written to")
+
+	start := func() (server, error) { return node.Start(config) }
+	return serverCommand(command, nodePort, &config.Config, start)
+}

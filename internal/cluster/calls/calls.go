@@ -1,0 +1,77 @@
+// Package calls declares every call between the members of a cluster. Each [Call] keeps its number, its lane, its
+// request and reply types and their encodings in one place. A caller uses [Call.Do] and a node uses [Call.Serve], so
+// neither handles bytes.
+//
+// # Invariants
+//
+// A call's number is never given another meaning, and its encoding never changes, because members of different
+// releases work together during an upgrade. To send something new, declare a call with the next free number, and set
+// its Since to the cluster version that introduces it. Add its bytes to the golden test.
+//
+// A decoded value may share memory with its message, and a message is never changed once it is sent.
+package calls
+
+import (
+	"context"
+
+	"github.com/catchment/catchment/internal/cluster/catalog"
+	"github.com/catchment/catchment/internal/transport/rpc"
+)
+
+// Call is one kind of call, with the types of its request and its reply.
+type Call[Request, Reply any] struct {
+	// Name appears in errors.
+	Name string
+	// Number identifies the call between processes.
+	Number uint8
+	// Lane is the connection that carries the call.
+	Lane rpc.Lane
+	// Since is the cluster version from which every member understands the call.
+	Since int
+
+	request encoding[Request]
+	reply   encoding[Reply]
+}
+
+// Sender delivers an encoded request and returns the encoded reply. It chooses the node, and whether to retry.
+type Sender func(ctx context.Context, method rpc.Method, request []byte) ([]byte, error)
+
+// Method returns the call's number and lane, as the transport knows them.
+func (c *Call[Request, Reply]) Method() rpc.Method {
+	return rpc.Method{Number: c.Number, Lane: c.Lane}
+}
+
+// Do makes the call through send. The state is the caller's latest copy of the catalog.
+func (c *Call[Request, Reply]) Do(
+	ctx context.Context, state *catalog.State, send Sender, request Request,
+) (Reply, error) {
+	var none Reply
+	message, err := c.request.encode(request)
+	if err != nil {
+		return none, err
+	}
+	message, err = send(ctx, c.Method(), message)
+	if err != nil {
+		return none, err
+	}
+	reply, err := c.reply.decode(message)
+	if err != nil {
+		return none, err
+	}
+	return reply, nil
+}
+
+// Serve makes handle answer the call on a server. A malformed request is refused before it reaches handle.
+func (c *Call[Request, Reply]) Serve(server *rpc.Server, handle func(context.Context, Request) (Reply, error)) {
+	server.Handle(c.Method(), func(ctx context.Context, message []byte) ([]byte, error) {
+		request, err := c.request.decode(message)
+		if err != nil {
+			return nil, err
+		}
+		reply, err := handle(ctx, request)
+		if err != nil {
+			return nil, err
+		}
+		return c.reply.encode(reply)
+	})
+}

@@ -69,7 +69,7 @@ func TestRefusals(t *testing.T) {
 		record, want string
 	}{
 		{7, strings.Replace(story[2], `"hidden":true`, `"request":"other"`, 1), "already exists"},
-		{8, story[7], "shape has changed"},
+		{8, story[7], "topology has changed"},
 		{12, `{"drain":{"node":"b","leaves":1}}`, "only 0 nodes"},
 		{13, story[12], "members have changed"},
 		{13, story[14], "still has replicas"},

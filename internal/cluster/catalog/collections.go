@@ -6,67 +6,69 @@ import (
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
+	"github.com/catchment/catchment/internal/encoding/points"
 	"github.com/catchment/catchment/spatial"
 )
 
-// Plan is a shape in which group 0 stands for a new one, with the nodes for each
-// of those in the order of Shape.Groups.
-type Plan struct {
-	Topology Topology   `json:"shape"`
-	Nodes    [][]string `json:"nodes"`
+// Schema is what a user chose for a collection.
+type Schema struct {
+	Name           string         `json:"name"`
+	Metric         spatial.Metric `json:"metric"`
+	Dimensions     int            `json:"dimensions"`
+	MaxShardPoints int            `json:"max_shard_points"`
+	MinShards      int            `json:"min_shards"`
+	ReverseK       int            `json:"reverse_k"`
+	Boundary       [][2]float64   `json:"boundary,omitempty"`
 }
 
-// realise makes the plan's new groups.
-func (p *Plan) realise(d *draft, c *Collection, seeded bool) (*Topology, error) {
-	shape := &Topology{ID: d.Version, Layout: p.Topology.Layout, Shards: slices.Clone(p.Topology.Shards), Directory: slices.Clone(p.Topology.Directory)}
-	space, err := c.space()
-	if err == nil {
-		err = shape.build(space)
-	}
-	if err != nil {
-		return nil, status.Error(codes.InvalidArgument, err.Error())
-	}
-	var slots []*uint64
-	for i := range shape.Directory {
-		slots = append(slots, &shape.Directory[i].Group)
-	}
-	for i := range shape.Shards {
-		slots = append(slots, &shape.Shards[i])
-	}
-	d.Groups, d.ownGroups = slices.Clone(d.Groups), true
-	nodes := p.Nodes
-	for i, slot := range slots {
-		if *slot != 0 {
-			if c.Topology == nil || !c.Topology.Has(*slot) {
-				return nil, outdated("group %d is not the collection's", *slot)
-			}
-			continue
-		}
-		if len(nodes) == 0 {
-			return nil, status.Error(codes.InvalidArgument, "a new group has no nodes")
-		}
-		d.LastID++
-		g := &Group{ID: d.LastID, Kind: KindShard, Collection: c.ID}
-		if i < len(shape.Directory) {
-			g.Kind = KindDirectory
-		}
-		if err := d.assign(g, nodes[0]); err != nil {
-			return nil, err
-		}
-		if seeded {
-			g.commit(Decision{Version: d.Version})
-		}
-		*slot, g.InitialMembers, nodes, d.Groups = g.ID, g.Members, nodes[1:], append(d.Groups, g)
-	}
-	return shape, nil
+// Space returns the space of a collection's points.
+func (s Schema) Space() (spatial.Space, error) {
+	return points.Space(string(s.Metric), s.Dimensions, s.Boundary)
 }
 
-// space spares a collection that has a shape from cutting up its boundary again.
-func (c *Collection) space() (spatial.Space, error) {
-	if c.Topology != nil {
-		return c.Topology.Map.Space(), nil
+// Collection is a set of points, and the groups that hold it.
+type Collection struct {
+	Schema
+	ID uint64 `json:"id"`
+	// Request is the id of the request that created the collection, so that a retry finds its own work.
+	Request string `json:"request,omitempty"`
+	// Hidden is true while a restore fills the collection. Until it is published, another may have its name.
+	Hidden bool `json:"hidden,omitempty"`
+	// Epoch is the last version that changed which groups a write must reach.
+	Epoch uint64 `json:"epoch"`
+	// LastCommit is the version of the collection's last commit.
+	LastCommit uint64 `json:"written"`
+	// Extent is a box around every point that the collection has ever had. It is nil before the first.
+	Extent spatial.Box `json:"extent"`
+
+	// Bounds is true of the collection's points at every version from SweptAt on.
+	Bounds TimeBounds `json:"outlook,omitzero"`
+	// RecentBounds is true of the points that were written after SweptAt.
+	RecentBounds TimeBounds `json:"lately,omitzero"`
+	// SweptAt is the version of the last TightenBounds.
+	SweptAt uint64 `json:"reviewed,omitempty"`
+	// DriftWindows serve reads of versions before SweptAt. The older window is first.
+	DriftWindows [2]DriftWindow `json:"eras,omitzero"`
+
+	// Topology serves reads.
+	Topology *Topology `json:"shape"`
+	// Next is set during resharding. It is being backfilled, and gets writes too.
+	Next *Topology `json:"next,omitempty"`
+	// Past topologies get no writes. They remain for a while, for reads of the versions that they served.
+	Past []*Topology `json:"past,omitempty"`
+}
+
+// Topologies returns all of c's topologies. The one that serves reads is first.
+func (c *Collection) Topologies() []*Topology {
+	return append(c.WriteTopologies(), c.Past...)
+}
+
+// WriteTopologies returns the topologies that a write must reach.
+func (c *Collection) WriteTopologies() []*Topology {
+	if c.Next != nil {
+		return []*Topology{c.Topology, c.Next}
 	}
-	return c.Space()
+	return []*Topology{c.Topology}
 }
 
 // Create makes an empty collection.
@@ -82,124 +84,71 @@ func (r *Create) Made(s *State) *Collection {
 	return find(s.Collections, func(c *Collection) bool { return c.Request == r.Request && c.Name == r.Schema.Name })
 }
 
-func taken(name string) error {
-	return status.Errorf(codes.AlreadyExists, "collection %q already exists", name)
-}
-
-func (r *Create) apply(d *draft) (err error) {
+func (r *Create) apply(d *draft) error {
 	if r.Made(&d.State) != nil {
-		return nil
+		return nil // this is a retry
 	}
 	if !r.Hidden && d.Named(r.Schema.Name) != nil {
-		return taken(r.Schema.Name)
+		return nameTaken(r.Schema.Name)
 	}
-	d.LastID++
-	c := &Collection{Schema: r.Schema, ID: d.LastID, Request: r.Request, Hidden: r.Hidden, Epoch: d.Version}
-	c.Topology, err = r.Plan.realise(d, c, false)
+	c := &Collection{Schema: r.Schema, ID: d.newID(), Request: r.Request, Hidden: r.Hidden, Epoch: d.Version}
+	topology, _, err := d.createTopology(c, r.Plan)
+	if err != nil {
+		return err
+	}
+	c.Topology = topology
 	d.Collections = append(slices.Clip(d.Collections), c)
-	return err
-}
-
-// Drop removes a collection, if it is still there.
-type Drop struct {
-	Collection uint64 `json:"collection"`
-	IfHidden   bool   `json:"if_hidden,omitempty"`
-}
-
-func (r *Drop) apply(d *draft) error {
-	if c := d.Collection(r.Collection); c == nil || r.IfHidden && !c.Hidden {
-		return nil
-	}
-	d.Collections = without(d.Collections, func(c *Collection) bool { return c.ID == r.Collection })
-	d.Groups = without(d.Groups, func(g *Group) bool { return g.Kind != KindCatalog && g.Collection == r.Collection })
 	return nil
 }
 
-// Publish gives hidden collections their names, all at once.
+func nameTaken(name string) error {
+	return status.Errorf(codes.AlreadyExists, "collection %q already exists", name)
+}
+
+// Drop removes a collection and its groups, if it is still there.
+type Drop struct {
+	Collection uint64 `json:"collection"`
+	// IfHidden spares a collection that has been published, so that cleaning up after a restore cannot undo one
+	// that has just succeeded.
+	IfHidden bool `json:"if_hidden,omitempty"`
+}
+
+func (r *Drop) apply(d *draft) error {
+	c := d.Collection(r.Collection)
+	if c == nil || (r.IfHidden && !c.Hidden) {
+		return nil
+	}
+	d.dropCollection(c.ID)
+	return nil
+}
+
+func (d *draft) dropCollection(id uint64) {
+	d.Collections = without(d.Collections, func(c *Collection) bool { return c.ID == id })
+	d.Groups = without(d.Groups, func(g *Group) bool { return g.Kind != KindCatalog && g.Collection == id })
+}
+
+// Publish ends a restore. It gives hidden collections their names, all at one version.
 type Publish struct {
 	Collections []uint64 `json:"collections"`
-	// Replace drops the collections that have those names.
+	// Replace drops the collections that have those names. Without it, the record is refused if there are any.
 	Replace bool `json:"replace,omitempty"`
 }
 
 func (r *Publish) apply(d *draft) error {
 	for _, id := range r.Collections {
-		c, err := d.collection(id)
+		c, err := d.editCollection(id)
 		if err != nil {
 			return err
 		}
-		if old := d.Named(c.Name); old != nil && old != c {
+		old := d.Named(c.Name)
+		if old != nil && old.ID != c.ID {
 			if !r.Replace {
-				return taken(c.Name)
+				return nameTaken(c.Name)
 			}
-			_ = (&Drop{Collection: old.ID}).apply(d)
+			d.dropCollection(old.ID)
 		}
-		c.Hidden, c.Epoch = false, d.Version
+		c.Hidden = false
+		c.Epoch = d.Version
 	}
-	return nil
-}
-
-// BeginReshard starts a change of shape: from this version on, writes reach the new
-// groups too. They reveal nothing until they are seeded as of this version.
-type BeginReshard struct {
-	Collection uint64 `json:"collection"`
-	Epoch      uint64 `json:"epoch"`
-	Plan       Plan   `json:"plan"`
-}
-
-func (r *BeginReshard) apply(d *draft) error {
-	c, err := d.collection(r.Collection)
-	if err != nil {
-		return err
-	}
-	if c.Epoch != r.Epoch || c.Next != nil {
-		return outdated("the collection's shape has changed")
-	}
-	c.Epoch = d.Version
-	c.Next, err = r.Plan.realise(d, c, true)
-	return err
-}
-
-// FinishReshard makes the prepared shape serve reads.
-type FinishReshard struct {
-	Collection uint64 `json:"collection"`
-	Topology   uint64 `json:"shape"`
-}
-
-func (r *FinishReshard) apply(d *draft) error {
-	c, err := d.collection(r.Collection)
-	if err != nil || c.Topology.ID == r.Topology {
-		return err
-	}
-	if c.Next == nil || c.Next.ID != r.Topology {
-		return outdated("shape %d is not the next", r.Topology)
-	}
-	past := *c.Topology
-	past.Retired = d.Version
-	c.Topology, c.Next, c.Past, c.Epoch = c.Next, nil, append(slices.Clip(c.Past), &past), d.Version
-	return nil
-}
-
-// DiscardTopology removes a past or prepared shape, and the groups that only it has.
-type DiscardTopology struct {
-	Collection uint64 `json:"collection"`
-	Topology   uint64 `json:"shape"`
-	Pending    bool   `json:"prepared,omitempty"`
-}
-
-func (r *DiscardTopology) apply(d *draft) error {
-	c, err := d.collection(r.Collection)
-	if err != nil {
-		return err
-	}
-	if !r.Pending {
-		c.Past = without(c.Past, func(s *Topology) bool { return s.ID == r.Topology })
-	} else if c.Next != nil && c.Next.ID == r.Topology {
-		c.Next, c.Epoch = nil, d.Version
-	}
-	shapes := c.Topologies()
-	d.Groups = without(d.Groups, func(g *Group) bool {
-		return g.Collection == c.ID && !slices.ContainsFunc(shapes, func(s *Topology) bool { return s.Has(g.ID) })
-	})
 	return nil
 }

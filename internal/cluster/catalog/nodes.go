@@ -7,74 +7,97 @@ import (
 	"google.golang.org/grpc/status"
 )
 
-// Bootstrap is the first record. Its nodes are the catalog's first members.
+// Node is a member that can hold replicas.
+type Node struct {
+	// ID belongs to the node's data folder. A node that has lost its disk returns with its name and a new id.
+	ID   string `json:"id"`
+	Name string `json:"name"`
+	Zone string `json:"zone,omitempty"`
+	// Full is true while the node's disk is nearly full.
+	Full bool `json:"full,omitempty"`
+	// Draining is true once the node is being decommissioned.
+	Draining bool `json:"draining,omitempty"`
+}
+
+// Bootstrap is the first record of a cluster.
+//
+// Before there is a catalog, new nodes agree by gossip on a cluster id and on the catalog's initial voters (see
+// gossip.Identity). Those start the catalog's Raft group, and its first leader proposes this record. Until it is
+// applied the catalog lists no node, so nothing else can be registered or placed.
 type Bootstrap struct {
+	// Nodes are the catalog's initial voters.
 	Nodes []Node `json:"nodes"`
+	// ClusterVersion is the cluster version to start at. It is 0, and so absent from the JSON, for the first.
+	ClusterVersion int `json:"cluster_version,omitempty"`
 }
 
 func (r *Bootstrap) apply(d *draft) error {
 	if d.Bootstrapped() {
-		return nil
+		return nil // this is a retry, or a later leader's copy
 	}
 	g := &Group{ID: GroupID, Kind: KindCatalog}
 	for _, n := range r.Nodes {
 		g.InitialMembers = append(g.InitialMembers, Member{Node: n.ID})
 	}
 	g.Members = g.InitialMembers
-	d.Nodes, d.Groups, d.LastID = r.Nodes, []*Group{g}, GroupID
+	d.Nodes = r.Nodes
+	d.Groups = []*Group{g}
+	d.LastID = GroupID
+	d.raiseClusterVersion(r.ClusterVersion)
 	return nil
 }
 
-// Register adds a node, or updates what it says of itself.
+// Register adds a node, or updates what the node says of itself.
 type Register struct {
 	Node Node `json:"node"`
 }
 
 func (r *Register) apply(d *draft) error {
 	if !d.Bootstrapped() {
-		return outdated("the cluster is not founded yet")
+		return outdated("the cluster is not bootstrapped yet")
 	}
 	if slices.Contains(d.Removed, r.Node.ID) {
 		return status.Errorf(codes.FailedPrecondition, "node %s has been decommissioned", r.Node.Name)
 	}
-	n, known := d.node(r.Node.ID)
-	if !known {
-		d.Nodes = append(d.Nodes, Node{})
-		n = &d.Nodes[len(d.Nodes)-1]
+	node := r.Node
+	listed := d.editNode(node.ID)
+	// Only Drain sets Draining, and nothing clears it.
+	node.Draining = listed != nil && listed.Draining
+	if listed == nil {
+		d.Nodes = append(slices.Clip(d.Nodes), node)
+	} else {
+		*listed = node
 	}
-	n.ID, n.Name, n.Zone, n.Full = r.Node.ID, r.Node.Name, r.Node.Zone, r.Node.Full
 	return nil
 }
 
-// node returns a node for changing.
-func (d *draft) node(id string) (*Node, bool) {
-	d.Nodes = slices.Clone(d.Nodes)
-	if i := slices.IndexFunc(d.Nodes, func(n Node) bool { return n.ID == id }); i >= 0 {
-		return &d.Nodes[i], true
-	}
-	return nil, false
-}
-
-// Drain starts to decommission a node.
+// Drain starts to decommission a node. The balancer then moves its replicas away, and proposes Remove.
 type Drain struct {
 	Node string `json:"node"`
-	// MinRemaining is the least number of other nodes, not draining, that there must be.
+	// MinRemaining is the least number of nodes that must be left. The catalog checks it, so that two requests at
+	// once cannot each count on the other's node.
 	MinRemaining int `json:"leaves"`
 }
 
 func (r *Drain) apply(d *draft) error {
-	n, known := d.node(r.Node)
-	if !known {
-		return nil
+	n := d.editNode(r.Node)
+	if n == nil {
+		return nil // it has been removed already
 	}
 	n.Draining = true
-	if left := len(without(d.Nodes, func(n Node) bool { return n.Draining })); left < r.MinRemaining {
-		return status.Errorf(codes.FailedPrecondition, "only %d nodes would be left; add a node first", left)
+	remaining := len(d.stayingNodes())
+	if remaining < r.MinRemaining {
+		return status.Errorf(codes.FailedPrecondition, "only %d nodes would be left; add a node first", remaining)
 	}
 	return nil
 }
 
-// Remove forgets a node that holds nothing, and bars its return.
+// stayingNodes returns the nodes that are not being decommissioned.
+func (s *State) stayingNodes() []Node {
+	return without(s.Nodes, func(n Node) bool { return n.Draining })
+}
+
+// Remove forgets a node that holds no replica, and bars its return.
 type Remove struct {
 	Node string `json:"node"`
 }
@@ -88,57 +111,4 @@ func (r *Remove) apply(d *draft) error {
 		d.Removed = append(slices.Clip(d.Removed), r.Node)
 	}
 	return nil
-}
-
-// Move gives a group other members. It may replace a move that is under way.
-type Move struct {
-	Group uint64   `json:"group"`
-	From  []Member `json:"from"` // its members when the move was planned
-	To    []string `json:"to"`
-}
-
-func (r *Move) apply(d *draft) error {
-	g, err := d.group(r.Group)
-	if err != nil {
-		return err
-	}
-	if !slices.Equal(g.Members, r.From) {
-		return outdated("the group's members have changed")
-	}
-	g.Moving = d.Version
-	return d.assign(g, r.To)
-}
-
-// assign makes nodes the members of g. Those that host it already keep their part.
-func (d *draft) assign(g *Group, nodes []string) error {
-	var members []Member
-	for i, id := range nodes {
-		m, hosts := g.On(id)
-		if n, known := d.Node(id); !hosts && (!known || n.Draining) || slices.Contains(nodes[:i], id) {
-			return outdated("node %s cannot take a replica", id)
-		}
-		if !hosts {
-			m = Member{id, d.Version}
-		}
-		members = append(members, m)
-	}
-	if len(members) == 0 {
-		return status.Error(codes.Unavailable, "no node can take a replica")
-	}
-	g.Members, g.Leaving = members, without(g.Hosts(), func(m Member) bool { return slices.Contains(members, m) })
-	return nil
-}
-
-// Moved ends a move: the group's voters are its members, and the rest may delete their replicas.
-type Moved struct {
-	Group  uint64 `json:"group"`
-	Moving uint64 `json:"moving"`
-}
-
-func (r *Moved) apply(d *draft) error {
-	g, err := d.group(r.Group)
-	if err == nil && g.Moving == r.Moving {
-		g.Moving, g.Leaving = 0, nil
-	}
-	return err
 }

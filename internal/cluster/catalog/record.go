@@ -1,11 +1,6 @@
 package catalog
 
 import (
-	"bytes"
-	"encoding/json"
-	"fmt"
-	"slices"
-
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 )
@@ -30,13 +25,8 @@ type Record struct {
 	Remove    *Remove    `json:"remove,omitempty"`
 	Move      *Move      `json:"move,omitempty"`
 	Moved     *Moved     `json:"moved,omitempty"`
-}
 
-// draft is the next State while a record is applied. It shares all that it has
-// not changed with the last.
-type draft struct {
-	State
-	ownGroups bool
+	RaiseClusterVersion *RaiseClusterVersion `json:"raise_cluster_version,omitempty"`
 }
 
 func (r Record) apply(d *draft) error {
@@ -73,88 +63,27 @@ func (r Record) apply(d *draft) error {
 		return r.Move.apply(d)
 	case r.Moved != nil:
 		return r.Moved.apply(d)
+	case r.RaiseClusterVersion != nil:
+		return r.RaiseClusterVersion.apply(d)
 	}
 	return status.Error(codes.InvalidArgument, "the record is empty")
 }
 
-// Apply returns the state after a record. One that is refused makes a version
-// too, and changes nothing else. A state may be extended only once.
+// Apply returns the state after a record. A record that is refused still has its place in the log, so it makes a
+// version too, and changes nothing else.
+//
+// A state may be extended only once, because the next state may append to arrays that the two share.
 func (s *State) Apply(version uint64, r Record) (next *State, refusal error) {
 	d := draft{State: *s}
 	d.Version = version
-	if refusal = r.apply(&d); refusal != nil {
+	refusal = r.apply(&d)
+	if refusal != nil {
+		// The record may have made some of its changes before it was refused.
 		d.State = *s
 		d.Version = version
 	}
 	return &d.State, refusal
 }
 
-// outdated is the refusal of a record that was planned on a state that has since changed.
+// outdated returns the refusal of a record that was planned on a state that has since changed.
 func outdated(format string, args ...any) error { return status.Errorf(codes.Aborted, format, args...) }
-
-// group returns a group for changing.
-func (d *draft) group(id uint64) (*Group, error) {
-	i, ok := d.groupIndex(id)
-	if !ok {
-		return nil, outdated("group %d is gone", id)
-	}
-	if !d.ownGroups {
-		d.Groups, d.ownGroups = slices.Clone(d.Groups), true
-	}
-	d.Groups[i] = new(*d.Groups[i])
-	return d.Groups[i], nil
-}
-
-// collection returns a collection for changing.
-func (d *draft) collection(id uint64) (*Collection, error) {
-	i := slices.IndexFunc(d.Collections, func(c *Collection) bool { return c.ID == id })
-	if i < 0 {
-		return nil, status.Error(codes.NotFound, "the collection has been dropped")
-	}
-	d.Collections = slices.Clone(d.Collections)
-	d.Collections[i] = new(*d.Collections[i])
-	return d.Collections[i], nil
-}
-
-// without returns a copy of items that lacks those that match.
-func without[T any](items []T, match func(T) bool) []T {
-	return slices.DeleteFunc(slices.Clone(items), match)
-}
-
-// decode refuses what it does not know, since to skip it would be to compute another state.
-func decode(data []byte, into any) error {
-	d := json.NewDecoder(bytes.NewReader(data))
-	d.DisallowUnknownFields()
-	if err := d.Decode(into); err != nil {
-		return fmt.Errorf("the catalog has data that this program cannot read; it may need upgrading: %w", err)
-	}
-	return nil
-}
-
-// DecodeRecord reads a record's JSON.
-func DecodeRecord(data []byte) (r Record, err error) {
-	err = decode(data, &r)
-	return r, err
-}
-
-// DecodeState reads a state's JSON.
-func DecodeState(data []byte) (*State, error) {
-	s := new(State)
-	if err := decode(data, s); err != nil {
-		return nil, err
-	}
-	if slices.Contains(s.Groups, nil) || slices.ContainsFunc(s.Collections, func(c *Collection) bool { return c == nil || slices.Contains(c.Topologies(), nil) }) {
-		return nil, status.Error(codes.DataLoss, "the catalog has an empty entry")
-	}
-	for _, c := range s.Collections {
-		space, err := c.Space()
-		for _, shape := range c.Topologies() {
-			if err != nil {
-				return nil, err
-			} else if err := shape.build(space); err != nil {
-				return nil, err
-			}
-		}
-	}
-	return s, nil
-}

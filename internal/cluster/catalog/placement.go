@@ -1,0 +1,105 @@
+package catalog
+
+import (
+	"cmp"
+	"slices"
+
+	"github.com/catchment/catchment/internal/limits"
+)
+
+// Replicas is how many replicas a group has, where there are enough nodes.
+const Replicas = 3
+
+// Replication returns how many replicas each group should have, given the nodes that there are.
+func (s *State) Replication() int { return min(Replicas, len(s.stayingNodes())) }
+
+// HasRoomFor reports whether the nodes can take so many more groups.
+func (s *State) HasRoomFor(groups int) bool {
+	return (len(s.Groups)+groups)*s.Replication() <= limits.NodeReplicas*len(s.Nodes)
+}
+
+// Load returns how many replicas each node hosts.
+func (s *State) Load() map[string]int {
+	load := map[string]int{}
+	for _, g := range s.Groups {
+		for _, m := range g.Hosts() {
+			load[m.Node]++
+		}
+	}
+	return load
+}
+
+// The health of a candidate for a replica, from the best to the worst.
+const (
+	healthy = iota
+	diskFull
+	notAlive
+)
+
+// Choose returns the best node to add to those already chosen for a group. It prefers a live node with disk space,
+// then one in the zone that the group uses least, and then the least load. It reports false if every node is chosen
+// or draining.
+func (s *State) Choose(chosen []string, load map[string]int, alive func(node string) bool) (node string, ok bool) {
+	candidates := without(s.stayingNodes(), func(n Node) bool { return slices.Contains(chosen, n.ID) })
+	if len(candidates) == 0 {
+		return "", false
+	}
+	replicasInZone := map[string]int{}
+	for _, id := range chosen {
+		n, _ := s.Node(id)
+		replicasInZone[n.Zone]++
+	}
+	health := func(n Node) int {
+		switch {
+		case !alive(n.ID):
+			return notAlive
+		case n.Full:
+			return diskFull
+		}
+		return healthy
+	}
+	best := slices.MinFunc(candidates, func(a, b Node) int {
+		return cmp.Or(
+			cmp.Compare(health(a), health(b)),
+			cmp.Compare(replicasInZone[a.Zone], replicasInZone[b.Zone]),
+			cmp.Compare(load[a.ID], load[b.ID]),
+		)
+	})
+	return best.ID, true
+}
+
+// Place chooses nodes for each NewGroup of a topology. The first node of a group stands for election first, so
+// Place spreads the first nodes evenly too.
+func (s *State) Place(topology Topology, alive func(node string) bool) Plan {
+	plan := Plan{Topology: topology}
+	load := s.Load()
+	timesFirst := map[string]int{}
+	for _, g := range s.Groups {
+		timesFirst[g.Members[0].Node]++
+	}
+	for _, group := range topology.Groups() {
+		if group != NewGroup {
+			continue
+		}
+		var nodes []string
+		live := 0
+		for len(nodes) < Replicas {
+			node, ok := s.Choose(nodes, load, alive)
+			if !ok {
+				break
+			}
+			nodes = append(nodes, node)
+			load[node]++
+			if alive(node) {
+				live++
+			}
+		}
+		// Choose returns live nodes before the others, so this never puts a dead one first.
+		slices.SortStableFunc(nodes[:live], func(a, b string) int { return cmp.Compare(timesFirst[a], timesFirst[b]) })
+		if live > 0 {
+			timesFirst[nodes[0]]++
+		}
+		plan.Nodes = append(plan.Nodes, nodes)
+	}
+	return plan
+}

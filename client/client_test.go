@@ -24,75 +24,92 @@ import (
 
 var check = devtest.Check
 
-func line(t *testing.T) devtest.Cluster {
+// startLine starts a cluster with an empty one-dimensional collection named "line".
+func startLine(t *testing.T) devtest.Cluster {
 	c := devtest.Start(t, dev.Config{Nodes: 1})
 	_, err := c.Client.Create(t.Context(), client.Schema{Name: "line", Metric: client.L2, Dimensions: 1})
 	check(t, err)
 	return c
 }
 
-func at(id string, x float64) client.Point { return client.Point{ID: id, At: []float64{x}} }
+func pointAt(id string, x float64) client.Point { return client.Point{ID: id, At: []float64{x}} }
 
-func intercepted(after func(method string, err error) error) client.Option {
-	return client.WithDialOptions(grpc.WithUnaryInterceptor(
-		func(ctx context.Context, method string, request, reply any, conn *grpc.ClientConn, invoke grpc.UnaryInvoker, options ...grpc.CallOption) error {
-			return after(method, invoke(ctx, method, request, reply, conn, options...))
-		}))
+// afterEachCall passes the outcome of every unary RPC through a function, which may replace it.
+func afterEachCall(after func(method string, err error) error) client.Option {
+	interceptor := func(
+		ctx context.Context, method string, request, reply any,
+		conn *grpc.ClientConn, invoke grpc.UnaryInvoker, options ...grpc.CallOption,
+	) error {
+		err := invoke(ctx, method, request, reply, conn, options...)
+		return after(method, err)
+	}
+	return client.WithDialOptions(grpc.WithUnaryInterceptor(interceptor))
 }
 
 func TestErrorsHaveKinds(t *testing.T) {
-	c, ctx := line(t), t.Context()
-	ended, cancel := context.WithCancel(ctx)
+	c := startLine(t)
+	ctx := t.Context()
+	cancelled, cancel := context.WithCancel(ctx)
 	cancel()
-	lossy := c.Connect(client.WithRetryFor(0), intercepted(func(string, error) error { return status.Error(codes.Unavailable, "lost") })).Collection("line")
+	loseReply := afterEachCall(func(string, error) error { return status.Error(codes.Unavailable, "lost") })
+	lossy := c.Connect(client.WithRetryFor(0), loseReply).Collection("line")
 	points := c.Client.Collection("line")
-	_, taken := c.Client.Create(ctx, client.Schema{Name: "line", Metric: client.Geo})
-	_, missing := points.Nearest(ctx, client.Query{ID: "nobody", K: 1})
-	_, absurd := points.Reverse(ctx, client.Query{At: []float64{0}, K: 1 << 32})
-	_, unread := lossy.Get(ctx, "a")
-	for _, c := range []struct {
-		err, kind error
-		unknown   bool
-	}{
-		{taken, client.ErrExists, false},
-		{missing, client.ErrNotFound, false},
-		{absurd, client.ErrInvalid, false},
-		{unread, client.ErrUnavailable, false},
-		{points.Put(ctx, at("\xff", 0)), client.ErrInvalid, false},
-		{points.Put(ctx, client.Point{ID: "a", At: []float64{0}, Fields: map[string]any{"when": time.Now()}}), client.ErrInvalid, false},
-		{points.Put(ended, at("a", 0)), context.Canceled, true},
-		{lossy.Put(ctx, at("a", 0)), client.ErrUnavailable, true},
-	} {
-		if !errors.Is(c.err, c.kind) || errors.Is(c.err, client.ErrOutcomeUnknown) != c.unknown {
-			t.Errorf("%v should be %v, with an unknown outcome: %v", c.err, c.kind, c.unknown)
+
+	expect := func(err, kind error, outcomeUnknown bool) {
+		t.Helper()
+		if !errors.Is(err, kind) || errors.Is(err, client.ErrOutcomeUnknown) != outcomeUnknown {
+			t.Errorf("%v should be %v, with an unknown outcome: %v", err, kind, outcomeUnknown)
 		}
 	}
+	const known, unknown = false, true
+
+	_, err := c.Client.Create(ctx, client.Schema{Name: "line", Metric: client.Geo})
+	expect(err, client.ErrExists, known)
+	_, err = points.Nearest(ctx, client.Query{ID: "nobody", K: 1})
+	expect(err, client.ErrNotFound, known)
+	_, err = points.Reverse(ctx, client.Query{At: []float64{0}, K: 1 << 32})
+	expect(err, client.ErrInvalid, known)
+	_, err = lossy.Get(ctx, "a")
+	expect(err, client.ErrUnavailable, known)
+
+	err = points.Put(ctx, pointAt("\xff", 0))
+	expect(err, client.ErrInvalid, known)
+	err = points.Put(ctx, client.Point{ID: "a", At: []float64{0}, Fields: map[string]any{"when": time.Now()}})
+	expect(err, client.ErrInvalid, known)
+	err = points.Put(cancelled, pointAt("a", 0))
+	expect(err, context.Canceled, unknown)
+	err = lossy.Put(ctx, pointAt("a", 0))
+	expect(err, client.ErrUnavailable, unknown)
 }
 
 func TestARetryDoesNotUndoALaterWrite(t *testing.T) {
-	c, lost := line(t), false
+	c := startLine(t)
+	replyLost := false
 	points := c.Client.Collection("line")
-	lossy := c.Connect(intercepted(func(_ string, err error) error {
-		if lost || err != nil {
+	lossy := c.Connect(afterEachCall(func(_ string, err error) error {
+		if replyLost || err != nil {
 			return err
 		}
-		lost = true
-		check(t, points.Put(t.Context(), at("a", 2)))
+		replyLost = true
+		// The write was applied. Another follows it before the client retries.
+		check(t, points.Put(t.Context(), pointAt("a", 2)))
 		return status.Error(codes.Unavailable, "the reply was lost")
 	}))
-	check(t, lossy.Collection("line").Put(t.Context(), at("a", 1)))
+	check(t, lossy.Collection("line").Put(t.Context(), pointAt("a", 1)))
 	if got, err := points.Get(t.Context(), "a"); err != nil || got[0].At[0] != 2 {
 		t.Error(got, err)
 	}
 }
 
 func TestARetriedDropSparesANewCollection(t *testing.T) {
-	c, lost := line(t), false
-	lossy := c.Connect(intercepted(func(method string, err error) error {
-		if lost || !strings.HasSuffix(method, "DropCollection") {
+	c := startLine(t)
+	replyLost := false
+	lossy := c.Connect(afterEachCall(func(method string, err error) error {
+		if replyLost || !strings.HasSuffix(method, "DropCollection") {
 			return err
 		}
-		lost = true
+		replyLost = true
+		// The drop was applied. The name is taken again before the client retries.
 		_, err = c.Client.Create(t.Context(), client.Schema{Name: "line", Metric: client.Geo})
 		return cmp.Or(err, status.Error(codes.Unavailable, "the reply was lost"))
 	}))
@@ -104,18 +121,19 @@ func TestARetriedDropSparesANewCollection(t *testing.T) {
 
 func TestADeadAddressIsPassedOver(t *testing.T) {
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
-	check(t, errors.Join(err, listener.Close()))
-	c, err := client.New([]string{listener.Addr().String(), line(t).Address()})
+	check(t, err)
+	check(t, listener.Close())
+	c, err := client.New([]string{listener.Addr().String(), startLine(t).Address()})
 	check(t, err)
 	defer c.Close()
 	for range 4 {
-		check(t, c.Collection("line").Put(t.Context(), at("a", 1)))
+		check(t, c.Collection("line").Put(t.Context(), pointAt("a", 1)))
 	}
 }
 
-func TestCallersThatTravelTogetherGetTheirOwnOutcomes(t *testing.T) {
+func TestBatchedCallersGetTheirOwnOutcomes(t *testing.T) {
 	var putBatches, queryBatches atomic.Int32
-	points := line(t).Connect(intercepted(func(method string, err error) error {
+	points := startLine(t).Connect(afterEachCall(func(method string, err error) error {
 		if strings.HasSuffix(method, "PutPointsBatch") {
 			putBatches.Add(1)
 		} else if strings.HasSuffix(method, "Batch") {
@@ -126,27 +144,35 @@ func TestCallersThatTravelTogetherGetTheirOwnOutcomes(t *testing.T) {
 	var all sync.WaitGroup
 	for i := range 200 {
 		all.Go(func() {
-			p, bad := at(fmt.Sprint(i), float64(i)), i%10 == 0
+			// Every tenth caller has too many coordinates, which must fail that caller only.
+			p := pointAt(fmt.Sprint(i), float64(i))
+			bad := i%10 == 0
 			if bad {
 				p.At = append(p.At, 0)
 			}
-			errPut := points.Put(t.Context(), p)
-			answer, errAsk := points.Nearest(t.Context(), client.Query{At: p.At, K: 1})
-			if errors.Is(errPut, client.ErrInvalid) != bad || errors.Is(errAsk, client.ErrInvalid) != bad || !bad && (len(answer.Hits) != 1 || answer.Hits[0].ID != p.ID) {
-				t.Errorf("caller %d: %v, %v, %v", i, errPut, errAsk, answer)
+			putErr := points.Put(t.Context(), p)
+			answer, queryErr := points.Nearest(t.Context(), client.Query{At: p.At, K: 1})
+			if errors.Is(putErr, client.ErrInvalid) != bad || errors.Is(queryErr, client.ErrInvalid) != bad {
+				t.Errorf("caller %d: put: %v; query: %v", i, putErr, queryErr)
+			}
+			if !bad && (len(answer.Hits) != 1 || answer.Hits[0].ID != p.ID) {
+				t.Errorf("caller %d did not find its own point: %v", i, answer)
 			}
 		})
 	}
-	if all.Wait(); putBatches.Load() == 0 || queryBatches.Load() == 0 {
+	all.Wait()
+	if putBatches.Load() == 0 || queryBatches.Load() == 0 {
 		t.Errorf("%d batches of writes and %d of queries", putBatches.Load(), queryBatches.Load())
 	}
 }
 
 func TestALargePutGoesInPartsAndTheLastEntryWins(t *testing.T) {
-	points := line(t).Client.Collection("line")
+	points := startLine(t).Client.Collection("line")
+	// These are 10 MB in all. The last 50 repeat the ids of the first 50.
+	fields := map[string]any{"text": strings.Repeat("x", 50_000)}
 	var many []client.Point
 	for i := range 200 {
-		many = append(many, client.Point{ID: fmt.Sprint(i % 150), At: []float64{float64(i)}, Fields: map[string]any{"text": strings.Repeat("x", 50_000)}})
+		many = append(many, client.Point{ID: fmt.Sprint(i % 150), At: []float64{float64(i)}, Fields: fields})
 	}
 	check(t, points.Put(t.Context(), many...))
 	sum := 0.

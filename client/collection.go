@@ -1,7 +1,6 @@
 package client
 
 import (
-	"cmp"
 	"context"
 	"crypto/rand"
 	"errors"
@@ -25,18 +24,19 @@ const (
 	L2 Metric = "l2"
 	// L1 is the sum of the differences on each axis.
 	L1 Metric = "l1"
-	// LInf is the greatest of them.
+	// LInf is the greatest difference on any axis.
 	LInf Metric = "linf"
 	// Geodesic is the length of the shortest path inside a Schema's Boundary.
 	Geodesic Metric = "geodesic"
 )
 
-// Schema describes a collection. Only Name and Metric are needed, and Dimensions unless it is Geo or Geodesic.
+// Schema describes a collection. Name and Metric are required, and so is
+// Dimensions unless the metric is Geo or Geodesic.
 type Schema struct {
 	Name       string
 	Metric     Metric
 	Dimensions int
-	// Boundary is, for Geodesic, a ring that nowhere meets itself.
+	// Boundary is, for Geodesic, a ring that does not touch or cross itself.
 	Boundary Ring
 	// MaxShardPoints is the size past which a shard splits. The default is 500,000.
 	MaxShardPoints int
@@ -47,12 +47,12 @@ type Schema struct {
 	ReverseK int
 
 	// Sample is up to 100,000 places drawn evenly from the ExpectedPoints to come.
-	// It lays out the first shards, which spares a bulk load its splits. Neither is kept.
+	// It lays out the first shards, so that a bulk load need not split them. Neither is stored.
 	Sample         [][]float64
 	ExpectedPoints int64
 }
 
-// Description is a collection as it stands.
+// Description is a collection's schema and its current shards.
 type Description struct {
 	Schema
 	Points int64
@@ -75,20 +75,30 @@ type Collection struct {
 }
 
 // Collection returns a handle. It makes no call.
-func (c *Client) Collection(name string) *Collection { return &Collection{c, name} }
+func (c *Client) Collection(name string) *Collection {
+	return &Collection{client: c, name: name}
+}
 
 // Name returns the collection's name.
 func (c *Collection) Name() string { return c.name }
 
-// narrow keeps a number that is out of range out of range.
-func narrow(n int) int32 { return int32(max(math.MinInt32, min(n, math.MaxInt32))) }
+// clampInt32 converts n without wrapping around, so that the server refuses a number that is out of range.
+func clampInt32(n int) int32 {
+	return int32(max(math.MinInt32, min(n, math.MaxInt32)))
+}
 
 // Create makes an empty collection. If the name is taken, the error is ErrExists.
 func (c *Client) Create(ctx context.Context, s Schema) (*Collection, error) {
 	request := &api.CreateCollectionRequest{
-		Name: s.Name, Metric: string(s.Metric), Dimensions: narrow(s.Dimensions), MaxShardPoints: narrow(s.MaxShardPoints),
-		MinShards: narrow(s.MinShards), ReverseK: narrow(s.ReverseK), ExpectedPoints: s.ExpectedPoints, RequestId: rand.Text(),
-		Boundary: apiconv.EncodePolygon(s.Boundary),
+		Name:           s.Name,
+		Metric:         string(s.Metric),
+		Dimensions:     clampInt32(s.Dimensions),
+		Boundary:       apiconv.EncodePolygon(s.Boundary),
+		MaxShardPoints: clampInt32(s.MaxShardPoints),
+		MinShards:      clampInt32(s.MinShards),
+		ReverseK:       clampInt32(s.ReverseK),
+		ExpectedPoints: s.ExpectedPoints,
+		RequestId:      rand.Text(),
 	}
 	for _, at := range s.Sample {
 		request.Sample = append(request.Sample, &api.Place{At: at})
@@ -99,45 +109,69 @@ func (c *Client) Create(ctx context.Context, s Schema) (*Collection, error) {
 	return c.Collection(s.Name), nil
 }
 
-// List returns the schema of each collection, by name.
+// List returns the schema of each collection, in order of name.
 func (c *Client) List(ctx context.Context) (schemas []Schema, err error) {
 	reply, err := read(ctx, c, api.CatchmentClient.ListCollections, new(api.ListCollectionsRequest))
-	for _, one := range reply.GetCollections() {
-		schemas = append(schemas, describe(one).Schema)
+	for _, collection := range reply.GetCollections() {
+		schemas = append(schemas, decodeDescription(collection).Schema)
 	}
 	return schemas, err
 }
 
-// Describe counts the points of each shard, at one version.
+// Describe returns the schema, and counts the points of each shard at one version.
 func (c *Collection) Describe(ctx context.Context) (Description, error) {
-	reply, err := read(ctx, c.client, api.CatchmentClient.DescribeCollection, &api.DescribeCollectionRequest{Collection: c.name})
-	return describe(reply), err
+	request := &api.DescribeCollectionRequest{Collection: c.name}
+	reply, err := read(ctx, c.client, api.CatchmentClient.DescribeCollection, request)
+	return decodeDescription(reply), err
 }
 
-func describe(c *api.Collection) Description {
-	d := Description{Points: c.GetPoints(), Schema: Schema{
-		Name: c.GetName(), Metric: Metric(c.GetMetric()), Dimensions: int(c.GetDimensions()),
-		MaxShardPoints: int(c.GetMaxShardPoints()), MinShards: int(c.GetMinShards()), ReverseK: int(c.GetReverseK()),
-	}}
-	if rings, _ := apiconv.DecodePolygon(c.GetBoundary()); len(rings) > 0 {
+func decodeDescription(c *api.Collection) Description {
+	d := Description{
+		Schema: Schema{
+			Name:           c.GetName(),
+			Metric:         Metric(c.GetMetric()),
+			Dimensions:     int(c.GetDimensions()),
+			MaxShardPoints: int(c.GetMaxShardPoints()),
+			MinShards:      int(c.GetMinShards()),
+			ReverseK:       int(c.GetReverseK()),
+		},
+		Points: c.GetPoints(),
+	}
+	rings, _ := apiconv.DecodePolygon(c.GetBoundary()) // the server encoded it
+	if len(rings) > 0 {
 		d.Boundary = rings[0]
 	}
 	for _, s := range c.GetShards() {
-		d.Shards = append(d.Shards, Shard{s.GetId(), s.GetPoints(), s.GetHaloPoints(), s.GetHaloWidth(), s.GetLeader(), s.GetReplicas()})
+		d.Shards = append(d.Shards, Shard{
+			ID:         s.GetId(),
+			Points:     s.GetPoints(),
+			HaloPoints: s.GetHaloPoints(),
+			HaloWidth:  s.GetHaloWidth(),
+			Leader:     s.GetLeader(),
+			Replicas:   s.GetReplicas(),
+		})
 	}
 	return d
 }
 
 // Drop removes the collection and its points.
 func (c *Collection) Drop(ctx context.Context) error {
+	// The request names the collection's id too, so that a retry cannot drop a new collection of the same name.
 	list, err := read(ctx, c.client, api.CatchmentClient.ListCollections, new(api.ListCollectionsRequest))
-	i := slices.IndexFunc(list.GetCollections(), func(one *api.Collection) bool { return one.GetName() == c.name })
-	if i < 0 {
-		return cmp.Or(err, error(&Error{Code: codes.NotFound, Message: fmt.Sprintf("there is no collection %.80q", c.name)}))
+	if err != nil {
+		return err
 	}
-	_, err = write(ctx, c.client, api.CatchmentClient.DropCollection, &api.DropCollectionRequest{Collection: c.name, Id: list.GetCollections()[i].GetId()})
+	collections := list.GetCollections()
+	i := slices.IndexFunc(collections, func(listed *api.Collection) bool { return listed.GetName() == c.name })
+	if i < 0 {
+		return &Error{Code: codes.NotFound, Message: fmt.Sprintf("there is no collection %.80q", c.name)}
+	}
+
+	request := &api.DropCollectionRequest{Collection: c.name, Id: collections[i].GetId()}
+	_, err = write(ctx, c.client, api.CatchmentClient.DropCollection, request)
 	if errors.Is(err, ErrNotFound) && errors.Is(err, ErrOutcomeUnknown) {
-		return nil // an earlier try may have done it, and it is gone
+		// An earlier attempt may have dropped it. Either way it is gone.
+		return nil
 	}
 	return err
 }

@@ -12,10 +12,15 @@ import (
 
 // startCluster stands in for `catchment dev`, which listens on client.DefaultAddress.
 func startCluster() (address string, stop func()) {
-	folder, _ := os.MkdirTemp("", "catchment-")
+	folder, err := os.MkdirTemp("", "catchment-")
+	must(err)
 	cluster, err := dev.Start(context.Background(), dev.Config{Data: folder, Nodes: 1})
 	must(err)
-	return cluster.Address(), func() { must(errors.Join(cluster.Close(), os.RemoveAll(folder))) }
+	stop = func() {
+		must(cluster.Close())
+		must(os.RemoveAll(folder))
+	}
+	return cluster.Address(), stop
 }
 
 func must(err error) {
@@ -45,7 +50,7 @@ func Example() {
 	must(err)
 	fmt.Printf("nearest to Orléans: %s, at %.0f km\n", answer.Hits[0].ID, answer.Hits[0].Distance/1000)
 
-	// Paris and Versailles have each other.
+	// Paris and Versailles are each other's nearest, so only Lyon is a hit.
 	answer, err = cities.Reverse(ctx, orleans)
 	must(err)
 	fmt.Println("Orléans would be the nearest of:", answer.Hits[0].ID)

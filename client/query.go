@@ -1,80 +1,42 @@
 package client
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"iter"
 	"slices"
 	"time"
 
-	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
 
 	"github.com/catchment/catchment/api"
 )
 
-// convoyK is the greatest k of a query that travels with others. A larger one would hold them up.
-const convoyK = 100
-
-// Answer is the exact answer to a query.
-type Answer struct {
-	// Hits are ordered by distance, then by id.
-	Hits []Hit
-	// Version names the state of the cluster that the answer comes from.
-	Version uint64
-	// Age is how long ago, at most, that state was current. It is 0 unless the query was Stale.
-	Age time.Duration
-	// Time is when moving points were seen, if the collection may have any.
-	Time        float64
-	Explanation *Explanation
-}
-
-// Hit is a point in an answer. A moving one has no Motion, and is where it is at the answer's time.
-type Hit struct {
-	Point
-	Distance float64 // in metres on Geo
-}
-
-// Explanation says how a query was answered.
-type Explanation struct {
-	// Shards has the ids of those that were read, first the one that owns the query's place.
-	Shards []uint64
-	// Candidates is how many points a reverse query considered.
-	Candidates int
-}
-
-// Result is the outcome of one query of a batch.
-type Result struct {
-	Answer
-	Err error
-}
-
-// kind is a kind of query.
-type kind struct {
-	one   func(api.CatchmentClient, context.Context, *api.Query, ...grpc.CallOption) (*api.Answer, error)
-	batch func(api.CatchmentClient, context.Context, *api.Batch, ...grpc.CallOption) (*api.Answers, error)
+// queryMethods has the RPCs for one kind of query.
+type queryMethods struct {
+	single rpc[*api.Query, *api.Answer]
+	batch  rpc[*api.Batch, *api.Answers]
 }
 
 var (
-	nearest = &kind{api.CatchmentClient.Nearest, api.CatchmentClient.NearestBatch}
-	reverse = &kind{api.CatchmentClient.Reverse, api.CatchmentClient.ReverseBatch}
+	nearestMethods = &queryMethods{single: api.CatchmentClient.Nearest, batch: api.CatchmentClient.NearestBatch}
+	reverseMethods = &queryMethods{single: api.CatchmentClient.Reverse, batch: api.CatchmentClient.ReverseBatch}
 )
 
 // Nearest returns the first q.K points by distance and then id, or all if there are fewer.
 func (c *Collection) Nearest(ctx context.Context, q Query) (Answer, error) {
-	return c.ask(ctx, nearest, q)
+	return c.query(ctx, nearestMethods, q)
 }
 
 // Reverse returns every point that has fewer than q.K others strictly closer to
 // it than the query is: those that would count it among their q.K nearest.
 func (c *Collection) Reverse(ctx context.Context, q Query) (Answer, error) {
-	return c.ask(ctx, reverse, q)
+	return c.query(ctx, reverseMethods, q)
 }
 
-// NearestPage is Nearest for an empty token. With one that it returned, and the same
-// query, it returns the next q.K points of the same version and time. The token is
-// empty after the last. It expires about 15 seconds after the next write.
+// NearestPage is Nearest with paging. An empty token gives the first page. A token that it
+// returned, with the same query, gives the next q.K points of the same version and time.
+// After the last page, next is empty. A token expires about 15 seconds after the next write.
 func (c *Collection) NearestPage(ctx context.Context, q Query, token string) (answer Answer, next string, err error) {
 	request, err := q.message(c.name)
 	if err != nil {
@@ -86,8 +48,8 @@ func (c *Collection) NearestPage(ctx context.Context, q Query, token string) (an
 }
 
 // Within returns the points in the query's regions: by distance if it has a Radius,
-// and else by id. A Box or a Polygon needs no place. K, unless it is 0, keeps only the
-// first. Past 500,000 hits, use WithinAll.
+// and otherwise by id. A Box or a Polygon needs no At. If K is not 0, only the first K
+// are kept. For more than 500,000 hits, use WithinAll.
 func (c *Collection) Within(ctx context.Context, q Query) (Answer, error) {
 	request, err := q.message(c.name)
 	if err != nil {
@@ -100,120 +62,126 @@ func (c *Collection) Within(ctx context.Context, q Query) (Answer, error) {
 // WithinAll yields what Within returns, however much that is. An error is the last thing that it yields.
 func (c *Collection) WithinAll(ctx context.Context, q Query) iter.Seq2[Hit, error] {
 	request, err := q.message(c.name)
-	return pieces(ctx, c.client, api.CatchmentClient.WithinStream, request, err, func(a *api.Answer) []Hit { return decodeHits(a.GetHits()) })
+	if err != nil {
+		return yieldError[Hit](err)
+	}
+	decode := func(part *api.Answer) []Hit { return decodeHits(part.GetHits()) }
+	return streamItems(ctx, c.client, api.CatchmentClient.WithinStream, request, decode)
 }
 
 // NearestBatch answers up to 4,096 queries in one call, from one version, which
 // is stale only if they all allow it. The error is that of the batch as a whole;
 // each query can also fail by itself.
 func (c *Collection) NearestBatch(ctx context.Context, queries []Query) ([]Result, error) {
-	return c.askAll(ctx, nearest, queries)
+	return c.queryBatch(ctx, nearestMethods, queries)
 }
 
 // ReverseBatch is to Reverse what NearestBatch is to Nearest.
 func (c *Collection) ReverseBatch(ctx context.Context, queries []Query) ([]Result, error) {
-	return c.askAll(ctx, reverse, queries)
+	return c.queryBatch(ctx, reverseMethods, queries)
 }
 
-func consistency(stale bool) string {
-	if stale {
-		return "stale"
-	}
-	return ""
-}
-
-func (c *Collection) ask(ctx context.Context, k *kind, q Query) (Answer, error) {
+// query runs one query, with retries. Only the first attempt goes through the batcher.
+func (c *Collection) query(ctx context.Context, methods *queryMethods, q Query) (Answer, error) {
 	request, err := q.message(c.name)
 	if err != nil {
 		return Answer{}, err
 	}
 	var reply *api.Answer
-	first := q.light()
+	useBatcher := q.batchable()
 	failure := c.client.retry(ctx, func(stub api.CatchmentClient) error {
-		alone := func() (err error) {
-			reply, err = k.one(stub, ctx, request)
+		sendAlone := func() (err error) {
+			reply, err = methods.single(stub, ctx, request)
 			return err
 		}
-		if !first {
-			return alone()
+		if !useBatcher {
+			return sendAlone()
 		}
-		first = false
-		err := c.queryConvoy(k, q.Stale).join(ctx, alone, func() *api.Query {
-			own := new(api.Query)
-			q.At = slices.Clone(q.At) // the caller may give up, and reuse it, before the batch is sent
-			_ = q.encode(own)
-			return own
-		}, func(result *api.Result) error {
+		useBatcher = false
+
+		copyRequest := func() *api.Query {
+			q.At = slices.Clone(q.At)
+			copied := new(api.Query)
+			_ = q.encode(copied) // it has been encoded once without an error
+			return copied
+		}
+		useResult := func(result *api.Result) error {
 			reply = result.GetAnswer()
-			return refusal(result.GetRefusal()).ofPassenger()
-		})
-		if errors.Is(err, errGoAlone) {
-			return alone()
+			return errorFromRefusal(result.GetRefusal()).asBatchedError()
+		}
+		err := c.queryBatcher(methods, q.Stale).submit(ctx, sendAlone, copyRequest, useResult)
+		if errors.Is(err, errSendAlone) {
+			return sendAlone()
 		}
 		return err
 	})
-	return decodeAnswer(reply), failure.ofRead()
+	return decodeAnswer(reply), failure.asReadError()
 }
 
-func (c *Collection) queryConvoy(k *kind, stale bool) *convoy[*api.Query, *api.Result] {
-	type key struct {
+type queryBatcher = batcher[*api.Query, *api.Result]
+
+// queryBatcher returns the batcher of the collection's queries of one kind and consistency.
+func (c *Collection) queryBatcher(methods *queryMethods, stale bool) *queryBatcher {
+	type batchKey struct {
 		collection string
-		kind       *kind
+		methods    *queryMethods
 		stale      bool
 	}
-	return shared(c.client, key{c.name, k, stale}, func() *convoy[*api.Query, *api.Result] {
-		return &convoy[*api.Query, *api.Result]{limit: 1, linger: time.Millisecond, party: 8, patience: 5 * time.Millisecond, send: func(ctx context.Context, queries []*api.Query) ([]*api.Result, error) {
-			reply, err := k.batch(api.NewCatchmentClient(c.client.next(nil)), ctx, &api.Batch{Collection: c.name, Consistency: consistency(stale), Queries: queries})
+	key := batchKey{collection: c.name, methods: methods, stale: stale}
+	return batcherFor(c.client, key, func() *queryBatcher {
+		send := func(ctx context.Context, queries []*api.Query) ([]*api.Result, error) {
+			stub := api.NewCatchmentClient(c.client.nextConn(nil))
+			request := &api.Batch{Collection: c.name, Consistency: encodeConsistency(stale), Queries: queries}
+			reply, err := methods.batch(stub, ctx, request)
 			return reply.GetResults(), err
-		}}
+		}
+		// A query is quick, so lingering for only a few callers would cost more than it saves.
+		return &queryBatcher{maxWait: 5 * time.Millisecond, linger: time.Millisecond, minLingerCallers: 8, send: send}
 	})
 }
 
-func (c *Collection) askAll(ctx context.Context, k *kind, queries []Query) ([]Result, error) {
-	batch := &api.Batch{Collection: c.name, Consistency: consistency(!slices.ContainsFunc(queries, func(q Query) bool { return !q.Stale }))}
-	encoded := make([]api.Query, len(queries))
+// queryBatch runs a batch that the caller has put together.
+func (c *Collection) queryBatch(ctx context.Context, methods *queryMethods, queries []Query) ([]Result, error) {
+	anyStrict := slices.ContainsFunc(queries, func(q Query) bool { return !q.Stale })
+	request := &api.Batch{Collection: c.name, Consistency: encodeConsistency(!anyStrict)}
+	encoded := make([]api.Query, len(queries)) // one allocation for them all
 	for i, q := range queries {
 		if err := q.encode(&encoded[i]); err != nil {
 			return nil, invalid("queries[%d]: %v", i, err)
 		}
-		batch.Queries = append(batch.Queries, &encoded[i])
+		request.Queries = append(request.Queries, &encoded[i])
 	}
-	var reply *api.Answers
+
+	// If any query fails for a transient reason, the whole batch is retried, so that all the answers
+	// are from one version. If the retries run out, the last reply still has the answers to the others.
+	var lastReply *api.Answers
 	failure := c.client.retry(ctx, func(stub api.CatchmentClient) error {
-		got, err := k.batch(stub, ctx, batch)
+		reply, err := methods.batch(stub, ctx, request)
 		if err != nil {
 			return err
 		}
-		reply = got
-		for _, result := range got.GetResults() {
-			if err := refusal(result.GetRefusal()); err != nil && err.transient() {
-				return err
+		lastReply = reply
+		for _, result := range reply.GetResults() {
+			refusal := errorFromRefusal(result.GetRefusal())
+			if refusal != nil && refusal.transient() {
+				return refusal
 			}
 		}
 		return nil
 	})
-	if len(reply.GetResults()) != len(queries) || reply == nil {
-		return nil, cmp.Or(failure, &Error{Code: codes.Internal, Message: "the reply has the wrong number of results"}).ofRead()
+	if lastReply == nil || len(lastReply.GetResults()) != len(queries) {
+		if failure == nil {
+			failure = &Error{Code: codes.Internal, Message: "the reply has the wrong number of results"}
+		}
+		return nil, failure.asReadError()
 	}
+
 	results := make([]Result, len(queries))
-	for i, result := range reply.GetResults() {
-		results[i] = Result{decodeAnswer(result.GetAnswer()), refusal(result.GetRefusal()).ofRead()}
+	for i, result := range lastReply.GetResults() {
+		results[i] = Result{
+			Answer: decodeAnswer(result.GetAnswer()),
+			Err:    errorFromRefusal(result.GetRefusal()).asReadError(),
+		}
 	}
 	return results, nil
-}
-
-func decodeHits(encoded []*api.Hit) (hits []Hit) {
-	hits = slices.Grow(hits, len(encoded))
-	for _, h := range encoded {
-		hits = append(hits, Hit{Point{ID: h.GetId(), At: h.GetAt(), Fields: decodeFields(h.GetFields()), ExpiresAt: h.GetExpiresAt()}, h.GetDistance()})
-	}
-	return hits
-}
-
-func decodeAnswer(a *api.Answer) Answer {
-	answer := Answer{Hits: decodeHits(a.GetHits()), Version: a.GetVersion(), Age: time.Duration(a.GetAgeSeconds() * float64(time.Second)), Time: a.GetTime()}
-	if e := a.GetExplain(); e != nil {
-		answer.Explanation = &Explanation{e.GetShardIds(), int(e.GetCandidates())}
-	}
-	return answer
 }

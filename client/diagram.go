@@ -1,0 +1,49 @@
+package client
+
+import (
+	"context"
+
+	"github.com/catchment/catchment/api"
+	"github.com/catchment/catchment/internal/encoding/apiconv"
+)
+
+// Diagram is a reverse Voronoi diagram.
+type Diagram struct {
+	// Regions starts with the one that wins the most points.
+	Regions []Region
+	// Tolerance is how far a region's rings can be from its true arcs, in the metric's unit.
+	Tolerance float64
+	Version   uint64
+}
+
+// Region is a connected part of a window, in which a reverse query has one answer.
+type Region struct {
+	IDs []string
+	// Rings has its outline, and then its holes.
+	Rings []Ring
+	// At is a place that has exactly that answer.
+	At []float64
+}
+
+// Diagram returns the diagram of the window q.Box, on Geo or in the plane. The query has a K, and any
+// of Filter, Among, AmongFilter and Time. A tolerance of 0 stands for a thousandth of the window.
+func (c *Collection) Diagram(ctx context.Context, q Query, tolerance float64) (Diagram, error) {
+	query, err := q.message("")
+	if err != nil {
+		return Diagram{}, err
+	}
+	request := &api.DiagramRequest{Collection: c.name, Query: query, Tolerance: tolerance}
+	reply, err := read(ctx, c.client, api.CatchmentClient.Diagram, request)
+	if err != nil {
+		return Diagram{}, err
+	}
+
+	diagram := Diagram{Tolerance: reply.GetTolerance(), Version: reply.GetVersion()}
+	for _, feature := range reply.GetFeatures() {
+		rings, _ := apiconv.DecodePolygon(feature.GetGeometry()) // the server encoded it
+		properties := feature.GetProperties()
+		region := Region{IDs: properties.GetIds(), Rings: rings, At: properties.GetAt()}
+		diagram.Regions = append(diagram.Regions, region)
+	}
+	return diagram, nil
+}

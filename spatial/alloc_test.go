@@ -7,7 +7,8 @@ package spatial
 import "testing"
 
 func TestWarmQueriesAllocateNothing(t *testing.T) {
-	ix, at := planeOf(t, 20_000, uniform(1)), []float64{0.4, 0.6}
+	ix := planeOf(t, 20_000, uniform(1))
+	at := []float64{0.4, 0.6}
 	ix.PrepareReverse()
 	dst := make([]Hit, 0, 1000)
 	for _, k := range []int{1, 10, 200} {

@@ -5,133 +5,160 @@ import (
 	"sync/atomic"
 )
 
-// spare is how many neighbours a ball holds beyond the greatest k that it
-// serves. That many can die before it has to be measured again.
-const spare = 6
+// spareNeighbours is how many neighbours an empty ball contains beyond the greatest k that it serves.
+// That many of them can be deleted before the ball must be measured again.
+const spareNeighbours = 6
 
-// ballSet holds an empty ball for points of a table.
+// ballSet stores an empty ball for each point of a table (Cheong, Vigneron and Yon).
 //
-// A ball reaches to its point's m-th neighbour as of one version, where m is
-// the index's ReverseK plus spare. Until over spare of those die, it holds every
-// place that can have the point as a hit. Its ladder, the coarse ranks of all m
-// neighbours, and its tally of later deaths and births inside it, then settle
-// nearly every query without a search.
+// A ball is centred on its point and reaches the point's m-th nearest neighbour as of one version, where m is
+// Options.ReverseK plus spareNeighbours. While at least k of those neighbours remain, a query outside the ball cannot
+// have the point as a hit. For a query inside it, the neighbours' quantised ranks and the counts of later writes
+// nearly always decide the matter without a search.
 type ballSet struct {
 	*table
-	rungs   int // m
-	radii   []Rank
-	ladders []uint8
-	since   []uint64 // the version that each was measured at; nil if all precede their layer
-	tallies []tally
-	cells   cellTree
+	neighbours int            // m, the number of neighbours in each ball
+	radii      []Rank         // by slot
+	levels     []uint8        // for each slot, the quantised ranks of its m neighbours
+	measuredAt []uint64       // the version at which each ball was measured; nil in the base sets of a ballIndex
+	counters   []ballCounters // by slot
+	cells      cellTree       // finds the balls that may contain a location
 }
 
-// tally is what has happened to a ball since it was measured. The counts only
-// rise, so they bound those of every earlier version too.
-type tally struct {
-	until        atomic.Uint64 // the version from which it is out of use, or 0
-	lost, gained atomic.Uint32
+// ballCounters records the writes inside a ball since it was measured.
+// The counts only rise, so a reader of an earlier version can use them as upper bounds.
+type ballCounters struct {
+	retiredAt atomic.Uint64 // the first version at which the ball is out of use, or 0 while it is in use
+	deletes   atomic.Uint32 // points deleted inside the ball
+	inserts   atomic.Uint32 // points inserted inside the ball
 }
 
 // noBall is the radius of a point that has none. No rank is within it.
 const noBall = Rank(-1)
 
-func newBallSet(t *table, rungs int) *ballSet {
+func newBallSet(t *table, neighbours int) *ballSet {
 	n := t.len()
-	return &ballSet{table: t, rungs: rungs, radii: make([]Rank, n), ladders: make([]uint8, n*rungs), tallies: make([]tally, n)}
+	return &ballSet{
+		table:      t,
+		neighbours: neighbours,
+		radii:      make([]Rank, n),
+		levels:     make([]uint8, n*neighbours),
+		counters:   make([]ballCounters, n),
+	}
 }
 
-func (b *ballSet) ladder(slot uint32) []uint8 { return b.ladders[int(slot)*b.rungs:][:b.rungs] }
+// levelsOf returns the quantised ranks of a ball's neighbours, nearest first.
+func (b *ballSet) levelsOf(slot uint32) []uint8 {
+	return b.levels[int(slot)*b.neighbours:][:b.neighbours]
+}
 
-// measure sets the ball of a point that s sees.
+// measure computes the ball of the point in a slot, which must be visible to s.
 func (b *ballSet) measure(s *search, slot uint32) {
 	copy(s.q, b.vec(slot))
-	s.K = b.rungs + 1
+	s.K = b.neighbours + 1 // the search also finds the point itself
 	near := s.nearest()
 	if len(near) < s.K {
+		// With so few neighbours, a query anywhere may have this point as a hit.
 		b.radii[slot] = Rank(math.Inf(1))
 		return
 	}
-	radius, ladder := near[b.rungs].rank, b.ladder(slot)
+	radius := near[b.neighbours].rank
 	b.radii[slot] = radius
-	for i, c := range near[1:] { // the first is the point itself, or its twin
-		ladder[i] = level(c.rank, radius)
+	// The first result has rank 0. It is the point itself or a duplicate, and either can stand for the point.
+	levels := b.levelsOf(slot)
+	for i, c := range near[1:] {
+		levels[i] = quantise(c.rank, radius)
 	}
 }
 
-// level coarsens a rank within radius. It never falls as the rank rises, so
-// unequal levels order their ranks exactly.
-func level(r, radius Rank) uint8 {
+// quantise maps a rank from 0 to radius onto a level from 0 to 255. The map is monotone, so different levels order
+// their ranks exactly. Equal levels say nothing about the order.
+func quantise(r, radius Rank) uint8 {
 	if r == 0 {
-		return 0
+		return 0 // the radius may be 0 too
 	}
 	return uint8(r / radius * math.MaxUint8)
 }
 
-// rank returns that from v to a ball's point or, if that is beyond the ball, any other beyond it.
+// rank returns the rank from v to the centre of a ball.
+// If v is outside the ball, the result may be too low, but it is still greater than the radius.
 func (b *ballSet) rank(v Vec, slot uint32) Rank {
-	if b.space.squared() {
-		if line := rank(v, b.vec(slot)); b.space.straight() || line > b.radii[slot] {
+	if b.space.isSquared() {
+		// The straight line is a cheap lower bound on a geodesic path.
+		if line := rank(v, b.vec(slot)); b.space.isEuclidean() || line > b.radii[slot] {
 			return line
 		}
 	}
 	return b.space.rank(v, b.vec(slot))
 }
 
+// inUse reports whether a ball is the one that stands for its point at a version.
 func (b *ballSet) inUse(slot uint32, version uint64) bool {
-	until := b.tallies[slot].until.Load()
-	return (until == 0 || version < until) && (b.since == nil || b.since[slot] <= version)
+	retiredAt := b.counters[slot].retiredAt.Load()
+	return (retiredAt == 0 || version < retiredAt) && (b.measuredAt == nil || b.measuredAt[slot] <= version)
 }
 
-// rivals bounds how many points are strictly closer to a point than rank, which
-// is within its ball.
-func (b *ballSet) rivals(slot uint32, rank Rank) (least, most int) {
-	at := int32(level(rank, b.radii[slot]))
-	for _, rung := range b.ladder(slot) {
-		least += int(uint32(int32(rung)-at) >> 31) // rung < at, without a branch
-		most += int(uint32(int32(rung)-at-1) >> 31)
+// competitorBounds bounds how many other points are strictly closer to a ball's centre than rank,
+// which must be within the ball.
+func (b *ballSet) competitorBounds(slot uint32, rank Rank) (least, most int) {
+	at := int32(quantise(rank, b.radii[slot]))
+	// A neighbour at a lower level is certainly closer, and one at the same level may be.
+	// Taking the sign bit of the difference avoids branches that would be mispredicted.
+	for _, neighbour := range b.levelsOf(slot) {
+		least += int(uint32(int32(neighbour)-at) >> 31)  // neighbour < at
+		most += int(uint32(int32(neighbour)-at-1) >> 31) // neighbour <= at
 	}
-	t := &b.tallies[slot]
-	return least - int(t.lost.Load()), most + int(t.gained.Load())
+	// Each delete may have removed a closer point, and each insert may have added one.
+	t := &b.counters[slot]
+	return least - int(t.deletes.Load()), most + int(t.inserts.Load())
 }
 
-// warm readies the balls of a list, which lie in a few stretches of slots.
-func (b *ballSet) warm(list []uint32) {
+// prefetchBalls prefetches the centres and radii of a list of balls.
+// Balls that are close in space are close in memory, so the list falls into a few ranges of slots.
+func (b *ballSet) prefetchBalls(list []uint32) {
+	const maxGap = 4 // a range continues over fewer unlisted slots than this
 	for i := 0; i < len(list); {
 		from := list[i]
 		to := from
-		for ; i < len(list) && list[i]-to < 4; i++ {
+		for ; i < len(list) && list[i]-to < maxGap; i++ {
 			to = list[i] + 1
 		}
-		warm(b.vecs[int(from)*b.space.width : int(to)*b.space.width])
-		warm(b.radii[from:to])
+		prefetchSlice(b.vecs[int(from)*b.space.width : int(to)*b.space.width])
+		prefetchSlice(b.radii[from:to])
 	}
 }
 
-func (s *search) reverseByBalls(dst []Hit, balls *layer) (hits []Hit, candidates int) {
+// reverseByBalls appends the hits of a reverse query to dst, unordered, and counts the balls that it examined.
+func (s *search) reverseByBalls(dst []Hit, balls *ballIndex) (hits []Hit, candidates int) {
 	for _, b := range balls.sets {
 		list := b.cells.locate(s.q)
 		candidates += len(list)
-		b.warm(list)
+		b.prefetchBalls(list)
+
+		// The first pass finds the balls that contain the query, and prefetches what the second will read.
 		s.best = s.best[:0]
 		for _, slot := range list {
 			if rank := b.rank(s.q, slot); rank <= b.radii[slot] {
 				s.best = append(s.best, candidate{rank: rank, slot: slot})
-				warm(b.tallies[slot : slot+1])
-				warm(b.ladder(slot))
-				b.warmHits(slot, slot+1)
+				prefetchSlice(b.counters[slot : slot+1])
+				prefetchSlice(b.levelsOf(slot))
+				b.prefetchHits(slot, slot+1)
 			}
 		}
+
+		// The second pass decides which of their centres are hits.
 		for _, c := range s.best {
-			slot, rank := c.slot, c.rank
+			slot := c.slot
+			rank := c.rank
 			if !b.inUse(slot, s.version) || s.isSelf(b.table, slot, rank) {
 				continue
 			}
-			if s.Scope != nil && !s.sight.holds(b.point(slot).At, b.vec(slot), rank) {
+			if s.Scope != nil && !s.evaluator.holds(b.point(slot).At, b.vec(slot), rank) {
 				continue
 			}
-			least, most := b.rivals(slot, rank)
-			if most < s.K || least < s.K && s.verify(b.vec(slot), rank) {
+			// A search is needed only if the bounds fall on both sides of k.
+			least, most := b.competitorBounds(slot, rank)
+			if most < s.K || (least < s.K && s.verify(b.vec(slot), rank)) {
 				dst = append(dst, s.hit(b.table, slot, rank))
 			}
 		}

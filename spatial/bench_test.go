@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"os"
+	"slices"
 	"strconv"
 	"sync"
 	"testing"
@@ -15,6 +16,7 @@ import (
 
 var citiesFile = flag.String("cities", "", "benchmark on this file of cities in place of the embedded extract")
 
+// workload is an index with the points that it was built from, and locations to query it at.
 type workload struct {
 	space   spatial.Space
 	points  []spatial.Point
@@ -22,6 +24,7 @@ type workload struct {
 	index   *spatial.Index
 }
 
+// standard is ten points around each city on Geo, queried near those points.
 var standard = sync.OnceValue(func() (w workload) {
 	file := cities.Extract
 	if *citiesFile != "" {
@@ -51,7 +54,8 @@ func (w workload) build() *spatial.Index {
 	return must(spatial.Load(w.space, spatial.Options{}, 1, w.points))
 }
 
-func benchmarkQuery(b *testing.B, ks []int, ask func(spatial.View, []spatial.Hit, spatial.Query) []spatial.Hit) {
+// benchmarkQuery times one kind of query on the standard workload, for each k.
+func benchmarkQuery(b *testing.B, ks []int, query func(spatial.View, []spatial.Hit, spatial.Query) []spatial.Hit) {
 	b.Helper()
 	w := standard()
 	for _, k := range ks {
@@ -59,7 +63,7 @@ func benchmarkQuery(b *testing.B, ks []int, ask func(spatial.View, []spatial.Hit
 			b.ReportAllocs()
 			var hits []spatial.Hit
 			for i := 0; b.Loop(); i++ {
-				hits = ask(w.index.Latest(), hits[:0], spatial.Query{At: w.queries[i%len(w.queries)], K: k})
+				hits = query(w.index.Latest(), hits[:0], spatial.Query{At: w.queries[i%len(w.queries)], K: k})
 			}
 		})
 	}
@@ -111,7 +115,8 @@ func BenchmarkPrepareReverse(b *testing.B) {
 func BenchmarkMove(b *testing.B) {
 	const batch = 128
 	w := standard()
-	ix, points := w.build(), append([]spatial.Point(nil), w.points...)
+	ix := w.build()
+	points := slices.Clone(w.points)
 	var remove, insert []spatial.Point
 	for i := 0; b.Loop(); i++ {
 		remove, insert = remove[:0], insert[:0]

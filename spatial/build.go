@@ -5,83 +5,103 @@ import (
 	"strings"
 )
 
-// ref names a point in one of a builder's sources.
-type ref struct{ source, slot uint32 }
+// sourceSlot identifies a point in one of a builder's source runs.
+type sourceSlot struct{ source, slot uint32 }
 
-// builder makes one run out of chosen points of others.
+// builder makes a new run from selected points of other runs. Call add for each point, and then finish.
 type builder struct {
 	space   Space
 	sources []*run
-	refs    []ref
+	refs    []sourceSlot
 	vecs    []float64 // moved along with refs, so that each pass reads memory in order
 	nodes   []node
 	boxes   []float64
 }
 
 func newBuilder(space Space, sources []*run, size int) *builder {
-	return &builder{space: space, sources: sources, refs: make([]ref, 0, size), vecs: make([]float64, 0, size*space.width)}
+	return &builder{
+		space:   space,
+		sources: sources,
+		refs:    make([]sourceSlot, 0, size),
+		vecs:    make([]float64, 0, size*space.width),
+	}
 }
 
 func (b *builder) add(source int, slot uint32) {
-	b.refs = append(b.refs, ref{uint32(source), slot})
+	b.refs = append(b.refs, sourceSlot{source: uint32(source), slot: slot})
 	b.vecs = append(b.vecs, b.sources[source].vec(slot)...)
 }
 
-// finish returns the run, or nil if it would be empty. It carries over deaths
-// up to version, and births after horizon.
+// finish returns the run, or nil if it would be empty. It copies the deletes up to version; the caller must apply any
+// later ones. It drops insert versions up to horizon, because no new reader can ask for a version before those.
 func (b *builder) finish(version, horizon uint64) *run {
 	if len(b.refs) == 0 {
 		return nil
 	}
-	nodes := len(b.refs)/(leafSize/4) + 1 // which is nearly always enough
-	b.nodes, b.boxes = make([]node, 0, nodes), make([]float64, 0, 2*nodes*b.space.width)
-	b.grow(0, len(b.refs))
+	// Build the tree. This reorders refs and vecs into the order of the new run's slots.
+	nodes := len(b.refs)/(leafSize/4) + 1 // an estimate that is nearly always enough
+	b.nodes = make([]node, 0, nodes)
+	b.boxes = make([]float64, 0, 2*nodes*b.space.width)
+	b.buildSubtree(0, len(b.refs))
+
+	// Cloning drops the unused capacity, which a long-lived run would otherwise keep.
 	r := &run{nodes: slices.Clone(b.nodes), boxes: slices.Clone(b.boxes)}
-	r.table = newTable(b.space, b.vecs, func(i int) Point { return b.sources[b.refs[i].source].point(b.refs[i].slot) })
+	r.table = newTable(b.space, b.vecs, func(i int) Point {
+		return b.sources[b.refs[i].source].point(b.refs[i].slot)
+	})
 	if r.motions != nil {
-		r.traffic = newTraffic(r)
+		r.motionIndex = newMotionIndex(r)
 	}
+
+	// Copy the versions between which each point is live.
 	for i, from := range b.refs {
 		source := b.sources[from.source]
-		if birth := source.birth(from.slot); birth > horizon {
-			if r.births == nil {
-				r.births = make([]uint64, len(b.refs))
+		if insertVersion := source.insertVersion(from.slot); insertVersion > horizon {
+			if r.insertedAt == nil {
+				r.insertedAt = make([]uint64, len(b.refs))
 			}
-			r.births[i], r.lastBirth = birth, max(r.lastBirth, birth)
+			r.insertedAt[i] = insertVersion
+			r.lastInsert = max(r.lastInsert, insertVersion)
 		}
-		if death := source.death(from.slot); death <= version {
-			r.kill(uint32(i), death)
+		if deleteVersion := source.deleteVersion(from.slot); deleteVersion <= version {
+			r.markDeleted(uint32(i), deleteVersion)
 		}
 	}
 	return r
 }
 
-// grow appends the subtree over slots from..to.
-func (b *builder) grow(from, to int) {
+// buildSubtree appends, in preorder, the nodes of the subtree over the slots in [from, to).
+func (b *builder) buildSubtree(from, to int) {
 	self := len(b.nodes)
 	b.nodes = append(b.nodes, node{from: uint32(from), to: uint32(to)})
-	box := b.bound(from, to)
+	box := b.appendBox(from, to)
 	if to-from <= leafSize {
 		return
 	}
 	cut, ok := box.Cut()
 	if !ok {
-		b.sortStack(from, to)
+		// All the points are at one location, so they form one leaf however many they are.
+		b.sortDuplicates(from, to)
 		return
 	}
-	middle := b.part(from, to, cut)
-	b.grow(from, middle)
-	n := &b.nodes[self]
-	n.cut, n.axis, n.high = cut.At, uint32(cut.Axis), uint32(len(b.nodes))
-	b.grow(middle, to)
+	middle := b.partition(from, to, cut)
+	b.buildSubtree(from, middle)
+	n := &b.nodes[self] // taken only now, since the recursion may have reallocated b.nodes
+	n.cut = cut.At
+	n.axis = uint32(cut.Axis)
+	n.high = uint32(len(b.nodes))
+	b.buildSubtree(middle, to)
 }
 
-// bound appends the tight box of slots from..to, and returns it.
-func (b *builder) bound(from, to int) Box {
+// appendBox appends the bounding box of the slots in [from, to) to b.boxes, and returns it.
+func (b *builder) appendBox(from, to int) Box {
 	width := b.space.width
 	vecs := b.vecs[from*width : to*width]
-	if width == 3 { // one pass, with the ends in registers
-		x0, x1, y0, y1, z0, z1 := vecs[0], vecs[0], vecs[1], vecs[1], vecs[2], vecs[2]
+	if width == 3 {
+		// Geo is the common case. One pass does for all three axes, with the six ends in registers.
+		x0, x1 := vecs[0], vecs[0]
+		y0, y1 := vecs[1], vecs[1]
+		z0, z1 := vecs[2], vecs[2]
 		for ; len(vecs) >= 3; vecs = vecs[3:] {
 			x0, x1 = widen(x0, x1, vecs[0])
 			y0, y1 = widen(y0, y1, vecs[1])
@@ -100,6 +120,7 @@ func (b *builder) bound(from, to int) Box {
 	return b.boxes[len(b.boxes)-2*width:]
 }
 
+// widen extends the interval [lo, hi] to contain x.
 func widen(lo, hi, x float64) (float64, float64) {
 	if x < lo {
 		lo = x
@@ -110,10 +131,11 @@ func widen(lo, hi, x float64) (float64, float64) {
 	return lo, hi
 }
 
-// part moves the points on the low side of cut to the front, and returns where
-// the others start. Each side has at least one.
-func (b *builder) part(from, to int, cut Cut) int {
-	width, vecs := b.space.width, b.vecs
+// partition moves the points on the low side of cut to the front, and returns the slot where the others start.
+// The cut passes through the bounding box, so each side has a point and the inner loops need no range checks.
+func (b *builder) partition(from, to int, cut Cut) int {
+	width := b.space.width
+	vecs := b.vecs
 	for i, j := from, to-1; ; i, j = i+1, j-1 {
 		for vecs[i*width+cut.Axis] < cut.At {
 			i++
@@ -131,8 +153,9 @@ func (b *builder) part(from, to int, cut Cut) int {
 	}
 }
 
-func (b *builder) sortStack(from, to int) {
-	slices.SortFunc(b.refs[from:to], func(x, y ref) int {
+// sortDuplicates orders points at one location by id, so that searches can seek among them and stop early.
+func (b *builder) sortDuplicates(from, to int) {
+	slices.SortFunc(b.refs[from:to], func(x, y sourceSlot) int {
 		return strings.Compare(b.sources[x.source].id(x.slot), b.sources[y.source].id(y.slot))
 	})
 	// Equal Vecs can still differ in the sign of a zero, which must come back as stored.
@@ -141,14 +164,14 @@ func (b *builder) sortStack(from, to int) {
 	}
 }
 
-// newborn returns points born at version as a source for a builder: a run with no tree.
-func newborn(space Space, points []Point, version uint64) *run {
+// newUnindexedRun returns a run with no tree, of points inserted at version. It can serve only as a builder's source.
+func newUnindexedRun(space Space, points []Point, version uint64) *run {
 	vecs := make([]float64, 0, len(points)*space.width)
 	for _, p := range points {
 		vecs = space.Embed(vecs, p.At)
 	}
 	return &run{
-		table:  newTable(space, vecs, func(i int) Point { return points[i] }),
-		births: slices.Repeat([]uint64{version}, len(points)),
+		table:      newTable(space, vecs, func(i int) Point { return points[i] }),
+		insertedAt: slices.Repeat([]uint64{version}, len(points)),
 	}
 }

@@ -5,127 +5,140 @@ import (
 	"slices"
 )
 
-// bulk is the least that a version inserts, with no removal, to count as part of a bulk load.
-const bulk = 128
+// bulkLoadBatch is the fewest points that a version must insert, while deleting none, to count as part of a bulk load.
+const bulkLoadBatch = 128
 
-// longMerge is the size from which a merge waits its turn.
+// longMerge is the number of points above which a merge must take one of the backgroundSlots.
 const longMerge = 4096
 
-// turns keeps long work in the background to half the cores of a process. The indexes
-// of one collection grow alike, so they all come to a large merge at once, and would
-// keep every other goroutine waiting for seconds.
-var turns = make(chan struct{}, max(1, runtime.GOMAXPROCS(0)/2))
+// backgroundSlots is a semaphore that limits long background work to half the cores of the process.
+// The indexes of one collection grow at the same rate, so they all reach a large merge at once.
+// Without the limit they would keep every other goroutine waiting for seconds.
+var backgroundSlots = make(chan struct{}, max(1, runtime.GOMAXPROCS(0)/2))
 
-func takeTurn() (end func()) {
-	turns <- struct{}{}
-	return func() { <-turns }
+func acquireBackgroundSlot() (release func()) {
+	backgroundSlots <- struct{}{}
+	return func() { <-backgroundSlots }
 }
 
-// merging is a merge under way.
-type merging struct {
-	died []mortal // in its sources, since it began
+// merge is a merge of runs that is in progress.
+type merge struct {
+	deleted []pointRef // the points deleted from its source runs since it began
 }
 
-// ripe is the rule of the logarithmic method: an older run joins a merge unless
-// it is over twice the size of all that are newer. Sizes then fall
-// geometrically, so there are O(log n) runs and each point is rebuilt O(log n)
-// times. A run that is a quarter dead is rebuilt too, at its deletes' expense.
+// dueForMerge reports whether r should be merged with the runs after it, which have newer live points in all.
 //
-// During a bulk load it waits until those are three times its size. That keeps
-// both bounds, with half the rebuilding and a few more runs to search.
-func (ix *Index) ripe(r *run, newer int) bool {
-	living := r.len() - r.dead
-	return !ix.loading && living <= 2*newer || 3*living <= newer || r.len() >= bufferSize && 4*r.dead >= r.len()
+// This is the logarithmic method: a run is merged unless it is over twice the size of all newer runs together.
+// Sizes then fall geometrically, so there are O(log n) runs and each point is rebuilt O(log n) times.
+func (ix *Index) dueForMerge(r *run, newer int) bool {
+	// Rebuild a run once a quarter of it is deleted. The cost is amortised over those deletes.
+	if r.len() >= bufferSize && 4*r.deletedCount >= r.len() {
+		return true
+	}
+	live := r.len() - r.deletedCount
+	if ix.loading {
+		// Waiting longer keeps both bounds, with half the rebuilding and a few more runs to search.
+		return 3*live <= newer
+	}
+	return live <= 2*newer
 }
 
-// startMerge merges, in the background, the oldest run that is due with all
-// that are newer. It leaves alone the runs up to one that is being merged, so a
-// long merge does not hold up the short ones. The caller holds ix.mu.
+// startMerge finds the oldest run that is due, and merges it with all newer runs in the background.
+// It considers only the runs after the newest one that is being merged already, so a long merge does not hold up
+// short ones. The caller holds ix.mu.
 func (ix *Index) startMerge(due func(r *run, newer int) bool) {
 	st := ix.state.Load()
-	first, newer := len(st.runs), 0
+	first := len(st.runs)
+	newer := 0
 	for i := len(st.runs) - 1; i >= 0 && st.runs[i].merging == nil; i-- {
 		r := st.runs[i]
 		if due(r, newer) {
 			first = i
 		}
-		newer += r.len() - r.dead
+		newer += r.len() - r.deletedCount
 	}
 	sources := st.runs[first:]
 	if len(sources) == 0 {
 		return
 	}
-	m, living := &merging{}, 0
+	m := &merge{}
+	live := 0
 	for _, r := range sources {
 		r.merging = m
-		living += r.len() - r.dead
+		live += r.len() - r.deletedCount
 	}
 	ix.merges++
 	go func() {
-		if living > longMerge {
-			defer takeTurn()()
+		if live > longMerge {
+			release := acquireBackgroundSlot()
+			defer release()
 		}
-		alive, dead := ix.rebuild(st, sources, living)
-		ix.finishMerge(m, alive, dead)
+		current, history := ix.mergeRuns(st, sources, live)
+		ix.finishMerge(m, current, history)
 	}()
 }
 
-// rebuild parts the points of sources into those alive in st, and those dead
-// but still to be seen at an older version.
-func (ix *Index) rebuild(st *state, sources []*run, living int) (alive, dead *run) {
-	quick, gone := newBuilder(ix.space, sources, living), newBuilder(ix.space, sources, 0)
+// mergeRuns builds one run of the points of sources that are live in st, and another of those that are deleted but
+// still visible at a readable version. It drops the rest. Either result is nil if it would be empty.
+func (ix *Index) mergeRuns(st *state, sources []*run, live int) (current, history *run) {
+	currentBuilder := newBuilder(ix.space, sources, live)
+	historyBuilder := newBuilder(ix.space, sources, 0)
 	for i, r := range sources {
 		for slot := range uint32(r.len()) {
-			if death := r.death(slot); death > st.version {
-				quick.add(i, slot)
-			} else if death > st.horizon {
-				gone.add(i, slot)
+			deletedAt := r.deleteVersion(slot)
+			if deletedAt > st.version {
+				currentBuilder.add(i, slot)
+			} else if deletedAt > st.horizon {
+				historyBuilder.add(i, slot)
 			}
 		}
 	}
-	return quick.finish(st.version, st.horizon), gone.finish(st.version, st.horizon)
+	return currentBuilder.finish(st.version, st.horizon), historyBuilder.finish(st.version, st.horizon)
 }
 
-func (ix *Index) finishMerge(m *merging, alive, dead *run) {
+// finishMerge publishes a state in which the results of a merge replace its sources.
+func (ix *Index) finishMerge(m *merge, current, history *run) {
 	ix.mu.Lock()
 	defer ix.mu.Unlock()
-	for _, d := range m.died {
-		// The merge took it as alive, and the run has no other of its id.
-		death := d.run.death(d.slot)
-		slot, _ := alive.find(d.run.id(d.slot), d.run.vec(d.slot), death)
-		alive.kill(slot, death)
+	// Repeat the deletes that arrived during the merge. Each point was live when the merge began,
+	// so it is in current, and no other point there has its id.
+	for _, d := range m.deleted {
+		deletedAt := d.run.deleteVersion(d.slot)
+		slot, _ := current.find(d.run.id(d.slot), d.run.vec(d.slot), deletedAt)
+		current.markDeleted(slot, deletedAt)
 	}
-	m.died = nil
+	m.deleted = nil
 
 	next := *ix.state.Load()
-	mine := func(r *run) bool { return r.merging == m }
-	first := slices.IndexFunc(next.runs, mine)
-	next.runs = slices.DeleteFunc(slices.Clone(next.runs), mine)
-	if alive != nil {
-		next.runs = slices.Insert(next.runs, first, alive)
+	isSource := func(r *run) bool { return r.merging == m }
+	first := slices.IndexFunc(next.runs, isSource)
+	next.runs = slices.DeleteFunc(slices.Clone(next.runs), isSource) // open views share the old slice
+	if current != nil {
+		next.runs = slices.Insert(next.runs, first, current)
 	}
-	if dead != nil {
-		next.past = append(next.past, retired{dead, next.version})
+	if history != nil {
+		next.history = append(next.history, historyRun{run: history, deletedBy: next.version})
 	}
 	ix.state.Store(&next)
 	ix.merges--
-	ix.startMerge(ix.ripe)
+	ix.startMerge(ix.dueForMerge)
 	ix.merged.Broadcast()
 }
 
-// Compact merges the index into one run, which answers soonest, and waits for
-// that. It is worth calling when a burst of writes has ended.
+// Compact merges the index into one run, which is the quickest to search, and returns when that is done.
+// It is worth calling when a burst of writes has ended.
 func (ix *Index) Compact() {
 	ix.mu.Lock()
 	ix.awaitMerges()
-	ix.startMerge(func(r *run, newer int) bool { return newer > 0 || r.dead > 0 })
+	ix.startMerge(func(r *run, newer int) bool { return newer > 0 || r.deletedCount > 0 })
 	ix.awaitMerges()
 	ix.mu.Unlock()
-	if ix.upkeep.layer.Load() != nil {
+	if ix.maintainer.ballIndex.Load() != nil {
 		ix.PrepareReverse() // the old balls would keep the old runs in memory
 	}
 }
 
+// awaitMerges waits until no merge is in progress. The caller holds ix.mu, which is released while waiting.
 func (ix *Index) awaitMerges() {
 	for ix.merges > 0 {
 		ix.merged.Wait()

@@ -11,70 +11,89 @@ import (
 )
 
 const (
-	// MaxDiagramBalls is the most points whose balls can reach into the window of a Diagram.
+	// MaxDiagramBalls is the greatest number of empty balls that may intersect the window of a [Diagram].
 	MaxDiagramBalls = 5000
-	// MaxDiagramCrossings is the most times that their edges can cross.
+	// MaxDiagramCrossings is the greatest number of times that the edges of those balls may cross.
 	MaxDiagramCrossings = 200_000
-	// maxDiagramSize is the most ids in all regions, with four for each corner.
-	maxDiagramSize = 2_000_000
-	// MaxDiagramDegrees is the most that a window on Geo can span.
+	// MaxDiagramDegrees is the greatest width or height, in degrees, of a window on Geo.
 	MaxDiagramDegrees = 30
+
+	// maxDiagramSize limits the memory of a result. Each id in a region counts 1, and each corner of its outline 4.
+	maxDiagramSize = 2_000_000
+	// A tolerance is the window's size divided by at most maxResolution, and by defaultResolution if none is given.
+	defaultResolution = 1000
+	maxResolution     = 1e5
+	// maxProjectedTolerance, as a share of the window, keeps circles recognisable whatever tolerance is asked for.
+	maxProjectedTolerance = 0.01
 )
 
-// Diagram is a reverse Voronoi diagram: the regions of a window in which a
-// reverse query has one answer. They are the faces between the edges of the
-// points' balls (Cheong, Vigneron and Yon, section 5).
+// Diagram is a reverse Voronoi diagram. It divides a window into regions, such that a reverse query has the same answer
+// everywhere in one region. The regions are the faces of the arrangement of the points' empty balls
+// (Cheong, Vigneron and Yon, section 5).
 type Diagram struct {
-	// Regions has first the one that wins the most points. Those under a thousandth
-	// of the tolerance wide are left out, and so are places that win only by ties.
+	// Regions is ordered by number of hits, greatest first. It omits regions narrower than a thousandth of the
+	// tolerance, and locations whose answer differs only because of a tie.
 	Regions []Region
-	// Tolerance is how far a region's rings can be from its arcs, in the metric's unit.
+	// Tolerance is how far a region's rings may be from the true arcs, in the metric's unit.
 	Tolerance float64
 }
 
 // Region is a connected part of a Diagram.
 type Region struct {
-	// IDs has the hits of a reverse query from within it, in order of id.
+	// IDs lists the hits of a reverse query from inside the region, in order of id.
 	IDs []string
-	// Rings has its outline, anticlockwise, and then its holes. Each ends where it starts.
+	// Rings lists the region's outline, anticlockwise, and then its holes. Each ring ends where it starts.
 	Rings [][][2]float64
-	// Place is one that has this answer exactly.
+	// Place is a location at which a reverse query has exactly this answer.
 	Place [2]float64
 }
 
-// Diagram returns that of a window, for q's K, Time and Stop. With a tolerance of 0 it takes a
-// thousandth of the window's size.
+// Diagram computes the reverse Voronoi diagram of a window. Of q it uses only K, Time and Stop.
+// A tolerance of 0 means a thousandth of the window's size. If the diagram is too large, the error wraps [ErrTooMany].
 func (c Bichromatic) Diagram(q Query, window Bounds, tolerance float64) (Diagram, error) {
-	ch, err := newChart(c.Space, window)
+	proj, err := newProjection(c.Space, window)
 	if err != nil {
 		return Diagram{}, err
 	}
-	d := Diagram{Tolerance: cmp.Or(tolerance, ch.unit/1000)}
-	if !(d.Tolerance >= ch.unit/1e5 && d.Tolerance <= MaxCoordinate) {
-		return d, fmt.Errorf("tolerance is %v; for this window it must be at least %.2g", tolerance, ch.unit/1e5)
+	d := Diagram{Tolerance: cmp.Or(tolerance, proj.unit/defaultResolution)}
+	finest := proj.unit / maxResolution
+	if !(d.Tolerance >= finest && d.Tolerance <= MaxCoordinate) {
+		return d, fmt.Errorf("tolerance is %v; for this window it must be at least %.2g", tolerance, finest)
 	}
-	fine := min(d.Tolerance/ch.unit, 0.01) / 2 // a chord in one chart is slightly bent in the other
-	outline, site := ch.outline(fine)
-	balls, err := c.Balls(Query{At: ch.middle[:], K: q.K, Time: q.Time, Stop: q.Stop}, site, MaxDiagramBalls)
+	// Half of the tolerance goes to replacing arcs by chords, and half to the bending of chords when unprojected.
+	fine := min(d.Tolerance/proj.unit, maxProjectedTolerance) / 2
+
+	// Find the balls that reach the window.
+	outline, site := proj.outline(fine)
+	balls, err := c.Balls(Query{At: proj.middle[:], K: q.K, Time: q.Time, Stop: q.Stop}, site, MaxDiagramBalls)
 	if errors.Is(err, ErrTooMany) {
 		return d, fmt.Errorf("%w: over %d; take a smaller window", err, MaxDiagramBalls)
-	} else if err != nil {
+	}
+	if err != nil {
 		return d, err
 	}
-	discs := ch.draw(balls, q.Time)
+
+	// Project them, and cut the window along their edges.
+	discs := proj.projectBalls(balls, q.Time)
 	faces, err := arrangement.Faces(outline, discs.circles, fine, MaxDiagramCrossings)
 	if err != nil {
-		return d, fmt.Errorf("%w: their balls cross over %d times; take a smaller window, or a smaller k", ErrTooMany, MaxDiagramCrossings)
+		return d, fmt.Errorf("%w: their balls cross over %d times; take a smaller window, or a smaller k",
+			ErrTooMany, MaxDiagramCrossings)
 	}
+
+	// Turn each face into a region in the caller's coordinates.
 	size := 0
 	for _, face := range faces {
-		if size += len(face.Inside) + len(discs.always) + len(discs.outside) + 4*len(face.Rings[0]); size > maxDiagramSize {
-			return d, fmt.Errorf("%w: the regions have too many ids and corners; take a smaller window, or a greater tolerance", ErrTooMany)
+		size += len(face.Inside) + len(discs.always) + len(discs.outside) + 4*len(face.Rings[0])
+		if size > maxDiagramSize {
+			return d, fmt.Errorf(
+				"%w: the regions have too many ids and corners; take a smaller window, or a greater tolerance",
+				ErrTooMany)
 		}
-		region := Region{IDs: discs.holders(face.Inside), Place: ch.place(face.Place)}
-		region.Place[0] = ch.wrap(region.Place[0])
+		region := Region{IDs: discs.idsIn(face.Inside), Place: proj.unproject(face.Place)}
+		region.Place[0] = proj.wrap(region.Place[0])
 		for _, ring := range face.Rings {
-			region.Rings = append(region.Rings, ch.ring(ring, fine))
+			region.Rings = append(region.Rings, proj.unprojectRing(ring, fine))
 		}
 		d.Regions = append(d.Regions, region)
 	}
@@ -82,33 +101,44 @@ func (c Bichromatic) Diagram(q Query, window Bounds, tolerance float64) (Diagram
 	return d, nil
 }
 
-// discs is balls as a chart shows them.
+// discs is a set of balls after projection.
 type discs struct {
-	always  []string // those that hold the whole window
-	circles []arrangement.Circle
-	ids     [][]string // of each circle
-	outside []int      // the circles whose ball is all that they do not hold
+	always  []string             // the ids of the balls that contain the whole window
+	circles []arrangement.Circle // the distinct edges of the balls that may cross the window
+	ids     [][]string           // for each circle, the ids of the balls with that edge
+	outside []int                // the indexes of the circles whose ball is their exterior
 }
 
-func (ch *chart) draw(balls []Ball, time float64) (d discs) {
+// projectBalls projects balls whose centres are taken at the given time.
+func (proj *projection) projectBalls(balls []Ball, time float64) (d discs) {
+	// The projected window is about 1 across and centred on the origin, so it lies well within this radius.
+	const windowRadius = 2
 	type disc struct {
 		arrangement.Circle
 		outside bool
 	}
 	seen := map[disc]int{}
 	for _, b := range balls {
-		circle, outside := ch.circle(ch.space.VecAt(nil, b.Point, time), b.Radius)
-		gap := math.Hypot(circle.Centre[0], circle.Centre[1])
-		if holds := gap+2 < circle.Radius; holds || gap > circle.Radius+2 { // it has all of the chart, or none
-			if holds != outside {
+		circle, outside := proj.circle(proj.space.VecAt(nil, b.Point, time), b.Radius)
+		toCentre := math.Hypot(circle.Centre[0], circle.Centre[1])
+		encloses := toCentre+windowRadius < circle.Radius
+		misses := toCentre > circle.Radius+windowRadius
+		if encloses || misses {
+			// The edge does not cross the window, so the ball contains all of it or none.
+			if encloses != outside {
 				d.always = append(d.always, b.ID)
 			}
 			continue
 		}
-		i, ok := seen[disc{circle, outside}]
+		// Duplicate points have the same ball, and share one circle.
+		key := disc{Circle: circle, outside: outside}
+		i, ok := seen[key]
 		if !ok {
-			i, d.circles, d.ids = len(d.circles), append(d.circles, circle), append(d.ids, nil)
-			if seen[disc{circle, outside}] = i; outside {
+			i = len(d.circles)
+			seen[key] = i
+			d.circles = append(d.circles, circle)
+			d.ids = append(d.ids, nil)
+			if outside {
 				d.outside = append(d.outside, i)
 			}
 		}
@@ -117,9 +147,11 @@ func (ch *chart) draw(balls []Ball, time float64) (d discs) {
 	return d
 }
 
-func (d *discs) holders(inside []int) []string {
+// idsIn returns the sorted ids of the balls that contain a face, given the circles that the face is inside.
+func (d *discs) idsIn(inside []int) []string {
 	ids := append([]string{}, d.always...)
 	for _, i := range slices.Concat(inside, d.outside) {
+		// The face is in a ball if it is inside an ordinary circle, or not inside one whose ball is its exterior.
 		if slices.Contains(inside, i) != slices.Contains(d.outside, i) {
 			ids = append(ids, d.ids[i]...)
 		}

@@ -1,28 +1,45 @@
-// Package spatial answers exact nearest and reverse nearest neighbour queries
-// in memory. It does no I/O.
+// Package spatial is an in-memory index that answers k-nearest-neighbour (kNN) and reverse kNN (RkNN) queries exactly.
+// It does no I/O.
 //
-// A [Set] is the easy way in: put and delete points by id, then query its
-// [View]. An [Index] is what a Set is made of. It takes numbered batches and
-// can be read as of any version that it has not forgotten.
+// Start with a [Set]: put and delete points by id, and query its [View]. A Set wraps an [Index], which is multi-version
+// (MVCC): it applies numbered batches of writes, and can be read as of any version that it still keeps.
 //
-// A [Query] can filter points, see moving ones at a time, and have a [Scope]: another
-// metric, some axes, or a region. A [Contest] has points compete for the rivals of
-// another set, and draws the reverse Voronoi diagram.
+// A [Query] can filter points, see moving points at a given time, and have a [Scope] that selects another metric, some
+// of the axes, or a region. [Bichromatic] answers reverse queries over two sets, such as customers and stores, and
+// computes the reverse Voronoi diagram.
+//
+// # Terms
+//
+//   - A location, or place, is a list of coordinates as the user gives them. A [Vec] is the form that the index uses.
+//   - A [Rank] is a number that orders like distance but is cheaper to compute, usually the squared distance.
+//   - A run is an immutable quadtree over some of the points. A slot is a point's position in its run.
+//   - Duplicates are points at the same location.
+//   - A point p is a hit of a reverse query at q if fewer than k competitors are strictly closer to p than q is.
+//     The competitors are the other points, or in a bichromatic query the points of the second set.
+//   - A witness is a competitor that is used to prove that a point, or a whole box, is not a hit.
+//   - A point's empty ball is centred on it and reaches its k-th nearest competitor. The point is a hit of exactly
+//     the queries in that ball.
 //
 // # Invariants
 //
-// Every distance is compared as a [Rank], which one function computes. Bounds
-// on boxes use the same operations in the same order, and rounding is monotone,
-// so a bound never exceeds the rank of a point in its box. An answer therefore
-// equals brute force bit for bit, whatever shape the index has at the time.
+// Distances are compared only as ranks, which are computed in distance.go. Bounds on boxes use the same operations in
+// the same order, and rounding is monotone, so a lower bound never exceeds the rank of a point in its box. Any other
+// bound is widened by a margin; see tolerance.go. An answer therefore equals brute force bit for bit, however the
+// points are divided into runs at the time.
+//
+// Every platform computes the same ranks. Go may fuse a multiplication and an addition into one operation with
+// different rounding, unless the product is explicitly converted. So a conversion such as float64(d*d) must stay,
+// although it looks redundant.
 //
 // A View never changes, and never waits for a writer.
 //
 // # Structure
 //
-// Points lie in immutable runs, each a compressed quadtree in flat arrays
-// (Driemel and Haverkort). Writes add runs, which merge in the background by
-// the logarithmic method (de Berg and Staals). Reverse queries locate a cell in
-// a quadtree of empty balls (Cheong, Vigneron and Yon) or, where that does not
-// serve, filter by witnesses and verify by counting (Stanoi et al.).
+// Each run is a compressed quadtree in flat arrays (Driemel and Haverkort; run.go, build.go). Writes add runs
+// (index.go), which are merged in the background by the logarithmic method (de Berg and Staals; compact.go).
+// A kNN query is a best-first search over all runs (nearest.go).
+//
+// A reverse query (reverse.go) uses one of two methods. For a small k it looks up the stored empty balls that contain
+// it (Cheong, Vigneron and Yon; balls.go and the ball_*.go files). Otherwise it prunes by witnesses and verifies what
+// is left by counting (Stanoi and others; witness.go, influence_zone.go).
 package spatial

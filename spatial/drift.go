@@ -5,39 +5,58 @@ import (
 	"math"
 )
 
-// Drift bounds how far the Vecs of some points are, at any time, from those of
-// their At. It allows for rounding. The zero value is that of points with no motion.
+// The margins of moving points.
+const (
+	// positionMargin covers the rounding in PlaceAt and Embed, relative to the sum of the sizes of the terms that make
+	// up a position. Horner's rule on a cubic errs by at most 7u of that sum, and the elapsed time by u in each of
+	// three factors. On Geo, the angle, the sines and the conversion to degrees and back add some tens of u.
+	// The margin is about 900u.
+	positionMargin = 1e-13
+	// unionMargin covers the rounding in Drift.Union, where each shift of a cubic can lose a few u.
+	// It allows for a bound that has been through a million unions.
+	unionMargin = 1e-9
+	// maxLength is the greatest radius or drift. Its square, summed over MaxDimensions axes, is still finite.
+	maxLength = 1e150
+)
+
+// Drift is an upper bound, as a function of time, on how far some moving points are from where they are indexed, which
+// is their At. It is a length between Vecs and allows for rounding. The zero value describes points that do not move.
 type Drift struct {
+	// Time is the reference time, in seconds, at which the bound is least.
 	Time float64 `json:"time"`
-	// Terms is the bound as a cubic in the seconds before or after Time.
+	// Terms holds the coefficients of a cubic: s seconds before or after Time, the bound is the sum of Terms[j]·sʲ.
 	Terms [4]float64 `json:"terms"`
 }
 
 // Still reports whether no point moves.
 func (d Drift) Still() bool { return d.Terms == cubic{} }
 
-// At returns the bound at a time, as a length.
+// At returns the bound at a time, as a length between Vecs.
 func (d Drift) At(time float64) float64 {
 	s := math.Abs(time - d.Time)
-	// The cap keeps squares finite. No point is that far at a time that passes Check.
-	return min(d.Terms[0]+s*(d.Terms[1]+s*(d.Terms[2]+s*d.Terms[3])), 1e150)
+	// The cap keeps squares finite. No point is that far away at a time that passes Check.
+	return min(d.Terms[0]+s*(d.Terms[1]+s*(d.Terms[2]+s*d.Terms[3])), maxLength)
 }
 
-// Speed bounds how fast the Vecs move between two times.
+// Speed returns an upper bound on how fast the Vecs move between two times, in length a second.
 func (d Drift) Speed(from, to float64) float64 {
+	// No coefficient is negative, so the derivative is greatest at the time farthest from d.Time.
 	s := max(math.Abs(from-d.Time), math.Abs(to-d.Time))
 	return d.Terms[1] + s*(2*d.Terms[2]+s*3*d.Terms[3])
 }
 
-// Check refuses a time at which a point may be past the greatest coordinate.
+// Check returns an error if time is invalid, or so far off that a point may have drifted more than [MaxCoordinate].
 func (d Drift) Check(time float64) error {
-	if err := CheckTime("time", time); err != nil || d.At(time) <= MaxCoordinate {
+	if err := CheckTime("time", time); err != nil {
 		return err
+	}
+	if d.At(time) <= MaxCoordinate {
+		return nil
 	}
 	return fmt.Errorf("time %v is so far off that a moving point may pass ±%v", time, MaxCoordinate)
 }
 
-// Union returns a bound for the points of both. It is tightest from the later Time on.
+// Union returns a bound that holds for the points of both d and other. Its Time is the later of the two.
 func (d Drift) Union(other Drift) Drift {
 	switch {
 	case other.Still():
@@ -47,97 +66,59 @@ func (d Drift) Union(other Drift) Drift {
 	case d.Time > other.Time:
 		d, other = other, d
 	}
+	// Shift the earlier cubic to the later time, and take the greater of each coefficient. The result holds before
+	// that time too, because |t - earlier| <= |t - later| + (later - earlier) and the cubic never falls.
 	for j, term := range cubic(d.Terms).from(other.Time - d.Time) {
 		other.Terms[j] = max(other.Terms[j], term)
 	}
 	return other
 }
 
-// Drift returns that of one point.
+// Drift returns the bound on how far p moves from p.At.
 func (s Space) Drift(p Point) Drift {
-	drift, _, _ := s.tangent(p)
+	drift, _, _ := s.linearise(p)
 	return drift
 }
 
-// tangent also returns the point's velocity when it is at its At, and how far it strays from that straight line.
-func (s *Space) tangent(p Point) (drift, bend Drift, velocity [MaxDimensions]float64) {
-	const rounding = 1e-9 // of a bound that has been through a million unions
+// linearise approximates p's motion by a straight line through its At. It returns the velocity along that line,
+// a bound on the distance from At (drift), and a bound on the distance from the line (deviation).
+func (s *Space) linearise(p Point) (drift, deviation Drift, velocity [MaxDimensions]float64) {
 	m := p.Motion
 	if m == nil {
-		return drift, bend, velocity
+		return drift, deviation, velocity
 	}
-	course, noise := s.CourseAt(p, m.filed()), cubic{1, m.Speed / EarthRadius}
+	course := s.CourseAt(p, m.indexedAt())
+
+	// magnitude bounds the sizes of the terms that PlaceAt adds up, as a cubic in the time from m.Since.
+	// Rounding errors are proportional to it.
+	magnitude := cubic{1, m.Speed / EarthRadius}
 	if s.metric != Geo {
-		noise[0] = length(p.Origin())
+		magnitude[0] = safeLength(p.Origin())
 		for j, term := range m.Terms {
-			noise[j+1] = length(term)
+			magnitude[j+1] = safeLength(term)
 		}
 	}
-	if noise[1]+noise[2]+noise[3] == 0 {
-		return drift, bend, velocity
+	if magnitude[1]+magnitude[2]+magnitude[3] == 0 {
+		return drift, deviation, velocity // the point has a Motion, but stands still
 	}
-	bend = Drift{m.filed(), noise.from(math.Abs(m.filed() - m.Since))}
-	for j := range bend.Terms {
-		bend.Terms[j] *= 1e-13
+
+	// Both bounds start from the rounding error.
+	deviation = Drift{Time: m.indexedAt(), Terms: magnitude.from(math.Abs(m.indexedAt() - m.Since))}
+	for j := range deviation.Terms {
+		deviation.Terms[j] *= positionMargin
 	}
-	drift = bend
+	drift = deviation
+
+	// Every term of the course adds to the drift, and those above the linear one add to the deviation.
 	for j := 1; j < len(course); j++ {
-		size := length(course[j][:s.width])
+		size := safeLength(course[j][:s.width])
 		if j > 1 {
-			bend.Terms[j] += size * (1 + rounding)
+			deviation.Terms[j] += size * (1 + unionMargin)
 		}
-		if j == 1 || s.metric != Geo { // a chord is no longer than its arc
-			drift.Terms[j] += size * (1 + rounding)
-		}
-	}
-	return drift, bend, course[1]
-}
-
-// length is never too short, though squares vanish.
-func length(v []float64) float64 {
-	var longest float64
-	for _, x := range v {
-		longest = max(longest, math.Abs(x))
-	}
-	if longest < 1e-150 {
-		return longest * MaxDimensions
-	}
-	return math.Sqrt(dot(v, v))
-}
-
-// traffic is what a run knows of its moving points.
-type traffic struct {
-	drifts []Drift   // of each node
-	lines  []float64 // for each slot, when it is at its Vec, and then its velocity
-	bend   Drift     // how far any point strays from its line
-}
-
-func newTraffic(r *run) *traffic {
-	stride := r.space.width + 1
-	t := &traffic{drifts: make([]Drift, len(r.nodes)), lines: make([]float64, stride*r.len())}
-	for i := len(r.nodes) - 1; i >= 0; i-- {
-		n := &r.nodes[i]
-		if !n.leaf() {
-			t.drifts[i] = t.drifts[i+1].Union(t.drifts[n.high])
-			continue
-		}
-		for slot := n.from; slot < n.to; slot++ {
-			drift, bend, velocity := r.space.tangent(r.point(slot))
-			t.drifts[i], t.bend = t.drifts[i].Union(drift), t.bend.Union(bend)
-			line := t.lines[int(slot)*stride:][:stride]
-			line[0] = drift.Time
-			copy(line[1:], velocity[:])
+		// On Geo the linear term alone bounds the drift, because a chord is no longer than its arc.
+		if j == 1 || s.metric != Geo {
+			drift.Terms[j] += size * (1 + unionMargin)
 		}
 	}
-	return t
-}
-
-// onLine appends to dst about where the point in a slot is at a time.
-func (r *run) onLine(dst Vec, slot uint32, time float64) Vec {
-	v := r.vec(slot)
-	line := r.traffic.lines[int(slot)*(len(v)+1):][:len(v)+1]
-	for i, x := range v {
-		dst = append(dst, x+line[i+1]*(time-line[0]))
-	}
-	return dst
+	return drift, deviation, course[1]
 }

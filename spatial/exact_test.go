@@ -23,8 +23,8 @@ func ids(hits []spatial.Hit) []string {
 type history struct {
 	*oracle.World
 	index    *spatial.Index
-	pool     int // of ids
-	versions []oracle.Collection
+	pool     int                 // the number of distinct ids that writes choose from
+	versions []oracle.Collection // the oracle's contents at each version
 }
 
 func newHistory(seed uint64) *history {
@@ -42,11 +42,13 @@ func newHistory(seed uint64) *history {
 
 func (h *history) latest() int { return len(h.versions) - 1 }
 
+// write applies one version of up to size random inserts, moves and deletes.
 func (h *history) write(t *testing.T, size int) {
 	t.Helper()
 	next := h.versions[h.latest()].Clone()
 	var remove, insert []spatial.Point
-	deletes, touched := []int{0, 2, 9}[h.IntN(3)], map[string]bool{}
+	deletes := []int{0, 2, 9}[h.IntN(3)] // in every ten writes
+	touched := map[string]bool{}
 	for range size {
 		id := h.ID(h.pool)
 		if touched[id] {
@@ -62,7 +64,9 @@ func (h *history) write(t *testing.T, size int) {
 			if h.IntN(3) == 0 {
 				p = must(h.Space.Refile(p, 11))
 			}
-			next.Places[id], next.Motions[id], insert = p.At, p.Motion, append(insert, p)
+			next.Places[id] = p.At
+			next.Motions[id] = p.Motion
+			insert = append(insert, p)
 		}
 	}
 	h.versions = append(h.versions, next)
@@ -71,18 +75,18 @@ func (h *history) write(t *testing.T, size int) {
 	}
 }
 
-// check asks one question of each kind, and reports whether the balls served.
+// check compares q as a kNN and as a reverse query with the oracle. It reports whether the empty balls were used.
 func check(t *testing.T, seed uint64, view spatial.View, truth oracle.Collection, q spatial.Query) bool {
 	t.Helper()
 	near, err := view.Nearest(nil, q)
 	if want := truth.Nearest(q); err != nil || !slices.Equal(ids(near), want) {
 		t.Errorf("seed %d: nearest %+v = %v, %v; want %v", seed, q, ids(near), err, want)
 	}
-	won, effort, err := view.Reverse(nil, q)
-	if want := truth.Reverse(q); err != nil || !slices.Equal(ids(won), want) {
-		t.Errorf("seed %d: reverse %+v by %+v = %v, %v; want %v", seed, q, effort, ids(won), err, want)
+	reverse, effort, err := view.Reverse(nil, q)
+	if want := truth.Reverse(q); err != nil || !slices.Equal(ids(reverse), want) {
+		t.Errorf("seed %d: reverse %+v by %+v = %v, %v; want %v", seed, q, effort, ids(reverse), err, want)
 	}
-	for _, hit := range append(near, won...) {
+	for _, hit := range append(near, reverse...) {
 		if !slices.Equal(hit.At, truth.Places[hit.ID]) || hit.Data != "of "+hit.ID {
 			t.Errorf("seed %d: %+v is not as stored", seed, hit)
 		}
@@ -91,7 +95,7 @@ func check(t *testing.T, seed uint64, view spatial.View, truth oracle.Collection
 }
 
 func TestEveryVersionMatchesBruteForce(t *testing.T) {
-	byBalls, asked := 0, 0
+	byBalls, queries := 0, 0
 	for seed := range oracle.Seeds(150) {
 		h := newHistory(seed)
 		horizon := 0
@@ -113,7 +117,10 @@ func TestEveryVersionMatchesBruteForce(t *testing.T) {
 				if err != nil {
 					t.Fatal(err)
 				}
-				if asked++; check(t, seed, view, h.versions[version], h.Question(h.versions[version], h.pool)) {
+				queries++
+				truth := h.versions[version]
+				usedBalls := check(t, seed, view, truth, h.Question(truth, h.pool))
+				if usedBalls {
 					byBalls++
 				}
 			}
@@ -122,8 +129,8 @@ func TestEveryVersionMatchesBruteForce(t *testing.T) {
 			}
 		}
 	}
-	if byBalls < asked/5 || byBalls > asked*4/5 {
-		t.Errorf("the balls served %d of %d reverse queries; both methods need testing", byBalls, asked)
+	if byBalls < queries/5 || byBalls > queries*4/5 {
+		t.Errorf("the balls served %d of %d reverse queries; both methods need testing", byBalls, queries)
 	}
 }
 
@@ -148,13 +155,16 @@ func TestOptionsCombine(t *testing.T) {
 	found := 0
 	for seed := range oracle.Seeds(400) {
 		h, stores := newHistory(seed), newHistory(seed)
-		stores.World, stores.pool = h.World, 1+h.IntN(100)
+		stores.World = h.World
+		stores.pool = 1 + h.IntN(100)
 		h.pool = min(h.pool, 400)
 		for range 3 {
 			h.write(t, h.pool)
 			stores.write(t, stores.pool)
 			h.index.PrepareReverse()
-			view, truth, rivals := h.index.Latest(), h.versions[h.latest()], stores.versions[stores.latest()]
+			view := h.index.Latest()
+			truth := h.versions[h.latest()]
+			competitors := stores.versions[stores.latest()]
 			q := h.Question(truth, h.pool)
 			q.Scope = h.Scope(q.At)
 			_, q.Keep = h.Filter()
@@ -164,11 +174,18 @@ func TestOptionsCombine(t *testing.T) {
 			if got := ids(must(view.Within(nil, q))); !slices.Equal(got, inside[:min(q.K, len(inside))]) {
 				t.Errorf("seed %d: within %+v = %v; want %v", seed, q, got, inside)
 			}
+			found += min(1, len(inside))
+
 			_, keep := h.Filter()
-			q.Self, found = "", found+min(1, len(inside))
-			won := must(spatial.Bichromatic{Space: h.Space, Points: view.Search(q.Keep), Rivals: stores.index.Latest().Search(keep)}.Reverse(q, h.pool))
-			if want := truth.Among(q, rivals, keep); !slices.Equal(ids(won), want) {
-				t.Errorf("seed %d: among %+v = %v; want %v", seed, q, ids(won), want)
+			q.Self = ""
+			bichromatic := spatial.Bichromatic{
+				Space:  h.Space,
+				Points: view.Search(q.Keep),
+				Rivals: stores.index.Latest().Search(keep),
+			}
+			got := ids(must(bichromatic.Reverse(q, h.pool)))
+			if want := truth.Among(q, competitors, keep); !slices.Equal(got, want) {
+				t.Errorf("seed %d: among %+v = %v; want %v", seed, q, got, want)
 			}
 			if t.Failed() {
 				t.Fatalf("under %s, with %+v", h.Space.Metric(), q.Scope)
@@ -187,11 +204,13 @@ func TestAfterContinuesTheOrder(t *testing.T) {
 		h.write(t, h.pool/4)
 		q := spatial.Query{At: h.Place(), K: h.K()}
 		var all []spatial.Hit
-		for size := -1; len(all) > size; {
-			if size = len(all); size > 0 {
-				q.After = &all[size-1]
+		for {
+			page := must(h.index.Latest().Nearest(nil, q))
+			if len(page) == 0 {
+				break
 			}
-			all, _ = h.index.Latest().Nearest(all, q)
+			all = append(all, page...)
+			q.After = &page[len(page)-1]
 		}
 		if want := h.versions[2].Nearest(spatial.Query{At: q.At, K: h.pool}); !slices.Equal(ids(all), want) {
 			t.Fatalf("seed %d: pages of %d gave %v, want %v", seed, q.K, ids(all), want)
@@ -199,14 +218,17 @@ func TestAfterContinuesTheOrder(t *testing.T) {
 	}
 }
 
-// A place that Reach rules out must be no hit when a point is put there.
+// A location that Reach rules out must not be a hit if a point is put there.
 func TestReachRulesOutNoHit(t *testing.T) {
 	ruledOut := 0
 	for seed := range oracle.Seeds(150) {
 		h := newHistory(seed)
-		h.pool, h.Moving = min(h.pool, 400), false
+		h.pool = min(h.pool, 400)
+		h.Moving = false
 		h.write(t, h.pool)
-		all, extent := oracle.New(h.Space), spatial.Nowhere(h.Space.Width())
+		// Add points that the index does not have, as another shard would.
+		all := oracle.New(h.Space)
+		extent := spatial.Nowhere(h.Space.Width())
 		all.Places = maps.Clone(h.versions[1].Places)
 		for i := range 100 {
 			all.Places["unseen"+string(rune('a'+i))] = h.Place()
@@ -215,7 +237,8 @@ func TestReachRulesOutNoHit(t *testing.T) {
 			extent.Grow(h.Space.Embed(nil, at))
 		}
 		for range 5 {
-			q, enough := spatial.Query{At: h.Place(), K: 1 + h.IntN(4), Scope: h.Ruler()}, h.ExpFloat64()*h.ExpFloat64()
+			q := spatial.Query{At: h.Place(), K: 1 + h.IntN(4), Scope: h.Ruler()}
+			enough := h.ExpFloat64() * h.ExpFloat64()
 			space := must(h.Space.Under(q.Scope))
 			line, _ := space.Straightened()
 			var reach spatial.Reach
@@ -224,14 +247,16 @@ func TestReachRulesOutNoHit(t *testing.T) {
 				t.Fatal(err)
 			}
 			for id, at := range all.Places {
-				v, box := h.Space.Embed(nil, at), spatial.Nowhere(h.Space.Width())
+				v := h.Space.Embed(nil, at)
+				box := spatial.Nowhere(h.Space.Width())
 				box.Grow(v)
 				far := within && line.Rank(v, h.Space.Embed(nil, q.At)) >= spatial.Rank(enough*enough)
 				if !far && reach.Meets(box) {
 					continue
 				}
 				ruledOut++
-				closer, _ := h.index.Latest().Count(spatial.Query{At: at, K: q.K + 1, Scope: q.Scope}, space.Rank(v, h.Space.Embed(nil, q.At)))
+				toQuery := space.Rank(v, h.Space.Embed(nil, q.At))
+				closer := must(h.index.Latest().Count(spatial.Query{At: at, K: q.K + 1, Scope: q.Scope}, toQuery))
 				if closer <= q.K {
 					t.Fatalf("seed %d: %s at %v is ruled out for %+v with only %d witnesses", seed, id, at, q, closer)
 				}

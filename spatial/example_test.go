@@ -25,9 +25,9 @@ func ExampleSet() {
 
 	macon := spatial.Query{At: []float64{4.83, 46.31}, K: 1}
 	nearest, _ := towns.View().Nearest(nil, macon)
-	won, _, _ := towns.View().Reverse(nil, macon)
+	reverse, _, _ := towns.View().Reverse(nil, macon)
 	fmt.Printf("nearest of %d: %s, %.0f km\n", towns.Len(), nearest[0].ID, nearest[0].Distance/1000)
-	fmt.Printf("nearest to: %s, %.0f km\n", won[0].ID, won[0].Distance/1000)
+	fmt.Printf("nearest to: %s, %.0f km\n", reverse[0].ID, reverse[0].Distance/1000)
 	// Output:
 	// nearest of 3: Lyon, 61 km
 	// nearest to: Dijon, 113 km

@@ -5,41 +5,50 @@ import (
 	"slices"
 )
 
-// Graph passes each point of v that q.Keep accepts to use, with what ask returns
-// for q from that point, until use returns false. The hits are valid until the next.
+// Graph runs a query from each point of v that q.Keep accepts. It calls ask with a copy of q whose At and Self are
+// the point's, and passes the point and its hits to use, until use returns false. The hits are valid during that call.
 //
-// With v.Nearest that is the graph of k nearest neighbours, and with v.SemiYao the
-// k-Semi-Yao graph. With another view's Nearest, made to clear Self, it is a join.
+// With v.Nearest as ask, the result is the kNN graph, and with v.SemiYao it is the k-Semi-Yao graph.
+// With a function that clears Self and calls Nearest on another view, it is a kNN join.
 func (v View) Graph(q Query, ask func([]Hit, Query) ([]Hit, error), use func(Point, []Hit) bool) (err error) {
 	var hits []Hit
-	q.At = nil
+	q.At = nil // the loop reuses this slice, and must not overwrite the caller's
 	for p, vec := range v.All() {
 		if q.Keep != nil && !q.Keep(p.ID, p.Data, vec) {
 			continue
 		}
-		q.At, q.Self = v.index.space.PlaceAt(q.At[:0], p, q.Time), p.ID
-		if hits, err = ask(hits[:0], q); err != nil || !use(p, hits) {
+		q.At = v.index.space.PlaceAt(q.At[:0], p, q.Time)
+		q.Self = p.ID
+		hits, err = ask(hits[:0], q)
+		if err != nil {
 			return err
+		}
+		if !use(p, hits) {
+			break
 		}
 	}
 	return nil
 }
 
-// SemiYao appends to dst the first q.K points of each wedge around q.At, by distance and then id.
+// SemiYao appends to dst the neighbours of q.At in the k-Semi-Yao graph: the first q.K points of each of the [Wedges].
+// They are ordered by Euclidean distance and then id.
 func (v View) SemiYao(dst []Hit, q Query) (hits []Hit, err error) {
 	scope := Scope{}
 	if q.Scope != nil {
 		scope = *q.Scope
 	}
-	hits, q.Scope = dst, &scope
-	for scope.Wedge = 1; scope.Wedge <= Wedges && err == nil; scope.Wedge++ {
+	q.Scope = &scope
+	hits = dst
+	for wedge := 1; wedge <= Wedges && err == nil; wedge++ {
+		scope.Wedge = wedge
 		hits, err = v.Nearest(hits, q)
 	}
 	v.index.space.Remeasure(hits[len(dst):], q)
 	return hits, err
 }
 
-// Remeasure gives hits from several wedges their straight distances from q, and orders them by those.
+// Remeasure sets the Rank and Distance of each hit to its Euclidean distance from q.At at q.Time, and sorts the hits.
+// It combines hits from several wedges, each of which ranks along its own axis.
 func (s Space) Remeasure(hits []Hit, q Query) {
 	var buffer [MaxDimensions]float64
 	for i := range hits {

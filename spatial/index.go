@@ -8,47 +8,47 @@ import (
 	"sync/atomic"
 )
 
-// bufferSize is how large the newest run may be for a write to rebuild it
-// rather than add another.
+// bufferSize is the size below which the newest run acts as a write buffer: a write rebuilds it with the new points,
+// and does not add another run.
 const bufferSize = 2 * leafSize
 
-// ErrForgotten is the error for a version from before an Index's history.
+// ErrForgotten is the error for a version older than any that an [Index] keeps. See [Index.Forget].
 var ErrForgotten = errors.New("that version is no longer kept")
 
 // Options tune an Index. They change its speed, never its answers.
 type Options struct {
-	// ReverseK is the greatest k that the empty balls serve. The default is 10.
-	// A negative number turns them off.
+	// ReverseK is the greatest k for which reverse queries use stored empty balls. Zero means the default of 10,
+	// and a negative number turns the balls off.
 	ReverseK int
 }
 
-// Index holds the versions of a changing set of points. Its methods are safe
-// for concurrent use.
+// Index is a multi-version index of points. Each write makes a new version, and a [View] reads one version.
+// Its methods are safe for concurrent use.
 type Index struct {
-	space  Space
-	state  atomic.Pointer[state]
-	upkeep upkeep
+	space      Space
+	state      atomic.Pointer[state] // replaced under mu, and read without it
+	maintainer ballMaintainer
 
 	mu      sync.Mutex // held by writers, and by merges as they start and end
-	merged  sync.Cond
-	merges  int  // under way
-	loading bool // whether the last version was part of a bulk load
+	merged  sync.Cond  // signalled when a merge ends
+	merges  int        // the number of merges in progress
+	loading bool       // whether the last version was part of a bulk load
 }
 
-// state is an immutable picture of an Index.
+// state is an immutable snapshot of the runs that make up an Index.
 type state struct {
-	version uint64
-	horizon uint64 // the oldest version that can be read
-	count   int    // of points alive at version
-	runs    []*run // oldest and largest first
-	past    []retired
+	version uint64       // the newest version
+	horizon uint64       // the oldest version that can be read
+	count   int          // the number of points that are live at version
+	runs    []*run       // oldest and largest first
+	history []historyRun // in order of deletedBy
 }
 
-// retired is a run of points that were all dead by a version. Keeping them
-// apart spares current queries from stepping over history.
-type retired struct {
+// historyRun is a run of deleted points that older versions can still see.
+// Keeping them apart saves queries of the newest version from stepping over them.
+type historyRun struct {
 	*run
-	by uint64 // never falls along a state's list
+	deletedBy uint64 // a version at which none of the points is live any more
 }
 
 // NewIndex returns an empty index at version 0.
@@ -56,18 +56,18 @@ func NewIndex(space Space, options Options) *Index {
 	ix := &Index{space: space}
 	ix.merged.L = &ix.mu
 	ix.state.Store(&state{})
-	ix.upkeep.init(ix, options.ReverseK)
+	ix.maintainer.init(ix, options.ReverseK)
 	return ix
 }
 
-// Load returns an index of points whose history starts at the given version.
+// Load returns an index that contains points, and whose oldest and newest version is the given one.
 func Load(space Space, options Options, version uint64, points []Point) (*Index, error) {
 	if err := space.checkPoints(points); err != nil {
 		return nil, err
 	}
 	ix := NewIndex(space, options)
 	st := &state{version: version, horizon: version, count: len(points)}
-	st.runs = ix.admit(st, newborn(space, points, version))
+	st.runs = ix.withInserted(st, newUnindexedRun(space, points, version))
 	ix.state.Store(st)
 	return ix, nil
 }
@@ -84,15 +84,14 @@ func (s Space) checkPoints(points []Point) error {
 	return nil
 }
 
-// Apply makes a new version, which must be greater than the last, by removing
-// and then inserting points. A removal names a point by ID and At; a move is a
-// removal and an insertion. The caller keeps ids unique, as a Set does.
-// After an error nothing has changed.
+// Apply makes a new version, which must be greater than the last, by removing and then inserting points.
+// A removal identifies a point by its ID and At, and a move is a removal and an insertion.
+// The caller must keep ids unique, as a [Set] does. If Apply returns an error, nothing has changed.
 func (ix *Index) Apply(version uint64, remove, insert []Point) error {
 	if err := ix.space.checkPoints(insert); err != nil {
 		return err
 	}
-	born := newborn(ix.space, insert, version)
+	inserted := newUnindexedRun(ix.space, insert, version)
 
 	ix.mu.Lock()
 	defer ix.mu.Unlock()
@@ -100,53 +99,62 @@ func (ix *Index) Apply(version uint64, remove, insert []Point) error {
 	if version <= next.version || version == never {
 		return fmt.Errorf("version %d does not follow %d", version, next.version)
 	}
-	dying, err := ix.locate(&next, remove)
+	targets, err := ix.locate(&next, remove)
 	if err != nil {
 		return err
 	}
+
+	// Nothing can fail from here on. The delete marks go into runs that readers share, but they carry the new version,
+	// so they take effect only when the new state is published.
 	next.version = version
 	next.count += len(insert)
-	died := make([]mortal, 0, len(dying))
-	for _, d := range dying {
-		if d.run.death(d.slot) != never {
-			continue // named twice
+	deleted := make([]pointRef, 0, len(targets))
+	for _, d := range targets {
+		if d.run.deleteVersion(d.slot) != never {
+			continue // remove lists this point twice
 		}
-		d.run.kill(d.slot, version)
+		d.run.markDeleted(d.slot, version)
 		if m := d.run.merging; m != nil {
-			m.died = append(m.died, d)
+			// The merge may have copied the point already, so finishMerge must repeat the delete.
+			m.deleted = append(m.deleted, d)
 		}
-		died = append(died, d)
+		deleted = append(deleted, d)
 	}
-	next.count -= len(died)
-	next.runs = ix.admit(&next, born)
-	ix.upkeep.record(version, died, &born.table, next.count)
+	next.count -= len(deleted)
+	next.runs = ix.withInserted(&next, inserted)
+	// Journal the change before publishing it, so that a reader of this version finds it in the journal.
+	ix.maintainer.record(version, deleted, &inserted.table, next.count)
 	ix.state.Store(&next)
-	ix.loading = len(remove) == 0 && len(insert) >= bulk
-	ix.startMerge(ix.ripe)
+	ix.loading = len(remove) == 0 && len(insert) >= bulkLoadBatch
+	ix.startMerge(ix.dueForMerge)
 	return nil
 }
 
-// mortal is a point in a run.
-type mortal struct {
+// pointRef identifies a point in a run.
+type pointRef struct {
 	run  *run
 	slot uint32
 }
 
-func (ix *Index) locate(st *state, points []Point) ([]mortal, error) {
-	const ahead = 8 // how many points are fetched from memory at once
-	found, vecs := make([]mortal, 0, len(points)), make(Vec, 0, ahead*ix.space.width)
-	for some := range slices.Chunk(points, ahead) {
+// locate finds each of the points in st by its id and location. It fails if one is missing.
+func (ix *Index) locate(st *state, points []Point) ([]pointRef, error) {
+	const chunkSize = 8 // this many leaves are prefetched together, so that their cache misses overlap
+	width := ix.space.width
+	found := make([]pointRef, 0, len(points))
+	vecs := make(Vec, 0, chunkSize*width)
+	for chunk := range slices.Chunk(points, chunkSize) {
 		vecs = vecs[:0]
-		for _, p := range some {
+		for _, p := range chunk {
 			if err := ix.space.Check(p.At); err != nil {
 				return nil, fmt.Errorf("point %q: %w", p.ID, err)
 			}
-			if vecs = ix.space.Embed(vecs, p.At); len(st.runs) > 0 {
-				st.runs[0].warmLeaf(vecs[len(vecs)-ix.space.width:])
+			vecs = ix.space.Embed(vecs, p.At)
+			if len(st.runs) > 0 {
+				st.runs[0].prefetchLeaf(vecs[len(vecs)-width:]) // the first run holds most of the points
 			}
 		}
-		for i, p := range some {
-			m, ok := st.find(p.ID, vecs[i*ix.space.width:][:ix.space.width], st.version)
+		for i, p := range chunk {
+			m, ok := st.find(p.ID, vecs[i*width:][:width], st.version)
 			if !ok {
 				return nil, fmt.Errorf("no point %q at %v to remove", p.ID, p.At)
 			}
@@ -156,19 +164,25 @@ func (ix *Index) locate(st *state, points []Point) ([]mortal, error) {
 	return found, nil
 }
 
-// admit returns st's runs with the newborn added, in the buffer if it has room.
-func (ix *Index) admit(st *state, born *run) []*run {
-	if born.len() == 0 {
+// withInserted returns st's runs with the inserted points added. It does not change st.runs, which readers share.
+func (ix *Index) withInserted(st *state, inserted *run) []*run {
+	if inserted.len() == 0 {
 		return st.runs
 	}
-	runs, sources, size := st.runs, []*run{born}, born.len()
+	runs := st.runs
+	sources := []*run{inserted}
+	size := inserted.len()
 	if n := len(runs); n > 0 && runs[n-1].len() < bufferSize && runs[n-1].merging == nil {
-		runs, sources, size = runs[:n-1], append(sources, runs[n-1]), size+runs[n-1].len()
+		// The newest run is small, so replace it by one that has the new points too.
+		buffer := runs[n-1]
+		runs = runs[:n-1]
+		sources = append(sources, buffer)
+		size += buffer.len()
 	}
 	b := newBuilder(ix.space, sources, size)
 	for i, source := range sources {
 		for slot := range uint32(source.len()) {
-			if source.death(slot) > st.horizon {
+			if source.deleteVersion(slot) > st.horizon {
 				b.add(i, slot)
 			}
 		}
@@ -176,19 +190,20 @@ func (ix *Index) admit(st *state, born *run) []*run {
 	return append(slices.Clip(runs), b.finish(st.version, st.horizon))
 }
 
-// Forget gives up the versions before the given one, so that the points that
-// only they hold can be freed. Views that are already open stay whole.
+// Forget makes the versions before the given one unreadable, so that points that only they contain can be freed.
+// It never forgets the newest version, and views that are already open are not affected.
 func (ix *Index) Forget(version uint64) {
 	ix.mu.Lock()
 	defer ix.mu.Unlock()
 	next := *ix.state.Load()
 	next.horizon = max(next.horizon, min(version, next.version))
 	gone := 0
-	for gone < len(next.past) && next.past[gone].by <= next.horizon {
+	for gone < len(next.history) && next.history[gone].deletedBy <= next.horizon {
 		gone++
 	}
 	if gone > 0 {
-		next.past = slices.Clone(next.past[gone:])
+		// Cloning lets go of the array that still refers to the dropped runs.
+		next.history = slices.Clone(next.history[gone:])
 	}
 	ix.state.Store(&next)
 }
@@ -196,16 +211,16 @@ func (ix *Index) Forget(version uint64) {
 // Latest returns a view of the newest version.
 func (ix *Index) Latest() View {
 	st := ix.state.Load()
-	return View{ix, st, st.version}
+	return View{index: ix, state: st, version: st.version}
 }
 
-// At returns a view of the newest version that is not after the given one.
+// At returns a view of the newest version that is not after the given one, or [ErrForgotten].
 func (ix *Index) At(version uint64) (View, error) {
 	st := ix.state.Load()
 	if version < st.horizon {
 		return View{}, ErrForgotten
 	}
-	return View{ix, st, min(version, st.version)}, nil
+	return View{index: ix, state: st, version: min(version, st.version)}, nil
 }
 
 // Len returns how many points the newest version holds.

@@ -1,17 +1,18 @@
 package spatial
 
-// warmSubtree is the most points of a subtree whose nodes are fetched all at once.
-const warmSubtree = 256
+// prefetchSubtreeSize is the number of points at which a descent prefetches all the nodes that are left below it.
+const prefetchSubtreeSize = 256
 
-// Nearest appends to dst the q.K points nearest to q.At, or all where there are
-// fewer, by distance and then id. It allocates nothing if dst has room.
+// Nearest appends to dst the q.K points nearest to q.At, or all points if there are fewer, ordered by distance and
+// then id. It allocates nothing if dst has room.
 func (v View) Nearest(dst []Hit, q Query) ([]Hit, error) {
 	s, err := v.begin(q)
 	if err != nil {
 		return dst, err
 	}
 	defer s.end()
-	if !s.sight.placed {
+	if !s.evaluator.hasLocation {
+		// A region needs no location, but a kNN query does. Check reports that it is missing.
 		return dst, v.index.space.Check(q.At)
 	}
 	best := s.nearest()
@@ -24,59 +25,72 @@ func (v View) Nearest(dst []Hit, q Query) ([]Hit, error) {
 	return dst, nil
 }
 
-// nearest returns the first s.K points, in order.
+// nearest returns the s.K nearest points, in order.
 //
-// Boxes are searched nearest first, with one shortcut: from each box that the
-// queue yields, the search goes straight down to a leaf, and only then queues
-// the boxes that it passed. By then most are out of bounds.
+// It is a best-first search with one shortcut. From each box that it takes from the queue, it goes straight down to a
+// leaf, and only then queues the boxes that it passed. By then the bound is tighter and rules out most of them.
 func (s *search) nearest() []candidate {
-	s.best, s.queue, s.bound = s.best[:0], s.queue[:0], unbounded
-	if !s.space.straight() || s.Scope != nil || s.After != nil {
+	s.best = s.best[:0]
+	s.queue = s.queue[:0]
+	s.bound = unbounded
+	if !s.space.isEuclidean() || s.Scope != nil || s.After != nil {
 		return s.nearestInScope()
-	} else if s.moving {
-		s.measureBend()
+	}
+	if s.moving {
+		s.startEstimates()
 	}
 	for i := range s.runs {
-		s.descend(boxed{run: uint32(i)})
+		s.descend(queueEntry{run: uint32(i)}) // from the root
 	}
-	for len(s.queue) > 0 && s.goesOn() {
-		// A box at exactly the bound may hold a tie with a smaller id.
+	for len(s.queue) > 0 && s.keepGoing() {
 		next := s.queue.pop()
+		// A box at exactly the bound is still searched, since it may contain a tie with a smaller id.
 		if next.rank > s.bound {
 			break
 		}
 		s.descend(next)
 	}
 	if s.moving {
-		s.settleGuesses()
+		s.refineEstimates()
 	}
 	return s.sortBest()
 }
 
-func (s *search) descend(from boxed) {
-	r, q, i := s.runs[from.run], s.q, from.node
-	passed := s.passed[:0]
+// descend goes from a node down to the leaf on the query's side of every cut, and scans that leaf.
+// It then queues the subtrees on the other sides that can still contain a hit.
+func (s *search) descend(from queueEntry) {
+	r := s.runs[from.run]
+	q := s.q
+	i := from.node
 	n := &r.nodes[i]
-	for cold := from.node == 0; !n.leaf(); n = &r.nodes[i] {
-		if size := n.to - n.from; cold && size <= warmSubtree {
+	passed := s.passed[:0]
+	cold := from.node == 0 // only the first descent into a run finds its nodes uncached
+	for !n.isLeaf() {
+		if size := n.to - n.from; cold && size <= prefetchSubtreeSize {
 			cold = false
-			end := min(int(i+size/8), len(r.nodes)) // about where its subtree ends
-			if warm(r.nodes[i:end]); r.traffic != nil {
-				warm(r.traffic.drifts[i:end])
+			end := min(int(i+size/8), len(r.nodes)) // a subtree has at most about one node for every 8 points
+			prefetchSlice(r.nodes[i:end])
+			if r.motionIndex != nil {
+				prefetchSlice(r.motionIndex.drifts[i:end])
 			}
-			warm(r.boxes[int(i)*2*len(q) : end*2*len(q)])
+			prefetchSlice(r.boxes[int(i)*2*len(q) : end*2*len(q)])
 		}
 		gap := q[n.axis] - n.cut
-		far := i + 1
-		if i = n.high; gap < 0 {
-			i, far = far, i
+		near, far := n.high, i+1
+		if gap < 0 {
+			near, far = far, near
 		}
-		passed = append(passed, boxed{Rank(gap * gap), from.run, far})
+		// The distance to the cut is a lower bound for everything on its far side.
+		passed = append(passed, queueEntry{rank: Rank(gap * gap), run: from.run, node: far})
+		i = near
+		n = &r.nodes[i]
 	}
-	if s.passed = passed; s.moving {
-		s.arrive(from.run, i)
+	s.passed = passed
+	if s.moving {
+		s.finishMovingDescent(from.run, i)
 		return
 	}
+
 	if s.bound == unbounded || r.box(i).Rank(q) <= s.bound {
 		s.scan(from.run, n)
 	}
@@ -84,36 +98,41 @@ func (s *search) descend(from boxed) {
 		if b.rank > s.bound {
 			continue // the cut alone rules it out, without a look at its box
 		}
-		if b.rank = r.box(b.node).Rank(q); b.rank <= s.bound {
+		b.rank = r.box(b.node).Rank(q)
+		if b.rank <= s.bound {
 			s.queue.push(b)
 		}
 	}
 }
 
+// scan offers the points of a leaf as candidates.
 func (s *search) scan(run uint32, n *node) {
 	r := s.runs[run]
-	if n.stack() {
-		s.scanStack(run, n)
+	if n.isDuplicates() {
+		s.scanDuplicates(run, n)
 		return
 	}
-	warm(r.vecs[int(n.from)*len(s.q) : int(n.to)*len(s.q)])
-	r.warmHits(n.from, n.to)
-	plain := s.seesAll(r)
+	prefetchSlice(r.vecs[int(n.from)*len(s.q) : int(n.to)*len(s.q)])
+	r.prefetchHits(n.from, n.to)
+	noneHidden := s.allVisible(r)
 	for i, rank := range r.leafRanks(&s.ranks, n, s.q) {
 		if rank > s.bound {
 			continue
 		}
-		if slot := n.from + uint32(i); plain && rank > 0 || s.wants(r, slot, rank) {
-			s.offer(candidate{rank, run, slot})
+		slot := n.from + uint32(i)
+		// A point at rank 0 may be the query's Self, so it always takes the full check.
+		if (noneHidden && rank > 0) || s.eligible(r, slot, rank) {
+			s.offer(candidate{rank: rank, run: run, slot: slot})
 		}
 	}
 }
 
-// scanStack stops at the first point that is turned down, since the rest tie
-// with it and have greater ids.
-func (s *search) scanStack(run uint32, n *node) {
+// scanDuplicates is scan for a leaf of points at one location. They all have the same rank and are in order of id,
+// so once one is refused, the rest would be too.
+func (s *search) scanDuplicates(run uint32, n *node) {
 	r := s.runs[run]
-	slot, rank := n.from, s.sight.Rank(s.locate(r, n.from))
+	rank := s.evaluator.Rank(s.locate(r, n.from))
+	slot := n.from
 	if s.After != nil && rank < s.After.Rank {
 		return
 	}
@@ -121,15 +140,20 @@ func (s *search) scanStack(run uint32, n *node) {
 		slot = r.seek(n, s.After.ID)
 	}
 	for ; slot < n.to && rank <= s.bound; slot++ {
-		if s.wants(r, slot, rank) && !s.offer(candidate{rank, run, slot}) {
+		if !s.eligible(r, slot, rank) {
+			continue
+		}
+		accepted := s.offer(candidate{rank: rank, run: run, slot: slot})
+		if !accepted {
 			return
 		}
 	}
 }
 
-func (s *search) wants(r *run, slot uint32, rank Rank) bool {
-	if a := s.After; a != nil && (rank < a.Rank || rank == a.Rank && r.id(slot) <= a.ID) {
+// eligible reports whether a point at this rank may be returned: it comes after s.After, is not s.Self, and is visible.
+func (s *search) eligible(r *run, slot uint32, rank Rank) bool {
+	if a := s.After; a != nil && (rank < a.Rank || (rank == a.Rank && r.id(slot) <= a.ID)) {
 		return false
 	}
-	return !s.isSelf(&r.table, slot, rank) && s.sees(r, slot)
+	return !s.isSelf(&r.table, slot, rank) && s.visible(r, slot)
 }

@@ -6,29 +6,30 @@ import (
 	"slices"
 )
 
-// Effort says how a reverse query was answered.
+// Effort describes how a reverse query was answered.
 type Effort struct {
-	// Balls is true if the empty balls served it, and false for filter and verify.
+	// Balls is true if the query used the stored empty balls, and false if it used filter and verify.
 	Balls bool
-	// Candidates is how many points it considered as hits.
+	// Candidates is how many points it examined as possible hits.
 	Candidates int
 }
 
-// Reverse appends to dst every point that has fewer than q.K others strictly
-// closer to it than q.At is, by distance and then id. It allocates nothing if
-// dst has room and the empty balls need no upkeep.
+// Reverse answers a reverse kNN query. It appends to dst every point that has fewer than q.K other points strictly
+// closer to it than q.At is, ordered by distance and then id.
+// It allocates nothing if dst has room and the empty balls are up to date.
 func (v View) Reverse(dst []Hit, q Query) ([]Hit, Effort, error) {
 	s, err := v.begin(q)
 	if err != nil {
 		return dst, Effort{}, err
 	}
 	defer s.end()
-	if err := s.reversible(); err != nil {
+	if err := s.checkReverse(); err != nil {
 		return dst, Effort{}, err
 	}
 	start := len(dst)
 	var effort Effort
-	if balls := v.index.upkeep.serving(v, s); balls != nil {
+	balls := v.index.maintainer.indexFor(v, s)
+	if balls != nil {
 		effort.Balls = true
 		dst, effort.Candidates = s.reverseByBalls(dst, balls)
 	} else {
@@ -41,30 +42,36 @@ func (v View) Reverse(dst []Hit, q Query) ([]Hit, Effort, error) {
 	return dst, effort, nil
 }
 
-func (s *search) reversible() error {
-	if s.space.norm == wedges {
+// checkReverse returns an error if the search's parameters do not make a reverse query.
+func (s *search) checkReverse() error {
+	if s.space.norm == normWedge {
 		return errors.New("a wedge has no meaning for a reverse query")
-	} else if !s.sight.placed {
-		return s.space.Check(s.At)
+	}
+	if !s.evaluator.hasLocation {
+		return s.space.Check(s.At) // reports the missing location
 	}
 	return nil
 }
 
-// verify reports whether p, which the search sees at this rank from the query, is a hit.
+// verify reports whether the visible point at p, which has this rank from the query, is a hit.
 func (s *search) verify(p Vec, rank Rank) bool {
-	// The count includes p. Self is not in it: it ties with the query.
+	// Nothing is strictly closer than rank 0. Otherwise the count includes p itself, so a hit has at most k, and
+	// counting can stop at k+1. It never includes Self, which ties with the query.
+	// This is one expression so that it stays within the compiler's budget for inlining.
 	return rank == 0 || s.count(p, rank, min(s.K, math.MaxInt-1)+1) <= s.K
 }
 
-// sortHits sorts a short answer by insertion, which copies its wide items less.
+// sortHits sorts by CompareHits. A Hit is large, so for a short list an insertion sort, which copies less, is quicker.
 func sortHits(hits []Hit) {
-	if len(hits) > 32 {
+	const maxInsertionSort = 32
+	if len(hits) > maxInsertionSort {
 		slices.SortFunc(hits, CompareHits)
 		return
 	}
 	for i := 1; i < len(hits); i++ {
-		h, j := hits[i], i
-		for ; j > 0 && (h.Rank < hits[j-1].Rank || h.Rank == hits[j-1].Rank && h.ID < hits[j-1].ID); j-- {
+		h := hits[i]
+		j := i
+		for ; j > 0 && (h.Rank < hits[j-1].Rank || (h.Rank == hits[j-1].Rank && h.ID < hits[j-1].ID)); j-- {
 			hits[j] = hits[j-1]
 		}
 		hits[j] = h

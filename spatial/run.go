@@ -8,43 +8,49 @@ import (
 )
 
 const (
+	// leafSize is the most points in a leaf, unless they are duplicates.
 	leafSize = 32
-	never    = math.MaxUint64
+	// never is the delete version of a point that has not been deleted.
+	never = math.MaxUint64
 )
 
-// run is a compressed quadtree over a fixed set of points in key order. Each
-// node parts its points by one Cut, so d levels here make one level of a
-// quadtree in d dimensions. Nothing in a run changes but its marks of death.
+// run is a compressed quadtree over a fixed set of points, which are stored in the order of the tree's leaves.
+// Each node divides its points by one Cut, so in d dimensions, d levels here make one level of a classic quadtree.
+//
+// A point is live from its insert version up to, but not including, its delete version.
+// Setting a delete version is the only change that readers can see in a run.
 type run struct {
 	table
-	nodes []node    // in preorder: a node's low child follows it
-	boxes []float64 // the tight Box of each node
+	nodes []node    // in preorder, so a node's low child comes directly after it
+	boxes []float64 // the bounding Box of each node's points
 
-	traffic *traffic // nil if no point moves
+	motionIndex *motionIndex // nil if no point moves
 
-	births    []uint64 // nil if all were born before any version that can be read
-	lastBirth uint64
-	deaths    atomic.Pointer[[]atomic.Uint64] // nil until the first; 0 for the living
+	insertedAt []uint64                        // by slot; nil if no readable version is before any of them
+	lastInsert uint64                          // the greatest of insertedAt
+	deletedAt  atomic.Pointer[[]atomic.Uint64] // by slot, 0 if not deleted; nil until the first delete
 
-	// The rest belongs to the writer.
-	dead    int
-	merging *merging
+	// Once the run is published, Index.mu guards these.
+	deletedCount int
+	merging      *merge // the merge that is reading this run, or nil
 }
 
-// node holds the points in slots from..to. A leaf has at most leafSize of them,
-// unless it is a stack: points at one place, in order of id.
+// node is a quadtree node, which contains the points in the slots [from, to).
+// A leaf has at most leafSize points, unless they are all at one location. Such duplicates are in order of id.
 type node struct {
-	cut      float64
+	cut      float64 // the least coordinate on the high side
 	axis     uint32
-	high     uint32 // 0 in a leaf
+	high     uint32 // the index of the high child, or 0 in a leaf
 	from, to uint32
 }
 
-func (n *node) leaf() bool  { return n.high == 0 }
-func (n *node) stack() bool { return n.to-n.from > leafSize }
+func (n *node) isLeaf() bool { return n.high == 0 }
 
-// sides returns the children of node i, first the one on q's side of the cut.
-func (r *run) sides(i uint32, q Vec) (near, far uint32) {
+// isDuplicates reports whether a leaf is an oversized one, whose points are all at one location.
+func (n *node) isDuplicates() bool { return n.to-n.from > leafSize }
+
+// children returns the children of node i: first the one on q's side of the cut, and then the other.
+func (r *run) children(i uint32, q Vec) (near, far uint32) {
 	n := &r.nodes[i]
 	if q[n.axis] < n.cut {
 		return i + 1, n.high
@@ -52,56 +58,62 @@ func (r *run) sides(i uint32, q Vec) (near, far uint32) {
 	return n.high, i + 1
 }
 
+// box returns the bounding box of node i.
 func (r *run) box(i uint32) Box {
 	size := 2 * r.space.width
 	return r.boxes[int(i)*size:][:size]
 }
 
-// leafRanks ranks the points of a leaf that is no stack, using buffer.
+// leafRanks returns the Euclidean ranks from q to the points of a leaf, in buffer. The leaf must not be oversized.
 func (r *run) leafRanks(buffer *[leafSize]Rank, n *node, q Vec) []Rank {
 	out := buffer[:n.to-n.from]
 	ranks(out, q, r.vecs[int(n.from)*len(q):int(n.to)*len(q)])
 	return out
 }
 
-func (r *run) birth(slot uint32) uint64 {
-	if r.births == nil {
+// insertVersion returns the version that inserted a point, or 0 if no readable version is before that.
+func (r *run) insertVersion(slot uint32) uint64 {
+	if r.insertedAt == nil {
 		return 0
 	}
-	return r.births[slot]
+	return r.insertedAt[slot]
 }
 
-func (r *run) death(slot uint32) uint64 {
-	if deaths := r.deaths.Load(); deaths != nil {
-		if version := (*deaths)[slot].Load(); version != 0 {
+// deleteVersion returns the version that deleted a point, or never.
+func (r *run) deleteVersion(slot uint32) uint64 {
+	if deletedAt := r.deletedAt.Load(); deletedAt != nil {
+		if version := (*deletedAt)[slot].Load(); version != 0 {
 			return version
 		}
 	}
 	return never
 }
 
-func (r *run) alive(slot uint32, version uint64) bool {
-	return (version >= r.lastBirth || version >= r.births[slot]) && version < r.death(slot)
+// liveAt reports whether a point exists at a version.
+func (r *run) liveAt(slot uint32, version uint64) bool {
+	// If insertedAt is nil then lastInsert is 0, so the first test passes.
+	return (version >= r.lastInsert || version >= r.insertedAt[slot]) && version < r.deleteVersion(slot)
 }
 
-func (r *run) kill(slot uint32, version uint64) {
-	if r.deaths.Load() == nil {
-		deaths := make([]atomic.Uint64, r.len())
-		r.deaths.Store(&deaths)
+// markDeleted records that a version deletes a point. Only the writer calls it.
+func (r *run) markDeleted(slot uint32, version uint64) {
+	if r.deletedAt.Load() == nil {
+		deletedAt := make([]atomic.Uint64, r.len())
+		r.deletedAt.Store(&deletedAt)
 	}
-	(*r.deaths.Load())[slot].Store(version)
-	r.dead++
+	(*r.deletedAt.Load())[slot].Store(version)
+	r.deletedCount++
 }
 
-// leafOf returns the one leaf that can hold v.
+// leafOf returns the index of the only leaf that can contain v.
 func (r *run) leafOf(v Vec) (i uint32) {
-	for !r.nodes[i].leaf() {
-		i, _ = r.sides(i, v)
+	for !r.nodes[i].isLeaf() {
+		i, _ = r.children(i, v)
 	}
 	return i
 }
 
-// find returns the slot of the point with this id and Vec that is alive at version.
+// find returns the slot of the point with this id and Vec that is live at version.
 func (r *run) find(id string, v Vec, version uint64) (slot uint32, ok bool) {
 	i := r.leafOf(v)
 	n := &r.nodes[i]
@@ -109,22 +121,24 @@ func (r *run) find(id string, v Vec, version uint64) (slot uint32, ok bool) {
 		return 0, false
 	}
 	slot = n.from
-	if n.stack() {
+	if n.isDuplicates() {
 		slot = r.seek(n, id)
 	}
+	// A run can have several versions of one point, so a match that is not live does not end the search.
 	for ; slot < n.to; slot++ {
 		if slices.Equal(r.vec(slot), v) && r.id(slot) == id {
-			if r.alive(slot, version) {
+			if r.liveAt(slot, version) {
 				return slot, true
 			}
-		} else if n.stack() {
-			break
+		} else if n.isDuplicates() {
+			break // past this id
 		}
 	}
 	return 0, false
 }
 
-// seek returns the first slot of a stack whose id is not before id.
+// seek returns the first slot in a leaf of duplicates whose id is not less than id.
 func (r *run) seek(n *node, id string) uint32 {
-	return n.from + uint32(sort.Search(int(n.to-n.from), func(i int) bool { return r.id(n.from+uint32(i)) >= id }))
+	offset := sort.Search(int(n.to-n.from), func(i int) bool { return r.id(n.from+uint32(i)) >= id })
+	return n.from + uint32(offset)
 }

@@ -6,87 +6,107 @@ import (
 	"sync"
 )
 
-// ErrStopped is the error of a search whose Stop was closed.
+// ErrStopped is the error of a search that gave up because its [Query.Stop] was closed.
 var ErrStopped = errors.New("the search was stopped")
 
-// search is the working memory of one query. Searches are pooled, so that a
-// warm query allocates nothing.
+// stopCheckInterval is how many steps a search takes between polls of its Stop channel.
+const stopCheckInterval = 64
+
+// search is the working memory of one query. Searches are pooled, so that a query normally allocates nothing.
 type search struct {
 	Query
-	sight   Sight
-	space   *Space // the sight's
-	version uint64
-	runs    []*run
-	q       Vec
-	moving  bool // whether any run has traffic that this search heeds
-	steps   uint
-	stopped bool
+	evaluator Sight
+	space     *Space // points to evaluator.Space
+	version   uint64
+	runs      []*run // the runs that can contain a point that is live at version
+	q         Vec    // the query's location
+	moving    bool   // whether points are positioned at Query.Time, and some run has one that moves
+	steps     uint
+	stopped   bool
 
-	best        []candidate
-	bound       Rank // no candidate beyond it can enter best
-	queue       boxQueue
-	passed      []boxed
-	stack       []uint32
-	zone, local Zone
-	guesses     []guess
-	bend        float64
+	best      []candidate  // the best K candidates so far
+	bound     Rank         // no candidate of a greater rank can enter best
+	queue     boxQueue     // the nodes that a best-first search has yet to visit
+	passed    []queueEntry // the subtrees that the current descent has passed
+	stack     []uint32     // the nodes that a depth-first search has yet to visit
+	zone      Zone         // the witnesses of a reverse query
+	leafZone  Zone         // those of them that matter for the current leaf
+	estimates []estimate   // the moving points that may be hits
+	deviation float64      // the greatest error of an estimated position
 
-	wide       [2 * MaxDimensions]float64
+	// These buffers back the results of box, locate and leafRanks.
+	boxBuffer  [2 * MaxDimensions]float64
 	place, vec [MaxDimensions]float64
 	ranks      [leafSize]Rank
 }
 
 var searches = sync.Pool{New: func() any { return new(search) }}
 
-// open returns a search that sees every point at its At, under the index's own metric.
+// open returns a search with no query. It sees every point at its At, under the index's own metric.
+// The caller must call end.
 func (v View) open() *search {
 	s := searches.Get().(*search)
-	s.version, s.moving = v.version, false
-	s.runs = v.state.visible(s.runs[:0], v.version)
-	s.space, s.sight.Space, s.sight.scope, s.sight.placed, s.sight.limit = &s.sight.Space, v.index.space, nil, true, unbounded
-	s.q = s.sight.From()
+	s.version = v.version
+	s.moving = false
+	s.runs = v.state.runsAt(s.runs[:0], v.version)
+	s.evaluator.Space = v.index.space
+	s.evaluator.scope = nil
+	s.evaluator.hasLocation = true
+	s.evaluator.limit = unbounded
+	s.space = &s.evaluator.Space
+	s.q = s.evaluator.From()
 	return s
 }
 
+// begin validates q and returns a search for it. Unless it fails, the caller must call end.
 func (v View) begin(q Query) (*search, error) {
 	if q.K < 1 {
 		return nil, fmt.Errorf("k is %d; it must be at least 1", q.K)
 	}
 	s := v.open()
 	s.Query = q
-	err := s.sight.Aim(v.index.space, q.At, q.Scope)
-	for _, r := range s.runs {
-		if r.traffic != nil && err == nil {
-			s.moving, err = true, CheckTime("time", q.Time)
-		}
-	}
-	if err != nil {
+	if err := s.evaluator.Aim(v.index.space, q.At, q.Scope); err != nil {
 		s.end()
 		return nil, err
+	}
+	for _, r := range s.runs {
+		if r.motionIndex != nil {
+			s.moving = true
+		}
+	}
+	// The time matters, and is checked, only if some point moves.
+	if s.moving {
+		if err := CheckTime("time", q.Time); err != nil {
+			s.end()
+			return nil, err
+		}
 	}
 	return s, nil
 }
 
-// end returns s to the pool, holding on to no run.
+// end returns s to the pool. It first drops the references that would keep runs and the caller's data in memory.
 func (s *search) end() {
 	clear(s.runs)
-	s.Query, s.sight.scope, s.sight.area = Query{}, nil, nil
+	s.Query = Query{}
+	s.evaluator.scope = nil
+	s.evaluator.area = nil
 	s.stopped = false
 	searches.Put(s)
 }
 
-// plain reports whether the search measures straight lines to points that stay put.
-func (s *search) plain() bool { return !s.moving && s.space.straight() }
+// isStaticEuclidean reports whether the search measures Euclidean distance to points that do not move.
+func (s *search) isStaticEuclidean() bool { return !s.moving && s.space.isEuclidean() }
 
-// goesOn reports whether the search may take another step. It looks at Stop only now and then.
-func (s *search) goesOn() bool {
-	if s.steps++; s.steps%64 == 0 {
-		s.look()
+// keepGoing counts a step, and reports whether the search may take it.
+func (s *search) keepGoing() bool {
+	s.steps++
+	if s.steps%stopCheckInterval == 0 {
+		s.pollStop()
 	}
 	return !s.stopped
 }
 
-func (s *search) look() {
+func (s *search) pollStop() {
 	select {
 	case <-s.Stop:
 		s.stopped = true
@@ -99,61 +119,4 @@ func (s *search) err() error {
 		return ErrStopped
 	}
 	return nil
-}
-
-// sees reports whether a point is alive and kept.
-func (s *search) sees(r *run, slot uint32) bool {
-	return r.alive(slot, s.version) && (s.Keep == nil || s.keeps(r, slot))
-}
-
-func (s *search) keeps(r *run, slot uint32) bool {
-	p := r.point(slot)
-	return s.Keep(p.ID, p.Data, r.vec(slot))
-}
-
-// isSelf reports whether a point at this rank from the query is the one that asks.
-func (s *search) isSelf(t *table, slot uint32, r Rank) bool {
-	return r == 0 && s.Self != "" && t.id(slot) == s.Self
-}
-
-func (s *search) hit(t *table, slot uint32, r Rank) Hit {
-	return Hit{t.point(slot), r, s.space.distance(r)}
-}
-
-// drifts reports whether the search finds any point of r away from its At.
-func (s *search) drifts(r *run) bool { return s.moving && r.traffic != nil }
-
-// stacked reports whether a node's points are many, and at one place at the search's time.
-func (s *search) stacked(r *run, n *node) bool { return n.stack() && !s.drifts(r) }
-
-// box returns a box that holds a node's points at the search's time. It is valid until the next.
-func (s *search) box(r *run, i uint32) Box {
-	if !s.drifts(r) {
-		return r.box(i)
-	}
-	return r.box(i).Widened(s.wide[:0], r.traffic.drifts[i].At(s.Time))
-}
-
-// locate returns a point's place and Vec at the search's time. They are valid until the next.
-func (s *search) locate(r *run, slot uint32) ([]float64, Vec) {
-	if !s.drifts(r) || r.motions[slot] == nil {
-		return r.places[int(slot)*s.space.dims:][:s.space.dims], r.vec(slot)
-	}
-	at := s.space.PlaceAt(s.place[:0], r.point(slot), s.Time)
-	return at, s.space.Embed(s.vec[:0], at)
-}
-
-// costly reports whether the rank of a point of r costs far more than rough does.
-func (s *search) costly(r *run) bool { return s.drifts(r) || s.space.norm == paths }
-
-// rough returns a rank from centre that a point is not nearer than.
-func (s *search) rough(r *run, slot uint32, centre Vec) Rank {
-	if !s.drifts(r) {
-		return rank(centre, r.vec(slot))
-	}
-	return s.space.floor(Around(s.wide[:0], r.onLine(s.vec[:0], slot, s.Time), r.traffic.bend.At(s.Time)), centre)
-}
-
-func (s *search) seesAll(r *run) bool {
-	return s.Keep == nil && s.version >= r.lastBirth && r.deaths.Load() == nil
 }

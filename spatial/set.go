@@ -5,13 +5,13 @@ import (
 	"sync"
 )
 
-// Set is an Index for callers that know points by id alone, and need no
-// history. Its methods are safe for concurrent use.
+// Set is a collection of points that are put and deleted by id. It wraps an [Index], and keeps no old versions.
+// Its methods are safe for concurrent use.
 type Set struct {
 	index *Index
 
 	mu     sync.Mutex
-	places map[string][]float64
+	places map[string][]float64 // the At of each id, which an Index needs to remove a point
 }
 
 // NewSet returns an empty set.
@@ -19,8 +19,8 @@ func NewSet(space Space, options Options) *Set {
 	return &Set{index: NewIndex(space, options), places: map[string][]float64{}}
 }
 
-// Put inserts or replaces points in one step. A repeated id's last entry wins.
-// After an error nothing has changed.
+// Put inserts or replaces points atomically. If an id is repeated, its last entry wins.
+// If Put returns an error, nothing has changed.
 func (s *Set) Put(points ...Point) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -39,7 +39,7 @@ func (s *Set) Put(points ...Point) error {
 	return s.apply(remove, insert)
 }
 
-// Delete removes points in one step. Unknown ids are no error.
+// Delete removes points atomically. It ignores ids that are not in the set.
 func (s *Set) Delete(ids ...string) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -52,6 +52,7 @@ func (s *Set) Delete(ids ...string) error {
 	return s.apply(remove, nil)
 }
 
+// apply writes the next version, and forgets those before it. The caller holds s.mu.
 func (s *Set) apply(remove, insert []Point) error {
 	version := s.index.Latest().version + 1
 	if err := s.index.Apply(version, remove, insert); err != nil {
@@ -67,16 +68,18 @@ func (s *Set) apply(remove, insert []Point) error {
 	return nil
 }
 
-// View returns the set as it is now. Later writes do not show in it.
+// View returns a snapshot of the set. Later writes do not change it.
 func (s *Set) View() View { return s.index.Latest() }
 
 // Len returns how many points the set holds.
 func (s *Set) Len() int { return s.index.Len() }
 
-// Settle readies the set for a long spell of queries, and waits for that.
+// Settle compacts the set and builds its empty balls, which makes queries as fast as they can be until the next write.
+// It returns when both are done.
 func (s *Set) Settle() {
 	s.index.Compact()
-	if s.index.upkeep.layer.Load() == nil {
+	// If there were balls already, Compact has rebuilt them.
+	if s.index.maintainer.ballIndex.Load() == nil {
 		s.index.PrepareReverse()
 	}
 }

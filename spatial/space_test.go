@@ -20,13 +20,14 @@ func TestEmbeddingIsAccurate(t *testing.T) {
 		if got := atan2(wantSin, wantCos); math.Abs(got-math.Atan2(wantSin, wantCos)) > 1e-15 {
 			t.Fatalf("atan2 of %v degrees is %v", degrees, got)
 		}
-		if x := r.Float64() / 64; math.Abs(asin(x)-math.Asin(x)) > 1e-15*x {
+		x := r.Float64() / 64
+		if math.Abs(asin(x)-math.Asin(x)) > 1e-15*x {
 			t.Fatalf("asin(%v) = %v, want %v", x, asin(x), math.Asin(x))
 		}
 	}
 }
 
-// Stored points were given to shards by these bits.
+// These bits decided which shard holds each stored point, so they must never change.
 func TestEmbeddingNeverChanges(t *testing.T) {
 	geo, _ := NewSpace(Geo, 0)
 	r := rand.New(rand.NewPCG(2, 2))
@@ -76,12 +77,12 @@ func TestCutIsTheCoarsestPlaneOfTheGrid(t *testing.T) {
 		box  Box
 		want Cut
 	}{
-		{Box{1, 3, 5, 9}, Cut{1, 8}},
-		{Box{5, 7, 5, 7}, Cut{0, 6}},
-		{Box{1, 1e9, -1, 0}, Cut{1, 0}},
-		{Box{0, 0, 0.3, 0.4}, Cut{1, 0.375}},
-		{Box{-9, -5, 1, 7}, Cut{0, math.Nextafter(-8, 0)}},
-		{Box{0, 5e-324}, Cut{0, 5e-324}},
+		{box: Box{1, 3, 5, 9}, want: Cut{Axis: 1, At: 8}},
+		{box: Box{5, 7, 5, 7}, want: Cut{Axis: 0, At: 6}},
+		{box: Box{1, 1e9, -1, 0}, want: Cut{Axis: 1, At: 0}},
+		{box: Box{0, 0, 0.3, 0.4}, want: Cut{Axis: 1, At: 0.375}},
+		{box: Box{-9, -5, 1, 7}, want: Cut{Axis: 0, At: math.Nextafter(-8, 0)}},
+		{box: Box{0, 5e-324}, want: Cut{Axis: 0, At: 5e-324}},
 	} {
 		if got, ok := c.box.Cut(); !ok || got != c.want {
 			t.Errorf("%v is cut at %v, want %v", c.box, got, c.want)

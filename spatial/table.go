@@ -2,26 +2,28 @@ package spatial
 
 import "strings"
 
+// idBits is the number of low bits of a span that hold the length of an id.
 const idBits = 16
 
-// table holds points by column, so that a million of them are a handful of
-// allocations with no pointers for the garbage collector to follow.
+// table stores points by column, indexed by slot. A million points are then a handful of allocations, and unless they
+// move, there are no pointers among them for the garbage collector to follow.
 type table struct {
 	space   Space
-	vecs    []float64
-	places  []float64 // the same memory as vecs where a place is its own Vec
-	text    string    // each point's id, then its data
+	vecs    []float64 // each point's Vec, concatenated
+	places  []float64 // each point's At, concatenated; the same memory as vecs, except on Geo
+	text    string    // each point's id and then its data, concatenated
 	motions []*Motion // nil if no point has one
-	spans   []uint64  // offset in text << idBits | length of id, and one more for the end
+	spans   []uint64  // for each point, offset in text << idBits | length of id; then one for the end of text
 }
 
-// newTable gathers n points, whose Vecs are already laid out in vecs.
+// newTable returns a table that takes over vecs. The function point must return the point of the i-th Vec.
 func newTable(space Space, vecs []float64, point func(i int) Point) table {
 	n := len(vecs) / space.width
 	t := table{space: space, vecs: vecs, places: vecs, spans: make([]uint64, n+1)}
 	if space.metric == Geo {
 		t.places = make([]float64, n*space.dims)
 	}
+	// The first pass fills every column but the text, and finds the size of that, so that it is allocated once.
 	size := 0
 	for i := range n {
 		p := point(i)
@@ -61,11 +63,17 @@ func (t *table) id(slot uint32) string {
 	return t.text[span>>idBits:][:span&MaxIDBytes]
 }
 
+// point returns the point in a slot. It shares the table's memory.
 func (t *table) point(slot uint32) Point {
-	span, dims := t.spans[slot], t.space.dims
+	span := t.spans[slot]
+	dims := t.space.dims
 	text := t.text[span>>idBits : t.spans[slot+1]>>idBits]
 	from := int(slot) * dims
-	p := Point{ID: text[:span&MaxIDBytes], At: t.places[from : from+dims : from+dims], Data: text[span&MaxIDBytes:]}
+	p := Point{
+		ID:   text[:span&MaxIDBytes],
+		At:   t.places[from : from+dims : from+dims],
+		Data: text[span&MaxIDBytes:],
+	}
 	if t.motions != nil {
 		p.Motion = t.motions[slot]
 	}

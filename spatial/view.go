@@ -1,10 +1,8 @@
 package spatial
 
-import (
-	"iter"
-)
+import "iter"
 
-// View is one version of an Index. It is cheap to copy, and safe for concurrent use.
+// View is a read-only snapshot of an [Index] at one version. It is cheap to copy, and safe for concurrent use.
 type View struct {
 	index   *Index
 	state   *state
@@ -14,26 +12,27 @@ type View struct {
 // Version returns the version that v shows.
 func (v View) Version() uint64 { return v.version }
 
-// visible appends the runs that can hold a point alive at version.
-func (st *state) visible(runs []*run, version uint64) []*run {
+// runsAt appends to runs those that can contain a point that is live at version.
+func (st *state) runsAt(runs []*run, version uint64) []*run {
 	runs = append(runs, st.runs...)
-	for i := len(st.past) - 1; i >= 0 && st.past[i].by > version; i-- {
-		runs = append(runs, st.past[i].run)
+	for i := len(st.history) - 1; i >= 0 && st.history[i].deletedBy > version; i-- {
+		runs = append(runs, st.history[i].run)
 	}
 	return runs
 }
 
-func (st *state) find(id string, v Vec, version uint64) (mortal, bool) {
+// find returns the point with this id and Vec that is live at version.
+func (st *state) find(id string, v Vec, version uint64) (pointRef, bool) {
 	var buffer [16]*run
-	for _, r := range st.visible(buffer[:0], version) {
+	for _, r := range st.runsAt(buffer[:0], version) {
 		if slot, ok := r.find(id, v, version); ok {
-			return mortal{r, slot}, true
+			return pointRef{run: r, slot: slot}, true
 		}
 	}
-	return mortal{}, false
+	return pointRef{}, false
 }
 
-// Find returns the point with this id, if it is at this place.
+// Find returns the point with this id, provided that its At is the given location.
 func (v View) Find(id string, at []float64) (Point, bool) {
 	if v.index.space.Check(at) != nil {
 		return Point{}, false
@@ -49,21 +48,26 @@ func (v View) Find(id string, at []float64) (Point, bool) {
 // All yields every point with the Vec of its At, in an order that is fixed for this View.
 func (v View) All() iter.Seq2[Point, Vec] { return v.Part(0, v.Slots()) }
 
-// Slots returns how many positions there are in All. Some have no point.
+// Slots returns the number of storage positions in v, for dividing a scan among calls of [View.Part].
+// It can exceed the number of points, because some positions hold points of other versions.
 func (v View) Slots() (n int) {
-	for _, r := range v.state.visible(nil, v.version) {
+	for _, r := range v.state.runsAt(nil, v.version) {
 		n += r.len()
 	}
 	return n
 }
 
-// Part is All for the positions from..to-1.
+// Part is [View.All] restricted to the positions from from up to, but not including, to.
 func (v View) Part(from, to int) iter.Seq2[Point, Vec] {
 	return func(yield func(Point, Vec) bool) {
-		first := 0
-		for _, r := range v.state.visible(nil, v.version) {
-			for slot := max(0, from-first); slot < min(r.len(), to-first); slot++ {
-				if r.alive(uint32(slot), v.version) && !yield(r.point(uint32(slot)), r.vec(uint32(slot))) {
+		first := 0 // the position of the run's first slot
+		for _, r := range v.state.runsAt(nil, v.version) {
+			for i := max(0, from-first); i < min(r.len(), to-first); i++ {
+				slot := uint32(i)
+				if !r.liveAt(slot, v.version) {
+					continue
+				}
+				if !yield(r.point(slot), r.vec(slot)) {
 					return
 				}
 			}

@@ -2,32 +2,39 @@ package spatial
 
 import "github.com/catchment/catchment/internal/geometry/polygon"
 
-// filterAndVerify answers a reverse query with nothing precomputed.
+// filterAndVerify answers a reverse query without stored balls. It appends the hits to dst, unordered.
 //
-// It meets points nearest box first. One that has k witnesses strictly closer
-// to it than the query is out, and so is a whole box. One that stays in becomes
-// a witness itself, and is verified by counting. Witnesses come from leaves
-// already opened, so none testifies against itself. Stanoi's six cones pick
-// much the same witnesses in the plane; this works in any dimension and norm, and under
-// rounding.
+// It visits boxes nearest first. The filter step drops a point, or a whole box, if k witnesses are strictly closer to
+// it than the query is. A point that passes becomes a witness itself, and is verified by counting its competitors.
+// Witnesses come only from points already visited, so no point is counted as its own witness.
+//
+// Stanoi and others choose much the same witnesses by six sectors of the plane. Testing boxes directly works in any
+// dimension and norm, and stays exact under rounding.
 func (s *search) filterAndVerify(dst []Hit) (hits []Hit, candidates int) {
-	s.queue, s.bound, s.After = s.queue[:0], unbounded, nil
-	s.zone = Zone{Around(s.zone.Site[:0], s.q, 0), s.K, s.zone.Rivals[:0]}
+	s.queue = s.queue[:0]
+	s.bound = unbounded
+	s.After = nil
+	s.zone = Zone{Site: Around(s.zone.Site[:0], s.q, 0), K: s.K, Rivals: s.zone.Rivals[:0]}
 	for i := range s.runs {
 		s.enqueue(uint32(i), 0)
 	}
-	for len(s.queue) > 0 && s.goesOn() {
+	for len(s.queue) > 0 && s.keepGoing() {
 		next := s.queue.pop()
 		r := s.runs[next.run]
-		switch n := &r.nodes[next.node]; {
-		case n.leaf() && s.zone.linear(s.space): // its points need be tried only against the witnesses in doubt
-			s.local.Site, s.local.Rivals = s.zone.Site, s.local.Rivals[:0]
-			if s.local.K = s.zone.narrow(s.box(r, next.node), &s.local.Rivals); s.local.K > 0 {
-				dst = s.sift(dst, r, n, &s.local, &candidates)
+		n := &r.nodes[next.node]
+		switch {
+		case n.isLeaf() && s.zone.isLinear(s.space):
+			// Sort the witnesses out once for the leaf, so that its points are tested against only the undecided ones.
+			s.leafZone.Site = s.zone.Site
+			s.leafZone.Rivals = s.leafZone.Rivals[:0]
+			s.leafZone.K = s.zone.narrow(s.box(r, next.node), &s.leafZone.Rivals)
+			if s.leafZone.K > 0 {
+				dst = s.filterLeaf(dst, r, n, &s.leafZone, &candidates)
 			}
-		case next.rank > 0 && (s.beaten(r, next) || s.crowded(r, next)):
-		case n.leaf():
-			dst = s.sift(dst, r, n, &s.zone, &candidates)
+		case next.rank > 0 && (s.prunedByWitnesses(r, next) || s.prunedByOwnPoints(r, next)):
+			// The box has no hit. One at rank 0 contains the query, and so can never be pruned.
+		case n.isLeaf():
+			dst = s.filterLeaf(dst, r, n, &s.zone, &candidates)
 		default:
 			s.enqueue(next.run, next.node+1)
 			s.enqueue(next.run, n.high)
@@ -36,57 +43,70 @@ func (s *search) filterAndVerify(dst []Hit) (hits []Hit, candidates int) {
 	return dst, candidates
 }
 
-// beaten reports whether the witnesses rule out a box. With many of them, it does not try
-// a box that is wider than it is far: that is seldom out, and its halves will be tried.
-func (s *search) beaten(r *run, b boxed) bool {
+// prunedByWitnesses reports whether the witnesses found so far rule out a whole box.
+func (s *search) prunedByWitnesses(r *run, b queueEntry) bool {
 	box := s.box(r, b.node)
-	if s.K > leafSize && !r.nodes[b.node].leaf() && box.side() > s.space.Radius(b.rank) {
+	// With a large k the test is expensive. Skip it for a box that is wider than its distance from the query:
+	// such a box is seldom ruled out, and its children will be tested.
+	if s.K > leafSize && !r.nodes[b.node].isLeaf() && box.longestSide() > s.space.Radius(b.rank) {
 		return false
 	}
 	return !s.zone.meets(s.space, box)
 }
 
-// sift appends the hits of a leaf, which all lie in a zone.
-func (s *search) sift(dst []Hit, r *run, n *node, zone *Zone, candidates *int) []Hit {
+// filterLeaf appends the hits of a leaf to dst, given a zone that contains them all.
+// It adds the number of points that it examines to candidates.
+func (s *search) filterLeaf(dst []Hit, r *run, n *node, zone *Zone, candidates *int) []Hit {
 	var buffer [MaxDimensions]float64
 	for slot := n.from; slot < n.to; slot++ {
-		if !r.alive(slot, s.version) {
+		if !r.liveAt(slot, s.version) {
 			continue
 		}
 		*candidates++
 		at, v := s.locate(r, slot)
 		if !zone.holds(s.space, v) {
-			if s.stacked(r, n) {
-				break
+			if s.hasDuplicates(r, n) {
+				break // the rest of the leaf is at the same location
 			}
 			continue
 		}
-		p, rank := append(buffer[:0], v...), s.sight.Rank(at, v)
-		if s.isSelf(&r.table, slot, rank) || !s.sees(r, slot) {
+		p := append(buffer[:0], v...) // a copy, because verify reuses the buffer that v may be in
+		rank := s.evaluator.Rank(at, v)
+		if s.isSelf(&r.table, slot, rank) || !s.visible(r, slot) {
 			continue
 		}
-		if rank > 0 && s.space.norm != paths { // a path to a witness would cost more than to verify
+		// A point outside the scope is no hit, but it is still a witness. One at the query's location is useless as
+		// a witness, since it ties with the query. On Geodesic, the paths to witnesses would cost more than verifying.
+		if rank > 0 && s.space.norm != normGeodesic {
 			s.zone.Rivals = append(s.zone.Rivals, p...)
 		}
-		if rank < nowhere && s.verify(p, rank) {
+		if rank < infiniteRank && s.verify(p, rank) {
 			dst = append(dst, s.hit(&r.table, slot, rank))
 		}
 	}
 	return dst
 }
 
-// crowded rules out a box under Geodesic, where witnesses cannot. If the box lies
-// inside the boundary its points see each other, so k+1 of them that are nearer to
-// each other than to the query are the witnesses for all.
-func (s *search) crowded(r *run, b boxed) bool {
-	box, n := r.box(b.node), &r.nodes[b.node]
-	if s.space.norm != paths || box.farRank(Vec{box[0], box[2]}) >= b.rank ||
-		!s.space.boundary.Covers(polygon.Rect{Min: polygon.Point{box[0], box[2]}, Max: polygon.Point{box[1], box[3]}}) {
+// prunedByOwnPoints rules out a box on Geodesic, where there are no witnesses. If the box lies inside the boundary,
+// the paths between its points are straight. If its diagonal is also shorter than its distance from the query,
+// and it has k+1 points, then each of them has k competitors in the box.
+func (s *search) prunedByOwnPoints(r *run, b queueEntry) bool {
+	if s.space.norm != normGeodesic {
 		return false
 	}
+	box := r.box(b.node)
+	diagonal := box.maxRank(Vec{box[0], box[2]})
+	if diagonal >= b.rank {
+		return false
+	}
+	rect := polygon.Rect{Min: polygon.Point{box[0], box[2]}, Max: polygon.Point{box[1], box[3]}}
+	if !s.space.boundary.Covers(rect) {
+		return false
+	}
+	n := &r.nodes[b.node]
 	found := 0
 	for slot := n.from; slot < n.to && found <= s.K; slot++ {
-		if s.sees(r, slot) {
+		if s.visible(r, slot) {
 			found++
 		}
 	}

@@ -8,6 +8,9 @@ import (
 	"testing"
 )
 
+// The tests in this file check how work and memory grow, by counting and not by timing.
+
+// planeOf returns an index, at version 1, of n points in the Euclidean plane. Each has its number as its id.
 func planeOf(t testing.TB, n int, place func(i int) []float64) *Index {
 	t.Helper()
 	space, _ := NewSpace(L2, 2)
@@ -22,14 +25,16 @@ func planeOf(t testing.TB, n int, place func(i int) []float64) *Index {
 	return ix
 }
 
+// uniform returns a source of random locations in the unit square.
 func uniform(seed uint64) func(int) []float64 {
 	r := rand.New(rand.NewPCG(seed, 0))
 	return func(int) []float64 { return []float64{r.Float64(), r.Float64()} }
 }
 
-func TestReverseCandidatesStayLevel(t *testing.T) {
+func TestReverseCandidatesDoNotGrowWithTheIndex(t *testing.T) {
 	mean := func(n, k int, balls bool) float64 {
-		ix, place := planeOf(t, n, uniform(1)), uniform(2)
+		ix := planeOf(t, n, uniform(1))
+		place := uniform(2)
 		if balls {
 			ix.PrepareReverse()
 		}
@@ -54,12 +59,13 @@ func TestReverseCandidatesStayLevel(t *testing.T) {
 
 func TestPointLocationIsLogarithmicInADeepTree(t *testing.T) {
 	unit := uniform(3)
+	// Spreading the points over 600 powers of two makes the quadtree about that deep.
 	ix := planeOf(t, 30_000, func(i int) []float64 {
 		at := unit(i)
 		return []float64{math.Ldexp(at[0], 150-i%600), math.Ldexp(at[1], 150-i%600)}
 	})
 	ix.PrepareReverse()
-	cells := ix.upkeep.layer.Load().sets[0].cells
+	cells := ix.maintainer.ballIndex.Load().sets[0].cells
 	var depth func(int32) int
 	depth = func(at int32) int {
 		if at < 0 {
@@ -67,12 +73,14 @@ func TestPointLocationIsLogarithmicInADeepTree(t *testing.T) {
 		}
 		return 1 + max(depth(cells.fingers[at].inside), depth(cells.fingers[at].outside))
 	}
-	if got, limit := depth(cells.root), 2*bits.Len(uint(len(cells.starts))); got > limit || len(cells.starts) < 600 {
+	got := depth(cells.root)
+	limit := 2 * bits.Len(uint(len(cells.starts)))
+	if got > limit || len(cells.starts) < 600 {
 		t.Errorf("%d steps to locate one of %d cells; the limit is %d", got, len(cells.starts), limit)
 	}
 }
 
-func TestAStackIsOneLeafAndNoBurdenNearby(t *testing.T) {
+func TestDuplicatesAreOneLeafAndDoNotSlowNearbyQueries(t *testing.T) {
 	unit := uniform(4)
 	ix := planeOf(t, 50_000, func(i int) []float64 {
 		if i < 1000 {
@@ -84,8 +92,9 @@ func TestAStackIsOneLeafAndNoBurdenNearby(t *testing.T) {
 	if nodes := len(ix.state.Load().runs[0].nodes); nodes > 200 {
 		t.Errorf("%d nodes", nodes)
 	}
-	if _, effort, _ := ix.Latest().Reverse(nil, Query{At: []float64{0.3, 0.700001}, K: 10}); effort.Candidates > 200 {
-		t.Errorf("%+v beside the stack", effort)
+	_, effort, _ := ix.Latest().Reverse(nil, Query{At: []float64{0.3, 0.700001}, K: 10})
+	if effort.Candidates > 200 {
+		t.Errorf("%+v beside the duplicates", effort)
 	}
 }
 
@@ -112,7 +121,8 @@ func TestRunsAndHistoryStayBounded(t *testing.T) {
 	ix.awaitMerges()
 	ix.mu.Unlock()
 	ix.Forget(never)
-	runs, stored := ix.state.Load().visible(nil, 0), 0
+	runs := ix.state.Load().runsAt(nil, 0)
+	stored := 0
 	for _, r := range runs {
 		stored += r.len()
 	}
@@ -123,18 +133,24 @@ func TestRunsAndHistoryStayBounded(t *testing.T) {
 
 func TestBallsKeepServingThroughMoves(t *testing.T) {
 	const n = 20_000
-	place, r := uniform(6), rand.New(rand.NewPCG(7, 0))
+	place := uniform(6)
+	r := rand.New(rand.NewPCG(7, 0))
 	at := make([][]float64, n)
-	ix := planeOf(t, n, func(i int) []float64 { at[i] = place(i); return at[i] })
+	ix := planeOf(t, n, func(i int) []float64 {
+		at[i] = place(i)
+		return at[i]
+	})
 	ix.PrepareReverse()
 	for version := uint64(2); version < 3000; version++ {
-		i, to := r.IntN(n), place(0)
+		i := r.IntN(n)
+		to := place(0)
 		id := strconv.Itoa(i)
 		if err := ix.Apply(version, []Point{{ID: id, At: at[i]}}, []Point{{ID: id, At: to}}); err != nil {
 			t.Fatal(err)
 		}
 		at[i] = to
-		if _, effort, _ := ix.Latest().Reverse(nil, Query{At: place(0), K: 10}); !effort.Balls {
+		_, effort, _ := ix.Latest().Reverse(nil, Query{At: place(0), K: 10})
+		if !effort.Balls {
 			t.Fatalf("version %d fell back to filter and verify", version)
 		}
 	}

@@ -1,30 +1,31 @@
 package spatial
 
-// sortedLimit is the greatest k for which a sorted list of the best candidates
-// is quicker than a heap.
+// sortedLimit is the greatest k for which the best candidates are kept in a sorted list. Above it a heap is quicker.
 const sortedLimit = 128
 
-// candidate is a point of one of a search's runs.
+// candidate is a point that a search may return. Its run is an index into search.runs.
 type candidate struct {
 	rank      Rank
 	run, slot uint32
 }
 
-// before is CompareHits for candidates.
+// before reports whether a precedes b in an answer. It is the order of CompareHits.
 func (s *search) before(a, b candidate) bool {
-	return a.rank < b.rank || a.rank == b.rank && s.idBefore(a, b)
+	return a.rank < b.rank || (a.rank == b.rank && s.idBefore(a, b))
 }
 
 func (s *search) idBefore(a, b candidate) bool {
 	return s.runs[a.run].id(a.slot) < s.runs[b.run].id(b.slot)
 }
 
-// offer takes c into the best s.K so far, and reports whether it belongs there.
+// offer adds c to the best s.K candidates so far if it belongs among them, and reports whether it did.
+// The caller has checked that c.rank is at most s.bound.
 func (s *search) offer(c candidate) bool {
 	if s.K > sortedLimit {
 		return s.offerHeap(c)
 	}
 	best := s.best
+	// i is the position that c takes first: a new one at the end, or else that of the worst candidate.
 	i := len(best) - 1
 	if len(best) < s.K {
 		best = append(best, c)
@@ -33,6 +34,8 @@ func (s *search) offer(c candidate) bool {
 	} else if c.rank == s.bound && !s.idBefore(c, best[i]) {
 		return false
 	}
+	// Move c forward past greater ranks, and then past equal ranks with greater ids.
+	// Two loops keep the comparison of strings out of the common case.
 	for ; i > 0 && best[i-1].rank > c.rank; i-- {
 		best[i] = best[i-1]
 	}
@@ -46,7 +49,7 @@ func (s *search) offer(c candidate) bool {
 	return true
 }
 
-// offerHeap gathers s.K candidates, then keeps them as a heap with the worst on top.
+// offerHeap is offer for a large k. It collects s.K candidates unordered, and from then on keeps them as a max-heap.
 func (s *search) offerHeap(c candidate) bool {
 	switch {
 	case len(s.best) < s.K-1:
@@ -56,7 +59,7 @@ func (s *search) offerHeap(c candidate) bool {
 		s.best = append(s.best, c)
 		s.heapify()
 	case s.before(c, s.best[0]):
-		s.sink(s.best, 0, c)
+		s.siftDown(s.best, 0, c)
 	default:
 		return false
 	}
@@ -66,12 +69,12 @@ func (s *search) offerHeap(c candidate) bool {
 
 func (s *search) heapify() {
 	for i := len(s.best)/2 - 1; i >= 0; i-- {
-		s.sink(s.best, i, s.best[i])
+		s.siftDown(s.best, i, s.best[i])
 	}
 }
 
-// sink puts c in the heap, at the gap i or below.
-func (s *search) sink(heap []candidate, i int, c candidate) {
+// siftDown fills the vacant position i of a max-heap, by moving worse children up until c fits.
+func (s *search) siftDown(heap []candidate, i int, c candidate) {
 	for child := 2*i + 1; child < len(heap); child = 2*i + 1 {
 		if child+1 < len(heap) && s.before(heap[child], heap[child+1]) {
 			child++
@@ -79,22 +82,26 @@ func (s *search) sink(heap []candidate, i int, c candidate) {
 		if !s.before(c, heap[child]) {
 			break
 		}
-		heap[i], i = heap[child], child
+		heap[i] = heap[child]
+		i = child
 	}
 	heap[i] = c
 }
 
+// sortBest returns the best candidates in order. It ends the use of s.best as a heap.
 func (s *search) sortBest() []candidate {
 	if s.K <= sortedLimit {
 		return s.best
 	}
 	if len(s.best) < s.K {
+		// The list never filled, so it is not a heap yet.
 		s.heapify()
 	}
+	// Heapsort: move the worst remaining candidate to the end.
 	for end := len(s.best) - 1; end > 0; end-- {
 		last := s.best[end]
 		s.best[end] = s.best[0]
-		s.sink(s.best[:end], 0, last)
+		s.siftDown(s.best[:end], 0, last)
 	}
 	return s.best
 }

@@ -1,12 +1,8 @@
 package cli
 
 import (
-	"cmp"
-	"context"
 	"errors"
 	"fmt"
-	"slices"
-	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -71,28 +67,6 @@ func loadCommand() *cobra.Command {
 	return command
 }
 
-// reach fails as soon as other commands do if there is no coordinator, unless more patience was asked for.
-func (c call) reach() error {
-	if c.Flags().Changed("retry-for") {
-		return nil
-	}
-	ctx, cancel := context.WithTimeout(c.Context(), usualPatience)
-	defer cancel()
-	if _, err := c.client.List(ctx); err != nil && strings.Contains(err.Error(), dialFailure) {
-		return err
-	}
-	return nil
-}
-
-// schema returns that of the collection that is the call's first argument.
-func (c call) schema() (client.Schema, error) {
-	schemas, err := c.client.List(c.Context())
-	if i := slices.IndexFunc(schemas, func(s client.Schema) bool { return s.Name == c.args[0] }); i >= 0 {
-		return schemas[i], nil
-	}
-	return client.Schema{}, cmp.Or(err, fmt.Errorf("there is no collection %q; `catchment collections` lists those that there are", c.args[0]))
-}
-
 func exportCommand() *cobra.Command {
 	var format *choice
 	command := connected(&cobra.Command{
@@ -115,52 +89,5 @@ func exportCommand() *cobra.Command {
 		}}.Write(c.OutOrStdout(), format.value)
 	})
 	format = addChoice(command, "output", "o", "the format", "csv", "geojson", "jsonl")
-	return command
-}
-
-func collectionsCommand() *cobra.Command {
-	return connected(&cobra.Command{Use: "collections", Short: "List the collections"}, func(c call) error {
-		schemas, err := c.client.List(c.Context())
-		if err != nil {
-			return err
-		}
-		t := newTable("NAME", "METRIC", ">DIMENSIONS")
-		for _, s := range schemas {
-			t.add(s.Name, s.Metric, s.Dimensions)
-		}
-		t.print(c.OutOrStdout(), "")
-		return nil
-	})
-}
-
-func describeCommand() *cobra.Command {
-	return connected(&cobra.Command{Use: "describe COLLECTION", Short: "Show a collection's shards"}, func(c call) error {
-		d, err := c.client.Collection(c.args[0]).Describe(c.Context())
-		if err != nil {
-			return err
-		}
-		fmt.Fprintf(c.OutOrStdout(), "%s: %s under metric %s\n\n", d.Name, pointCount(d.Points), d.Metric)
-		shardTable(d).print(c.OutOrStdout(), "")
-		return nil
-	})
-}
-
-func shardTable(d client.Description) *table {
-	t := newTable(">SHARD", ">POINTS", ">HALO POINTS", ">HALO WIDTH", "LEADER", "REPLICAS")
-	for _, s := range d.Shards {
-		t.add(s.ID, count(s.Points), count(s.HaloPoints), length(d.Metric, s.HaloWidth), s.Leader, strings.Join(slices.Sorted(slices.Values(s.Replicas)), " "))
-	}
-	return t
-}
-
-func dropCommand() *cobra.Command {
-	var sure bool
-	command := connected(&cobra.Command{Use: "drop COLLECTION", Short: "Delete a collection and its points"}, func(c call) error {
-		if !sure {
-			return errors.New("this deletes every point of the collection for good; pass --yes to go ahead")
-		}
-		return c.client.Collection(c.args[0]).Drop(c.Context())
-	})
-	command.Flags().BoolVar(&sure, "yes", false, "go ahead")
 	return command
 }

@@ -22,81 +22,95 @@ import (
 
 const demoShards = 6
 
-// matterhorn is where the demo asks from.
+// matterhorn is where the demo runs its queries from.
 var matterhorn = []float64{7.6586, 45.9763}
 
 func demoCommand() *cobra.Command {
-	var stay bool
+	var keepServing bool
 	var config dev.Config
 	command := &cobra.Command{
-		Use: "demo", Short: "Start a cluster, load real cities, and show what it can do", Args: cobra.NoArgs, PreRunE: fromEnvironment,
+		Use:     "demo",
+		Short:   "Start a cluster, load real cities, and show what it can do",
 		Example: "  catchment demo --serve   # and then open the console",
+		Args:    cobra.NoArgs,
+		PreRunE: flagsFromEnvironment,
 		RunE: func(command *cobra.Command, _ []string) error {
-			if !stay {
-				config = dev.Config{}
+			if !keepServing {
+				config = dev.Config{} // any free ports will do
 			}
-			out := command.OutOrStdout()
-			fmt.Fprintln(out, "Starting three nodes and a coordinator in this process.")
-			// The node that it stops on purpose is no cause for warnings.
+			fmt.Fprintln(command.OutOrStdout(), "Starting three nodes and a coordinator in this process.")
+			// The demo stops a node on purpose, so it does not log warnings.
 			return withCluster(command, config, slog.LevelError, func(cluster *dev.Cluster) error {
-				c, err := client.New([]string{cluster.Address()})
-				if err != nil {
-					return err
-				}
-				defer c.Close()
-				d := &demo{out: out, cluster: cluster, client: c, cities: c.Collection("cities")}
-				if err := d.tell(command.Context()); err != nil {
-					return err
-				} else if !stay {
-					d.say("To see these cities on a map, pass --serve. For your own points, run `catchment dev`,\nand then `catchment load FILE --collection NAME`.")
-					return nil
-				}
-				if err := cluster.StartNode(d.stopped); err != nil {
-					return err
-				}
-				return serve(command.Context(), command.ErrOrStderr(), cluster)
+				return runDemo(command, cluster, keepServing)
 			})
 		},
 	}
 	flags := command.Flags()
-	flags.BoolVar(&stay, "serve", false, "leave the cluster and its cities up afterwards")
+	flags.BoolVar(&keepServing, "serve", false, "leave the cluster and its cities up afterwards")
 	flags.StringVar(&config.Listen, "listen", client.DefaultAddress, "with --serve, the address for gRPC")
 	flags.StringVar(&config.HTTP, "http", defaultHTTP, "with --serve, the address for HTTP")
 	return command
 }
 
+func runDemo(command *cobra.Command, cluster *dev.Cluster, keepServing bool) error {
+	c, err := client.New([]string{cluster.Address()})
+	if err != nil {
+		return err
+	}
+	defer c.Close()
+
+	d := &demo{out: command.OutOrStdout(), cluster: cluster, client: c, cities: c.Collection("cities")}
+	for _, step := range []func(context.Context) error{d.loadCities, d.showNeighbours, d.showBorder, d.showFailover} {
+		if err := step(command.Context()); err != nil {
+			return err
+		}
+	}
+
+	if !keepServing {
+		d.say("To see these cities on a map, pass --serve. For your own points, run `catchment dev`,\n" +
+			"and then `catchment load FILE --collection NAME`.")
+		return nil
+	}
+	if err := cluster.StartNode(d.stoppedNode); err != nil {
+		return err
+	}
+	return serveUntilStopped(command.Context(), command.ErrOrStderr(), cluster)
+}
+
+// demo is the state that the steps of the demo share.
 type demo struct {
 	out     io.Writer
 	cluster *dev.Cluster
 	client  *client.Client
 	cities  *client.Collection
-	shards  []client.Shard
-	asked   []question
-	stopped string
+
+	shards      []client.Shard
+	shown       []shownQuery
+	stoppedNode string
 }
 
-// question is a query that has been shown, with its answer.
-type question struct {
-	ask    func(context.Context, client.Query) (client.Answer, error)
+// queryFunc is a method of a collection, such as Nearest.
+type queryFunc func(context.Context, client.Query) (client.Answer, error)
+
+// shownQuery is a query that the demo has shown, with its answer.
+type shownQuery struct {
+	run    queryFunc
 	query  client.Query
 	answer client.Answer
 }
 
-func (d *demo) say(format string, args ...any) { fmt.Fprintf(d.out, "\n"+format+"\n", args...) }
-
-func (d *demo) tell(ctx context.Context) error {
-	for _, chapter := range []func(context.Context) error{d.load, d.neighbours, d.border, d.failure} {
-		if err := chapter(ctx); err != nil {
-			return err
-		}
-	}
-	return nil
+// say prints a paragraph.
+func (d *demo) say(format string, args ...any) {
+	fmt.Fprintf(d.out, "\n"+format+"\n", args...)
 }
 
-func (d *demo) load(ctx context.Context) error {
+func (d *demo) loadCities(ctx context.Context) error {
 	start := time.Now()
 	_, err := load.File(ctx, d.client, "-", bytes.NewReader(cities.Extract), load.Options{
-		Collection: d.cities.Name(), Shards: demoShards, Say: func(string) {}, Progress: func(int, int) {},
+		Collection: d.cities.Name(),
+		Shards:     demoShards,
+		Say:        func(string) {},
+		Progress:   func(int, int) {},
 	})
 	if err != nil {
 		return err
@@ -107,83 +121,96 @@ func (d *demo) load(ctx context.Context) error {
 		return err
 	}
 	d.shards = described.Shards
-	d.say("Loaded %s cities (GeoNames, CC BY 4.0) in %.1f s. Each of %d shards is a Raft group,\nand also holds a halo of its neighbours' nearby cities.\n",
+	d.say("Loaded %s cities (GeoNames, CC BY 4.0) in %.1f s. Each of %d shards is a Raft group,\n"+
+		"and also holds a halo of its neighbours' nearby cities.\n",
 		count(described.Points), took.Seconds(), len(d.shards))
 	shardTable(described).print(d.out, "  ")
 	return nil
 }
 
-// show asks a question, and prints its hits.
-func (d *demo) show(ctx context.Context, q question) (err error) {
-	q.query.Explain = true
-	if q.answer, err = q.ask(ctx, q.query); err != nil {
+// show runs a query, prints its hits, and remembers it for showFailover.
+func (d *demo) show(ctx context.Context, run queryFunc, q client.Query) error {
+	q.Explain = true
+	answer, err := run(ctx, q)
+	if err != nil {
 		return err
 	}
 	t := newTable("CITY", "COUNTRY", ">PEOPLE", ">DISTANCE")
-	for _, h := range q.answer.Hits {
+	for _, h := range answer.Hits {
 		people, _ := h.Fields["population"].(float64)
-		t.add(h.Fields["name"], h.Fields["country"], count(int(people)), length(client.Geo, h.Distance))
+		t.add(h.Fields["name"], h.Fields["country"], count(int(people)), formatDistance(client.Geo, h.Distance))
 	}
 	t.print(d.out, "  ")
-	d.asked = append(d.asked, q)
+	d.shown = append(d.shown, shownQuery{run: run, query: q, answer: answer})
 	return nil
 }
 
-func (d *demo) neighbours(ctx context.Context) error {
+// showNeighbours contrasts a nearest query with a reverse one.
+func (d *demo) showNeighbours(ctx context.Context) error {
 	q := client.Query{At: matterhorn, K: 5}
 	d.say("Which %d cities are nearest to the Matterhorn?\n", q.K)
-	if err := d.show(ctx, question{ask: d.cities.Nearest, query: q}); err != nil {
+	if err := d.show(ctx, d.cities.Nearest, q); err != nil {
 		return err
 	}
 	d.say("And the reverse: which would count a new city there among their own %d nearest?\n", q.K)
-	if err := d.show(ctx, question{ask: d.cities.Reverse, query: q}); err != nil {
+	if err := d.show(ctx, d.cities.Reverse, q); err != nil {
 		return err
 	}
-	near, won := d.asked[0].answer.Hits, d.asked[1].answer.Hits
-	if i := slices.IndexFunc(near, func(h client.Hit) bool {
-		return !slices.ContainsFunc(won, func(other client.Hit) bool { return other.ID == h.ID })
-	}); i >= 0 {
-		d.say("Nearness is not mutual: %s is only %s away, but has at least %d cities nearer than that.", near[i].Fields["name"], length(client.Geo, near[i].Distance), q.K)
+
+	nearestHits := d.shown[0].answer.Hits
+	reverseHits := d.shown[1].answer.Hits
+	for _, hit := range nearestHits {
+		mutual := slices.ContainsFunc(reverseHits, func(other client.Hit) bool { return other.ID == hit.ID })
+		if !mutual {
+			d.say("Nearness is not mutual: %s is only %s away, but has at least %d cities nearer than that.",
+				hit.Fields["name"], formatDistance(client.Geo, hit.Distance), q.K)
+			break
+		}
 	}
 	return nil
 }
 
-// border finds the largest city whose neighbours no one shard can vouch for.
-func (d *demo) border(ctx context.Context) error {
+// showBorder shows the largest city whose nearest neighbours cannot be found from one shard alone.
+func (d *demo) showBorder(ctx context.Context) error {
 	all, err := cities.Parse(cities.Extract)
 	if err != nil {
 		return err
 	}
 	slices.SortFunc(all, func(a, b cities.City) int { return b.Population - a.Population })
-	for some := range slices.Chunk(all, 1000) {
-		queries := make([]client.Query, len(some))
-		for i, city := range some {
+	for chunk := range slices.Chunk(all, 1000) {
+		queries := make([]client.Query, len(chunk))
+		for i, city := range chunk {
 			queries[i] = client.Query{ID: city.ID, K: 5, Explain: true}
 		}
 		results, err := d.cities.NearestBatch(ctx, queries)
 		if err != nil {
 			return err
 		}
-		if i := slices.IndexFunc(results, func(r client.Result) bool { return r.Err == nil && len(r.Explanation.Shards) > 1 }); i >= 0 {
-			read := results[i].Explanation.Shards
-			d.say("%s lies near the border of shard %d. Its neighbours reach past that shard's halo,\nso the coordinator merges the answers of %d shards.\n", some[i].Name, read[0], len(read))
-			return d.show(ctx, question{ask: d.cities.Nearest, query: queries[i]})
+		for i, result := range results {
+			if result.Err != nil || len(result.Explanation.Shards) <= 1 {
+				continue
+			}
+			read := result.Explanation.Shards
+			d.say("%s lies near the border of shard %d. Its neighbours reach past that shard's halo,\n"+
+				"so the coordinator merges the answers of %d shards.\n", chunk[i].Name, read[0], len(read))
+			return d.show(ctx, d.cities.Nearest, queries[i])
 		}
 	}
 	return errors.New("no city lies near a border")
 }
 
-// failure stops the leader of the first question's shard, and asks everything again.
-func (d *demo) failure(ctx context.Context) error {
-	home := d.shards[slices.IndexFunc(d.shards, func(s client.Shard) bool { return s.ID == d.asked[0].answer.Explanation.Shards[0] })]
-	d.stopped = cmp.Or(home.Leader, home.Replicas[0])
-	d.say("Now node %s, which leads the Matterhorn's shard, stops without warning.", d.stopped)
-	if err := d.cluster.StopNode(d.stopped); err != nil {
+// showFailover stops the leader of the first query's shard, and checks that every query keeps its answer.
+func (d *demo) showFailover(ctx context.Context) error {
+	homeID := d.shown[0].answer.Explanation.Shards[0]
+	home := d.shards[slices.IndexFunc(d.shards, func(s client.Shard) bool { return s.ID == homeID })]
+	d.stoppedNode = cmp.Or(home.Leader, home.Replicas[0])
+	d.say("Now node %s, which leads the Matterhorn's shard, stops without warning.", d.stoppedNode)
+	if err := d.cluster.StopNode(d.stoppedNode); err != nil {
 		return err
 	}
 	start := time.Now()
-	for _, q := range d.asked {
-		again, err := q.ask(ctx, q.query)
+	for _, q := range d.shown {
+		again, err := q.run(ctx, q.query)
 		if err != nil {
 			return err
 		}
@@ -191,6 +218,7 @@ func (d *demo) failure(ctx context.Context) error {
 			return fmt.Errorf("the answer to %+v has changed", q.query)
 		}
 	}
-	fmt.Fprintf(d.out, "Asked again, all %d questions have the same answers, within %.2f s.\n", len(d.asked), time.Since(start).Seconds())
+	fmt.Fprintf(d.out, "Asked again, all %d questions have the same answers, within %.2f s.\n",
+		len(d.shown), time.Since(start).Seconds())
 	return nil
 }

@@ -22,14 +22,17 @@ const defaultHTTP = "127.0.0.1:7701"
 func devCommand() *cobra.Command {
 	var config dev.Config
 	command := &cobra.Command{
-		Use: "dev", Short: "Run three nodes and a coordinator in this process", Args: cobra.NoArgs, PreRunE: fromEnvironment,
+		Use:     "dev",
+		Short:   "Run three nodes and a coordinator in this process",
 		Example: "  catchment dev --data ./catchment-data",
+		Args:    cobra.NoArgs,
+		PreRunE: flagsFromEnvironment,
 		RunE: func(command *cobra.Command, _ []string) error {
 			return withCluster(command, config, slog.LevelWarn, func(c *dev.Cluster) error {
 				if config.Data == "" {
 					fmt.Fprintln(command.ErrOrStderr(), "The data is deleted when this stops; pass --data to keep it.")
 				}
-				return serve(command.Context(), command.ErrOrStderr(), c)
+				return serveUntilStopped(command.Context(), command.ErrOrStderr(), c)
 			})
 		},
 	}
@@ -41,34 +44,38 @@ func devCommand() *cobra.Command {
 	return command
 }
 
-func fromEnvironment(command *cobra.Command, _ []string) error {
+func flagsFromEnvironment(command *cobra.Command, _ []string) error {
 	return daemon.FromEnvironment(command.Flags())
 }
 
-// withCluster runs a cluster for as long as use does.
-func withCluster(command *cobra.Command, config dev.Config, logged slog.Level, use func(*dev.Cluster) error) (err error) {
+// withCluster starts a cluster in this process, calls use, and stops the cluster.
+func withCluster(command *cobra.Command, config dev.Config, logLevel slog.Level, use func(*dev.Cluster) error) error {
 	daemon.TuneCollector()
 	if config.Data == "" {
-		if config.Data, err = os.MkdirTemp("", "catchment-"); err != nil {
+		folder, err := os.MkdirTemp("", "catchment-")
+		if err != nil {
 			return err
 		}
-		defer os.RemoveAll(config.Data)
+		defer os.RemoveAll(folder)
+		config.Data = folder
 	}
-	config.Logger = slog.New(slog.NewTextHandler(command.ErrOrStderr(), &slog.HandlerOptions{Level: logged}))
+	config.Logger = slog.New(slog.NewTextHandler(command.ErrOrStderr(), &slog.HandlerOptions{Level: logLevel}))
 	c, err := dev.Start(command.Context(), config)
 	if err != nil {
 		return err
 	}
-	return errors.Join(use(c), c.Close())
+	err = use(c)
+	return errors.Join(err, c.Close())
 }
 
-// serve waits for an interrupt, or for a node to fail.
-func serve(ctx context.Context, w io.Writer, c *dev.Cluster) (err error) {
+// serveUntilStopped prints the cluster's addresses, and waits for an interrupt, or for a node to fail.
+func serveUntilStopped(ctx context.Context, w io.Writer, c *dev.Cluster) (err error) {
 	scheme := "http"
 	if c.Secrets != nil {
 		scheme = "https"
 	}
-	fmt.Fprintf(w, "Serving the console and HTTP at %s://%s, and gRPC on %s. Ctrl-C stops it.\n", scheme, c.HTTPAddress(), c.Address())
+	fmt.Fprintf(w, "Serving the console and HTTP at %s://%s, and gRPC on %s. Ctrl-C stops it.\n",
+		scheme, c.HTTPAddress(), c.Address())
 	_ = syncx.Poll(ctx, 100*time.Millisecond, func() bool {
 		err = c.Err()
 		return err != nil

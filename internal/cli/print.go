@@ -11,7 +11,6 @@ import (
 	"unicode"
 
 	"github.com/dustin/go-humanize"
-	"github.com/rivo/uniseg"
 	"github.com/schollz/progressbar/v3"
 	"golang.org/x/term"
 
@@ -23,7 +22,7 @@ func isTerminal(w io.Writer) bool {
 	return ok && term.IsTerminal(int(file.Fd()))
 }
 
-// printable spells out what a terminal would obey, so that users' text stays text.
+// printable escapes the control characters that a terminal would obey, so that users' text stays text.
 func printable(text string) string {
 	var out strings.Builder
 	for _, r := range text {
@@ -36,48 +35,11 @@ func printable(text string) string {
 	return out.String()
 }
 
-// table is rows under a head. A title that starts with > has its column set right.
-type table [][]string
-
-func newTable(titles ...string) *table { return &table{titles} }
-
-func (t *table) add(cells ...any) {
-	row := make([]string, len(cells))
-	for i, cell := range cells {
-		row[i] = printable(fmt.Sprint(cell))
-	}
-	*t = append(*t, row)
-}
-
-func (t *table) print(w io.Writer, indent string) {
-	rows := *t
-	right, widths := make([]bool, len(rows[0])), make([]int, len(rows[0]))
-	for i, title := range rows[0] {
-		rows[0][i], right[i] = strings.CutPrefix(printable(title), ">")
-		for _, row := range rows {
-			widths[i] = max(widths[i], uniseg.StringWidth(row[i]))
-		}
-	}
-	for n, row := range rows {
-		line := indent
-		for i, cell := range row {
-			if pad := strings.Repeat(" ", widths[i]-uniseg.StringWidth(cell)); right[i] {
-				line += pad + cell + "  "
-			} else {
-				line += cell + pad + "  "
-			}
-		}
-		if line = strings.TrimRight(line, " "); n == 0 && isTerminal(w) && os.Getenv("NO_COLOR") == "" {
-			line = "\x1b[1m" + line + "\x1b[0m"
-		}
-		fmt.Fprintln(w, line)
-	}
-}
-
+// count formats a number with commas between the thousands.
 func count[N int | int32 | int64](n N) string { return humanize.Comma(int64(n)) }
 
-// length writes a distance with its unit, where it has one.
-func length(metric client.Metric, distance float64) string {
+// formatDistance formats a distance, with its unit if the metric has one.
+func formatDistance(metric client.Metric, distance float64) string {
 	switch {
 	case metric != client.Geo:
 		return strconv.FormatFloat(distance, 'g', 6, 64)
@@ -87,6 +49,14 @@ func length(metric client.Metric, distance float64) string {
 	return fmt.Sprintf("%.2f km", distance/1000)
 }
 
+type jsonObject = map[string]any
+
+// jsonStrings returns a list that encodes as [], not as null, when it is empty.
+func jsonStrings(list []string) []string {
+	return append([]string{}, list...)
+}
+
+// printJSON writes indented JSON.
 func printJSON(w io.Writer, value any) error {
 	encoder := json.NewEncoder(w)
 	encoder.SetEscapeHTML(false)
@@ -94,25 +64,35 @@ func printJSON(w io.Writer, value any) error {
 	return encoder.Encode(value)
 }
 
-// progress returns a function that draws a bar, on a terminal only, and one that clears it.
+// progress returns a function that draws a progress bar, and one that clears it.
+// They do nothing unless w is a terminal.
 func progress(w io.Writer, label string) (update func(done, total int), finish func()) {
 	if !isTerminal(w) {
 		return func(int, int) {}, func() {}
 	}
+	// The bar is made at the first update, when the total is known.
 	var bar *progressbar.ProgressBar
-	return func(done, total int) {
-			if bar == nil {
-				bar = progressbar.NewOptions(total, progressbar.OptionSetWriter(w), progressbar.OptionSetDescription(label),
-					progressbar.OptionShowCount(), progressbar.OptionThrottle(50*time.Millisecond), progressbar.OptionClearOnFinish())
-			}
-			_ = bar.Set(done)
-		}, func() {
-			if bar != nil {
-				_ = bar.Clear()
-			}
+	update = func(done, total int) {
+		if bar == nil {
+			bar = progressbar.NewOptions(total,
+				progressbar.OptionSetWriter(w),
+				progressbar.OptionSetDescription(label),
+				progressbar.OptionShowCount(),
+				progressbar.OptionThrottle(50*time.Millisecond),
+				progressbar.OptionClearOnFinish(),
+			)
 		}
+		_ = bar.Set(done)
+	}
+	finish = func() {
+		if bar != nil {
+			_ = bar.Clear()
+		}
+	}
+	return update, finish
 }
 
+// pointCount returns "1 point", "2 points" and so on.
 func pointCount[N int | int64](n N) string {
 	if n == 1 {
 		return "1 point"

@@ -1,0 +1,61 @@
+package cli
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/catchment/catchment/client"
+)
+
+func collectionsCommand() *cobra.Command {
+	command := &cobra.Command{Use: "collections", Short: "List the collections"}
+	return connected(command, func(c call) error {
+		schemas, err := c.client.List(c.Context())
+		if err != nil {
+			return err
+		}
+		t := newTable("NAME", "METRIC", ">DIMENSIONS")
+		for _, schema := range schemas {
+			t.add(schema.Name, schema.Metric, schema.Dimensions)
+		}
+		t.print(c.OutOrStdout(), "")
+		return nil
+	})
+}
+
+func describeCommand() *cobra.Command {
+	command := &cobra.Command{Use: "describe COLLECTION", Short: "Show a collection's shards"}
+	return connected(command, func(c call) error {
+		d, err := c.collection().Describe(c.Context())
+		if err != nil {
+			return err
+		}
+		fmt.Fprintf(c.OutOrStdout(), "%s: %s under metric %s\n\n", d.Name, pointCount(d.Points), d.Metric)
+		shardTable(d).print(c.OutOrStdout(), "")
+		return nil
+	})
+}
+
+func shardTable(d client.Description) *table {
+	t := newTable(">SHARD", ">POINTS", ">HALO POINTS", ">HALO WIDTH", "LEADER", "REPLICAS")
+	for _, s := range d.Shards {
+		replicas := strings.Join(slices.Sorted(slices.Values(s.Replicas)), " ")
+		t.add(s.ID, count(s.Points), count(s.HaloPoints), formatDistance(d.Metric, s.HaloWidth), s.Leader, replicas)
+	}
+	return t
+}
+
+func dropCommand() *cobra.Command {
+	command := &cobra.Command{Use: "drop COLLECTION", Short: "Delete a collection and its points"}
+	confirmed := command.Flags().Bool("yes", false, "confirm that the points are to be deleted")
+	return connected(command, func(c call) error {
+		if !*confirmed {
+			return errors.New("this deletes every point of the collection for good; pass --yes to go ahead")
+		}
+		return c.collection().Drop(c.Context())
+	})
+}

@@ -1,0 +1,130 @@
+package cli
+
+import (
+	"fmt"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+
+	"github.com/catchment/catchment/client"
+	"github.com/catchment/catchment/internal/server/daemon"
+)
+
+// defaultRetryFor is the default of --retry-for.
+const defaultRetryFor = 5 * time.Second
+
+// call is one run of a command that talks to a cluster.
+type call struct {
+	*cobra.Command
+	client *client.Client
+	args   []string
+}
+
+// say writes a line to standard error.
+func (c call) say(format string, args ...any) {
+	fmt.Fprintln(c.ErrOrStderr(), printable(fmt.Sprintf(format, args...)))
+}
+
+// collection returns the collection that the first argument names.
+func (c call) collection() *client.Collection {
+	return c.client.Collection(c.args[0])
+}
+
+// schema returns the schema of the collection that the first argument names.
+func (c call) schema() (client.Schema, error) {
+	schemas, err := c.client.List(c.Context())
+	if err != nil {
+		return client.Schema{}, err
+	}
+	for _, schema := range schemas {
+		if schema.Name == c.args[0] {
+			return schema, nil
+		}
+	}
+	return client.Schema{}, fmt.Errorf("there is no collection %q; `catchment collections` lists those that there are",
+		c.args[0])
+}
+
+// connected completes a command that talks to a cluster. It adds the connection flags, and makes the
+// command call run with a client. The command takes one argument for each word after the first in its Use.
+func connected(command *cobra.Command, run func(call) error) *cobra.Command {
+	connection := addConnectionFlags(command)
+	command.Args = checkArgumentCount
+	command.RunE = func(_ *cobra.Command, args []string) error {
+		c, err := connection.connect()
+		if err != nil {
+			return err
+		}
+		defer c.Close()
+		err = run(call{Command: command, client: c, args: args})
+		return explainConnectionError(err, connection.addresses)
+	}
+	if strings.Contains(command.Use, " COLLECTION") {
+		command.ValidArgsFunction = connection.completeCollection
+	}
+	return command
+}
+
+func checkArgumentCount(command *cobra.Command, args []string) error {
+	wanted := strings.Fields(command.Use)[1:]
+	if len(args) != len(wanted) {
+		return fmt.Errorf("usage: catchment %s [flags]; got %d arguments", command.Use, len(args))
+	}
+	return nil
+}
+
+// connectionFlags has the flags that say how to reach a cluster.
+type connectionFlags struct {
+	// set has only these flags, because a command's other flags are not read from the environment.
+	set       *pflag.FlagSet
+	addresses []string
+	retryFor  time.Duration
+	security  *securityFlags
+}
+
+func addConnectionFlags(command *cobra.Command) *connectionFlags {
+	f := &connectionFlags{set: pflag.NewFlagSet("connection", pflag.ContinueOnError)}
+	f.set.StringSliceVar(&f.addresses, "addr", []string{client.DefaultAddress},
+		"the gRPC addresses of coordinators ($CATCHMENT_ADDR)")
+	f.set.DurationVar(&f.retryFor, "retry-for", defaultRetryFor,
+		"how long to keep trying a cluster that is unavailable")
+	f.security = addSecurityFlags(f.set)
+	command.Flags().AddFlagSet(f.set)
+	return f
+}
+
+func (f *connectionFlags) connect() (*client.Client, error) {
+	if err := daemon.FromEnvironment(f.set); err != nil {
+		return nil, err
+	}
+	options, err := f.security.clientOptions(f.addresses)
+	if err != nil {
+		return nil, err
+	}
+	options = append(options, client.WithRetryFor(f.retryFor))
+	return client.New(f.addresses, options...)
+}
+
+// completeCollection offers the names of the collections to a shell. If there is an error, it offers none.
+func (f *connectionFlags) completeCollection(
+	command *cobra.Command, args []string, _ string,
+) ([]string, cobra.ShellCompDirective) {
+	if len(args) > 0 {
+		return nil, cobra.ShellCompDirectiveNoFileComp
+	}
+	f.retryFor = 0 // the shell is waiting
+	c, err := f.connect()
+	if err != nil {
+		return nil, cobra.ShellCompDirectiveNoFileComp
+	}
+	defer c.Close()
+
+	var names []string
+	schemas, _ := c.List(command.Context())
+	for _, schema := range schemas {
+		names = append(names, schema.Name)
+	}
+	return names, cobra.ShellCompDirectiveNoFileComp
+}

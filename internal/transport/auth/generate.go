@@ -1,7 +1,6 @@
 package auth
 
 import (
-	"cmp"
 	"crypto/ecdsa"
 	"crypto/elliptic"
 	"crypto/rand"
@@ -18,59 +17,87 @@ import (
 	"time"
 )
 
-// The files that Generate makes beside a member's. Clients need the first two, and members none.
+// The files that Generate makes beside those that a member needs. Clients need the first two.
 const (
 	ClientCA     = "ca.crt"
 	AdminToken   = "admin.token"
 	authorityKey = "ca.key"
 )
 
-const year = 365 * 24 * time.Hour
+const (
+	year                = 365 * 24 * time.Hour
+	authorityLifetime   = 10 * year
+	certificateLifetime = 2 * year
+	// clockSkew is how far a certificate is backdated, so that a machine with a slow clock accepts it.
+	clockSkew = time.Hour
+)
 
 // Generate fills a folder with secrets, for clients that will use the given host names or addresses.
-// It issues both certificates afresh, and keeps whatever else is there.
+// It issues the member's and the server's certificates afresh, and keeps whatever else is there.
 func Generate(folder string, hosts []string) error {
 	if err := os.MkdirAll(folder, 0o700); err != nil {
 		return err
 	}
 	f := secretsFolder(folder)
-	if !f.has(ClientCA) && !f.has(MemberCA) {
-		if err := f.issue(ClientCA, authorityKey, nil, &x509.Certificate{IsCA: true, KeyUsage: x509.KeyUsageCertSign}, 10*year); err != nil {
-			return err
-		}
-	}
-	authority, err := tls.LoadX509KeyPair(f.path(ClientCA), f.path(authorityKey))
+	authority, err := f.loadOrCreateAuthority()
 	if err != nil {
-		return fmt.Errorf("the folder's authority cannot sign: %w", err)
+		return err
 	}
-	member := &x509.Certificate{DNSNames: []string{MemberName}, ExtKeyUsage: []x509.ExtKeyUsage{x509.ExtKeyUsageServerAuth, x509.ExtKeyUsageClientAuth}}
-	server := &x509.Certificate{ExtKeyUsage: []x509.ExtKeyUsage{x509.ExtKeyUsageServerAuth}}
-	for _, host := range append([]string{"localhost", "127.0.0.1", "::1"}, hosts...) {
-		if ip := net.ParseIP(host); ip != nil {
-			server.IPAddresses = append(server.IPAddresses, ip)
-		} else {
-			server.DNSNames = append(server.DNSNames, host)
-		}
+	if err := f.issue(MemberCert, MemberKey, authority, memberTemplate(), certificateLifetime); err != nil {
+		return err
 	}
-	root := pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: authority.Leaf.Raw})
-	err = cmp.Or(f.issue(MemberCert, MemberKey, &authority, member, 2*year), f.issue(ServerCert, ServerKey, &authority, server, 2*year),
-		f.supply(MemberCA, string(root)), f.supply(GossipKeys, rand.Text()+"\n"))
-	if token := rand.Text(); err == nil && !f.has(Tokens) {
-		err = cmp.Or(f.write(AdminToken, []byte(token+"\n")), f.supply(Tokens, "# TOKEN  read|write|admin  [COLLECTION,...]\n"+token+" admin\n"))
+	if err := f.issue(ServerCert, ServerKey, authority, serverTemplate(hosts), certificateLifetime); err != nil {
+		return err
 	}
-	return err
+	if err := f.writeIfAbsent(MemberCA, encodeCertificate(authority.Leaf.Raw)); err != nil {
+		return err
+	}
+	if err := f.writeIfAbsent(GossipKeys, []byte(rand.Text()+"\n")); err != nil {
+		return err
+	}
+	if f.has(Tokens) {
+		return nil
+	}
+	token := rand.Text()
+	if err := f.write(AdminToken, []byte(token+"\n")); err != nil {
+		return err
+	}
+	return f.write(Tokens, []byte("# TOKEN  read|write|admin  [COLLECTION,...]\n"+token+" admin\n"))
 }
 
+// memberTemplate allows both usages, since members dial each other.
+func memberTemplate() *x509.Certificate {
+	return &x509.Certificate{
+		DNSNames:    []string{MemberName},
+		ExtKeyUsage: []x509.ExtKeyUsage{x509.ExtKeyUsageServerAuth, x509.ExtKeyUsageClientAuth},
+	}
+}
+
+// serverTemplate is valid for loopback and for the given hosts.
+func serverTemplate(hosts []string) *x509.Certificate {
+	template := &x509.Certificate{ExtKeyUsage: []x509.ExtKeyUsage{x509.ExtKeyUsageServerAuth}}
+	for _, host := range append([]string{"localhost", "127.0.0.1", "::1"}, hosts...) {
+		if ip := net.ParseIP(host); ip != nil {
+			template.IPAddresses = append(template.IPAddresses, ip)
+		} else {
+			template.DNSNames = append(template.DNSNames, host)
+		}
+	}
+	return template
+}
+
+// secretsFolder is the path of a folder that Generate is filling.
 type secretsFolder string
 
 func (f secretsFolder) path(name string) string { return filepath.Join(string(f), name) }
 
+// has reports true unless a file is known to be absent, so that a file that cannot be read is not replaced.
 func (f secretsFolder) has(name string) bool {
 	_, err := os.Stat(f.path(name))
 	return !errors.Is(err, fs.ErrNotExist)
 }
 
-// write replaces a file in one step, since running members read it.
+// write replaces a file atomically, since running members may be reading it.
 func (f secretsFolder) write(name string, data []byte) error {
 	if err := os.WriteFile(f.path(name+".part"), data, 0o600); err != nil {
 		return err
@@ -78,27 +105,59 @@ func (f secretsFolder) write(name string, data []byte) error {
 	return os.Rename(f.path(name+".part"), f.path(name))
 }
 
-func (f secretsFolder) supply(name, text string) error {
+func (f secretsFolder) writeIfAbsent(name string, data []byte) error {
 	if f.has(name) {
 		return nil
 	}
-	return f.write(name, []byte(text))
+	return f.write(name, data)
 }
 
-// issue makes a key and its certificate. With no authority it signs itself.
-func (f secretsFolder) issue(certName, keyName string, authority *tls.Certificate, c *x509.Certificate, life time.Duration) error {
+// loadOrCreateAuthority creates an authority only if the folder shows no sign of one.
+// Running members would not trust the certificates that a second authority signed.
+func (f secretsFolder) loadOrCreateAuthority() (*tls.Certificate, error) {
+	if !f.has(ClientCA) && !f.has(MemberCA) {
+		template := &x509.Certificate{IsCA: true, KeyUsage: x509.KeyUsageCertSign}
+		if err := f.issue(ClientCA, authorityKey, nil, template, authorityLifetime); err != nil {
+			return nil, err
+		}
+	}
+	authority, err := tls.LoadX509KeyPair(f.path(ClientCA), f.path(authorityKey))
+	if err != nil {
+		return nil, fmt.Errorf("the folder's authority cannot sign: %w", err)
+	}
+	return &authority, nil
+}
+
+// issue writes a new key and its certificate. If authority is nil, the certificate is self-signed.
+func (f secretsFolder) issue(
+	certName, keyName string, authority *tls.Certificate, template *x509.Certificate, lifetime time.Duration,
+) error {
 	key, err := ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
 	if err != nil {
 		return err
 	}
-	c.Subject, c.BasicConstraintsValid, c.KeyUsage = pkix.Name{CommonName: "Catchment " + certName}, true, c.KeyUsage|x509.KeyUsageDigitalSignature
-	c.NotBefore, c.NotAfter = time.Now().Add(-time.Hour), time.Now().Add(life)
-	authority = cmp.Or(authority, &tls.Certificate{Leaf: c, PrivateKey: key})
-	signed, err := x509.CreateCertificate(rand.Reader, c, authority.Leaf, key.Public(), authority.PrivateKey)
-	private, errKey := x509.MarshalPKCS8PrivateKey(key)
-	if err := cmp.Or(err, errKey); err != nil {
+	template.Subject = pkix.Name{CommonName: "Catchment " + certName}
+	template.BasicConstraintsValid = true
+	template.KeyUsage |= x509.KeyUsageDigitalSignature
+	template.NotBefore = time.Now().Add(-clockSkew)
+	template.NotAfter = time.Now().Add(lifetime)
+	if authority == nil {
+		authority = &tls.Certificate{Leaf: template, PrivateKey: key}
+	}
+	certDER, err := x509.CreateCertificate(rand.Reader, template, authority.Leaf, key.Public(), authority.PrivateKey)
+	if err != nil {
 		return err
 	}
-	return cmp.Or(f.write(keyName, pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: private})),
-		f.write(certName, pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: signed})))
+	keyDER, err := x509.MarshalPKCS8PrivateKey(key)
+	if err != nil {
+		return err
+	}
+	if err := f.write(keyName, pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: keyDER})); err != nil {
+		return err
+	}
+	return f.write(certName, encodeCertificate(certDER))
+}
+
+func encodeCertificate(der []byte) []byte {
+	return pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: der})
 }

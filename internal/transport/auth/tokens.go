@@ -2,6 +2,7 @@ package auth
 
 import (
 	"crypto/sha256"
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -12,7 +13,7 @@ import (
 	"github.com/catchment/catchment/internal/limits"
 )
 
-// Role is what a token may do. Each may do all that those before it may.
+// Role is what a token may do. Each role includes those before it.
 type Role int
 
 // The roles.
@@ -22,37 +23,55 @@ const (
 	Admin
 )
 
-var roles = []string{Read: "read", Write: "write", Admin: "admin"}
+var roleNames = []string{Read: "read", Write: "write", Admin: "admin"}
+
+// noCollections, as a token's list, limits it to no collection at all. No collection can have this name.
+const noCollections = "-"
 
 // Grant is what a token allows.
 type Grant struct {
 	role Role
-	// collections is nil for all of them, and for what concerns the whole cluster.
+	// collections limits the grant. If it is nil, the grant covers every collection and the cluster as a whole.
 	collections []string
 }
 
-// digest is what a token is looked up by, so that the time that takes says nothing of it.
-type digest = [sha256.Size]byte
+// tokenDigest is what a token is looked up by, so that the time of a look-up reveals nothing about known tokens.
+type tokenDigest = [sha256.Size]byte
 
-// parseTokens reads lines of a token, a role, and optionally collections with commas between, or "-" for none.
-func parseTokens(text []byte) (map[digest]Grant, error) {
-	grants := map[digest]Grant{}
+// parseTokens reads lines of the form "TOKEN ROLE [COLLECTION,...]".
+// Its errors quote nothing from the line, since any word there may be a misplaced token.
+func parseTokens(text []byte) (map[tokenDigest]Grant, error) {
+	grants := map[tokenDigest]Grant{}
 	for number, words := range lines(text) {
-		if len(words) < 2 || len(words) > 3 || len(words[0]) < leastSecret || !slices.Contains(roles, words[1]) {
-			return nil, fmt.Errorf("%s line %d: write a token of at least %d characters, then read, write or admin, then optionally a,list,of,collections", Tokens, number, leastSecret)
+		grant, err := parseGrant(words)
+		if err != nil {
+			return nil, fmt.Errorf("%s line %d: %w", Tokens, number, err)
 		}
-		g, key := Grant{role: Role(slices.Index(roles, words[1]))}, sha256.Sum256([]byte(words[0]))
-		if len(words) == 3 {
-			g.collections = strings.Split(words[2], ",")
-		}
-		if slices.ContainsFunc(g.collections, func(name string) bool { return name != "-" && limits.CheckName("", name) != nil }) {
-			return nil, fmt.Errorf("%s line %d: one of its collections has no valid name", Tokens, number)
-		} else if _, repeated := grants[key]; repeated {
+		digest := sha256.Sum256([]byte(words[0]))
+		if _, repeated := grants[digest]; repeated {
 			return nil, fmt.Errorf("%s line %d: its token is on an earlier line too", Tokens, number)
 		}
-		grants[key] = g
+		grants[digest] = grant
 	}
 	return grants, nil
+}
+
+// parseGrant reads the words of one line of the tokens file.
+func parseGrant(words []string) (Grant, error) {
+	if len(words) < 2 || len(words) > 3 || len(words[0]) < minSecretLength || !slices.Contains(roleNames, words[1]) {
+		return Grant{}, fmt.Errorf("write a token of at least %d characters, then read, write or admin, "+
+			"then optionally a,list,of,collections", minSecretLength)
+	}
+	grant := Grant{role: Role(slices.Index(roleNames, words[1]))}
+	if len(words) == 3 {
+		grant.collections = strings.Split(words[2], ",")
+	}
+	for _, name := range grant.collections {
+		if name != noCollections && limits.CheckName("", name) != nil {
+			return Grant{}, errors.New("one of its collections has no valid name")
+		}
+	}
+	return grant, nil
 }
 
 // Identify returns the grant of the token in an Authorization header.
@@ -62,24 +81,26 @@ func (s *Secrets) Identify(header string) (Grant, error) {
 	}
 	scheme, token, _ := strings.Cut(header, " ")
 	if !strings.EqualFold(scheme, "Bearer") {
-		return Grant{}, status.Error(codes.Unauthenticated, "this needs a token, in the header Authorization: Bearer TOKEN")
+		return Grant{}, status.Error(codes.Unauthenticated,
+			"this needs a token, in the header Authorization: Bearer TOKEN")
 	}
-	g, known := s.current.Load().grants[sha256.Sum256([]byte(token))]
+	grant, known := s.current.Load().grants[sha256.Sum256([]byte(token))]
 	if !known {
 		return Grant{}, status.Error(codes.Unauthenticated, "the token is not known here")
 	}
-	return g, nil
+	return grant, nil
 }
 
-// Sees reports whether the grant is for a collection.
+// Sees reports whether the grant covers a collection.
 func (g Grant) Sees(collection string) bool {
 	return g.collections == nil || slices.Contains(g.collections, collection)
 }
 
-// Allows refuses work on some collections, unless the grant has its role for each.
+// Allows returns an error unless the grant includes the role and covers each of the collections.
 func (g Grant) Allows(role Role, collections ...string) error {
 	if g.role < role {
-		return status.Errorf(codes.PermissionDenied, "this needs a token with the role %s; this one has %s", roles[role], roles[g.role])
+		return status.Errorf(codes.PermissionDenied,
+			"this needs a token with the role %s; this one has %s", roleNames[role], roleNames[g.role])
 	}
 	for _, name := range collections {
 		if !g.Sees(name) {
@@ -89,10 +110,11 @@ func (g Grant) Allows(role Role, collections ...string) error {
 	return nil
 }
 
-// AllowsAll is Allows for work on the whole cluster.
+// AllowsAll is like Allows, for work that concerns the whole cluster.
 func (g Grant) AllowsAll(role Role) error {
 	if g.collections != nil {
-		return status.Error(codes.PermissionDenied, "this concerns the whole cluster, and the token is only for some collections")
+		return status.Error(codes.PermissionDenied,
+			"this concerns the whole cluster, and the token is only for some collections")
 	}
 	return g.Allows(role)
 }

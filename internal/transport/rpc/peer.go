@@ -18,15 +18,17 @@ import (
 )
 
 const (
-	// callerPatience is how many beats a caller waits for a silent node.
-	callerPatience = 7
-	// redialAfter is the least time between two dials of one node.
-	redialAfter = 50 * time.Millisecond
-	// redialWait is how long a call waits on a dial if the last one failed.
-	redialWait = 20 * time.Millisecond
+	// callerTimeoutTicks is how many ticks a caller waits for a node that sends nothing.
+	callerTimeoutTicks = 7
+	// minRedialInterval is the least time between two dials of one peer.
+	minRedialInterval = 50 * time.Millisecond
+	// redialTimeout is how long into a dial calls wait for it, if the previous session failed.
+	redialTimeout = 20 * time.Millisecond
 )
 
-// peer is one lane to one node.
+var errNoAnswer = errors.New("it does not answer")
+
+// peer is one lane to one node. It replaces its session when that fails.
 type peer struct {
 	pool *Pool
 	node string
@@ -35,146 +37,119 @@ type peer struct {
 	current *session
 }
 
-// session is one attempt to connect, and the stream if that succeeds.
-type session struct {
-	wire
-	ctx     context.Context // ends, with the cause, when the session does
-	started time.Time
-	open    chan struct{}
-	doubt   error // why the session before this one ended
-
-	calls   sync.Mutex
-	lastID  uint64
-	waiting map[uint64]chan frame
-}
-
-// session returns an open session. A node that is known to be down fails a call
-// quickly, so that the caller can try another.
+// session returns a connected session. A call to a node that is known to be
+// down fails quickly, so that the caller can try another.
 func (p *peer) session(ctx context.Context) (*session, error) {
-	p.mu.Lock()
-	s := p.current
-	if s == nil || s.ctx.Err() != nil && time.Since(s.started) > redialAfter {
-		p.current = p.dial(s)
-		s = p.current
-	}
-	p.mu.Unlock()
+	s := p.currentOrDial()
 	select {
-	case <-s.open:
-		return s, context.Cause(s.ctx)
+	case <-s.connected:
+		return s, context.Cause(s.ctx) // nil unless it has failed since
 	default:
 	}
-	var impatient <-chan time.Time
-	if s.doubt != nil {
-		impatient = time.After(redialWait - time.Since(s.started))
+
+	// A first dial is waited for in full. After a failure the node is probably
+	// still down, so calls soon give up, while the dial goes on in the background.
+	var timeout <-chan time.Time
+	if s.previousErr != nil {
+		timeout = time.After(redialTimeout - time.Since(s.started))
 	}
 	select {
-	case <-s.open:
+	case <-s.connected:
 		return s, nil
 	case <-s.ctx.Done():
 		return nil, context.Cause(s.ctx)
-	case <-impatient:
-		return nil, s.doubt
+	case <-timeout:
+		return nil, s.previousErr
 	case <-ctx.Done():
 		return nil, ctx.Err()
 	}
 }
 
-func (p *peer) dial(last *session) *session {
-	s := &session{started: time.Now(), open: make(chan struct{}), waiting: map[uint64]chan frame{}}
-	if last != nil {
-		s.doubt = context.Cause(last.ctx)
+// currentOrDial returns the current session, which may be connecting or may have failed very recently.
+func (p *peer) currentOrDial() *session {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	switch {
+	case p.current == nil:
+		p.current = p.dial(nil)
+	case p.current.ctx.Err() != nil && time.Since(p.current.started) > minRedialInterval:
+		p.current = p.dial(context.Cause(p.current.ctx))
 	}
+	return p.current
+}
+
+// dial starts a session, which connects in the background.
+func (p *peer) dial(previousErr error) *session {
 	ctx, cancel := context.WithCancelCause(p.pool.ctx)
-	s.ctx = ctx
-	name, address := p.pool.book.Locate(p.node)
+	s := &session{
+		ctx:         ctx,
+		started:     time.Now(),
+		connected:   make(chan struct{}),
+		previousErr: previousErr,
+		waiting:     map[uint64]chan frame{},
+	}
+	name, address := p.pool.resolver.Locate(p.node)
+	// Only the first failure is kept as the session's cause.
 	fail := func(err error) {
-		cancel(&RedirectError{Reason: fmt.Sprintf("node %s cannot be reached (%s)", cmp.Or(name, p.node), brief(err))})
+		reason := fmt.Sprintf("node %s cannot be reached (%s)", cmp.Or(name, p.node), rootCause(err))
+		cancel(&RedirectError{Reason: reason})
 	}
 	go func() {
-		timeout := time.AfterFunc(callerPatience*syncx.TickInterval, func() { fail(errSilent) })
-		defer timeout.Stop()
-		fail(p.run(s, name, address, func() {
-			timeout.Stop()
-			close(s.open)
+		// A timer bounds the wait for the node to accept the stream. After that, heartbeats take over.
+		connectTimer := time.AfterFunc(callerTimeoutTicks*syncx.TickInterval, func() { fail(errNoAnswer) })
+		defer connectTimer.Stop()
+		accepted := func() {
+			connectTimer.Stop()
+			close(s.connected)
 			go func() {
-				s.watch(ctx, callerPatience, false)
-				fail(errSilent)
+				s.keepAlive(ctx, callerTimeoutTicks, sendHeartbeats)
+				fail(errNoAnswer)
 			}()
-		}))
+		}
+		err := p.run(s, name, address, accepted)
+		fail(err)
 	}()
 	return s
 }
 
-var errSilent = errors.New("it does not answer")
+// run connects a session, calls accepted, and then delivers replies until the stream fails.
+func (p *peer) run(s *session, name, address string, accepted func()) error {
+	if address == "" {
+		return errors.New("its address is not known")
+	}
+	options := []grpc.DialOption{
+		grpc.WithStaticStreamWindowSize(windowSize),
+		grpc.WithStaticConnWindowSize(windowSize),
+		grpc.WithContextDialer(func(ctx context.Context, address string) (net.Conn, error) {
+			return fault.Dial(ctx, name, address)
+		}),
+	}
+	conn, err := grpc.NewClient("passthrough:///"+address, append(options, p.pool.options...)...)
+	if err != nil {
+		return err
+	}
+	defer conn.Close()
 
-// brief returns the last cause in one of gRPC's long chains.
-func brief(err error) string {
+	ctx := metadata.AppendToOutgoingContext(s.ctx, clusterKey, p.pool.resolver.Cluster(), nodeKey, p.node)
+	desc := &grpc.StreamDesc{ServerStreams: true, ClientStreams: true}
+	s.stream, err = conn.NewStream(ctx, desc, "/"+serviceName+"/"+streamName, grpc.CallContentSubtype(codecName))
+	if err != nil {
+		return err
+	}
+	// The server sends a heartbeat once it has checked that it is the node that was meant.
+	// An empty read waits for that message, and consumes none of it.
+	if _, err := s.Read(nil); err != nil {
+		return err
+	}
+	accepted()
+	return s.receive(s.deliver)
+}
+
+// rootCause returns the last cause in one of gRPC's long chains of messages.
+func rootCause(err error) string {
 	message := Status(err).Message()
 	if i := strings.LastIndex(message, ": "); i >= 0 {
 		message = message[i+2:]
 	}
 	return strings.TrimSuffix(message, `"`)
-}
-
-// run connects, and then hands out replies until the stream fails.
-func (p *peer) run(s *session, name, address string, accepted func()) error {
-	if address == "" {
-		return errors.New("its address is not known")
-	}
-	conn, err := grpc.NewClient("passthrough:///"+address, append([]grpc.DialOption{
-		grpc.WithStaticStreamWindowSize(window), grpc.WithStaticConnWindowSize(window),
-		grpc.WithContextDialer(func(ctx context.Context, address string) (net.Conn, error) {
-			return fault.Dial(ctx, name, address)
-		}),
-	}, p.pool.options...)...)
-	if err != nil {
-		return err
-	}
-	defer conn.Close()
-	ctx := metadata.AppendToOutgoingContext(s.ctx, clusterKey, p.pool.book.Cluster(), nodeKey, p.node)
-	s.stream, err = conn.NewStream(ctx, &grpc.StreamDesc{ServerStreams: true, ClientStreams: true},
-		"/"+serviceName+"/"+streamName, grpc.CallContentSubtype(rawCodec{}.Name()))
-	if err != nil {
-		return err
-	}
-	if _, err := s.Read(nil); err != nil {
-		return err
-	}
-	accepted()
-	return s.receive(func(f frame) {
-		if reply := s.forget(f.id); reply != nil {
-			reply <- f
-		}
-	})
-}
-
-func (s *session) forget(id uint64) chan frame {
-	s.calls.Lock()
-	defer s.calls.Unlock()
-	reply := s.waiting[id]
-	delete(s.waiting, id)
-	return reply
-}
-
-func (s *session) call(ctx context.Context, m Method, request []byte) ([]byte, error) {
-	reply := make(chan frame, 1)
-	s.calls.Lock()
-	s.lastID++
-	id := s.lastID
-	s.waiting[id] = reply
-	s.calls.Unlock()
-	s.send(frame{id, kindCall + m.Number, request})
-	select {
-	case f := <-reply:
-		if f.kind != kindReply {
-			return nil, decodeError(f.payload)
-		}
-		return f.payload, nil
-	case <-s.ctx.Done():
-		return nil, context.Cause(s.ctx)
-	case <-ctx.Done():
-		s.forget(id)
-		s.send(frame{id: id, kind: kindCancel})
-		return nil, ctx.Err()
-	}
 }

@@ -17,13 +17,13 @@ type Resolver interface {
 	Locate(node string) (name, address string)
 }
 
-// Pool makes calls to any node.
+// Pool makes calls to any node, and connects to each on first use.
 type Pool struct {
-	book    Resolver
-	local   *Server
-	options []grpc.DialOption
-	ctx     context.Context
-	close   context.CancelFunc
+	resolver Resolver
+	local    *Server
+	options  []grpc.DialOption
+	ctx      context.Context // ends when the pool is closed
+	cancel   context.CancelFunc
 
 	mu    sync.Mutex
 	peers map[peerKey]*peer
@@ -34,16 +34,16 @@ type peerKey struct {
 	lane Lane
 }
 
-// NewPool returns a pool that dials with the given options. Calls to the node
-// of local, which may be nil, stay in this process.
-func NewPool(book Resolver, local *Server, options ...grpc.DialOption) *Pool {
-	p := &Pool{book: book, local: local, options: options, peers: map[peerKey]*peer{}}
-	p.ctx, p.close = context.WithCancel(context.Background())
+// NewPool returns a pool that dials with the given options.
+// If local is not nil, calls to its node go straight to its handlers.
+func NewPool(resolver Resolver, local *Server, options ...grpc.DialOption) *Pool {
+	p := &Pool{resolver: resolver, local: local, options: options, peers: map[peerKey]*peer{}}
+	p.ctx, p.cancel = context.WithCancel(context.Background())
 	return p
 }
 
-// Close fails the calls under way, and all later ones.
-func (p *Pool) Close() { p.close() }
+// Close fails the calls to other nodes that are under way, and all later ones.
+func (p *Pool) Close() { p.cancel() }
 
 // Call runs a method on a node. Neither the request nor the reply may be
 // changed afterwards. If the node cannot be reached the error is a RedirectError,
@@ -55,17 +55,21 @@ func (p *Pool) Call(ctx context.Context, node string, m Method, request []byte) 
 	if len(request) > MaxPayload {
 		return nil, status.Errorf(codes.OutOfRange, "a request of %d bytes is too large", len(request))
 	}
-	key := peerKey{node, m.Lane}
+	s, err := p.peer(node, m.Lane).session(ctx)
+	if err != nil {
+		return nil, err
+	}
+	return s.call(ctx, m, request)
+}
+
+func (p *Pool) peer(node string, lane Lane) *peer {
+	key := peerKey{node: node, lane: lane}
 	p.mu.Lock()
+	defer p.mu.Unlock()
 	to := p.peers[key]
 	if to == nil {
 		to = &peer{pool: p, node: node}
 		p.peers[key] = to
 	}
-	p.mu.Unlock()
-	s, err := to.session(ctx)
-	if err != nil {
-		return nil, err
-	}
-	return s.call(ctx, m, request)
+	return to
 }

@@ -3,7 +3,6 @@ package rpc
 import (
 	"context"
 	"slices"
-	"strings"
 	"sync"
 
 	"google.golang.org/grpc"
@@ -12,26 +11,18 @@ import (
 	"google.golang.org/grpc/status"
 )
 
-const (
-	serviceName = "catchment.internal.v1.Link"
-	streamName  = "Open"
-	clusterKey  = "catchment-cluster"
-	nodeKey     = "catchment-node"
-	// serverPatience is how many beats a server waits for a silent caller.
-	serverPatience = 20
-	// window is the flow control window. A fixed one spares gRPC's probing pings.
-	window = 4 << 20
-)
+// serverTimeoutTicks is how many ticks a server waits for a caller that sends nothing.
+const serverTimeoutTicks = 20
 
 // Server answers the calls to one node.
 type Server struct {
 	node     string
 	cluster  func() string
-	handlers [256]Handler
+	handlers [256]Handler // by Method.Number
 }
 
-// NewServer returns the server of a node. Cluster gives the id of its cluster,
-// or "" while it has none.
+// NewServer returns the server of a node. The function cluster returns
+// the id of the node's cluster, or "" while it has none.
 func NewServer(node string, cluster func() string) *Server {
 	return &Server{node: node, cluster: cluster}
 }
@@ -41,58 +32,87 @@ func (s *Server) Handle(m Method, h Handler) { s.handlers[m.Number] = h }
 
 // GRPC returns a gRPC server that serves s.
 func (s *Server) GRPC(options ...grpc.ServerOption) *grpc.Server {
-	server := grpc.NewServer(append(options, grpc.StaticStreamWindowSize(window), grpc.StaticConnWindowSize(window))...)
-	server.RegisterService(&grpc.ServiceDesc{
-		ServiceName: serviceName,
-		Streams:     []grpc.StreamDesc{{StreamName: streamName, Handler: s.serve, ServerStreams: true, ClientStreams: true}},
-	}, nil)
+	options = append(options, grpc.StaticStreamWindowSize(windowSize), grpc.StaticConnWindowSize(windowSize))
+	server := grpc.NewServer(options...)
+	stream := grpc.StreamDesc{StreamName: streamName, Handler: s.serve, ServerStreams: true, ClientStreams: true}
+	server.RegisterService(&grpc.ServiceDesc{ServiceName: serviceName, Streams: []grpc.StreamDesc{stream}}, nil)
 	return server
 }
 
+// call runs a method's handler.
 func (s *Server) call(ctx context.Context, number uint8, request []byte) ([]byte, error) {
-	if s.handlers[number] == nil {
-		return nil, status.Errorf(codes.Unimplemented, "node %s does not know method %d; it may need upgrading", s.node, number)
+	handle := s.handlers[number]
+	if handle == nil {
+		return nil, status.Errorf(codes.Unimplemented,
+			"node %s does not know method %d; it may need upgrading", s.node, number)
 	}
-	reply, err := s.handlers[number](ctx, request)
+	reply, err := handle(ctx, request)
 	if len(reply) > MaxPayload {
 		return nil, status.Errorf(codes.OutOfRange, "a reply of %d bytes is too large", len(reply))
 	}
 	return reply, err
 }
 
+// checkDestination refuses a stream that is meant for another cluster or node. A caller can
+// hold an address that has since been reused, as when containers restart.
+func (s *Server) checkDestination(ctx context.Context) error {
+	matches := func(key, want string) bool {
+		return want != "" && slices.Equal(metadata.ValueFromIncomingContext(ctx, key), []string{want})
+	}
+	if !matches(clusterKey, s.cluster()) {
+		return status.Error(codes.FailedPrecondition, "its address belongs to another cluster")
+	}
+	if !matches(nodeKey, s.node) {
+		return status.Error(codes.FailedPrecondition, "its address belongs to another node")
+	}
+	return nil
+}
+
+// serve handles one caller's stream, until that fails or times out. All of its calls are then cancelled.
 func (s *Server) serve(_ any, stream grpc.ServerStream) error {
 	ctx, cancel := context.WithCancel(stream.Context())
 	defer cancel()
-	for key, want := range map[string]string{clusterKey: s.cluster(), nodeKey: s.node} {
-		if got := metadata.ValueFromIncomingContext(ctx, key); want == "" || !slices.Equal(got, []string{want}) {
-			return status.Errorf(codes.FailedPrecondition, "its address belongs to another %s", strings.TrimPrefix(key, "catchment-"))
-		}
+	if err := s.checkDestination(ctx); err != nil {
+		return err
 	}
-	w := &wire{stream: stream}
-	var running sync.Map // the cancel function of each call, by id
+	session := &serverSession{framer: framer{stream: stream}, server: s, ctx: ctx}
 	go func() {
 		defer cancel()
-		_ = w.receive(func(f frame) {
-			if f.kind < kindCall {
-				if stop, ok := running.Load(f.id); ok {
-					stop.(context.CancelFunc)()
-				}
-				return
-			}
-			ctx, stop := context.WithCancel(ctx)
-			running.Store(f.id, stop)
-			go func() {
-				defer stop()
-				defer running.Delete(f.id)
-				if reply, err := s.call(ctx, f.kind-kindCall, f.payload); err != nil {
-					w.send(frame{f.id, kindError, encodeError(err)})
-				} else {
-					w.send(frame{f.id, kindReply, reply})
-				}
-			}()
-		})
+		_ = session.receive(session.dispatch)
 	}()
-	w.send(frame{kind: kindPulse}) // tells the caller that it is accepted
-	w.watch(ctx, serverPatience, true)
+	session.send(frame{kind: kindHeartbeat}) // this tells the caller that it is accepted
+	session.keepAlive(ctx, serverTimeoutTicks, echoHeartbeats)
 	return nil
+}
+
+// serverSession is the server's end of one stream.
+type serverSession struct {
+	framer
+	server  *Server
+	ctx     context.Context
+	running sync.Map // the context.CancelFunc of each running call, by the call's id
+}
+
+// dispatch starts or cancels a call. It never blocks, since it runs in the loop that reads the stream.
+func (s *serverSession) dispatch(f frame) {
+	if f.kind < kindCall {
+		// The only other frame that a caller sends is kindCancel.
+		if cancel, ok := s.running.Load(f.id); ok {
+			cancel.(context.CancelFunc)()
+		}
+		return
+	}
+	// The call is registered before the next frame is read, which may be its cancellation.
+	ctx, cancel := context.WithCancel(s.ctx)
+	s.running.Store(f.id, cancel)
+	go func() {
+		defer cancel()
+		defer s.running.Delete(f.id)
+		reply, err := s.server.call(ctx, f.kind-kindCall, f.payload)
+		if err != nil {
+			s.send(frame{id: f.id, kind: kindError, payload: encodeError(err)})
+			return
+		}
+		s.send(frame{id: f.id, kind: kindReply, payload: reply})
+	}()
 }

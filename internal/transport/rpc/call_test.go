@@ -1,0 +1,154 @@
+package rpc
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"net"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"testing"
+
+	"google.golang.org/grpc"
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/credentials/insecure"
+	"google.golang.org/grpc/status"
+)
+
+var testMethod = Method{Number: 1}
+
+// fixedResolver gives every node the same address.
+type fixedResolver struct{ cluster, address string }
+
+func (r fixedResolver) Cluster() string                { return r.cluster }
+func (r fixedResolver) Locate(string) (string, string) { return "n1", r.address }
+
+// mutingListener is a listener whose connections can be made to drop what is written to them.
+type mutingListener struct {
+	net.Listener
+	muted atomic.Bool
+}
+
+func (l *mutingListener) Accept() (net.Conn, error) {
+	conn, err := l.Listener.Accept()
+	return mutingConn{Conn: conn, muted: &l.muted}, err
+}
+
+type mutingConn struct {
+	net.Conn
+	muted *atomic.Bool
+}
+
+func (c mutingConn) Write(p []byte) (int, error) {
+	if c.muted.Load() {
+		return len(p), nil
+	}
+	return c.Conn.Write(p)
+}
+
+// serve starts the node "a" of the cluster "c", and returns a pool that belongs to the given cluster.
+func serve(t *testing.T, cluster string, h Handler) (*Pool, *mutingListener) {
+	t.Helper()
+	plain, err := net.Listen("tcp", "127.0.0.1:0")
+	if err != nil {
+		t.Fatal(err)
+	}
+	listener := &mutingListener{Listener: plain}
+	s := NewServer("a", func() string { return "c" })
+	s.Handle(testMethod, h)
+	server := s.GRPC()
+	go func() { _ = server.Serve(listener) }()
+	t.Cleanup(server.Stop)
+
+	resolver := fixedResolver{cluster: cluster, address: plain.Addr().String()}
+	pool := NewPool(resolver, nil, grpc.WithTransportCredentials(insecure.NewCredentials()))
+	t.Cleanup(pool.Close)
+	return pool, listener
+}
+
+func echo(_ context.Context, request []byte) ([]byte, error) { return request, nil }
+
+func TestEachCallGetsItsOwnReply(t *testing.T) {
+	pool, _ := serve(t, "c", echo)
+	var calls sync.WaitGroup
+	for i := range 100 {
+		calls.Go(func() {
+			request := bytes.Repeat([]byte{byte(i)}, i*i*i) // from empty to several messages long
+			reply, err := pool.Call(t.Context(), "a", testMethod, request)
+			if err != nil || !bytes.Equal(reply, request) {
+				t.Errorf("call %d: %d bytes, %v", i, len(reply), err)
+			}
+		})
+	}
+	calls.Wait()
+}
+
+func TestErrorsKeepTheirMeaning(t *testing.T) {
+	pool, _ := serve(t, "c", func(_ context.Context, request []byte) ([]byte, error) {
+		if len(request) > 0 {
+			return nil, &RedirectError{To: "b", Reason: "try b"}
+		}
+		return nil, status.Error(codes.NotFound, "no such thing")
+	})
+	_, err := pool.Call(t.Context(), "a", testMethod, nil)
+	if status.Code(err) != codes.NotFound || Status(err).Message() != "no such thing" {
+		t.Errorf("a status arrived as %v", err)
+	}
+	_, err = pool.Call(t.Context(), "a", testMethod, []byte{1})
+	if redirect, ok := errors.AsType[*RedirectError](err); !ok || redirect.To != "b" {
+		t.Errorf("a redirect arrived as %v", err)
+	}
+	_, err = pool.Call(t.Context(), "a", Method{Number: 9}, nil)
+	if status.Code(err) != codes.Unimplemented {
+		t.Errorf("an unknown method gave %v", err)
+	}
+}
+
+func TestACallReachesOnlyTheNodeThatItNames(t *testing.T) {
+	for want, call := range map[string]struct{ cluster, node string }{
+		"another node":    {cluster: "c", node: "b"},
+		"another cluster": {cluster: "d", node: "a"},
+	} {
+		pool, _ := serve(t, call.cluster, echo)
+		_, err := pool.Call(t.Context(), call.node, testMethod, nil)
+		if status.Code(err) != codes.Unavailable || !strings.Contains(err.Error(), want) {
+			t.Errorf("a call for %s gave %v", want, err)
+		}
+	}
+}
+
+func TestAHandlerEndsWithItsCall(t *testing.T) {
+	for name, test := range map[string]struct {
+		mute bool
+		want codes.Code
+	}{
+		"the caller cancels":      {want: codes.Canceled},
+		"the server falls silent": {mute: true, want: codes.Unavailable},
+	} {
+		t.Run(name, func(t *testing.T) {
+			started := make(chan struct{})
+			ended := make(chan struct{})
+			pool, listener := serve(t, "c", func(ctx context.Context, _ []byte) ([]byte, error) {
+				close(started)
+				<-ctx.Done()
+				close(ended)
+				return nil, ctx.Err()
+			})
+			ctx, cancel := context.WithCancel(t.Context())
+			defer cancel()
+			go func() {
+				<-started
+				if test.mute {
+					listener.muted.Store(true)
+				} else {
+					cancel()
+				}
+			}()
+			if _, err := pool.Call(ctx, "a", testMethod, nil); Status(err).Code() != test.want {
+				t.Errorf("the call gave %v", err)
+			}
+			<-ended
+		})
+	}
+}

@@ -1,9 +1,8 @@
-// Package admission bounds the work that a server has in flight.
+// Package admission is admission control: it bounds the memory of the requests that a server has in flight.
 //
-// Each request is charged what it may be expected to take in memory: something
-// for being there, something for each byte before it is decoded, and more as
-// its handler learns more. A request that would pass the budget is refused at
-// once, so that those within it stay quick.
+// Each request is charged an estimate of its memory: a fixed amount on arrival, an amount for each of
+// its bytes before it is decoded, and more as its handler learns what it needs. A request that would
+// exceed the budget is refused at once and not queued, so that those within the budget stay quick.
 package admission
 
 import (
@@ -15,62 +14,76 @@ import (
 	"google.golang.org/grpc/status"
 )
 
-// ErrBusy is the refusal of a request that the budget has no room for.
+// ErrBusy is the error for a request that the budget has no room for.
 var ErrBusy = status.Error(codes.ResourceExhausted, "the server has too much work in flight; try again")
 
-// Controller is a budget of bytes.
+// Controller shares a budget of bytes among requests.
 type Controller struct {
-	// Ended, if set, is told of each call that has ended, whether it got through or not.
+	// Ended, if set, is called at the end of each gRPC call, whether it was admitted or not.
 	Ended func(method string, start time.Time, err error)
 
 	budget    int64
 	used      atomic.Int64
-	receiving chan struct{}
+	readSlots chan struct{} // a semaphore; see maxConcurrentReads
 }
 
-// New returns a gate with a budget of so many bytes.
+// New returns a controller with a budget of the given number of bytes.
 func New(budget int64) *Controller {
-	return &Controller{budget: budget, receiving: make(chan struct{}, receivers)}
+	return &Controller{budget: budget, readSlots: make(chan struct{}, maxConcurrentReads)}
 }
 
 // Reservation is one request's share of a budget.
 type Reservation struct {
-	gate *Controller
-	held atomic.Int64
+	controller *Controller
+	held       atomic.Int64
 }
 
-// Reserve returns an empty share.
-func (g *Controller) Reserve() *Reservation { return &Reservation{gate: g} }
+// Reserve returns an empty reservation, which the caller must close.
+func (c *Controller) Reserve() *Reservation { return &Reservation{controller: c} }
 
-// Charge adds to the share. A request that is alone may pass the budget, or a
-// large one could never run.
-func (t *Reservation) Charge(bytes int) error {
-	held := t.held.Add(int64(bytes))
-	if used := t.gate.used.Add(int64(bytes)); used > t.gate.budget && used > held {
-		t.Refund(bytes)
+// Charge adds bytes to the reservation, or returns ErrBusy and adds nothing.
+// A request that is alone may exceed the budget, since otherwise a large one could never run.
+func (r *Reservation) Charge(bytes int) error {
+	// Adding first and undoing on refusal needs no lock. At worst, a
+	// concurrent charge sees the bytes before they are undone, and is refused too.
+	held := r.held.Add(int64(bytes))
+	used := r.controller.used.Add(int64(bytes))
+	alone := used <= held
+	if used > r.controller.budget && !alone {
+		r.Refund(bytes)
 		return ErrBusy
 	}
 	return nil
 }
 
-// Refund takes from the share.
-func (t *Reservation) Refund(bytes int) {
-	t.held.Add(-int64(bytes))
-	t.gate.used.Add(-int64(bytes))
+// Refund returns some of the reservation's bytes to the budget.
+func (r *Reservation) Refund(bytes int) {
+	r.held.Add(-int64(bytes))
+	r.controller.used.Add(-int64(bytes))
 }
 
-// Keep gives back all of the share but so many bytes.
-func (t *Reservation) Keep(bytes int) { t.Refund(max(0, int(t.held.Load())-bytes)) }
+// Keep shrinks the reservation to at most the given number of bytes.
+func (r *Reservation) Keep(bytes int) {
+	excess := int(r.held.Load()) - bytes
+	r.Refund(max(0, excess))
+}
 
-// Close gives the share back.
-func (t *Reservation) Close() { t.gate.used.Add(-t.held.Swap(0)) }
+// Close returns the whole reservation to the budget.
+func (r *Reservation) Close() {
+	held := r.held.Swap(0)
+	r.controller.used.Add(-held)
+}
 
-type ticketKey struct{}
+type reservationKey struct{}
 
-// Charge adds to the share of the request that has this context, if it has one.
+func withReservation(ctx context.Context, r *Reservation) context.Context {
+	return context.WithValue(ctx, reservationKey{}, r)
+}
+
+// Charge adds bytes to the reservation of the request that has this context. Without one it does nothing.
 func Charge(ctx context.Context, bytes int) error {
-	if t, ok := ctx.Value(ticketKey{}).(*Reservation); ok {
-		return t.Charge(bytes)
+	if r, ok := ctx.Value(reservationKey{}).(*Reservation); ok {
+		return r.Charge(bytes)
 	}
 	return nil
 }

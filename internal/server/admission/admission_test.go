@@ -2,6 +2,7 @@ package admission_test
 
 import (
 	"context"
+	"errors"
 	"net"
 	"strings"
 	"testing"
@@ -15,48 +16,79 @@ import (
 	"github.com/catchment/catchment/internal/server/admission"
 )
 
-// holder charges k bytes for a query, and holds one from "wait" until it is released.
-type holder struct {
-	api.UnimplementedCatchmentServer
-	entered, release chan bool
+func TestReservationsShareTheBudget(t *testing.T) {
+	controller := admission.New(100)
+	a := controller.Reserve()
+	b := controller.Reserve()
+	charge := func(r *admission.Reservation, bytes int, want error) {
+		t.Helper()
+		if err := r.Charge(bytes); !errors.Is(err, want) {
+			t.Fatalf("a charge of %d gave %v, not %v", bytes, err, want)
+		}
+	}
+	charge(a, 60, nil)
+	charge(b, 41, admission.ErrBusy)
+	charge(b, 40, nil) // the refused charge has left nothing behind
+
+	a.Keep(10)
+	a.Keep(20) // this does not grow it
+	charge(b, 51, admission.ErrBusy)
+	charge(b, 50, nil)
+
+	a.Close()
+	charge(b, 1000, nil) // it is alone
+	charge(a, 1, admission.ErrBusy)
 }
 
-func (h holder) Nearest(ctx context.Context, q *api.Query) (*api.Answer, error) {
+// chargingServer charges k bytes for a query. It holds a query with the id "wait" until release is closed.
+type chargingServer struct {
+	api.UnimplementedCatchmentServer
+	entered, release chan struct{}
+}
+
+func (s chargingServer) Nearest(ctx context.Context, q *api.Query) (*api.Answer, error) {
 	err := admission.Charge(ctx, int(q.GetK()))
 	if q.GetId() == "wait" {
-		h.entered <- err == nil
-		<-h.release
+		close(s.entered)
+		<-s.release
 	}
 	return new(api.Answer), err
 }
 
 func TestWorkPastTheBudgetIsRefusedUntilThereIsRoom(t *testing.T) {
-	h := holder{entered: make(chan bool), release: make(chan bool)}
-	server := admission.New(1<<20).Server(&api.Catchment_ServiceDesc, h)
+	service := chargingServer{entered: make(chan struct{}), release: make(chan struct{})}
+	server := admission.New(1<<20).Server(&api.Catchment_ServiceDesc, service)
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	if err != nil {
 		t.Fatal(err)
 	}
 	go func() { _ = server.Serve(listener) }()
 	defer server.Stop()
-	conn, _ := grpc.NewClient(listener.Addr().String(), grpc.WithTransportCredentials(insecure.NewCredentials()))
+	conn, err := grpc.NewClient(listener.Addr().String(), grpc.WithTransportCredentials(insecure.NewCredentials()))
+	if err != nil {
+		t.Fatal(err)
+	}
 	defer conn.Close()
-	assert := func(id string, k int32, want codes.Code) {
-		if _, err := api.NewCatchmentClient(conn).Nearest(t.Context(), &api.Query{Id: id, K: k}); status.Code(err) != want {
-			t.Errorf("an id of %d bytes and a charge of %d: %v", len(id), k, err)
+	expect := func(id string, charge int32, want codes.Code) {
+		_, err := api.NewCatchmentClient(conn).Nearest(t.Context(), &api.Query{Id: id, K: charge})
+		if status.Code(err) != want {
+			t.Errorf("an id of %d bytes and a charge of %d: %v", len(id), charge, err)
 		}
 	}
-	done := make(chan bool)
+
+	// One call holds over half of the budget.
+	done := make(chan struct{})
 	go func() {
-		assert("wait", 500_000, codes.OK)
+		expect("wait", 500_000, codes.OK)
 		close(done)
 	}()
-	<-h.entered
-	assert("", 1000, codes.OK)
-	assert("", 500_000, codes.ResourceExhausted)
-	assert(strings.Repeat("x", 20_000), 0, codes.ResourceExhausted)
-	close(h.release)
+	<-service.entered
+	expect("", 1000, codes.OK)
+	expect("", 500_000, codes.ResourceExhausted)                    // refused in the handler
+	expect(strings.Repeat("x", 20_000), 0, codes.ResourceExhausted) // refused before it is decoded
+
+	close(service.release)
 	<-done
-	assert("", 5<<20, codes.OK) // alone, it may pass the budget
-	assert(strings.Repeat("x", 9<<20), 0, codes.InvalidArgument)
+	expect("", 5<<20, codes.OK) // alone, it may exceed the budget
+	expect(strings.Repeat("x", 9<<20), 0, codes.InvalidArgument)
 }

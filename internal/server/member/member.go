@@ -1,5 +1,5 @@
-// Package member is what a node and a coordinator have in common: their
-// listeners, their gossip, and their client of the cluster.
+// Package member is what a node and a coordinator have in common: their listeners,
+// their gossip, their client of the cluster, and their health checks and metrics.
 package member
 
 import (
@@ -12,44 +12,16 @@ import (
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
+	"google.golang.org/grpc"
 	healthpb "google.golang.org/grpc/health/grpc_health_v1"
 
-	"google.golang.org/grpc"
-
 	"github.com/catchment/catchment/internal/cluster"
-	"github.com/catchment/catchment/internal/limits"
 	"github.com/catchment/catchment/internal/transport/auth"
 	"github.com/catchment/catchment/internal/transport/gossip"
 	"github.com/catchment/catchment/internal/transport/rpc"
 )
 
-// Config describes a member. An address may have port 0.
-type Config struct {
-	Name                 string
-	Listen, HTTP, Gossip string
-	// Advertise is the host at which others reach it, if not the one that it listens on.
-	Advertise string
-	Join      []string
-	// Secrets is a folder of them. Without one, Insecure must be set to listen beyond loopback.
-	Secrets  string
-	Insecure bool
-	Logger   *slog.Logger
-}
-
-// Check says what is wrong with c, or returns nil.
-func (c Config) Check() error {
-	if c.Secrets != "" && c.Insecure {
-		return errors.New("pass --secrets or --insecure, not both")
-	}
-	for _, address := range []string{c.Listen, c.HTTP, c.Gossip} {
-		if !auth.Loopback(address) && c.Secrets == "" && !c.Insecure {
-			return fmt.Errorf("others can reach the address %q, and there is no TLS, token or gossip key to keep them out; pass --secrets with a folder from `catchment secrets`, or --insecure", address)
-		}
-	}
-	return limits.CheckName("member", c.Name)
-}
-
-// Member is a process's place in a cluster.
+// Member is one process of a cluster. Join creates it, Serve starts it, and Close ends it.
 type Member struct {
 	Gossip  *gossip.Membership
 	Pool    *rpc.Pool
@@ -57,87 +29,119 @@ type Member struct {
 	Secrets *auth.Secrets
 	Metrics *prometheus.Registry
 
-	rpc, web net.Listener
-	http     *http.Server
-	stop     context.CancelFunc
+	grpcListener  net.Listener
+	httpListener  net.Listener
+	httpServer    *http.Server
+	stopReloading context.CancelFunc
 }
 
-// Join opens a member's ports, and starts to look for its cluster. A node gives
-// its id, allegiance and server; a coordinator has none.
-func Join(config Config, node string, allegiance gossip.Identity, local *rpc.Server) (_ *Member, err error) {
-	m := &Member{Metrics: prometheus.NewRegistry()}
-	if m.Secrets, err = auth.Load(config.Secrets); err != nil {
-		return nil, err
-	} else if config.Insecure {
-		config.Logger.Warn("running with --insecure: anyone who can reach this member can read and change everything")
-	}
-	defer func() {
-		if err != nil {
-			m.closeListeners()
-		}
-	}()
-	var listen net.ListenConfig
-	if m.rpc, err = listen.Listen(context.Background(), "tcp", config.Listen); err != nil {
-		return nil, fmt.Errorf("--listen: %w", err)
-	}
-	if m.web, err = listen.Listen(context.Background(), "tcp", config.HTTP); err != nil {
-		return nil, fmt.Errorf("--http: %w", err)
-	}
-	if m.web = m.Secrets.ForClients(m.web); local != nil {
-		m.rpc = m.Secrets.ForMembers(m.rpc)
-	} else {
-		m.rpc = m.Secrets.ForClients(m.rpc)
-	}
-	card := gossip.Metadata{Node: node, Name: config.Name, Address: m.Address(), Identity: allegiance}
-	if _, port, _ := net.SplitHostPort(card.Address); config.Advertise != "" {
-		card.Address = ":" + port // others fill in the host that gossip advertises
-	}
-	m.Gossip, err = gossip.Start(gossip.Config{Metadata: card, Bind: config.Gossip, Advertise: config.Advertise, Join: config.Join, Secrets: m.Secrets, Logger: config.Logger})
+// Join opens a member's ports, and starts to look for its cluster. A node passes its id,
+// its cluster identity and its server. A coordinator passes the zero value of each.
+func Join(config Config, node string, identity gossip.Identity, local *rpc.Server) (*Member, error) {
+	secrets, err := auth.Load(config.Secrets)
 	if err != nil {
 		return nil, err
 	}
-	m.Pool = rpc.NewPool(m.Gossip, local, grpc.WithTransportCredentials(m.Secrets.AsMember()))
+	if config.Insecure {
+		config.Logger.Warn("running with --insecure: anyone who can reach this member can read and change everything")
+	}
+	m := &Member{Secrets: secrets, Metrics: prometheus.NewRegistry()}
+	isNode := local != nil
+	if err := m.listen(config, isNode); err != nil {
+		return nil, err
+	}
+
+	metadata := gossip.Metadata{Node: node, Name: config.Name, Address: m.gossipedAddress(config), Identity: identity}
+	m.Gossip, err = gossip.Start(gossip.Config{
+		Metadata:  metadata,
+		Bind:      config.Gossip,
+		Advertise: config.Advertise,
+		Join:      config.Join,
+		Secrets:   secrets,
+		Logger:    config.Logger,
+	})
+	if err != nil {
+		m.closeListeners()
+		return nil, err
+	}
+	m.Pool = rpc.NewPool(m.Gossip, local, grpc.WithTransportCredentials(secrets.AsMember()))
 	m.Cluster = cluster.NewClient(m.Gossip, m.Pool, config.Logger)
-	m.http = &http.Server{ReadHeaderTimeout: 10 * time.Second, IdleTimeout: 2 * time.Minute, ErrorLog: slog.NewLogLogger(config.Logger.Handler(), slog.LevelDebug)}
-	var ctx context.Context
-	ctx, m.stop = context.WithCancel(context.Background())
-	go m.Secrets.Follow(ctx, config.Logger)
+	m.httpServer = &http.Server{
+		ReadHeaderTimeout: 10 * time.Second,
+		IdleTimeout:       2 * time.Minute,
+		ErrorLog:          slog.NewLogLogger(config.Logger.Handler(), slog.LevelDebug),
+	}
+
+	ctx, cancel := context.WithCancel(context.Background())
+	m.stopReloading = cancel
+	go secrets.Follow(ctx, config.Logger)
 	return m, nil
 }
 
-// Address returns where it serves gRPC.
-func (m *Member) Address() string { return m.rpc.Addr().String() }
-
-// HTTPAddress returns where it serves HTTP.
-func (m *Member) HTTPAddress() string { return m.web.Addr().String() }
-
-// Serve starts to serve both ports, and to mirror the catalog. It adds what every member has to the server and the routes.
-func (m *Member) Serve(server *grpc.Server, mux *http.ServeMux, ready func() error) {
-	healthpb.RegisterHealthServer(server, health{ready: ready})
-	m.observe(ready)
-	m.mount(mux, ready)
-	m.http.Handler = m.fromOwnPages(mux)
-	go m.Cluster.Mirror()
-	go func() { _ = server.Serve(m.rpc) }()
-	go func() { _ = m.http.Serve(m.web) }()
-}
-
-// DrainHTTP stops taking HTTP requests, and waits for those under way.
-func (m *Member) DrainHTTP(ctx context.Context) { _ = m.http.Shutdown(ctx) }
-
-func (m *Member) closeListeners() {
-	for _, l := range []net.Listener{m.rpc, m.web} {
-		if l != nil {
-			_ = l.Close()
-		}
+// listen opens the gRPC and HTTP ports, or neither.
+func (m *Member) listen(config Config, isNode bool) error {
+	var lc net.ListenConfig
+	grpcListener, err := lc.Listen(context.Background(), "tcp", config.Listen)
+	if err != nil {
+		return fmt.Errorf("--listen: %w", err)
 	}
+	httpListener, err := lc.Listen(context.Background(), "tcp", config.HTTP)
+	if err != nil {
+		_ = grpcListener.Close()
+		return fmt.Errorf("--http: %w", err)
+	}
+	m.httpListener = m.Secrets.ForClients(httpListener)
+	// A node's gRPC port is for other members only. A coordinator's is for clients.
+	if isNode {
+		m.grpcListener = m.Secrets.ForMembers(grpcListener)
+	} else {
+		m.grpcListener = m.Secrets.ForClients(grpcListener)
+	}
+	return nil
 }
 
-// Close leaves the cluster.
+// gossipedAddress returns the gRPC address to tell other members.
+func (m *Member) gossipedAddress(config Config) string {
+	if config.Advertise == "" {
+		return m.Address()
+	}
+	_, port, _ := net.SplitHostPort(m.Address())
+	return ":" + port // others fill in the host that gossip advertises
+}
+
+// Address returns where the member serves gRPC.
+func (m *Member) Address() string { return m.grpcListener.Addr().String() }
+
+// HTTPAddress returns where the member serves HTTP.
+func (m *Member) HTTPAddress() string { return m.httpListener.Addr().String() }
+
+// Serve adds the common services and routes to server and mux, and starts to serve both ports
+// and to mirror the catalog. The function ready returns why the member is not ready, or nil.
+func (m *Member) Serve(server *grpc.Server, mux *http.ServeMux, ready func() error) {
+	healthpb.RegisterHealthServer(server, healthServer{ready: ready})
+	m.registerCommonMetrics(ready)
+	m.addCommonRoutes(mux, ready)
+	m.httpServer.Handler = m.refuseOtherOrigins(mux)
+	go m.Cluster.Mirror()
+	go func() { _ = server.Serve(m.grpcListener) }()
+	go func() { _ = m.httpServer.Serve(m.httpListener) }()
+}
+
+// DrainHTTP stops accepting HTTP requests, and waits for those under way.
+func (m *Member) DrainHTTP(ctx context.Context) { _ = m.httpServer.Shutdown(ctx) }
+
+// Close leaves the cluster, and closes the member's ports.
 func (m *Member) Close() error {
-	m.stop()
+	m.stopReloading()
 	m.Cluster.Close()
 	m.Pool.Close()
-	defer m.closeListeners()
-	return errors.Join(m.http.Close(), m.Gossip.Close())
+	httpErr := m.httpServer.Close()
+	gossipErr := m.Gossip.Close()
+	m.closeListeners() // the servers own them only once Serve has been called
+	return errors.Join(httpErr, gossipErr)
+}
+
+func (m *Member) closeListeners() {
+	_ = m.grpcListener.Close()
+	_ = m.httpListener.Close()
 }

@@ -1,39 +1,37 @@
 package member
 
 import (
-	"context"
-	"time"
-
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/collectors"
-	"google.golang.org/grpc"
-	healthpb "google.golang.org/grpc/health/grpc_health_v1"
-
-	"github.com/catchment/catchment/internal/syncx"
 )
 
-// Gauges is told the value of one gauge after another, with any labels as names and values by turns.
+// Gauges reports the value of one gauge, whose name gets the prefix "catchment_".
+// The labels alternate between names and values.
 type Gauges func(name, help string, value float64, labels ...string)
 
-// Measure has read called at each scrape.
-func (m *Member) Measure(read func(Gauges)) { m.Metrics.MustRegister(measuring(read)) }
+// Measure registers a function that reports gauges at each scrape.
+func (m *Member) Measure(read func(Gauges)) { m.Metrics.MustRegister(gaugeCollector(read)) }
 
-type measuring func(Gauges)
+// gaugeCollector adapts such a function to prometheus.Collector.
+type gaugeCollector func(Gauges)
 
-func (measuring) Describe(chan<- *prometheus.Desc) {}
+// Describe sends nothing. That makes the collector unchecked, so its gauges may differ between scrapes.
+func (gaugeCollector) Describe(chan<- *prometheus.Desc) {}
 
-func (read measuring) Collect(metrics chan<- prometheus.Metric) {
+func (read gaugeCollector) Collect(metrics chan<- prometheus.Metric) {
 	read(func(name, help string, value float64, labels ...string) {
 		named := prometheus.Labels{}
 		for i := 0; i < len(labels); i += 2 {
 			named[labels[i]] = labels[i+1]
 		}
-		metrics <- prometheus.MustNewConstMetric(prometheus.NewDesc("catchment_"+name, help, nil, named), prometheus.GaugeValue, value)
+		desc := prometheus.NewDesc("catchment_"+name, help, nil, named)
+		metrics <- prometheus.MustNewConstMetric(desc, prometheus.GaugeValue, value)
 	})
 }
 
-func (m *Member) observe(ready func() error) {
-	m.Metrics.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
+func (m *Member) registerCommonMetrics(ready func() error) {
+	m.Metrics.MustRegister(collectors.NewGoCollector())
+	m.Metrics.MustRegister(collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
 	m.Measure(func(gauge Gauges) {
 		var isReady float64
 		if ready() == nil {
@@ -42,33 +40,8 @@ func (m *Member) observe(ready func() error) {
 		gauge("ready", "1 if /readyz would say so.", isReady)
 		gauge("members", "Nodes and coordinators that gossip takes to be alive.", float64(len(m.Gossip.Members())))
 		for file, expiry := range m.Secrets.Expiries() {
-			gauge("certificate_expiry_timestamp_seconds", "When a certificate runs out.", float64(expiry.Unix()), "file", file)
+			seconds := float64(expiry.Unix())
+			gauge("certificate_expiry_timestamp_seconds", "When a certificate runs out.", seconds, "file", file)
 		}
 	})
-}
-
-// health is gRPC's standard service, which says what /readyz does.
-type health struct {
-	healthpb.UnimplementedHealthServer
-	ready func() error
-}
-
-func (h health) Check(context.Context, *healthpb.HealthCheckRequest) (*healthpb.HealthCheckResponse, error) {
-	if h.ready() != nil {
-		return &healthpb.HealthCheckResponse{Status: healthpb.HealthCheckResponse_NOT_SERVING}, nil
-	}
-	return &healthpb.HealthCheckResponse{Status: healthpb.HealthCheckResponse_SERVING}, nil
-}
-
-// Watch ends once it has said that the member is not serving, so as not to hold up a drain.
-func (h health) Watch(r *healthpb.HealthCheckRequest, stream grpc.ServerStreamingServer[healthpb.HealthCheckResponse]) error {
-	for {
-		now, _ := h.Check(stream.Context(), r)
-		if err := stream.Send(now); err != nil || now.GetStatus() != healthpb.HealthCheckResponse_SERVING {
-			return err
-		}
-		if err := syncx.Poll(stream.Context(), time.Second, func() bool { return h.ready() != nil }); err != nil {
-			return err
-		}
-	}
 }

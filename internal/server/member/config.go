@@ -1,0 +1,42 @@
+package member
+
+import (
+	"errors"
+	"fmt"
+	"log/slog"
+
+	"github.com/catchment/catchment/internal/limits"
+	"github.com/catchment/catchment/internal/transport/auth"
+)
+
+// Config describes a member.
+type Config struct {
+	Name string
+	// Listen, HTTP and Gossip are where it listens for gRPC, HTTP and gossip. Port 0 picks a free port.
+	Listen, HTTP, Gossip string
+	// Advertise is the host at which others reach it, if that is not the one that it listens on.
+	Advertise string
+	// Join has the gossip addresses of other members.
+	Join []string
+	// Secrets is the path of a folder of secrets. Without one, Insecure must be set to listen beyond loopback.
+	Secrets  string
+	Insecure bool
+	Logger   *slog.Logger
+}
+
+// Check says what is wrong with c, or returns nil.
+func (c Config) Check() error {
+	if c.Secrets != "" && c.Insecure {
+		return errors.New("pass --secrets or --insecure, not both")
+	}
+	if c.Secrets == "" && !c.Insecure {
+		for _, address := range []string{c.Listen, c.HTTP, c.Gossip} {
+			if !auth.Loopback(address) {
+				return fmt.Errorf("others can reach the address %q, "+
+					"and there is no TLS, token or gossip key to keep them out; "+
+					"pass --secrets with a folder from `catchment secrets`, or --insecure", address)
+			}
+		}
+	}
+	return limits.CheckName("member", c.Name)
+}

@@ -1,7 +1,6 @@
 package raftfsm
 
 import (
-	"cmp"
 	"encoding/binary"
 	"errors"
 	"fmt"
@@ -14,79 +13,94 @@ import (
 
 	"github.com/dgraph-io/badger/v4"
 	"github.com/dgraph-io/badger/v4/options"
-
-	"github.com/catchment/catchment/internal/encoding/codec"
-	"github.com/catchment/catchment/internal/fault"
 )
 
-// disk is the host's database. Badger syncs once a transaction, so disk puts
-// the changes of all who are waiting into one.
+// disk is the host's Badger database. This file opens and reads it; group_commit.go writes it.
 type disk struct {
-	db         *badger.DB
-	failed     func(error)
-	complaints *complaints
+	db     *badger.DB
+	failed func(error) // called with an error after which nothing more is written
+	logger *badgerLogger
 
-	// Badger takes a damaged record in its own log for a torn write, and silently
-	// drops all that follows. So each transaction is numbered, and the number is
-	// copied to this file once it is synced. A database behind its file has lost data.
-	tally *os.File
-	count uint64
+	// Badger takes a damaged record in its write-ahead log for a torn write, and silently drops
+	// all that follows. To detect that, each transaction stores its number under countKey, and the
+	// number is copied to countFile after the sync. A database that is behind the file has lost data.
+	countFile *os.File
 
-	mu      sync.Mutex
-	next    *flush
-	writing sync.Mutex
-	// The rest is guarded by writing.
-	err     error
-	untidy  int // bytes written since the last tidying
-	written time.Time
+	mu   sync.Mutex
+	next *writeBatch // the batch that new writes join, or nil
+
+	writing           sync.Mutex // held while a batch is committed; guards the fields below
+	count             uint64     // the number of the last transaction
+	err               error      // once set, every write fails with it
+	bytesSinceCompact int
+	lastWrite         time.Time
 }
-
-// change sets a key, or deletes it if value is nil.
-type change struct{ key, value []byte }
-
-type flush struct {
-	changes []change
-	done    chan struct{}
-	err     error
-}
-
-var countKey = []byte("count")
 
 var errClosed = errors.New("the log store is closed")
 
+// openDisk opens or creates the database in a data folder.
 func openDisk(dir string, failed func(error)) (*disk, error) {
-	if err := removeHusks(filepath.Join(dir, "log")); err != nil {
+	path := filepath.Join(dir, databaseFolder)
+	if err := removeEmptyLogFiles(path); err != nil {
 		return nil, err
 	}
-	complaints := new(complaints)
-	// A log is written once, and read back only at a start or for a laggard. So
-	// caches, compression and bloom filters would cost more than they save, and
-	// values stay beside their keys, where one sync covers both.
-	db, err := badger.Open(badger.DefaultOptions(filepath.Join(dir, "log")).WithLogger(complaints).
-		WithSyncWrites(true).WithDetectConflicts(false).WithMetricsEnabled(false).
-		WithMemTableSize(16 << 20).WithNumMemtables(2).WithValueLogFileSize(64 << 20).
-		WithCompression(options.None).WithBlockCacheSize(0).WithBloomFalsePositive(0).
-		WithNumCompactors(2).WithNumLevelZeroTables(4).WithBaseTableSize(8 << 20).WithBaseLevelSize(64 << 20).
-		WithChecksumVerificationMode(options.OnTableRead))
+	logger := new(badgerLogger)
+	db, err := badger.Open(badgerOptions(path).WithLogger(logger))
 	if err != nil {
 		return nil, describeOpenError(dir, err)
 	}
-	d := &disk{db: db, failed: failed, complaints: complaints}
-	if err := d.checkTally(filepath.Join(dir, "tally")); err != nil {
+	d := &disk{db: db, failed: failed, logger: logger}
+	if err := d.openCountFile(filepath.Join(dir, countFileName)); err != nil {
 		return nil, errors.Join(fmt.Errorf("the log in %s: %w", dir, err), d.close())
 	}
 	return d, nil
 }
 
-func (d *disk) checkTally(path string) (err error) {
-	if d.count, err = d.number(countKey); err != nil {
+// badgerOptions suit a Raft log, which is written once and read back only at a start or for a lagging
+// follower. Caches, compression and bloom filters would cost more than they save. The value threshold
+// keeps its default, so that most values lie beside their keys, where one sync covers both.
+func badgerOptions(path string) badger.Options {
+	return badger.DefaultOptions(path).
+		WithSyncWrites(true).
+		WithChecksumVerificationMode(options.OnTableRead).
+		WithDetectConflicts(false).
+		WithMetricsEnabled(false).
+		WithCompression(options.None).
+		WithBlockCacheSize(0).
+		WithBloomFalsePositive(0).
+		WithMemTableSize(16 << 20).
+		WithNumMemtables(2).
+		WithValueLogFileSize(64 << 20).
+		WithNumCompactors(2).
+		WithNumLevelZeroTables(4).
+		WithBaseTableSize(8 << 20).
+		WithBaseLevelSize(64 << 20)
+}
+
+func describeOpenError(dir string, err error) error {
+	if strings.Contains(err.Error(), "Another process is using") {
+		return fmt.Errorf("another process is using the data folder %s", dir)
+	}
+	return fmt.Errorf("the log in %s cannot be opened, and may be %w: %w", dir, ErrDamaged, err)
+}
+
+// openCountFile checks that the database has every transaction that the file records, and opens the file.
+func (d *disk) openCountFile(path string) (err error) {
+	d.count, err = d.number(countKey)
+	if err != nil {
 		return err
 	}
-	stored, _ := os.ReadFile(path) // it is not synced, so it may be missing or torn
-	if value, err := unseal(countKey, stored); err == nil && len(value) == 8 && binary.BigEndian.Uint64(value) > d.count {
-		return fmt.Errorf("%w: a checksum failed or a file is missing, and %d synced writes are lost", ErrDamaged, binary.BigEndian.Uint64(value)-d.count)
+	// The file is never synced, so a crash may leave it missing, torn or behind. None of those shows a loss.
+	stored, _ := os.ReadFile(path)
+	value, err := verifyChecksum(countKey, stored)
+	if err == nil && len(value) == 8 {
+		synced := binary.BigEndian.Uint64(value)
+		if synced > d.count {
+			return fmt.Errorf("%w: a checksum failed or a file is missing, and %d synced writes are lost",
+				ErrDamaged, synced-d.count)
+		}
 	}
-	d.tally, err = os.OpenFile(path, os.O_WRONLY|os.O_CREATE, 0o600)
+	d.countFile, err = os.OpenFile(path, os.O_WRONLY|os.O_CREATE, 0o600)
 	return err
 }
 
@@ -94,46 +108,33 @@ func (d *disk) close() error {
 	d.writing.Lock()
 	defer d.writing.Unlock()
 	d.err = errClosed
-	if d.tally == nil {
+	if d.countFile == nil {
 		return d.db.Close()
 	}
-	return errors.Join(d.tally.Close(), d.db.Close())
+	return errors.Join(d.countFile.Close(), d.db.Close())
 }
 
-// seal appends a checksum of the key and the value to the value.
-func seal(key, value []byte) []byte {
-	return binary.BigEndian.AppendUint32(value, codec.Checksum(key)^codec.Checksum(value))
-}
-
-func unseal(key, sealed []byte) ([]byte, error) {
-	end := len(sealed) - 4
-	if end < 0 || binary.BigEndian.Uint32(sealed[end:]) != codec.Checksum(key)^codec.Checksum(sealed[:end]) {
-		return nil, fmt.Errorf("%w: %w", ErrDamaged, codec.ErrChecksum)
-	}
-	return sealed[:end:end], nil
-}
-
-func set(key, value []byte) change { return change{key, seal(key, value)} }
-
-func setNumber(key []byte, n uint64) change { return set(key, binary.BigEndian.AppendUint64(nil, n)) }
-
-// get returns nil for a key that is not there.
-func (d *disk) get(key []byte) (value []byte, err error) {
-	err = d.db.View(func(txn *badger.Txn) error {
+// get returns the verified value of a key, or nil if the key is absent.
+func (d *disk) get(key []byte) ([]byte, error) {
+	var stored []byte
+	err := d.db.View(func(txn *badger.Txn) error {
 		item, err := txn.Get(key)
-		if err == nil {
-			value, err = item.ValueCopy(nil)
+		if err != nil {
+			return err
 		}
+		stored, err = item.ValueCopy(nil)
 		return err
 	})
 	if errors.Is(err, badger.ErrKeyNotFound) {
 		return nil, nil
-	} else if err != nil {
+	}
+	if err != nil {
 		return nil, err
 	}
-	return unseal(key, value)
+	return verifyChecksum(key, stored)
 }
 
+// number returns what setNumber stored, or 0 if the key is absent.
 func (d *disk) number(key []byte) (uint64, error) {
 	value, err := d.get(key)
 	if len(value) != 8 {
@@ -155,109 +156,28 @@ func (d *disk) keys(prefix []byte) (keys [][]byte, err error) {
 	return keys, err
 }
 
-// write returns once the changes are synced. A crash leaves the first few of them.
-func (d *disk) write(changes ...change) error {
-	f, first := d.join(changes)
-	if first {
-		d.flush(f)
-	}
-	return f.wait()
-}
+// badgerLogger discards Badger's messages, except that it keeps a failure to sync.
+// Badger reports a failed sync of its value log only to its logger, and lets the commit succeed.
+type badgerLogger struct{ syncError atomicError }
 
-// begin is write with no wait. Changes reach the disk in the order of the calls of both.
-func (d *disk) begin(changes ...change) *flush {
-	f, first := d.join(changes)
-	if first {
-		go d.flush(f)
-	}
-	return f
-}
-
-func (d *disk) join(changes []change) (f *flush, first bool) {
-	d.mu.Lock()
-	defer d.mu.Unlock()
-	if first = d.next == nil; first {
-		d.next = &flush{done: make(chan struct{})}
-	}
-	d.next.changes = append(d.next.changes, changes...)
-	return d.next, first
-}
-
-func (f *flush) succeeded() bool {
-	select {
-	case <-f.done:
-		return f.err == nil
-	default:
-		return false
-	}
-}
-
-func (f *flush) wait() error {
-	<-f.done
-	return f.err
-}
-
-// flush waits for the sync under way, while others add to f, and then writes f.
-func (d *disk) flush(f *flush) {
-	defer close(f.done)
-	d.writing.Lock()
-	defer d.writing.Unlock()
-	d.mu.Lock()
-	d.next = nil
-	d.mu.Unlock()
-	for rest := f.changes; d.err == nil && len(rest) > 0; {
-		// The system may drop the pages that a sync failed on, so a retry proves nothing.
-		if rest, d.err = d.commit(rest); d.err != nil {
-			d.err = fmt.Errorf("cannot sync the log: %w", d.err)
-			d.failed(d.err)
-		}
-	}
-	for _, c := range f.changes {
-		d.untidy += len(c.value)
-	}
-	f.changes, f.err, d.written = nil, d.err, time.Now()
-}
-
-// commit writes as many changes as fit in a transaction, and returns the rest.
-func (d *disk) commit(changes []change) ([]change, error) {
-	txn := d.db.NewTransaction(true)
-	defer txn.Discard()
-	d.count++
-	count := setNumber(countKey, d.count)
-	err, taken := txn.Set(count.key, count.value), 0
-	for err == nil && taken < len(changes) {
-		if c := changes[taken]; c.value == nil {
-			err = txn.Delete(c.key)
-		} else {
-			err = txn.Set(c.key, c.value)
-		}
-		if err == nil {
-			taken++
-		}
-	}
-	if err != nil && (taken == 0 || !errors.Is(err, badger.ErrTxnTooBig)) {
-		return nil, err
-	}
-	if err := fault.At(fault.Sync); err != nil {
-		return nil, err
-	}
-	if err := cmp.Or(txn.Commit(), orNil(d.complaints.sync.Load())); err != nil {
-		return nil, err
-	}
-	fault.Committed(d.db.Opts().Dir, d.db.Opts().SyncWrites)
-	_, err = d.tally.WriteAt(count.value, 0)
-	return changes[taken:], err
-}
-
-// complaints is Badger's logger. A failed sync of its value log is reported nowhere else.
-type complaints struct{ sync atomic.Pointer[error] }
-
-func (c *complaints) Errorf(format string, args ...any) {
+func (l *badgerLogger) Errorf(format string, args ...any) {
 	if strings.Contains(format, "sync") {
-		c.sync.Store(new(errors.New(strings.TrimSpace(fmt.Sprintf(format, args...)))))
+		l.syncError.store(errors.New(strings.TrimSpace(fmt.Sprintf(format, args...))))
 	}
 }
 
-func (*complaints) Warningf(string, ...any) {}
-func (*complaints) Infof(string, ...any)    {}
-func (*complaints) Debugf(string, ...any)   {}
+func (*badgerLogger) Warningf(string, ...any) {}
+func (*badgerLogger) Infof(string, ...any)    {}
+func (*badgerLogger) Debugf(string, ...any)   {}
+
+// atomicError carries an error out of a library's callback, where the library would only log it.
+type atomicError struct{ pointer atomic.Pointer[error] }
+
+func (a *atomicError) store(err error) { a.pointer.Store(&err) }
+
+func (a *atomicError) load() error {
+	if err := a.pointer.Load(); err != nil {
+		return *err
+	}
+	return nil
+}

@@ -1,46 +1,38 @@
 package raftfsm
 
 import (
-	"cmp"
-	"crypto/rand"
-	"encoding/binary"
-	"encoding/hex"
 	"errors"
 	"fmt"
 	"io/fs"
 	"os"
 	"path/filepath"
-	"strings"
 )
 
-// folderFormat is the number in a data folder's FORMAT file.
-const folderFormat = 1
-
-// noteKeys is the first byte of the keys of Remember and Recall.
-const noteKeys = 'n'
-
-// The value of a replica's key.
+// The contents of a data folder.
 const (
-	replicaLive   = 1
-	replicaDoomed = 2
+	formatFile     = "FORMAT"    // the text "catchment N", where N is the folder's format
+	databaseFolder = "log"       // the Badger database
+	countFileName  = "tally"     // see disk.countFile
+	groupsFolder   = "groups"    // a folder of snapshots for each replica
+	abandonedFile  = "ABANDONED" // present if the next Open must discard the data
 )
+
+// folderFormat is the format that this program writes, and the newest that it reads.
+const folderFormat = 1
 
 // checkFolder creates a data folder, or makes sure that this program can read it.
 func checkFolder(dir string) error {
 	if err := os.MkdirAll(dir, 0o700); err != nil {
 		return err
 	}
-	path := filepath.Join(dir, "FORMAT")
+	path := filepath.Join(dir, formatFile)
 	text, err := os.ReadFile(path)
-	if errors.Is(err, fs.ErrNotExist) || err == nil && len(text) == 0 {
-		file, err := os.Create(path)
-		if err != nil {
-			return err
-		}
-		_, err = fmt.Fprintf(file, "catchment %d\n", folderFormat)
-		return errors.Join(err, file.Sync(), file.Close(), syncFolders(dir, filepath.Dir(dir)))
-	} else if err != nil {
+	if err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return err
+	}
+	if len(text) == 0 {
+		// The folder is new, or a crash interrupted its creation.
+		return writeFormatFile(dir)
 	}
 	var format int
 	if _, err := fmt.Sscanf(string(text), "catchment %d\n", &format); err != nil {
@@ -52,121 +44,67 @@ func checkFolder(dir string) error {
 	return nil
 }
 
-// abandonedFile marks a folder whose data is to go at the next Open.
-const abandonedFile = "ABANDONED"
-
-// Abandon has the next Open start afresh, under a new id. The host must be closed after it.
-func (h *Host) Abandon() error {
-	return cmp.Or(os.WriteFile(filepath.Join(h.config.Dir, abandonedFile), nil, 0o600), syncFolders(h.config.Dir))
-}
-
-// clearAbandoned removes the mark last, so that a crash leaves no half of a node.
-func clearAbandoned(dir string) error {
-	if _, err := os.Stat(filepath.Join(dir, abandonedFile)); errors.Is(err, fs.ErrNotExist) {
-		return nil
-	} else if err != nil {
+func writeFormatFile(dir string) error {
+	file, err := os.Create(filepath.Join(dir, formatFile))
+	if err != nil {
 		return err
 	}
-	for _, name := range []string{"log", "tally", "groups", abandonedFile} {
-		if err := cmp.Or(os.RemoveAll(filepath.Join(dir, name)), syncFolders(dir)); err != nil {
+	_, writeErr := fmt.Fprintf(file, "catchment %d\n", folderFormat)
+	syncErr := file.Sync()
+	closeErr := file.Close()
+	if err := errors.Join(writeErr, syncErr, closeErr); err != nil {
+		return err
+	}
+	return syncFolders(dir, filepath.Dir(dir))
+}
+
+// Abandon makes the next Open discard all data and start under a new node id.
+// The host must be closed after it.
+func (h *Host) Abandon() error {
+	if err := os.WriteFile(filepath.Join(h.config.Dir, abandonedFile), nil, 0o600); err != nil {
+		return err
+	}
+	return syncFolders(h.config.Dir)
+}
+
+// clearAbandoned discards the data in a folder that Abandon has marked.
+func clearAbandoned(dir string) error {
+	_, err := os.Stat(filepath.Join(dir, abandonedFile))
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil
+	}
+	if err != nil {
+		return err
+	}
+	// The marker goes last, and each removal is synced before the next,
+	// so that after a crash the job is finished and no partial state is opened.
+	for _, name := range []string{databaseFolder, countFileName, groupsFolder, abandonedFile} {
+		if err := os.RemoveAll(filepath.Join(dir, name)); err != nil {
+			return err
+		}
+		if err := syncFolders(dir); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-func describeOpenError(dir string, err error) error {
-	if strings.Contains(err.Error(), "Another process is using") {
-		return fmt.Errorf("another process is using the data folder %s", dir)
-	}
-	return fmt.Errorf("the log in %s cannot be opened, and may be %w: %w", dir, ErrDamaged, err)
+// replicaFolder returns the folder that holds a replica's snapshots.
+func (h *Host) replicaFolder(id ReplicaID) string {
+	return filepath.Join(h.config.Dir, groupsFolder, fmt.Sprintf("%d-%d", id.Group, id.Since))
 }
 
-// syncFolders makes the lists of files in some folders durable.
+// syncFolders makes the directory entries of some folders durable.
 func syncFolders(paths ...string) error {
 	for _, path := range paths {
 		folder, err := os.Open(path)
 		if err != nil {
 			return err
 		}
-		if err := errors.Join(folder.Sync(), folder.Close()); err != nil {
+		syncErr := folder.Sync()
+		if err := errors.Join(syncErr, folder.Close()); err != nil {
 			return err
 		}
 	}
 	return nil
-}
-
-// Remember stores a small value durably.
-func (h *Host) Remember(key string, value []byte) error {
-	return h.disk.write(set(append([]byte{noteKeys}, key...), value[:len(value):len(value)]))
-}
-
-// Recall returns what Remember stored, or nil.
-func (h *Host) Recall(key string) ([]byte, error) {
-	return h.disk.get(append([]byte{noteKeys}, key...))
-}
-
-// identify reads or makes the node's id. It lies among the votes, so that the
-// one is never kept without the others.
-func (h *Host) identify() error {
-	id, err := h.Recall("node")
-	if err == nil && id == nil {
-		id = make([]byte, 8)
-		_, _ = rand.Read(id)
-		err = errors.Join(os.RemoveAll(filepath.Join(h.config.Dir, "groups")), h.Remember("node", id))
-	}
-	h.node = hex.EncodeToString(id)
-	return err
-}
-
-// Node returns the host's id, which is as old as its data.
-func (h *Host) Node() string { return h.node }
-
-func (h *Host) folder(id ReplicaID) string {
-	return filepath.Join(h.config.Dir, "groups", fmt.Sprintf("%d-%d", id.Group, id.Since))
-}
-
-// Stored returns the replicas that have been started here, and not destroyed.
-// It finishes any Destroy that a crash cut short.
-func (h *Host) Stored() (ids []ReplicaID, err error) {
-	keys, err := h.disk.keys([]byte{replicaKeys})
-	for _, key := range keys {
-		id := ReplicaID{binary.BigEndian.Uint64(key[1:]), binary.BigEndian.Uint64(key[9:])}
-		value, errGet := h.disk.get(key)
-		if err = errors.Join(err, errGet); len(value) == 1 && value[0] == replicaDoomed {
-			err = errors.Join(err, h.Destroy(id))
-		} else {
-			ids = append(ids, id)
-		}
-	}
-	return ids, err
-}
-
-// Destroy stops a replica, if it runs, and removes all that is stored of it.
-// That id must never be started again.
-func (h *Host) Destroy(id ReplicaID) error {
-	h.mu.Lock()
-	r := h.replicas[id]
-	delete(h.replicas, id)
-	h.mu.Unlock()
-	if r != nil {
-		r.stop()
-	}
-	if err := h.disk.write(set(id.key(replicaKeys), []byte{replicaDoomed})); err != nil {
-		return err
-	}
-	if err := os.RemoveAll(h.folder(id)); err != nil {
-		return err
-	}
-	var changes []change
-	for _, kind := range []byte{entryKeys, stableKeys, replicaKeys} {
-		keys, err := h.disk.keys(id.key(kind))
-		if err != nil {
-			return err
-		}
-		for _, key := range keys {
-			changes = append(changes, change{key: key})
-		}
-	}
-	return h.disk.write(changes...)
 }

@@ -15,170 +15,190 @@ import (
 	"github.com/catchment/catchment/internal/syncx"
 )
 
-// list is a machine that keeps its entries.
-type list struct {
-	mu       sync.Mutex
-	entries  []string
-	restores int
-}
-
-func (l *list) Apply(_ uint64, entry []byte) any {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	l.entries = append(l.entries, string(entry))
-	return len(l.entries)
-}
-
-func (l *list) all() []string {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	return slices.Clone(l.entries)
-}
-
-func (l *list) Snapshot() func(io.Writer) error {
-	entries := l.all()
-	return func(w io.Writer) error { return json.NewEncoder(w).Encode(entries) }
-}
-
-func (l *list) Restore(r io.Reader) error {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	l.restores++
-	return json.NewDecoder(r).Decode(&l.entries)
-}
-
-// site is a host with one replica of group 1.
-type site struct {
-	*Replica
-	net     *network
-	dir     string
-	machine *list
-	cut     bool
-}
-
-// network joins sites in memory.
-type network struct {
-	t     *testing.T
-	mu    sync.Mutex
-	sites []*site
-	hosts map[string]*site
-}
-
-func (s *site) Send(ctx context.Context, node string, _ bool, message []byte) ([]byte, error) {
-	s.net.mu.Lock()
-	to := s.net.hosts[node]
-	if to == nil || to.cut || s.cut {
-		s.net.mu.Unlock()
-		return nil, errors.New("unreachable")
-	}
-	host := to.host
-	s.net.mu.Unlock()
-	return host.Handle(ctx, message)
-}
-
-func (s *site) sever(cut bool) {
-	s.net.mu.Lock()
-	defer s.net.mu.Unlock()
-	s.cut = cut
-}
-
-func (s *site) open() (*Host, error) {
-	return Open(Config{Dir: s.dir, Network: s, Logger: slog.New(slog.DiscardHandler), Failed: func(error) {}, SnapshotAfter: 1 << 30})
-}
-
-func (s *site) start(h *Host, since uint64, founders []Member) error {
-	s.machine = new(list)
-	r, err := h.Start(ReplicaID{1, since}, s.machine, founders)
-	if err != nil {
-		return errors.Join(err, h.Close())
-	}
-	s.net.mu.Lock()
-	defer s.net.mu.Unlock()
-	s.Replica, s.net.hosts[h.Node()] = r, s
-	return nil
-}
-
-func (s *site) close() {
-	s.net.mu.Lock()
-	running := s.net.hosts[s.self.Node] != nil
-	delete(s.net.hosts, s.self.Node)
-	s.net.mu.Unlock()
-	if running {
-		check(s.net.t, s.host.Close())
-	}
-}
-
-func (s *site) restart() error {
-	s.close()
-	h, err := s.open()
-	if err != nil {
-		return err
-	}
-	return s.start(h, s.id.Since, nil)
-}
-
-func check(t *testing.T, err error) {
+func check(t testing.TB, err error) {
 	t.Helper()
 	if err != nil {
 		t.Fatal(err)
 	}
 }
 
-// newNetwork has n sites, of which the first few found the group.
-func newNetwork(t *testing.T, n, founding int) *network {
-	t.Parallel()
-	net := &network{t: t, hosts: map[string]*site{}}
-	var hosts []*Host
-	var founders []Member
-	for i := range n {
-		s := &site{net: net, dir: t.TempDir()}
-		h, err := s.open()
-		check(t, err)
-		if net.sites, hosts = append(net.sites, s), append(hosts, h); i < founding {
-			founders = append(founders, Member{Node: h.Node()})
-		}
-	}
-	for i, s := range slices.Backward(net.sites) {
-		check(t, s.start(hosts[i], uint64(i/founding), founders))
-		t.Cleanup(s.close)
-	}
-	return net
+// listMachine is a Machine whose state is the list of its entries.
+type listMachine struct {
+	mu      sync.Mutex
+	entries []string
 }
 
-func (n *network) await(what string, done func() bool) {
-	n.t.Helper()
-	ctx, cancel := context.WithTimeout(n.t.Context(), time.Minute)
-	defer cancel()
-	if syncx.Poll(ctx, 5*time.Millisecond, done) != nil {
-		n.t.Fatal("gave up waiting until", what)
-	}
+func (l *listMachine) Apply(_ uint64, entry []byte) any {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.entries = append(l.entries, string(entry))
+	return len(l.entries)
 }
 
-// leader returns a site that a majority has just confirmed.
-func (n *network) leader() (leader *site) {
-	n.await("there is a leader", func() bool {
-		return slices.ContainsFunc(n.sites, func(s *site) bool { leader = s; return s.CheckQuorum(n.t.Context()) == nil })
+func (l *listMachine) all() []string {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return slices.Clone(l.entries)
+}
+
+func (l *listMachine) Snapshot() func(io.Writer) error {
+	entries := l.all()
+	return func(w io.Writer) error { return json.NewEncoder(w).Encode(entries) }
+}
+
+func (l *listMachine) Restore(r io.Reader) error {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return json.NewDecoder(r).Decode(&l.entries)
+}
+
+// testNode is a host with one replica of group 1. It is also that host's Network.
+type testNode struct {
+	*Replica
+	cluster  *testCluster
+	dir      string
+	machine  *listMachine
+	isolated bool // guarded by cluster.mu
+}
+
+// testCluster connects nodes in memory.
+type testCluster struct {
+	t     *testing.T
+	nodes []*testNode
+
+	mu      sync.Mutex
+	running map[string]*testNode
+}
+
+func (n *testNode) Send(ctx context.Context, node string, _ bool, message []byte) ([]byte, error) {
+	n.cluster.mu.Lock()
+	to := n.cluster.running[node]
+	if to == nil || to.isolated || n.isolated {
+		n.cluster.mu.Unlock()
+		return nil, errors.New("unreachable")
+	}
+	host := to.host
+	n.cluster.mu.Unlock()
+	return host.Handle(ctx, message)
+}
+
+// isolate cuts the node off from all others, or reconnects it.
+func (n *testNode) isolate(isolated bool) {
+	n.cluster.mu.Lock()
+	defer n.cluster.mu.Unlock()
+	n.isolated = isolated
+}
+
+func (n *testNode) open() (*Host, error) {
+	return Open(Config{
+		Dir:           n.dir,
+		Network:       n,
+		Logger:        slog.New(slog.DiscardHandler),
+		Failed:        func(error) {},
+		SnapshotAfter: 1 << 30, // the tests take their own snapshots
 	})
-	return leader
 }
 
-func (n *network) follower() *site {
-	leader := n.leader()
-	return n.sites[slices.IndexFunc(n.sites, func(s *site) bool { return s != leader })]
+func (n *testNode) start(h *Host, since uint64, initialVoters []Member) error {
+	n.machine = new(listMachine)
+	r, err := h.Start(ReplicaID{Group: 1, Since: since}, n.machine, initialVoters)
+	if err != nil {
+		return errors.Join(err, h.Close())
+	}
+	n.cluster.mu.Lock()
+	defer n.cluster.mu.Unlock()
+	n.Replica = r
+	n.cluster.running[h.Node()] = n
+	return nil
 }
 
-// write commits so many entries, and returns the leader.
-func (n *network) write(count int) *site {
-	leader := n.leader()
-	for i := 0; i < count; i++ {
-		if _, err := leader.Propose(n.t.Context(), fmt.Appendf(nil, "entry-%04d", len(leader.machine.all()))); err != nil {
-			leader, i = n.leader(), i-1
+func (n *testNode) close() {
+	n.cluster.mu.Lock()
+	running := n.cluster.running[n.self.Node] != nil
+	delete(n.cluster.running, n.self.Node)
+	n.cluster.mu.Unlock()
+	if running {
+		check(n.cluster.t, n.host.Close())
+	}
+}
+
+func (n *testNode) restart() error {
+	n.close()
+	h, err := n.open()
+	if err != nil {
+		return err
+	}
+	return n.start(h, n.id.Since, nil)
+}
+
+// newCluster starts some nodes, of which the first few bootstrap the group. The others wait to be added.
+func newCluster(t *testing.T, nodes, voters int) *testCluster {
+	t.Parallel()
+	c := &testCluster{t: t, running: map[string]*testNode{}}
+	var hosts []*Host
+	var initialVoters []Member
+	for i := range nodes {
+		n := &testNode{cluster: c, dir: t.TempDir()}
+		h, err := n.open()
+		check(t, err)
+		c.nodes = append(c.nodes, n)
+		hosts = append(hosts, h)
+		if i < voters {
+			initialVoters = append(initialVoters, Member{Node: h.Node()})
 		}
+	}
+	// The first node campaigns at once, so it starts last.
+	for i, n := range slices.Backward(c.nodes) {
+		var since uint64
+		if i >= voters {
+			since = 1
+		}
+		check(t, n.start(hosts[i], since, initialVoters))
+		t.Cleanup(n.close)
+	}
+	return c
+}
+
+func (c *testCluster) await(what string, done func() bool) {
+	c.t.Helper()
+	ctx, cancel := context.WithTimeout(c.t.Context(), time.Minute)
+	defer cancel()
+	if err := syncx.Poll(ctx, 5*time.Millisecond, done); err != nil {
+		c.t.Fatal("gave up waiting until", what)
+	}
+}
+
+// leader returns a node that has just passed a quorum check.
+func (c *testCluster) leader() *testNode {
+	var i int
+	c.await("there is a leader", func() bool {
+		i = slices.IndexFunc(c.nodes, func(n *testNode) bool { return n.CheckQuorum(c.t.Context()) == nil })
+		return i >= 0
+	})
+	return c.nodes[i]
+}
+
+func (c *testCluster) follower() *testNode {
+	leader := c.leader()
+	i := slices.IndexFunc(c.nodes, func(n *testNode) bool { return n != leader })
+	return c.nodes[i]
+}
+
+// write commits some entries, and returns the leader.
+func (c *testCluster) write(count int) *testNode {
+	leader := c.leader()
+	for committed := 0; committed < count; {
+		entry := fmt.Appendf(nil, "entry-%04d", len(leader.machine.all()))
+		if _, err := leader.Propose(c.t.Context(), entry); err != nil {
+			leader = c.leader()
+			continue
+		}
+		committed++
 	}
 	return leader
 }
 
-func (n *network) awaitSame(s *site, want []string) {
-	n.t.Helper()
-	n.await("a replica has every entry", func() bool { return slices.Equal(s.machine.all(), want) })
+func (c *testCluster) awaitEntries(n *testNode, want []string) {
+	c.t.Helper()
+	c.await("a replica has every entry", func() bool { return slices.Equal(n.machine.all(), want) })
 }

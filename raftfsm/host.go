@@ -15,101 +15,119 @@ import (
 	"github.com/catchment/catchment/internal/syncx"
 )
 
-// floor is the free space below which no entry is stored. Badger maps its files
-// into memory, so a write to a full disk would kill the process.
-const floor = 128 << 20
+// minFreeSpace is the free disk space below which no entry is stored. Badger maps its
+// files into memory, so a write to a full disk would kill the process.
+const minFreeSpace = 128 << 20
+
+// The periods of a host's background work, in ticks of syncx.TickInterval.
+const (
+	freeSpaceTicks   = 1
+	maintenanceTicks = 2
+	compactionTicks  = 5
+	valueLogGCTicks  = 300
+)
 
 // Config describes a Host.
 type Config struct {
 	Dir     string
 	Network Network
 	Logger  *slog.Logger
-	// Failed is told, once, of an error after which the host must be closed.
+	// Failed is called, at most once, with an error after which the host must be closed.
 	Failed func(error)
-	// SnapshotRate is the most bytes a second of snapshots that it sends. 0 is no limit.
+	// SnapshotRate limits the snapshots that the host sends, in bytes a second. 0 is no limit.
 	SnapshotRate int
-	// SnapshotAfter is the least growth of a log, in bytes, that calls for a
+	// SnapshotAfter is the least growth of a log, in bytes, that triggers a
 	// snapshot while writes go on.
 	SnapshotAfter int
 }
 
 // Host holds one node's replicas.
 type Host struct {
-	config    Config
-	node      string
-	disk      *disk
-	ctx       context.Context
-	stop      context.CancelFunc
-	work      sync.WaitGroup
-	failOnce  sync.Once
-	free      atomic.Uint64
-	elections atomic.Uint64
-	throttle  throttle
+	config          Config
+	node            string
+	disk            *disk
+	ctx             context.Context // ends when the host is closed
+	stop            context.CancelFunc
+	background      sync.WaitGroup
+	failOnce        sync.Once
+	free            atomic.Uint64
+	elections       atomic.Uint64
+	snapshotLimiter rateLimiter
 
-	mu       sync.Mutex
-	replicas map[ReplicaID]*Replica
-	started  syncx.Signal
+	mu             sync.Mutex
+	replicas       map[ReplicaID]*Replica
+	replicaStarted syncx.Signal
 }
 
 // Open opens or creates the store in config.Dir. It starts no replica.
 func Open(config Config) (*Host, error) {
-	h := &Host{config: config, replicas: map[ReplicaID]*Replica{}, throttle: throttle{rate: config.SnapshotRate}}
-	err := checkFolder(config.Dir)
-	if err == nil {
-		err = clearAbandoned(config.Dir)
+	if err := checkFolder(config.Dir); err != nil {
+		return nil, err
 	}
+	if err := clearAbandoned(config.Dir); err != nil {
+		return nil, err
+	}
+	h := &Host{
+		config:          config,
+		replicas:        map[ReplicaID]*Replica{},
+		snapshotLimiter: rateLimiter{rate: config.SnapshotRate},
+	}
+	var err error
+	h.disk, err = openDisk(config.Dir, h.fail)
 	if err != nil {
 		return nil, err
 	}
-	if h.disk, err = openDisk(config.Dir, h.fail); err != nil {
-		return nil, err
-	}
-	if err := h.identify(); err != nil {
+	if err := h.loadNodeID(); err != nil {
 		return nil, errors.Join(err, h.disk.close())
 	}
+
 	h.ctx, h.stop = context.WithCancel(context.Background())
-	h.measure()
-	h.every(1, h.measure)
-	h.every(300, h.givenRoom(h.disk.reclaim))
-	h.every(5, h.givenRoom(func() { h.disk.tidy(tidyAfter) }))
-	h.every(2, func() {
+	h.measureFreeSpace()
+	h.every(freeSpaceTicks, h.measureFreeSpace)
+	h.every(valueLogGCTicks, h.ifSpaceAllows(h.disk.collectValueLog))
+	h.every(compactionTicks, h.ifSpaceAllows(func() { h.disk.compact(compactAfterIdle) }))
+	h.every(maintenanceTicks, func() {
 		for _, r := range h.running() {
-			r.upkeep()
+			r.log.evictCache()
+			r.snapshotIfDue()
 		}
 	})
 	return h, nil
 }
 
-func (h *Host) every(beats int, do func()) {
-	h.work.Go(func() {
-		for syncx.Tick(h.ctx, beats) {
-			do()
+// every runs a task periodically, until the host is closed.
+func (h *Host) every(ticks int, task func()) {
+	h.background.Go(func() {
+		for syncx.Tick(h.ctx, ticks) {
+			task()
 		}
 	})
 }
 
-// givenRoom holds back work that writes new files before it frees the old ones.
-func (h *Host) givenRoom(do func()) func() {
+// ifSpaceAllows wraps a task that writes new files before it frees old ones, to skip it on a nearly full disk.
+func (h *Host) ifSpaceAllows(task func()) func() {
 	return func() {
-		if h.Free() >= 2*floor {
-			do()
+		if h.Free() >= 2*minFreeSpace {
+			task()
 		}
 	}
 }
 
+// fail reports the host's first fatal error to its owner.
 func (h *Host) fail(err error) { h.failOnce.Do(func() { h.config.Failed(err) }) }
 
-func (h *Host) measure() {
+func (h *Host) measureFreeSpace() {
 	var stat syscall.Statfs_t
-	if syscall.Statfs(h.config.Dir, &stat) == nil {
-		h.free.Store(fault.FreeSpace(stat.Bavail * uint64(stat.Bsize)))
+	if err := syscall.Statfs(h.config.Dir, &stat); err != nil {
+		return // the last measurement stands
 	}
+	h.free.Store(fault.FreeSpace(stat.Bavail * uint64(stat.Bsize)))
 }
 
-// Free returns how many bytes the host's disk has free.
+// Free returns how many bytes the host's disk had free when it was last measured.
 func (h *Host) Free() uint64 { return h.free.Load() }
 
-// Elections returns how many its replicas have won since it was opened.
+// Elections returns how many elections the host's replicas have won since it was opened.
 func (h *Host) Elections() uint64 { return h.elections.Load() }
 
 func (h *Host) running() []*Replica {
@@ -118,15 +136,15 @@ func (h *Host) running() []*Replica {
 	return slices.Collect(maps.Values(h.replicas))
 }
 
+// replica returns a running replica, or nil.
 func (h *Host) replica(id ReplicaID) *Replica {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	return h.replicas[id]
 }
 
-// Start runs a replica, from what is stored of it. If nothing is and it is among
-// the founders, it founds the group with them. Otherwise it waits for a leader
-// to add it.
+// Start runs a replica from its stored state. If it has none and is one of the founders, it
+// bootstraps the group with them as the voters. Any other new replica waits for a leader to add it.
 func (h *Host) Start(id ReplicaID, machine Machine, founders []Member) (*Replica, error) {
 	r, err := startReplica(h, id, machine, founders)
 	if err != nil {
@@ -135,27 +153,16 @@ func (h *Host) Start(id ReplicaID, machine Machine, founders []Member) (*Replica
 	h.mu.Lock()
 	h.replicas[id] = r
 	h.mu.Unlock()
-	h.started.Broadcast()
+	h.replicaStarted.Broadcast()
 	return r, nil
 }
 
-// Close stops every replica. No Start or Destroy may be under way.
+// Close stops every replica, and closes the store. No Start or Destroy may be under way.
 func (h *Host) Close() error {
 	h.stop()
 	for _, r := range h.running() {
-		h.work.Go(r.stop)
+		h.background.Go(r.stop)
 	}
-	h.work.Wait()
+	h.background.Wait()
 	return h.disk.close()
-}
-
-// recovered turns raft's panics over an unreadable log into errors.
-func recovered(err *error) {
-	if p := recover(); p != nil {
-		cause, ok := p.(error)
-		if !ok {
-			panic(p)
-		}
-		*err = errors.Join(*err, cause)
-	}
 }

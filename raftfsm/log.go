@@ -1,7 +1,6 @@
 package raftfsm
 
 import (
-	"encoding/binary"
 	"fmt"
 	"slices"
 	"sync"
@@ -11,102 +10,80 @@ import (
 	"github.com/catchment/catchment/internal/encoding/codec"
 )
 
-// entryFormat is the first byte of every stored entry.
-const entryFormat = 1
-
-// The first byte of a key. The group and the member's Since follow it.
-const (
-	replicaKeys = 'r' // one for each replica
-	entryKeys   = 'e' // then the index
-	stableKeys  = 's' // then raft's own key
-)
-
-func (id ReplicaID) key(kind byte) []byte {
-	key := append(make([]byte, 0, 32), kind)
-	return binary.BigEndian.AppendUint64(binary.BigEndian.AppendUint64(key, id.Group), id.Since)
-}
-
-// log is one replica's raft.LogStore and raft.StableStore.
-type log struct {
+// logStore is one replica's raft.LogStore and raft.StableStore. Its entries always have consecutive indexes.
+type logStore struct {
 	host *Host
 	id   ReplicaID
 
-	// backed reports whether the replica leads a group in which no entry commits without a follower's reply.
-	backed func() bool
+	// leadsOtherVoters reports whether the replica leads a group
+	// in which no entry can commit without a follower's reply.
+	leadsOtherVoters func() bool
 
-	editing sync.Mutex // held across a change on disk
+	writeMu sync.Mutex // orders appends and truncations on disk; taken before mu
 
-	mu          sync.Mutex
-	first, last uint64      // both 0 if it is empty
-	tail        []*raft.Log // the newest entries, up to last
-	aged        uint64      // what last was at the previous upkeep
-	syncing     []unsynced  // oldest first
+	mu             sync.Mutex
+	first, last    uint64          // both are 0 if the log is empty
+	cache          []*raft.Log     // the newest entries, ending at last
+	lastAtEviction uint64          // what last was at the previous evictCache
+	pending        []pendingAppend // oldest first
 }
 
-// unsynced is the entries from an index on, which raft takes for stored.
-type unsynced struct {
-	from uint64
-	*flush
+// pendingAppend is an append that raft believes to be stored, but whose sync may not have finished.
+type pendingAppend struct {
+	firstIndex uint64
+	batch      *writeBatch
 }
 
-func openLog(h *Host, id ReplicaID, backed func() bool) (*log, error) {
-	l := &log{host: h, id: id, backed: backed}
+func openLogStore(h *Host, id ReplicaID, leadsOtherVoters func() bool) (*logStore, error) {
+	l := &logStore{host: h, id: id, leadsOtherVoters: leadsOtherVoters}
 	keys, err := h.disk.keys(id.key(entryKeys))
 	if len(keys) == 0 {
 		return l, err
 	}
-	index := func(key []byte) uint64 { return binary.BigEndian.Uint64(key[len(key)-8:]) }
-	l.first, l.last = index(keys[0]), index(keys[len(keys)-1])
+	l.first = entryIndexOf(keys[0])
+	l.last = entryIndexOf(keys[len(keys)-1])
+	// No crash can leave a gap (see DeleteRange), so a gap means that data was lost.
 	if l.last-l.first != uint64(len(keys)-1) {
 		return nil, fmt.Errorf("the log is %w: some entries between %d and %d are missing", ErrDamaged, l.first, l.last)
 	}
 	return l, nil
 }
 
-func (l *log) key(index uint64) []byte {
-	return binary.BigEndian.AppendUint64(l.id.key(entryKeys), index)
-}
-
-func (l *log) bounds() (first, last uint64) {
+func (l *logStore) bounds() (first, last uint64) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	return l.first, l.last
 }
 
-func (l *log) FirstIndex() (uint64, error) {
+func (l *logStore) FirstIndex() (uint64, error) {
 	first, _ := l.bounds()
 	return first, nil
 }
 
-func (l *log) LastIndex() (uint64, error) {
+func (l *logStore) LastIndex() (uint64, error) {
 	_, last := l.bounds()
 	return last, nil
 }
 
 // IsMonotonic makes raft clear the log when it installs a snapshot, and so leave no gap.
-func (*log) IsMonotonic() bool { return true }
+func (*logStore) IsMonotonic() bool { return true }
 
-func (l *log) GetLog(index uint64, into *raft.Log) error {
-	l.mu.Lock()
-	held := l.first <= index && index <= l.last && index > 0
-	if held && l.last-index < uint64(len(l.tail)) {
-		defer l.mu.Unlock()
-		*into = *l.tail[len(l.tail)-1-int(l.last-index)]
-		return nil
-	}
-	l.mu.Unlock()
-	if !held {
+// GetLog reads an entry from the cache or the disk. An entry that cannot be read fails the host.
+func (l *logStore) GetLog(index uint64, into *raft.Log) error {
+	cached, inLog := l.lookUp(index)
+	if !inLog {
 		return raft.ErrLogNotFound
 	}
-	value, err := l.host.disk.get(l.key(index))
+	if cached != nil {
+		*into = *cached
+		return nil
+	}
+	value, err := l.host.disk.get(l.id.entryKey(index))
 	if value == nil && err == nil {
-		return raft.ErrLogNotFound // trimmed just now
+		return raft.ErrLogNotFound // it was trimmed after the look-up
 	}
 	if err == nil {
-		d := codec.NewDecoder(value)
-		if *into, err = decodeEntry(d, index); err == nil {
-			err = d.End()
-		}
+		*into, err = decodeStoredEntry(value, index)
 	}
 	if err != nil {
 		err = fmt.Errorf("entry %d in the log of group %d: %w", index, l.id.Group, err)
@@ -115,140 +92,174 @@ func (l *log) GetLog(index uint64, into *raft.Log) error {
 	return err
 }
 
-func encodeEntry(e *codec.Encoder, entry *raft.Log) {
-	e.Uint(entryFormat)
-	e.Uint(entry.Term)
-	e.Uint(uint64(entry.Type))
-	e.Bytes(entry.Data)
-}
-
-func decodeEntry(d *codec.Decoder, index uint64) (raft.Log, error) {
-	if d.Uint() > entryFormat {
-		return raft.Log{}, ErrNewerFormat
+// lookUp reports whether the log has an index, and returns the entry if it is cached. Cached entries never change.
+func (l *logStore) lookUp(index uint64) (cached *raft.Log, inLog bool) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if index == 0 || index < l.first || index > l.last {
+		return nil, false
 	}
-	return raft.Log{Index: index, Term: d.Uint(), Type: raft.LogType(d.Uint()), Data: d.Bytes()}, nil
+	fromEnd := l.last - index
+	if fromEnd >= uint64(len(l.cache)) {
+		return nil, true
+	}
+	return l.cache[len(l.cache)-1-int(fromEnd)], true
 }
 
-func (l *log) StoreLog(entry *raft.Log) error { return l.StoreLogs([]*raft.Log{entry}) }
+func (l *logStore) StoreLog(entry *raft.Log) error { return l.StoreLogs([]*raft.Log{entry}) }
 
-// StoreLogs returns once the entries are synced, but for a leader's commands. Those it lets
-// raft send while they are, as in section 10.2.1 of Ongaro's thesis, so that a commit waits for one
-// sync and not two. Raft counts them as the leader's at once, so the transport holds back each
-// follower's reply until they are. A deposed leader acknowledges none early: it first stores a new term, behind them.
-func (l *log) StoreLogs(entries []*raft.Log) error {
-	if l.host.Free() < floor {
+// StoreLogs appends entries. It returns once they are synced, except for a leader's commands.
+//
+// A leader replicates its commands in parallel with its own sync, as in section 10.2.1 of Ongaro's thesis,
+// so that a commit waits for one sync and not two in a row. Raft counts the entries as stored on the leader
+// as soon as this returns. That is safe for two reasons:
+//
+//   - Committing needs a follower's reply too, and transport.AppendEntries withholds every
+//     reply from raft until awaitSync says that the leader has synced those entries.
+//   - A deposed leader cannot acknowledge them early as a follower. It must first store
+//     the new term, and that write reaches the disk after them.
+func (l *logStore) StoreLogs(entries []*raft.Log) error {
+	if l.host.Free() < minFreeSpace {
 		return ErrDiskFull
 	}
-	// A crash just after a snapshot was installed leaves entries from before it.
-	if first, last := l.bounds(); last != 0 && entries[0].Index != last+1 {
-		if entries[0].Index <= last {
-			first = entries[0].Index
-		}
-		if err := l.DeleteRange(first, last); err != nil {
-			return err
-		}
+	firstIndex := entries[0].Index
+	if err := l.makeContiguous(firstIndex); err != nil {
+		return err
 	}
-	changes, copies := make([]change, len(entries)), make([]*raft.Log, len(entries))
+	changes := make([]change, len(entries))
+	copies := make([]*raft.Log, len(entries)) // raft still owns the originals
 	for i, entry := range entries {
-		e := make(codec.Encoder, 0, len(entry.Data)+32)
+		e := make(codec.Encoder, 0, len(entry.Data)+32) // with room for the header and the checksum
 		encodeEntry(&e, entry)
-		changes[i], copies[i] = set(l.key(entry.Index), e), new(*entry)
+		changes[i] = set(l.id.entryKey(entry.Index), e)
+		copies[i] = new(*entry)
 	}
-	l.editing.Lock()
-	defer l.editing.Unlock()
-	var pending []unsynced
-	if l.backed() && !slices.ContainsFunc(entries, func(e *raft.Log) bool { return e.Type != raft.LogCommand }) {
-		pending = append(pending, unsynced{entries[0].Index, l.host.disk.begin(changes...)})
+
+	l.writeMu.Lock()
+	defer l.writeMu.Unlock()
+	var syncing *writeBatch
+	if l.maySyncInBackground(entries) {
+		syncing = l.host.disk.writeAsync(changes...)
 	} else if err := l.host.disk.write(changes...); err != nil {
 		return err
 	}
+
+	// The entries become readable in the same critical section that records their pending sync,
+	// so the transport cannot send one without awaitSync knowing of it.
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	l.syncing = append(l.unsynced(), pending...)
-	if l.last == 0 {
-		l.first = entries[0].Index
+	l.dropSynced()
+	if syncing != nil {
+		l.pending = append(l.pending, pendingAppend{firstIndex: firstIndex, batch: syncing})
 	}
-	l.last, l.tail = entries[len(entries)-1].Index, append(l.tail, copies...)
+	if l.last == 0 {
+		l.first = firstIndex
+	}
+	l.last = entries[len(entries)-1].Index
+	l.cache = append(l.cache, copies...)
 	return nil
 }
 
-// unsynced returns what is not yet on disk, or has failed to get there. The caller holds l.mu.
-func (l *log) unsynced() []unsynced {
-	for len(l.syncing) > 0 && l.syncing[0].succeeded() {
-		l.syncing = l.syncing[1:]
+// maySyncInBackground reports whether StoreLogs may return before the entries are synced. Only commands
+// qualify. A configuration takes effect as it is appended, and could make the leader a majority by itself.
+func (l *logStore) maySyncInBackground(entries []*raft.Log) bool {
+	isNotCommand := func(entry *raft.Log) bool { return entry.Type != raft.LogCommand }
+	return l.leadsOtherVoters() && !slices.ContainsFunc(entries, isNotCommand)
+}
+
+// makeContiguous deletes whatever would keep an entry with the index next from directly following the log.
+// A crash just after a snapshot was installed leaves such entries, which raft takes to be gone.
+func (l *logStore) makeContiguous(next uint64) error {
+	first, last := l.bounds()
+	switch {
+	case last == 0 || next == last+1:
+		return nil
+	case next <= last:
+		return l.DeleteRange(next, last) // these are being replaced
+	default:
+		return l.DeleteRange(first, last) // the snapshot covers all of these
 	}
-	return l.syncing
+}
+
+// dropSynced forgets the pending appends that are on disk. One that failed stays, so that
+// awaitSync keeps returning its error. The caller holds l.mu.
+func (l *logStore) dropSynced() {
+	for len(l.pending) > 0 && l.pending[0].batch.synced() {
+		l.pending = l.pending[1:]
+	}
 }
 
 // awaitSync returns once the entries up to an index are on disk.
-func (l *log) awaitSync(index uint64) error {
-	var last *flush
+func (l *logStore) awaitSync(index uint64) error {
+	// Batches are synced in order, and none succeeds after a failure, so it is enough to wait for the newest.
+	var newest *writeBatch
 	l.mu.Lock()
-	for _, u := range l.unsynced() {
-		if u.from <= index {
-			last = u.flush
+	l.dropSynced()
+	for _, p := range l.pending {
+		if p.firstIndex <= index {
+			newest = p.batch
 		}
 	}
 	l.mu.Unlock()
-	if last == nil {
+	if newest == nil {
 		return nil
 	}
-	return last.wait()
+	return newest.wait()
 }
 
-// DeleteRange removes one end of the log, from the outside in, so that a crash leaves no hole.
-func (l *log) DeleteRange(from, to uint64) error {
-	l.editing.Lock()
+// DeleteRange removes a prefix of the log, a suffix, or all of it. A crash may apply only the first few
+// deletions, so they are ordered from the end of the log inward, which leaves no gap.
+func (l *logStore) DeleteRange(from, to uint64) error {
+	l.writeMu.Lock()
 	l.mu.Lock()
-	from, to = max(from, l.first), min(to, l.last)
-	var changes []change
+	from = max(from, l.first)
+	to = min(to, l.last)
+	var deletions []change
 	for index := from; index <= to && index > 0; index++ {
-		changes = append(changes, change{key: l.key(index)})
+		deletions = append(deletions, change{key: l.id.entryKey(index)})
 	}
 	switch {
-	case len(changes) == 0:
+	case len(deletions) == 0:
+		// The range lies outside the log.
 	case from == l.first && to == l.last:
-		l.first, l.last, l.tail = 0, 0, nil
+		l.first = 0
+		l.last = 0
+		l.cache = nil
 	case from == l.first:
+		// A snapshot covers this prefix.
 		l.first = to + 1
 	default:
-		l.last, l.tail = from-1, nil
-		slices.Reverse(changes)
+		// This suffix conflicts with the leader's log.
+		l.last = from - 1
+		l.cache = nil
+		slices.Reverse(deletions)
 	}
-	trimming := l.first == to+1
+	onlyPrefix := l.first == to+1
 	l.mu.Unlock()
-	if trimming {
-		l.editing.Unlock() // appends need not wait for this
+
+	// Appends never touch the keys of a trimmed prefix, so they need not wait for its deletion.
+	// They may reuse the indexes of any other range, and must reach the disk after it is gone.
+	if onlyPrefix {
+		l.writeMu.Unlock()
 	} else {
-		defer l.editing.Unlock()
+		defer l.writeMu.Unlock()
 	}
-	return l.host.disk.write(changes...)
+	return l.host.disk.write(deletions...)
 }
 
-// age drops from memory the entries that were already there at the last call,
-// but for the newest, which raft reads for every message, and those that are nowhere else.
-func (l *log) age() {
+// evictCache drops the entries that were already cached at the previous call. It keeps the newest of
+// them, which raft reads for every message, and any that are not yet synced, which exist nowhere else.
+func (l *logStore) evictCache() {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if waiting := l.unsynced(); len(waiting) > 0 {
-		l.aged = min(l.aged, waiting[0].from)
+	oldestKept := min(l.lastAtEviction, l.last)
+	l.dropSynced()
+	if len(l.pending) > 0 {
+		oldestKept = min(oldestKept, l.pending[0].firstIndex)
 	}
-	if keep := int(l.last-min(l.aged, l.last)) + 1; keep < len(l.tail) {
-		l.tail = slices.Clone(l.tail[len(l.tail)-keep:])
+	keep := int(l.last-oldestKept) + 1
+	if keep < len(l.cache) {
+		l.cache = slices.Clone(l.cache[len(l.cache)-keep:]) // a copy, so that the old array can be freed
 	}
-	l.aged = l.last
+	l.lastAtEviction = l.last
 }
-
-func (l *log) stable(key []byte) []byte { return append(l.id.key(stableKeys), key...) }
-
-func (l *log) Set(key, value []byte) error {
-	return l.host.disk.write(set(l.stable(key), slices.Clone(value)))
-}
-
-func (l *log) SetUint64(key []byte, n uint64) error {
-	return l.host.disk.write(setNumber(l.stable(key), n))
-}
-
-func (l *log) Get(key []byte) ([]byte, error) { return l.host.disk.get(l.stable(key)) }
-
-func (l *log) GetUint64(key []byte) (uint64, error) { return l.host.disk.number(l.stable(key)) }

@@ -11,141 +11,170 @@ import (
 	"github.com/catchment/catchment/internal/encoding/codec"
 )
 
-// startWait is how long a message waits for its replica. The founders of a group
-// start at about the same time, and the first vote should not miss the others.
-const startWait = 250 * time.Millisecond
+// replicaStartTimeout is how long a message waits for its replica to start. The first members of
+// a group start at about the same time, and the first request for votes should not miss the others.
+const replicaStartTimeout = 250 * time.Millisecond
 
-// reply holds the response to any of raft's requests.
-type reply struct {
-	term, lastLog uint64
-	ok, noBackoff bool
-}
-
-func (r reply) encode() []byte {
-	e := make(codec.Encoder, 0, 24)
-	e.Uint(r.term)
-	e.Uint(r.lastLog)
-	e.Bool(r.ok)
-	e.Bool(r.noBackoff)
-	return e
-}
-
-func decodeReply(data []byte) (reply, error) {
-	d := codec.NewDecoder(data)
-	return reply{d.Uint(), d.Uint(), d.Bool(), d.Bool()}, d.End()
-}
-
-// Handle takes a message that another host gave its Network, and returns the
-// reply. It keeps the message.
+// Handle takes a message that another host gave to its Network, and returns the reply.
+// It retains the message, which must not be changed afterwards.
 func (h *Host) Handle(ctx context.Context, message []byte) ([]byte, error) {
 	d := codec.NewDecoder(message)
-	kind, id, from := d.Int(), ReplicaID{d.Uint(), d.Uint()}, Member{d.Text(), d.Uint()}
-	r := h.replica(id)
-	if r == nil {
-		ctx, cancel := context.WithTimeout(ctx, startWait)
-		defer cancel()
-		if h.started.Until(ctx, func() bool { r = h.replica(id); return r != nil }) != nil {
-			return nil, fmt.Errorf("node %s has no replica %d of group %d", h.node, id.Since, id.Group)
-		}
+	header := decodeEnvelope(d)
+	r, err := h.awaitReplica(ctx, header.to)
+	if err != nil {
+		return nil, err
 	}
-	var got reply
-	var err error
-	switch kind {
-	case askTerm:
-		var e codec.Encoder
-		e.Uint(r.raft().CurrentTerm())
-		return e, nil
-	case appendEntries:
-		got, err = r.receiveEntries(from, d)
-	case requestVote, requestPreVote, timeoutNow:
-		got, err = r.receiveVote(kind, from, d)
-	case snapshotPart:
-		err = r.receivePart(d)
-	case installSnapshot:
-		got, err = r.receiveSnapshot(from, d)
+	var reply raftReply
+	switch header.kind {
+	case kindTerm:
+		return termReply{term: r.raft().CurrentTerm()}.encode(), nil
+	case kindAppendEntries:
+		reply, err = r.receiveEntries(header.from, d)
+	case kindVote, kindPreVote, kindTimeoutNow:
+		reply, err = r.receiveVote(header, d)
+	case kindSnapshotChunk:
+		err = r.receiveSnapshotChunk(d)
+	case kindInstallSnapshot:
+		reply, err = r.receiveSnapshot(header.from, d)
 	default:
 		err = codec.ErrMalformed
 	}
-	return got.encode(), err
+	return reply.encode(), err
 }
 
-func (r *Replica) receiveEntries(from Member, d *codec.Decoder) (reply, error) {
-	request := &raft.AppendEntriesRequest{RPCHeader: header(from), Term: d.Uint(), PrevLogEntry: d.Uint(), PrevLogTerm: d.Uint(), LeaderCommitIndex: d.Uint()}
-	for i := range d.Len(4) {
-		entry, err := decodeEntry(d, request.PrevLogEntry+1+uint64(i))
-		if err != nil {
-			return reply{}, err
-		}
-		request.Entries = append(request.Entries, &entry)
+// awaitReplica returns a running replica, waiting up to replicaStartTimeout for it.
+func (h *Host) awaitReplica(ctx context.Context, id ReplicaID) (*Replica, error) {
+	r := h.replica(id)
+	if r != nil {
+		return r, nil
 	}
-	if err := d.End(); err != nil {
-		return reply{}, err
+	ctx, cancel := context.WithTimeout(ctx, replicaStartTimeout)
+	defer cancel()
+	err := h.replicaStarted.Until(ctx, func() bool {
+		r = h.replica(id)
+		return r != nil
+	})
+	if err != nil {
+		return nil, fmt.Errorf("node %s has no replica %d of group %d", h.node, id.Since, id.Group)
 	}
-	if len(request.Entries) > 0 && r.host.Free() < floor {
-		return reply{}, ErrDiskFull
+	return r, nil
+}
+
+func (r *Replica) receiveEntries(from Member, d *codec.Decoder) (raftReply, error) {
+	m, err := decodeAppendRequest(d)
+	if err != nil {
+		return raftReply{}, err
 	}
-	// The fast path spares a heartbeat the wait for a sync. It runs beside raft's
-	// own loop, so it must not be the one to change the term or the role.
+	if len(m.entries) > 0 && r.host.Free() < minFreeSpace {
+		return raftReply{}, ErrDiskFull
+	}
+	request := &raft.AppendEntriesRequest{
+		RPCHeader:         rpcHeader(from),
+		Term:              m.term,
+		PrevLogEntry:      m.prevIndex,
+		PrevLogTerm:       m.prevTerm,
+		LeaderCommitIndex: m.commitIndex,
+		Entries:           m.entries,
+	}
+
+	// The fast path keeps a heartbeat from queueing behind a sync. It runs concurrently with
+	// raft's main loop, so it is used only if it would change neither the term nor the role.
 	if isHeartbeat(request) && request.Term == r.raft().CurrentTerm() && r.raft().State() == raft.Follower {
-		got, err := r.deliver(func(rpc raft.RPC) {
-			if (*r.transport.heartbeat.Load())(rpc); len(rpc.RespChan) == 0 { // it is silent once shut down
-				rpc.Respond(nil, raft.ErrRaftShutdown)
-			}
-		}, request, nil)
-		got.lastLog = r.raft().CommitIndex() // raft does not read it here, and the leader's transport wants this
-		return got, err
+		reply, err := r.callRaft(r.viaFastPath, request, nil)
+		// Raft ignores this field in a heartbeat's reply, so it can carry what recordCommitIndex needs.
+		reply.index = r.raft().CommitIndex()
+		return reply, err
 	}
+
 	r.receiving.Lock()
 	defer r.receiving.Unlock()
-	// What a snapshot covers is committed, and so matches any leader's log. Raft
-	// would look for it in the log, and refuse a message that is sent a second time.
-	if covered := r.snapshots.index.Load(); request.PrevLogEntry <= covered && covered <= r.raft().AppliedIndex() {
-		request.Entries = request.Entries[min(covered-request.PrevLogEntry, uint64(len(request.Entries))):]
-		request.PrevLogEntry, request.PrevLogTerm = 0, 0
+	// If the previous entry is covered by a snapshot, raft may look for it in the trimmed log and
+	// reject the request, as happens when a request is sent twice. What an applied snapshot covers is
+	// committed, and so matches every leader's log. It is safe to skip those entries and the check.
+	covered := r.snapshots.index.Load()
+	if request.PrevLogEntry <= covered && covered <= r.raft().AppliedIndex() {
+		skip := min(covered-request.PrevLogEntry, uint64(len(request.Entries)))
+		request.Entries = request.Entries[skip:]
+		request.PrevLogEntry = 0
+		request.PrevLogTerm = 0
 	}
-	return r.deliver(r.enqueue, request, nil)
+	return r.callRaft(r.viaMainLoop, request, nil)
 }
 
-func (r *Replica) receiveVote(kind int, from Member, d *codec.Decoder) (reply, error) {
-	term, lastIndex, lastTerm, transfer := d.Uint(), d.Uint(), d.Uint(), d.Bool()
-	switch err := d.End(); {
-	case err != nil:
-		return reply{}, err
-	case kind == requestVote:
-		return r.deliver(r.enqueue, &raft.RequestVoteRequest{RPCHeader: header(from), Term: term, LastLogIndex: lastIndex, LastLogTerm: lastTerm, LeadershipTransfer: transfer}, nil)
-	case kind == requestPreVote:
-		return r.deliver(r.enqueue, &raft.RequestPreVoteRequest{RPCHeader: header(from), Term: term, LastLogIndex: lastIndex, LastLogTerm: lastTerm}, nil)
-	case term != r.raft().CurrentTerm():
-		return reply{}, ErrNotLeader // raft would obey a deposed leader
+// receiveVote handles the three kinds of request whose body is a voteRequest.
+func (r *Replica) receiveVote(header envelope, d *codec.Decoder) (raftReply, error) {
+	m, err := decodeVoteRequest(d)
+	if err != nil {
+		return raftReply{}, err
 	}
-	return r.deliver(r.enqueue, &raft.TimeoutNowRequest{RPCHeader: header(from)}, nil)
+	var request any
+	switch header.kind {
+	case kindVote:
+		request = &raft.RequestVoteRequest{
+			RPCHeader:          rpcHeader(header.from),
+			Term:               m.term,
+			LastLogIndex:       m.lastIndex,
+			LastLogTerm:        m.lastTerm,
+			LeadershipTransfer: m.leadershipTransfer,
+		}
+	case kindPreVote:
+		request = &raft.RequestPreVoteRequest{
+			RPCHeader:    rpcHeader(header.from),
+			Term:         m.term,
+			LastLogIndex: m.lastIndex,
+			LastLogTerm:  m.lastTerm,
+		}
+	default:
+		// Raft's TimeoutNow has no term, so raft would start an election even for a deposed leader.
+		if m.term != r.raft().CurrentTerm() {
+			return raftReply{}, ErrNotLeader
+		}
+		request = &raft.TimeoutNowRequest{RPCHeader: rpcHeader(header.from)}
+	}
+	return r.callRaft(r.viaMainLoop, request, nil)
 }
 
-func (r *Replica) enqueue(rpc raft.RPC) {
+// viaMainLoop queues a request for raft's main loop.
+func (r *Replica) viaMainLoop(rpc raft.RPC) {
 	select {
 	case r.transport.inbox <- rpc:
 	case <-r.ctx.Done():
 	}
 }
 
-// deliver gives raft a request, and waits for its response.
-func (r *Replica) deliver(via func(raft.RPC), request any, content io.Reader) (reply, error) {
-	responses := make(chan raft.RPCResponse, 1)
-	via(raft.RPC{Command: request, Reader: content, RespChan: responses})
+// viaFastPath has raft handle a heartbeat on the calling goroutine.
+func (r *Replica) viaFastPath(rpc raft.RPC) {
+	handle := *r.transport.heartbeatHandler.Load()
+	handle(rpc)
+	// The handler of a raft that has been shut down returns without responding.
+	if len(rpc.RespChan) == 0 {
+		rpc.Respond(nil, raft.ErrRaftShutdown)
+	}
+}
+
+// callRaft gives raft a request, and waits for its response. Only a snapshot has content.
+func (r *Replica) callRaft(via func(raft.RPC), request any, content io.Reader) (raftReply, error) {
+	results := make(chan raft.RPCResponse, 1)
+	via(raft.RPC{Command: request, Reader: content, RespChan: results})
 	select {
 	case <-r.ctx.Done():
-		return reply{}, raft.ErrRaftShutdown
-	case got := <-responses:
-		switch response := got.Response.(type) {
-		case *raft.AppendEntriesResponse:
-			return reply{response.Term, response.LastLog, response.Success, response.NoRetryBackoff}, got.Error
-		case *raft.RequestVoteResponse:
-			return reply{term: response.Term, ok: response.Granted}, got.Error
-		case *raft.RequestPreVoteResponse:
-			return reply{term: response.Term, ok: response.Granted}, got.Error
-		case *raft.InstallSnapshotResponse:
-			return reply{term: response.Term, ok: response.Success}, got.Error
-		}
-		return reply{}, got.Error
+		return raftReply{}, raft.ErrRaftShutdown
+	case result := <-results:
+		return toRaftReply(result.Response), result.Error
+	}
+}
+
+func toRaftReply(response any) raftReply {
+	switch r := response.(type) {
+	case *raft.AppendEntriesResponse:
+		return raftReply{term: r.Term, index: r.LastLog, ok: r.Success, noBackoff: r.NoRetryBackoff}
+	case *raft.RequestVoteResponse:
+		return raftReply{term: r.Term, ok: r.Granted}
+	case *raft.RequestPreVoteResponse:
+		return raftReply{term: r.Term, ok: r.Granted}
+	case *raft.InstallSnapshotResponse:
+		return raftReply{term: r.Term, ok: r.Success}
+	default:
+		return raftReply{}
 	}
 }

@@ -4,172 +4,58 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"log/slog"
-	"slices"
-	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
 
-	"github.com/hashicorp/go-hclog"
 	"github.com/hashicorp/raft"
 
 	"github.com/catchment/catchment/internal/syncx"
 )
 
-// electionTimeout is how long a follower waits for its leader. Raft looks every
-// one to two of these, so a dead leader is replaced within about three.
-const electionTimeout = 600 * time.Millisecond
+// enqueueTimeout bounds the wait for raft to accept a request, which no context can end.
+const enqueueTimeout = 2 * time.Second
 
-// Replica is this node's part in one group.
+// Replica is this node's member of one Raft group.
 type Replica struct {
 	host      *Host
 	id        ReplicaID
 	self      Member
-	log       *log
+	log       *logStore
 	fsm       *fsm
-	snapshots *snapshots
+	snapshots *snapshotStore
 	transport *transport
-	instance  atomic.Pointer[raft.Raft]
-	ctx       context.Context // ends when the replica stops
+	instance  atomic.Pointer[raft.Raft] // replaced if receiveSnapshot has to restart raft
+	ctx       context.Context           // ends when the replica stops
 	cancel    context.CancelFunc
 
-	settled  atomic.Uint64 // the last term in which it led with all earlier entries applied
-	barriers syncx.SingleFlight[uint64]
-	confirms syncx.SingleFlight[uint64]
-	changed  syncx.Signal
-	witness  atomic.Pointer[Member] // the voter that last confirmed soonest
+	roleChanged syncx.Signal
+
+	barrierTerm     atomic.Uint64 // the last term in which it led with all earlier entries applied
+	barriers        syncx.SingleFlight[uint64]
+	quorumChecks    syncx.SingleFlight[uint64]
+	responsiveVoter atomic.Pointer[Member] // the voter that most recently agreed in a quorum check
 
 	receiving    sync.Mutex // held while raft handles a message that may change the log
-	snapshotting sync.Mutex
-}
-
-func startReplica(h *Host, id ReplicaID, machine Machine, founders []Member) (r *Replica, err error) {
-	defer recovered(&err)
-	r = &Replica{host: h, id: id, self: Member{h.node, id.Since}, fsm: &fsm{machine: machine}}
-	r.barriers.Check, r.confirms.Check = r.barrier, r.confirm
-	r.transport = newTransport(r)
-	if known, err := h.disk.get(id.key(replicaKeys)); err != nil {
-		return nil, err
-	} else if known == nil {
-		if err := h.disk.write(set(id.key(replicaKeys), []byte{replicaLive})); err != nil {
-			return nil, err
-		}
-	}
-	if r.log, err = openLog(h, id, r.backed); err != nil {
-		return nil, err
-	}
-	if r.snapshots, err = openSnapshots(h.folder(id), r.log, r.raftConfig().Logger); err != nil {
-		return nil, err
-	}
-	fresh := r.log.last == 0 && r.snapshots.index.Load() == 0 && slices.Contains(founders, r.self)
-	if fresh {
-		if err := r.found(founders); err != nil {
-			return nil, err
-		}
-	}
-	r.ctx, r.cancel = context.WithCancel(h.ctx)
-	if err := r.boot(); err != nil {
-		r.cancel()
-		return nil, err
-	}
-	close(r.transport.ready)
-	if voters := r.voters(); fresh && founders[0] == r.self || slices.Equal(voters, []Member{r.self}) {
-		r.campaign()
-	}
-	return r, nil
+	snapshotting sync.Mutex // held while a snapshot is taken
 }
 
 func (r *Replica) raft() *raft.Raft { return r.instance.Load() }
 
-func (r *Replica) backed() bool { return r.raft() != nil && r.Leading() && len(r.voters()) > 1 }
-
-// boot starts raft from what is stored.
-func (r *Replica) boot() error {
-	instance, err := raft.NewRaft(r.raftConfig(), r.fsm, r.log, r.log, r.snapshots, r.transport)
-	if err != nil {
-		return errors.Join(r.snapshots.refusal(), r.fsm.refusal(), err)
-	}
-	instance.RegisterObserver(raft.NewObserver(nil, false, r.observe))
-	r.instance.Store(instance)
-	return nil
+// leadsOtherVoters may be called while raft is still starting.
+func (r *Replica) leadsOtherVoters() bool {
+	return r.raft() != nil && r.Leading() && len(r.voters()) > 1
 }
 
-// found stores what raft.BootstrapCluster would. That takes two writes, and
-// after a crash between them it refuses to go on.
-func (r *Replica) found(founders []Member) error {
-	var members raft.Configuration
-	for _, m := range founders {
-		members.Servers = append(members.Servers, m.server(raft.Voter))
-	}
-	currentTerm := []byte("CurrentTerm")
-	term, err := r.log.GetUint64(currentTerm)
-	if err == nil && term == 0 {
-		err = r.log.SetUint64(currentTerm, 1)
-	}
-	if err != nil {
-		return err
-	}
-	return r.log.StoreLog(&raft.Log{Index: 1, Term: 1, Type: raft.LogConfiguration, Data: raft.EncodeConfiguration(members)})
-}
-
-func (r *Replica) raftConfig() *raft.Config {
-	c := raft.DefaultConfig()
-	c.LocalID = r.self.server(raft.Voter).ID
-	c.HeartbeatTimeout, c.ElectionTimeout, c.LeaderLeaseTimeout = electionTimeout, electionTimeout, electionTimeout
-	c.CommitTimeout = electionTimeout // only how soon idle followers hear of a commit
-	c.MaxAppendEntries, c.BatchApplyCh = 32, true
-	c.SnapshotInterval, c.SnapshotThreshold = time.Hour, 1<<62 // upkeep decides, by bytes
-	c.ShutdownOnRemove, c.NoLegacyTelemetry = false, true
-	c.Logger = hclog.NewNullLogger()
-	if logger := r.host.config.Logger; logger.Enabled(context.Background(), slog.LevelDebug) {
-		c.Logger = hclog.New(&hclog.LoggerOptions{Level: hclog.Info, DisableTime: true, Output: debugLines{logger.With("group", r.id.Group)}})
-	}
-	return c
-}
-
-// debugLines demotes raft's log, which counts each missed heartbeat as an error.
-type debugLines struct{ *slog.Logger }
-
-func (l debugLines) Write(line []byte) (int, error) {
-	l.Debug(strings.TrimSpace(string(line)))
-	return len(line), nil
-}
-
-func (r *Replica) observe(o *raft.Observation) bool {
-	switch o.Data {
-	case raft.Leader:
-		r.host.elections.Add(1)
-		r.changed.Broadcast()
-	case raft.Follower:
-		r.changed.Broadcast()
-	}
-	return false
-}
-
-// campaign starts an election at once, so that a new group need not wait out a timeout.
-func (r *Replica) campaign() {
-	r.transport.inbox <- raft.RPC{Command: &raft.TimeoutNowRequest{RPCHeader: header(r.self)}, RespChan: make(chan raft.RPCResponse, 1)}
-}
-
-func (r *Replica) stop() {
-	r.cancel()
-	r.receiving.Lock()
-	defer r.receiving.Unlock()
-	_ = r.raft().Shutdown().Error()
-	r.changed.Broadcast()
-}
-
-// wait returns a future's error. Raft may never answer once it is shut down.
+// wait returns a future's error, with every way of not leading turned into ErrNotLeader.
 func (r *Replica) wait(ctx context.Context, future raft.Future) error {
+	// A future takes no context, and may never finish once raft has been shut down.
 	done := make(chan error, 1)
 	go func() { done <- future.Error() }()
 	select {
 	case err := <-done:
-		for _, lost := range []error{raft.ErrNotLeader, raft.ErrLeadershipLost, raft.ErrLeadershipTransferInProgress, raft.ErrRaftShutdown} {
-			if errors.Is(err, lost) {
-				return ErrNotLeader
-			}
+		if meansNotLeader(err) {
+			return ErrNotLeader
 		}
 		return err
 	case <-r.ctx.Done():
@@ -179,11 +65,15 @@ func (r *Replica) wait(ctx context.Context, future raft.Future) error {
 	}
 }
 
-// enqueueTimeout bounds the wait for raft to take a request, which no context can end.
-const enqueueTimeout = 2 * time.Second
+func meansNotLeader(err error) bool {
+	return errors.Is(err, raft.ErrNotLeader) ||
+		errors.Is(err, raft.ErrLeadershipLost) ||
+		errors.Is(err, raft.ErrLeadershipTransferInProgress) ||
+		errors.Is(err, raft.ErrRaftShutdown)
+}
 
-// Propose appends an entry to the log, and returns what the machine made of it.
-// After an error the entry may still be committed.
+// Propose appends an entry to the log, waits until it is committed and applied here, and returns the
+// result of Machine.Apply. After an error the outcome is unknown: the entry may still be committed.
 func (r *Replica) Propose(ctx context.Context, entry []byte) (any, error) {
 	if !r.Leading() {
 		return nil, ErrNotLeader
@@ -199,33 +89,39 @@ func (r *Replica) Propose(ctx context.Context, entry []byte) (any, error) {
 func (r *Replica) Leading() bool { return r.raft().State() == raft.Leader }
 
 // Changed returns a channel that is closed when Leading may have changed.
-func (r *Replica) Changed() <-chan struct{} { return r.changed.Changed() }
+func (r *Replica) Changed() <-chan struct{} { return r.roleChanged.Changed() }
 
-// Leader returns the node that the replica takes for the leader, or "".
+// Leader returns the node that the replica believes to be the leader, or "".
 func (r *Replica) Leader() string {
 	_, id := r.raft().LeaderWithID()
 	return memberOf(id).Node
 }
 
-// Status is how a replica stands.
+// Status is a replica's view of its group.
 type Status struct {
 	Leading bool
 	Term    uint64
 	Voters  []Member
-	Applied uint64 // the index of the last entry that was handed on for applying
+	Applied uint64 // the index of the last entry that was queued for the machine, which may not have applied it yet
 }
 
-// Status returns how the replica stands now.
+// Status returns the replica's current view of its group.
 func (r *Replica) Status() Status {
-	return Status{r.Leading(), r.raft().CurrentTerm(), r.voters(), r.raft().AppliedIndex()}
+	return Status{
+		Leading: r.Leading(),
+		Term:    r.raft().CurrentTerm(),
+		Voters:  r.voters(),
+		Applied: r.raft().AppliedIndex(),
+	}
 }
 
-// Lag returns, for a leader, how many entries its slowest voter lacks.
+// Lag returns how many entries a leader's slowest voter lacks. It is 0 on a follower.
 func (r *Replica) Lag() (lag uint64) {
 	last := r.raft().LastIndex()
 	for _, m := range r.voters() {
 		if m != r.self && r.Leading() {
-			lag = max(lag, last-min(last, r.transport.progress(m).matched))
+			matched := min(last, r.transport.progress(m).matched)
+			lag = max(lag, last-matched)
 		}
 	}
 	return lag

@@ -16,98 +16,108 @@ import (
 	"github.com/catchment/catchment/internal/syncx"
 )
 
-// retransmit is how long TCP takes to make up for a lost packet.
-const retransmit = 200 * time.Millisecond
+// retransmitDelay is how long TCP takes to resend a lost packet.
+const retransmitDelay = 200 * time.Millisecond
 
+// connections has every open *faultyConn as a key.
 var connections sync.Map
 
-// conn is the dialling end of a connection, which suffers the faults of both
-// directions. As with TCP, a partition holds bytes back and loses none, so they
-// can arrive very late.
-type conn struct {
+// faultyConn is the dialling end of a connection, and injects the faults of both directions.
+// As with TCP, a partition delays bytes and loses none, so they can arrive very late.
+type faultyConn struct {
 	net.Conn
-	peer  string
-	ctx   context.Context
-	close context.CancelFunc
+	peer   string
+	ctx    context.Context // ends when the connection is closed
+	cancel context.CancelFunc
 }
 
-// Dial connects to the member of the given name.
+// Dial connects to the member of the given name. It blocks for as long as a partition separates the two.
 func Dial(ctx context.Context, name, address string) (net.Conn, error) {
-	if err := ordered.Until(ctx, func() bool { return !cut(name) }); err != nil {
+	if err := ordersChanged.Until(ctx, func() bool { return !partitioned(name) }); err != nil {
 		return nil, err
 	}
 	plain, err := new(net.Dialer).DialContext(ctx, "tcp", address)
 	if err != nil {
 		return nil, err
 	}
-	c := &conn{Conn: plain, peer: name}
-	c.ctx, c.close = context.WithCancel(context.Background())
+	c := &faultyConn{Conn: plain, peer: name}
+	c.ctx, c.cancel = context.WithCancel(context.Background())
 	connections.Store(c, true)
 	return c, nil
 }
 
-func cut(peer string) bool {
+// partitioned reports whether traffic with a peer is blocked in either direction, so that no handshake can succeed.
+func partitioned(peer string) bool {
 	o := orders.Load()
 	return slices.Contains(o.Mute, peer) || slices.Contains(o.Deaf, peer)
 }
 
-func (c *conn) suffer(blocked func(*Orders) []string) error {
-	if o := orders.Load(); rand.Float64() < o.Loss {
-		syncx.Sleep(c.ctx, retransmit)
+// delay injects loss and latency, and then waits for as long as the peer is among the blocked.
+func (c *faultyConn) delay(blocked func(*Orders) []string) error {
+	o := orders.Load()
+	if rand.Float64() < o.Loss {
+		syncx.Sleep(c.ctx, retransmitDelay)
 	} else if o.Delay > 0 {
 		syncx.Sleep(c.ctx, rand.N(o.Delay))
 	}
-	return ordered.Until(c.ctx, func() bool { return !slices.Contains(blocked(orders.Load()), c.peer) })
+	return ordersChanged.Until(c.ctx, func() bool { return !slices.Contains(blocked(orders.Load()), c.peer) })
 }
 
-func (c *conn) Write(p []byte) (int, error) {
-	if err := c.suffer(func(o *Orders) []string { return o.Mute }); err != nil {
+func (c *faultyConn) Write(p []byte) (int, error) {
+	if err := c.delay(func(o *Orders) []string { return o.Mute }); err != nil {
 		return 0, err
 	}
 	return c.Conn.Write(p)
 }
 
-func (c *conn) Read(p []byte) (int, error) {
-	n, err := c.Conn.Read(p)
-	if err := c.suffer(func(o *Orders) []string { return o.Deaf }); err != nil {
+func (c *faultyConn) Read(p []byte) (int, error) {
+	// The delay comes second, so that it also catches a read that was blocked when the fault began.
+	n, readErr := c.Conn.Read(p)
+	if err := c.delay(func(o *Orders) []string { return o.Deaf }); err != nil {
 		return 0, err
 	}
-	return n, err
+	return n, readErr
 }
 
-func (c *conn) Close() error {
-	c.close()
+func (c *faultyConn) Close() error {
+	c.cancel()
 	connections.Delete(c)
 	return c.Conn.Close()
 }
 
 func resetConnections() {
 	for c := range connections.Range {
-		_ = c.(*conn).Close()
+		_ = c.(*faultyConn).Close()
 	}
 }
 
-// Gossip starts memberlist, over a transport that obeys the orders.
+// Gossip starts memberlist, over a transport that injects partitions and loss.
 func Gossip(config *memberlist.Config) (*memberlist.Memberlist, error) {
-	plain, err := memberlist.NewNetTransport(&memberlist.NetTransportConfig{BindAddrs: []string{config.BindAddr}, BindPort: config.BindPort, Logger: config.Logger})
+	plain, err := memberlist.NewNetTransport(&memberlist.NetTransportConfig{
+		BindAddrs: []string{config.BindAddr},
+		BindPort:  config.BindPort,
+		Logger:    config.Logger,
+	})
 	if err != nil {
 		return nil, err
 	}
-	config.Transport = transport{plain}
+	config.Transport = faultyTransport{Transport: plain}
 	return memberlist.Create(config)
 }
 
-type transport struct{ memberlist.Transport }
+type faultyTransport struct{ memberlist.Transport }
 
-func (t transport) WriteTo(packet []byte, address string) (time.Time, error) {
-	if o := orders.Load(); slices.Contains(o.Mute, address) || rand.Float64() < o.Loss {
+// WriteTo drops a packet silently, as UDP would.
+func (t faultyTransport) WriteTo(packet []byte, address string) (time.Time, error) {
+	o := orders.Load()
+	if slices.Contains(o.Mute, address) || rand.Float64() < o.Loss {
 		return time.Now(), nil
 	}
 	return t.Transport.WriteTo(packet, address)
 }
 
-func (t transport) DialTimeout(address string, timeout time.Duration) (net.Conn, error) {
-	if cut(address) {
+func (t faultyTransport) DialTimeout(address string, timeout time.Duration) (net.Conn, error) {
+	if partitioned(address) {
 		return nil, errors.New("chaos: no route to host")
 	}
 	return t.Transport.DialTimeout(address, timeout)

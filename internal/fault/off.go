@@ -10,10 +10,10 @@ import (
 	"github.com/hashicorp/memberlist"
 )
 
-// At is called as a process passes a point.
+// At is called when the process reaches a failpoint. An error simulates the failure of that step.
 func At(Point) error { return nil }
 
-// Committed is called when Badger, in dir, has committed a transaction, with whether it is set to sync.
+// Committed is called when Badger, in dir, has committed a transaction. The flag says whether it syncs its writes.
 func Committed(string, bool) {}
 
 // Dial connects to the member of the given name.
@@ -29,5 +29,5 @@ func Gossip(config *memberlist.Config) (*memberlist.Memberlist, error) {
 	return memberlist.Create(config)
 }
 
-// Mount adds the routes by which the harness commands faults.
+// Mount adds the route by which the harness sets the faults.
 func Mount(*http.ServeMux) {}

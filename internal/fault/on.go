@@ -18,9 +18,9 @@ import (
 )
 
 var (
-	orders  atomic.Pointer[Orders]
-	stalled atomic.Bool
-	ordered syncx.Signal
+	orders        atomic.Pointer[Orders]
+	stalled       atomic.Bool // whether the current orders' stall has happened
+	ordersChanged syncx.Signal
 )
 
 func init() {
@@ -29,7 +29,7 @@ func init() {
 	orders.Store(o)
 }
 
-// Mount adds the route by which the harness gives orders.
+// Mount adds the route by which the harness sets the faults.
 func Mount(mux *http.ServeMux) {
 	mux.HandleFunc("POST /chaos", func(w http.ResponseWriter, r *http.Request) {
 		o := new(Orders)
@@ -39,21 +39,22 @@ func Mount(mux *http.ServeMux) {
 		}
 		orders.Store(o)
 		stalled.Store(false)
-		ordered.Broadcast()
+		ordersChanged.Broadcast()
 		if o.Reset {
 			resetConnections()
 		}
 	})
 }
 
-// At is called as a process passes a point.
+// At is called when the process reaches a failpoint, and injects the fault that is ordered for it, if any.
 func At(p Point) error {
-	switch o := orders.Load(); {
+	o := orders.Load()
+	switch {
 	case p == o.Crash:
 		fmt.Fprintln(os.Stderr, "chaos: crashing at", p)
 		_ = syscall.Kill(os.Getpid(), syscall.SIGKILL)
-		select {}
-	case p == o.Stall && !stalled.Swap(true):
+		select {} // nothing more may happen before the signal arrives
+	case p == o.Stall && stalled.CompareAndSwap(false, true):
 		fmt.Fprintln(os.Stderr, "chaos: stalling at", p)
 		time.Sleep(o.StallFor)
 	case p == Sync && o.FailSync:

@@ -32,10 +32,10 @@ func TestQuickEpisodes(t *testing.T) {
 		t.Fatal(err)
 	}
 	episodes := []episode{
-		{faults: []string{"kill-all", "crash-after-stage"}},
+		{faults: []string{"kill-all", "crash-after-prepare"}},
 		{faults: []string{"power-cut-all", "terminate", "failed-sync"}},
 		{faults: []string{"strand-coordinator", "stall-before-commit"}},
-		{faults: []string{"split-during-seed"}, growth: true},
+		{faults: []string{"split-during-backfill"}, growth: true},
 		{faults: []string{"wipe-after-add"}, growth: true},
 	}
 	if testing.Short() {

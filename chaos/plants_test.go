@@ -77,7 +77,7 @@ var plants = []struct {
 }{
 	{
 		name: "acknowledging before the sync", faults: []string{"kill-all"},
-		file: "raftfsm/log.go", sound: "if l.backed() &&", buggy: "if writeLater(l.host.disk, changes) == nil {} else if l.backed() &&", more: writeLater,
+		file: "raftfsm/log.go", sound: "if l.maySyncInBackground(entries) {", buggy: "if writeLater(l.host.disk, changes) == nil {} else if l.maySyncInBackground(entries) {", more: writeLater,
 	},
 	{
 		name: "a halo updated late", faults: []string{"kill-coordinator", "reconnect"},
@@ -85,7 +85,7 @@ var plants = []struct {
 	},
 	{
 		name: "a read from a deposed leader", faults: []string{"strand-coordinator"},
-		file: "raftfsm/read.go", sound: "_, err := r.confirms.Join()(ctx)", buggy: "var err error; if r.settled.Load() == 0 { _, err = r.Lead(ctx) }",
+		file: "raftfsm/read.go", sound: "_, err := r.quorumChecks.Join()(ctx)", buggy: "var err error; if r.barrierTerm.Load() == 0 { _, err = r.Lead(ctx) }",
 	},
 	{
 		name: "a move that is not atomic", faults: []string{"kill-coordinator"},

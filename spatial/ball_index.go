@@ -2,10 +2,10 @@ package spatial
 
 import "slices"
 
-// recentChanges is for how many of its latest changes a ballIndex keeps the retired balls that older versions need.
+// recentChanges is how many changes back a ballIndex can still serve readers. Older retired balls are dropped.
 const recentChanges = 256
 
-// ballIndex holds the empty balls of an Index. At each version from from to through, every live point has exactly one
+// ballIndex holds the empty balls of an Index. At each version in [from, through], every live point has exactly one
 // ball in use. Once a ballIndex is published, only the counters of its balls change.
 type ballIndex struct {
 	from, through uint64
@@ -78,6 +78,8 @@ func (l ballIndex) applyChange(c change, v View, neighbours int) *ballIndex {
 			return nil
 		}
 	}
+
+	// An insert counts against every ball that contains it.
 	for slot := range uint32(c.inserted.len()) {
 		budget -= l.stab(c.inserted.vec(slot), func(ball ballRef, t *ballCounters, _ Rank) {
 			inserts := t.inserts.Add(1)
@@ -91,7 +93,8 @@ func (l ballIndex) applyChange(c change, v View, neighbours int) *ballIndex {
 		}
 	}
 
-	// Retire the outdated balls. Their points need new ones, unless they were deleted too, and so do inserted points.
+	// Retire the outdated balls. Each of their points needs a new one, unless this change deleted it.
+	// So does each inserted point.
 	var unmeasured []ballRef
 	for _, ball := range outdated {
 		wasInUse := ball.set.counters[ball.slot].retiredAt.CompareAndSwap(0, c.version)
@@ -183,8 +186,9 @@ func (b *ballSet) copyBall(slot uint32, from ballRef) {
 	b.radii[slot] = old.radii[from.slot]
 	b.measuredAt[slot] = old.measuredAt[from.slot]
 	copy(b.levelsOf(slot), old.levelsOf(from.slot))
-	was, is := &old.counters[from.slot], &b.counters[slot]
-	is.retiredAt.Store(was.retiredAt.Load())
-	is.deletes.Store(was.deletes.Load())
-	is.inserts.Store(was.inserts.Load())
+	source := &old.counters[from.slot]
+	target := &b.counters[slot]
+	target.retiredAt.Store(source.retiredAt.Load())
+	target.deletes.Store(source.deletes.Load())
+	target.inserts.Store(source.inserts.Load())
 }

@@ -98,7 +98,7 @@ func (b *builder) appendBox(from, to int) Box {
 	width := b.space.width
 	vecs := b.vecs[from*width : to*width]
 	if width == 3 {
-		// Geo is the common case. One pass does for all three axes, with the six ends in registers.
+		// Geo is the common case. One pass covers all three axes, with the six ends in registers.
 		x0, x1 := vecs[0], vecs[0]
 		y0, y1 := vecs[1], vecs[1]
 		z0, z1 := vecs[2], vecs[2]

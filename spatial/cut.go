@@ -54,7 +54,7 @@ func coarsestMultiple(lo, hi float64) (at float64, level int) {
 	// Non-negative floats are ordered like their bits. So the answer is hi with every bit cleared below the highest
 	// one in which the two differ. If their exponents differ, that clears the whole mantissa.
 	low := min(bits.Len64(a^b)-1, mantissa)
-	// The level is the biased exponent of that bit. Subnormal numbers have the scale of exponent 1.
+	// The level is that bit's power of two, plus a constant. Subnormal numbers have the scale of exponent 1.
 	return math.Float64frombits(b >> low << low), max(int(b>>mantissa), 1) + low
 }
 

@@ -5,12 +5,12 @@ import (
 	"slices"
 )
 
-// Graph runs a query from each point of v that q.Keep accepts. It calls ask with a copy of q whose At and Self are
+// Graph runs a query from each point of v that q.Keep accepts. It calls query with a copy of q whose At and Self are
 // the point's, and passes the point and its hits to use, until use returns false. The hits are valid during that call.
 //
-// With v.Nearest as ask, the result is the kNN graph, and with v.SemiYao it is the k-Semi-Yao graph.
+// With v.Nearest as query, the result is the kNN graph, and with v.SemiYao it is the k-Semi-Yao graph.
 // With a function that clears Self and calls Nearest on another view, it is a kNN join.
-func (v View) Graph(q Query, ask func([]Hit, Query) ([]Hit, error), use func(Point, []Hit) bool) (err error) {
+func (v View) Graph(q Query, query func([]Hit, Query) ([]Hit, error), use func(Point, []Hit) bool) (err error) {
 	var hits []Hit
 	q.At = nil // the loop reuses this slice, and must not overwrite the caller's
 	for p, vec := range v.All() {
@@ -19,7 +19,7 @@ func (v View) Graph(q Query, ask func([]Hit, Query) ([]Hit, error), use func(Poi
 		}
 		q.At = v.index.space.PlaceAt(q.At[:0], p, q.Time)
 		q.Self = p.ID
-		hits, err = ask(hits[:0], q)
+		hits, err = query(hits[:0], q)
 		if err != nil {
 			return err
 		}

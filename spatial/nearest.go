@@ -68,7 +68,7 @@ func (s *search) descend(from queueEntry) {
 	for !n.isLeaf() {
 		if size := n.to - n.from; cold && size <= prefetchSubtreeSize {
 			cold = false
-			end := min(int(i+size/8), len(r.nodes)) // a subtree has at most about one node for every 8 points
+			end := min(int(i+size/8), len(r.nodes)) // a subtree rarely has over one node for every 8 points
 			prefetchSlice(r.nodes[i:end])
 			if r.motionIndex != nil {
 				prefetchSlice(r.motionIndex.drifts[i:end])

@@ -34,7 +34,7 @@ const (
 // Once a cone has k+1 witnesses, any point there has k besides itself, so the cone has no hit beyond r.
 //
 // That argument needs Euclidean distance. Under other distance functions, a Reach is one distance for all directions,
-// from [Space.Fence]. So it is for a filtered query, since the search by cones would call the filter too often.
+// from [Space.Fence]. A filtered query gets that too, since a search by cones would call the filter too often.
 type Reach struct {
 	space  Space
 	centre [MaxDimensions]float64 // the query's Vec

@@ -57,7 +57,7 @@ func (v View) Slots() (n int) {
 	return n
 }
 
-// Part is [View.All] restricted to the positions from from up to, but not including, to.
+// Part is [View.All] restricted to the positions in [from, to).
 func (v View) Part(from, to int) iter.Seq2[Point, Vec] {
 	return func(yield func(Point, Vec) bool) {
 		first := 0 // the position of the run's first slot

@@ -92,7 +92,7 @@ func (e episode) run(ctx context.Context) (t tally, err error) {
 	}
 	w.stop()
 	t = w.history.tally()
-	t.faults, t.outages, t.reshapes, t.moves = n.inflicted, n.outages, n.logged("msg=reshaped"), n.logged("msg=moving")
+	t.faults, t.outages, t.reshapes, t.moves = n.inflicted, n.outages, n.logged("msg=resharded"), n.logged("msg=moving")
 	// A wrong answer is the graver news, whatever else went wrong.
 	if err := cmp.Or(w.history.check(w.world, e.folder), w.checkWatches(&t), w.err(), n.complaints(), err); err != nil {
 		return t, err

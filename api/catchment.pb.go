@@ -2874,7 +2874,14 @@ type StatusResponse struct {
 	Nodes   []*NodeStatus  `protobuf:"bytes,4,rep,name=nodes,proto3" json:"nodes,omitempty"`
 	Groups  []*GroupStatus `protobuf:"bytes,5,rep,name=groups,proto3" json:"groups,omitempty"`
 	// The moves, splits, merges and restores under way, in words.
-	Work          []string `protobuf:"bytes,6,rep,name=work,proto3" json:"work,omitempty"`
+	Work []string `protobuf:"bytes,6,rep,name=work,proto3" json:"work,omitempty"`
+	// Which records and calls all members understand. It rises once every member has been upgraded. A coordinator
+	// of the first release leaves it 0.
+	ClusterVersion int32 `protobuf:"varint,7,opt,name=cluster_version,json=clusterVersion,proto3" json:"cluster_version,omitempty"`
+	// The coordinators that are alive, or have gone in the last minute.
+	Coordinators []*CoordinatorStatus `protobuf:"bytes,8,rep,name=coordinators,proto3" json:"coordinators,omitempty"`
+	// Why the cluster version has not risen, and which members are too old for it, in words.
+	Upgrade       []string `protobuf:"bytes,9,rep,name=upgrade,proto3" json:"upgrade,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -2951,6 +2958,97 @@ func (x *StatusResponse) GetWork() []string {
 	return nil
 }
 
+func (x *StatusResponse) GetClusterVersion() int32 {
+	if x != nil {
+		return x.ClusterVersion
+	}
+	return 0
+}
+
+func (x *StatusResponse) GetCoordinators() []*CoordinatorStatus {
+	if x != nil {
+		return x.Coordinators
+	}
+	return nil
+}
+
+func (x *StatusResponse) GetUpgrade() []string {
+	if x != nil {
+		return x.Upgrade
+	}
+	return nil
+}
+
+type CoordinatorStatus struct {
+	state   protoimpl.MessageState `protogen:"open.v1"`
+	Name    string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	Address string                 `protobuf:"bytes,2,opt,name=address,proto3" json:"address,omitempty"`
+	// "up" or "gone".
+	State string `protobuf:"bytes,3,opt,name=state,proto3" json:"state,omitempty"`
+	// The greatest cluster version that its program understands.
+	Understands   int32 `protobuf:"varint,4,opt,name=understands,proto3" json:"understands,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *CoordinatorStatus) Reset() {
+	*x = CoordinatorStatus{}
+	mi := &file_api_catchment_proto_msgTypes[43]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *CoordinatorStatus) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*CoordinatorStatus) ProtoMessage() {}
+
+func (x *CoordinatorStatus) ProtoReflect() protoreflect.Message {
+	mi := &file_api_catchment_proto_msgTypes[43]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use CoordinatorStatus.ProtoReflect.Descriptor instead.
+func (*CoordinatorStatus) Descriptor() ([]byte, []int) {
+	return file_api_catchment_proto_rawDescGZIP(), []int{43}
+}
+
+func (x *CoordinatorStatus) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+func (x *CoordinatorStatus) GetAddress() string {
+	if x != nil {
+		return x.Address
+	}
+	return ""
+}
+
+func (x *CoordinatorStatus) GetState() string {
+	if x != nil {
+		return x.State
+	}
+	return ""
+}
+
+func (x *CoordinatorStatus) GetUnderstands() int32 {
+	if x != nil {
+		return x.Understands
+	}
+	return 0
+}
+
 type NodeStatus struct {
 	state   protoimpl.MessageState `protogen:"open.v1"`
 	Name    string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
@@ -2958,19 +3056,23 @@ type NodeStatus struct {
 	Zone    string                 `protobuf:"bytes,3,opt,name=zone,proto3" json:"zone,omitempty"`
 	Address string                 `protobuf:"bytes,4,opt,name=address,proto3" json:"address,omitempty"`
 	// "ready", "starting", "stopping" or "down".
-	State         string `protobuf:"bytes,5,opt,name=state,proto3" json:"state,omitempty"`
-	Draining      bool   `protobuf:"varint,6,opt,name=draining,proto3" json:"draining,omitempty"`
-	DiskFull      bool   `protobuf:"varint,7,opt,name=disk_full,json=diskFull,proto3" json:"disk_full,omitempty"`
-	FreeBytes     int64  `protobuf:"varint,8,opt,name=free_bytes,json=freeBytes,proto3" json:"free_bytes,omitempty"`
-	Replicas      int32  `protobuf:"varint,9,opt,name=replicas,proto3" json:"replicas,omitempty"`
-	Leaders       int32  `protobuf:"varint,10,opt,name=leaders,proto3" json:"leaders,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	State     string `protobuf:"bytes,5,opt,name=state,proto3" json:"state,omitempty"`
+	Draining  bool   `protobuf:"varint,6,opt,name=draining,proto3" json:"draining,omitempty"`
+	DiskFull  bool   `protobuf:"varint,7,opt,name=disk_full,json=diskFull,proto3" json:"disk_full,omitempty"`
+	FreeBytes int64  `protobuf:"varint,8,opt,name=free_bytes,json=freeBytes,proto3" json:"free_bytes,omitempty"`
+	Replicas  int32  `protobuf:"varint,9,opt,name=replicas,proto3" json:"replicas,omitempty"`
+	Leaders   int32  `protobuf:"varint,10,opt,name=leaders,proto3" json:"leaders,omitempty"`
+	// The greatest cluster version that its program understands, as it last announced. It is 0 if that is not known.
+	Understands int32 `protobuf:"varint,11,opt,name=understands,proto3" json:"understands,omitempty"`
+	// Its --hold-cluster-version, or 0.
+	HoldsClusterVersion int32 `protobuf:"varint,12,opt,name=holds_cluster_version,json=holdsClusterVersion,proto3" json:"holds_cluster_version,omitempty"`
+	unknownFields       protoimpl.UnknownFields
+	sizeCache           protoimpl.SizeCache
 }
 
 func (x *NodeStatus) Reset() {
 	*x = NodeStatus{}
-	mi := &file_api_catchment_proto_msgTypes[43]
+	mi := &file_api_catchment_proto_msgTypes[44]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2982,7 +3084,7 @@ func (x *NodeStatus) String() string {
 func (*NodeStatus) ProtoMessage() {}
 
 func (x *NodeStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[43]
+	mi := &file_api_catchment_proto_msgTypes[44]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2995,7 +3097,7 @@ func (x *NodeStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use NodeStatus.ProtoReflect.Descriptor instead.
 func (*NodeStatus) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{43}
+	return file_api_catchment_proto_rawDescGZIP(), []int{44}
 }
 
 func (x *NodeStatus) GetName() string {
@@ -3068,6 +3170,20 @@ func (x *NodeStatus) GetLeaders() int32 {
 	return 0
 }
 
+func (x *NodeStatus) GetUnderstands() int32 {
+	if x != nil {
+		return x.Understands
+	}
+	return 0
+}
+
+func (x *NodeStatus) GetHoldsClusterVersion() int32 {
+	if x != nil {
+		return x.HoldsClusterVersion
+	}
+	return 0
+}
+
 type GroupStatus struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	Id    uint64                 `protobuf:"varint,1,opt,name=id,proto3" json:"id,omitempty"`
@@ -3086,7 +3202,7 @@ type GroupStatus struct {
 
 func (x *GroupStatus) Reset() {
 	*x = GroupStatus{}
-	mi := &file_api_catchment_proto_msgTypes[44]
+	mi := &file_api_catchment_proto_msgTypes[45]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3098,7 +3214,7 @@ func (x *GroupStatus) String() string {
 func (*GroupStatus) ProtoMessage() {}
 
 func (x *GroupStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[44]
+	mi := &file_api_catchment_proto_msgTypes[45]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3111,7 +3227,7 @@ func (x *GroupStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GroupStatus.ProtoReflect.Descriptor instead.
 func (*GroupStatus) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{44}
+	return file_api_catchment_proto_rawDescGZIP(), []int{45}
 }
 
 func (x *GroupStatus) GetId() uint64 {
@@ -3179,7 +3295,7 @@ type ReplicaStatus struct {
 
 func (x *ReplicaStatus) Reset() {
 	*x = ReplicaStatus{}
-	mi := &file_api_catchment_proto_msgTypes[45]
+	mi := &file_api_catchment_proto_msgTypes[46]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3191,7 +3307,7 @@ func (x *ReplicaStatus) String() string {
 func (*ReplicaStatus) ProtoMessage() {}
 
 func (x *ReplicaStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[45]
+	mi := &file_api_catchment_proto_msgTypes[46]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3204,7 +3320,7 @@ func (x *ReplicaStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReplicaStatus.ProtoReflect.Descriptor instead.
 func (*ReplicaStatus) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{45}
+	return file_api_catchment_proto_rawDescGZIP(), []int{46}
 }
 
 func (x *ReplicaStatus) GetNode() string {
@@ -3254,7 +3370,7 @@ type DecommissionRequest struct {
 
 func (x *DecommissionRequest) Reset() {
 	*x = DecommissionRequest{}
-	mi := &file_api_catchment_proto_msgTypes[46]
+	mi := &file_api_catchment_proto_msgTypes[47]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3266,7 +3382,7 @@ func (x *DecommissionRequest) String() string {
 func (*DecommissionRequest) ProtoMessage() {}
 
 func (x *DecommissionRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[46]
+	mi := &file_api_catchment_proto_msgTypes[47]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3279,7 +3395,7 @@ func (x *DecommissionRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DecommissionRequest.ProtoReflect.Descriptor instead.
 func (*DecommissionRequest) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{46}
+	return file_api_catchment_proto_rawDescGZIP(), []int{47}
 }
 
 func (x *DecommissionRequest) GetNode() string {
@@ -3305,7 +3421,7 @@ type DecommissionResponse struct {
 
 func (x *DecommissionResponse) Reset() {
 	*x = DecommissionResponse{}
-	mi := &file_api_catchment_proto_msgTypes[47]
+	mi := &file_api_catchment_proto_msgTypes[48]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3317,7 +3433,7 @@ func (x *DecommissionResponse) String() string {
 func (*DecommissionResponse) ProtoMessage() {}
 
 func (x *DecommissionResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[47]
+	mi := &file_api_catchment_proto_msgTypes[48]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3330,7 +3446,7 @@ func (x *DecommissionResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DecommissionResponse.ProtoReflect.Descriptor instead.
 func (*DecommissionResponse) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{47}
+	return file_api_catchment_proto_rawDescGZIP(), []int{48}
 }
 
 func (x *DecommissionResponse) GetId() string {
@@ -3348,7 +3464,7 @@ type BackupRequest struct {
 
 func (x *BackupRequest) Reset() {
 	*x = BackupRequest{}
-	mi := &file_api_catchment_proto_msgTypes[48]
+	mi := &file_api_catchment_proto_msgTypes[49]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3360,7 +3476,7 @@ func (x *BackupRequest) String() string {
 func (*BackupRequest) ProtoMessage() {}
 
 func (x *BackupRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[48]
+	mi := &file_api_catchment_proto_msgTypes[49]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3373,7 +3489,7 @@ func (x *BackupRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BackupRequest.ProtoReflect.Descriptor instead.
 func (*BackupRequest) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{48}
+	return file_api_catchment_proto_rawDescGZIP(), []int{49}
 }
 
 type BackupResponse struct {
@@ -3385,7 +3501,7 @@ type BackupResponse struct {
 
 func (x *BackupResponse) Reset() {
 	*x = BackupResponse{}
-	mi := &file_api_catchment_proto_msgTypes[49]
+	mi := &file_api_catchment_proto_msgTypes[50]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3397,7 +3513,7 @@ func (x *BackupResponse) String() string {
 func (*BackupResponse) ProtoMessage() {}
 
 func (x *BackupResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[49]
+	mi := &file_api_catchment_proto_msgTypes[50]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3410,7 +3526,7 @@ func (x *BackupResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BackupResponse.ProtoReflect.Descriptor instead.
 func (*BackupResponse) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{49}
+	return file_api_catchment_proto_rawDescGZIP(), []int{50}
 }
 
 func (x *BackupResponse) GetData() []byte {
@@ -3431,7 +3547,7 @@ type RestoreRequest struct {
 
 func (x *RestoreRequest) Reset() {
 	*x = RestoreRequest{}
-	mi := &file_api_catchment_proto_msgTypes[50]
+	mi := &file_api_catchment_proto_msgTypes[51]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3443,7 +3559,7 @@ func (x *RestoreRequest) String() string {
 func (*RestoreRequest) ProtoMessage() {}
 
 func (x *RestoreRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[50]
+	mi := &file_api_catchment_proto_msgTypes[51]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3456,7 +3572,7 @@ func (x *RestoreRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RestoreRequest.ProtoReflect.Descriptor instead.
 func (*RestoreRequest) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{50}
+	return file_api_catchment_proto_rawDescGZIP(), []int{51}
 }
 
 func (x *RestoreRequest) GetData() []byte {
@@ -3483,7 +3599,7 @@ type RestoreResponse struct {
 
 func (x *RestoreResponse) Reset() {
 	*x = RestoreResponse{}
-	mi := &file_api_catchment_proto_msgTypes[51]
+	mi := &file_api_catchment_proto_msgTypes[52]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3495,7 +3611,7 @@ func (x *RestoreResponse) String() string {
 func (*RestoreResponse) ProtoMessage() {}
 
 func (x *RestoreResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[51]
+	mi := &file_api_catchment_proto_msgTypes[52]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3508,7 +3624,7 @@ func (x *RestoreResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RestoreResponse.ProtoReflect.Descriptor instead.
 func (*RestoreResponse) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{51}
+	return file_api_catchment_proto_rawDescGZIP(), []int{52}
 }
 
 func (x *RestoreResponse) GetCollections() []*Collection {
@@ -3781,14 +3897,22 @@ const file_api_catchment_proto_rawDesc = "" +
 	"\achanged\x18\x04 \x03(\v2\x11.catchment.v1.HitR\achanged\x12\x12\n" +
 	"\x04left\x18\x05 \x03(\tR\x04left\x12!\n" +
 	"\fresume_token\x18\x06 \x01(\tR\vresumeToken\"\x0f\n" +
-	"\rStatusRequest\"\xd5\x01\n" +
+	"\rStatusRequest\"\xdd\x02\n" +
 	"\x0eStatusResponse\x12\x18\n" +
 	"\acluster\x18\x01 \x01(\tR\acluster\x12\x18\n" +
 	"\aversion\x18\x02 \x01(\x04R\aversion\x12\x18\n" +
 	"\awarning\x18\x03 \x01(\tR\awarning\x12.\n" +
 	"\x05nodes\x18\x04 \x03(\v2\x18.catchment.v1.NodeStatusR\x05nodes\x121\n" +
 	"\x06groups\x18\x05 \x03(\v2\x19.catchment.v1.GroupStatusR\x06groups\x12\x12\n" +
-	"\x04work\x18\x06 \x03(\tR\x04work\"\x82\x02\n" +
+	"\x04work\x18\x06 \x03(\tR\x04work\x12'\n" +
+	"\x0fcluster_version\x18\a \x01(\x05R\x0eclusterVersion\x12C\n" +
+	"\fcoordinators\x18\b \x03(\v2\x1f.catchment.v1.CoordinatorStatusR\fcoordinators\x12\x18\n" +
+	"\aupgrade\x18\t \x03(\tR\aupgrade\"y\n" +
+	"\x11CoordinatorStatus\x12\x12\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\x12\x18\n" +
+	"\aaddress\x18\x02 \x01(\tR\aaddress\x12\x14\n" +
+	"\x05state\x18\x03 \x01(\tR\x05state\x12 \n" +
+	"\vunderstands\x18\x04 \x01(\x05R\vunderstands\"\xd8\x02\n" +
 	"\n" +
 	"NodeStatus\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x0e\n" +
@@ -3802,7 +3926,9 @@ const file_api_catchment_proto_rawDesc = "" +
 	"free_bytes\x18\b \x01(\x03R\tfreeBytes\x12\x1a\n" +
 	"\breplicas\x18\t \x01(\x05R\breplicas\x12\x18\n" +
 	"\aleaders\x18\n" +
-	" \x01(\x05R\aleaders\"\xe5\x01\n" +
+	" \x01(\x05R\aleaders\x12 \n" +
+	"\vunderstands\x18\v \x01(\x05R\vunderstands\x122\n" +
+	"\x15holds_cluster_version\x18\f \x01(\x05R\x13holdsClusterVersion\"\xe5\x01\n" +
 	"\vGroupStatus\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x04R\x02id\x12\x12\n" +
 	"\x04kind\x18\x02 \x01(\tR\x04kind\x12\x1e\n" +
@@ -3870,7 +3996,7 @@ func file_api_catchment_proto_rawDescGZIP() []byte {
 	return file_api_catchment_proto_rawDescData
 }
 
-var file_api_catchment_proto_msgTypes = make([]protoimpl.MessageInfo, 52)
+var file_api_catchment_proto_msgTypes = make([]protoimpl.MessageInfo, 53)
 var file_api_catchment_proto_goTypes = []any{
 	(*Point)(nil),                     // 0: catchment.v1.Point
 	(*Motion)(nil),                    // 1: catchment.v1.Motion
@@ -3915,27 +4041,28 @@ var file_api_catchment_proto_goTypes = []any{
 	(*WatchEvent)(nil),                // 40: catchment.v1.WatchEvent
 	(*StatusRequest)(nil),             // 41: catchment.v1.StatusRequest
 	(*StatusResponse)(nil),            // 42: catchment.v1.StatusResponse
-	(*NodeStatus)(nil),                // 43: catchment.v1.NodeStatus
-	(*GroupStatus)(nil),               // 44: catchment.v1.GroupStatus
-	(*ReplicaStatus)(nil),             // 45: catchment.v1.ReplicaStatus
-	(*DecommissionRequest)(nil),       // 46: catchment.v1.DecommissionRequest
-	(*DecommissionResponse)(nil),      // 47: catchment.v1.DecommissionResponse
-	(*BackupRequest)(nil),             // 48: catchment.v1.BackupRequest
-	(*BackupResponse)(nil),            // 49: catchment.v1.BackupResponse
-	(*RestoreRequest)(nil),            // 50: catchment.v1.RestoreRequest
-	(*RestoreResponse)(nil),           // 51: catchment.v1.RestoreResponse
-	(*structpb.Struct)(nil),           // 52: google.protobuf.Struct
-	(*structpb.ListValue)(nil),        // 53: google.protobuf.ListValue
+	(*CoordinatorStatus)(nil),         // 43: catchment.v1.CoordinatorStatus
+	(*NodeStatus)(nil),                // 44: catchment.v1.NodeStatus
+	(*GroupStatus)(nil),               // 45: catchment.v1.GroupStatus
+	(*ReplicaStatus)(nil),             // 46: catchment.v1.ReplicaStatus
+	(*DecommissionRequest)(nil),       // 47: catchment.v1.DecommissionRequest
+	(*DecommissionResponse)(nil),      // 48: catchment.v1.DecommissionResponse
+	(*BackupRequest)(nil),             // 49: catchment.v1.BackupRequest
+	(*BackupResponse)(nil),            // 50: catchment.v1.BackupResponse
+	(*RestoreRequest)(nil),            // 51: catchment.v1.RestoreRequest
+	(*RestoreResponse)(nil),           // 52: catchment.v1.RestoreResponse
+	(*structpb.Struct)(nil),           // 53: google.protobuf.Struct
+	(*structpb.ListValue)(nil),        // 54: google.protobuf.ListValue
 }
 var file_api_catchment_proto_depIdxs = []int32{
-	52, // 0: catchment.v1.Point.fields:type_name -> google.protobuf.Struct
+	53, // 0: catchment.v1.Point.fields:type_name -> google.protobuf.Struct
 	1,  // 1: catchment.v1.Point.motion:type_name -> catchment.v1.Motion
-	53, // 2: catchment.v1.Motion.terms:type_name -> google.protobuf.ListValue
-	52, // 3: catchment.v1.Hit.fields:type_name -> google.protobuf.Struct
+	54, // 2: catchment.v1.Motion.terms:type_name -> google.protobuf.ListValue
+	53, // 3: catchment.v1.Hit.fields:type_name -> google.protobuf.Struct
 	3,  // 4: catchment.v1.CreateCollectionRequest.sample:type_name -> catchment.v1.Place
-	52, // 5: catchment.v1.CreateCollectionRequest.boundary:type_name -> google.protobuf.Struct
+	53, // 5: catchment.v1.CreateCollectionRequest.boundary:type_name -> google.protobuf.Struct
 	6,  // 6: catchment.v1.Collection.shards:type_name -> catchment.v1.Shard
-	52, // 7: catchment.v1.Collection.boundary:type_name -> google.protobuf.Struct
+	53, // 7: catchment.v1.Collection.boundary:type_name -> google.protobuf.Struct
 	5,  // 8: catchment.v1.ListCollectionsResponse.collections:type_name -> catchment.v1.Collection
 	0,  // 9: catchment.v1.PutPointsRequest.points:type_name -> catchment.v1.Point
 	12, // 10: catchment.v1.WriteBatch.requests:type_name -> catchment.v1.PutPointsRequest
@@ -3944,7 +4071,7 @@ var file_api_catchment_proto_depIdxs = []int32{
 	29, // 13: catchment.v1.WriteResult.refusal:type_name -> catchment.v1.Refusal
 	0,  // 14: catchment.v1.Points.points:type_name -> catchment.v1.Point
 	22, // 15: catchment.v1.Query.box:type_name -> catchment.v1.Box
-	52, // 16: catchment.v1.Query.polygon:type_name -> google.protobuf.Struct
+	53, // 16: catchment.v1.Query.polygon:type_name -> google.protobuf.Struct
 	23, // 17: catchment.v1.Query.cone:type_name -> catchment.v1.Cone
 	2,  // 18: catchment.v1.Answer.hits:type_name -> catchment.v1.Hit
 	25, // 19: catchment.v1.Answer.explain:type_name -> catchment.v1.Explanation
@@ -3956,68 +4083,69 @@ var file_api_catchment_proto_depIdxs = []int32{
 	21, // 25: catchment.v1.DiagramRequest.query:type_name -> catchment.v1.Query
 	34, // 26: catchment.v1.DiagramResponse.features:type_name -> catchment.v1.Region
 	35, // 27: catchment.v1.DiagramResponse.best:type_name -> catchment.v1.RegionProperties
-	52, // 28: catchment.v1.Region.geometry:type_name -> google.protobuf.Struct
+	53, // 28: catchment.v1.Region.geometry:type_name -> google.protobuf.Struct
 	35, // 29: catchment.v1.Region.properties:type_name -> catchment.v1.RegionProperties
 	21, // 30: catchment.v1.TimelineRequest.query:type_name -> catchment.v1.Query
 	38, // 31: catchment.v1.TimelineResponse.moments:type_name -> catchment.v1.Moment
 	21, // 32: catchment.v1.WatchRequest.query:type_name -> catchment.v1.Query
 	2,  // 33: catchment.v1.WatchEvent.entered:type_name -> catchment.v1.Hit
 	2,  // 34: catchment.v1.WatchEvent.changed:type_name -> catchment.v1.Hit
-	43, // 35: catchment.v1.StatusResponse.nodes:type_name -> catchment.v1.NodeStatus
-	44, // 36: catchment.v1.StatusResponse.groups:type_name -> catchment.v1.GroupStatus
-	45, // 37: catchment.v1.GroupStatus.replicas:type_name -> catchment.v1.ReplicaStatus
-	5,  // 38: catchment.v1.RestoreResponse.collections:type_name -> catchment.v1.Collection
-	4,  // 39: catchment.v1.Catchment.CreateCollection:input_type -> catchment.v1.CreateCollectionRequest
-	7,  // 40: catchment.v1.Catchment.ListCollections:input_type -> catchment.v1.ListCollectionsRequest
-	9,  // 41: catchment.v1.Catchment.DescribeCollection:input_type -> catchment.v1.DescribeCollectionRequest
-	10, // 42: catchment.v1.Catchment.DropCollection:input_type -> catchment.v1.DropCollectionRequest
-	12, // 43: catchment.v1.Catchment.PutPoints:input_type -> catchment.v1.PutPointsRequest
-	15, // 44: catchment.v1.Catchment.PutPointsBatch:input_type -> catchment.v1.WriteBatch
-	13, // 45: catchment.v1.Catchment.DeletePoints:input_type -> catchment.v1.DeletePointsRequest
-	18, // 46: catchment.v1.Catchment.GetPoints:input_type -> catchment.v1.GetPointsRequest
-	19, // 47: catchment.v1.Catchment.ScanPoints:input_type -> catchment.v1.ScanPointsRequest
-	21, // 48: catchment.v1.Catchment.Nearest:input_type -> catchment.v1.Query
-	21, // 49: catchment.v1.Catchment.Reverse:input_type -> catchment.v1.Query
-	26, // 50: catchment.v1.Catchment.NearestBatch:input_type -> catchment.v1.Batch
-	26, // 51: catchment.v1.Catchment.ReverseBatch:input_type -> catchment.v1.Batch
-	21, // 52: catchment.v1.Catchment.Within:input_type -> catchment.v1.Query
-	21, // 53: catchment.v1.Catchment.WithinStream:input_type -> catchment.v1.Query
-	30, // 54: catchment.v1.Catchment.Graph:input_type -> catchment.v1.GraphRequest
-	32, // 55: catchment.v1.Catchment.Diagram:input_type -> catchment.v1.DiagramRequest
-	36, // 56: catchment.v1.Catchment.Timeline:input_type -> catchment.v1.TimelineRequest
-	39, // 57: catchment.v1.Catchment.Watch:input_type -> catchment.v1.WatchRequest
-	41, // 58: catchment.v1.Catchment.Status:input_type -> catchment.v1.StatusRequest
-	46, // 59: catchment.v1.Catchment.Decommission:input_type -> catchment.v1.DecommissionRequest
-	48, // 60: catchment.v1.Catchment.Backup:input_type -> catchment.v1.BackupRequest
-	50, // 61: catchment.v1.Catchment.Restore:input_type -> catchment.v1.RestoreRequest
-	5,  // 62: catchment.v1.Catchment.CreateCollection:output_type -> catchment.v1.Collection
-	8,  // 63: catchment.v1.Catchment.ListCollections:output_type -> catchment.v1.ListCollectionsResponse
-	5,  // 64: catchment.v1.Catchment.DescribeCollection:output_type -> catchment.v1.Collection
-	11, // 65: catchment.v1.Catchment.DropCollection:output_type -> catchment.v1.DropCollectionResponse
-	14, // 66: catchment.v1.Catchment.PutPoints:output_type -> catchment.v1.WriteResponse
-	16, // 67: catchment.v1.Catchment.PutPointsBatch:output_type -> catchment.v1.WriteResults
-	14, // 68: catchment.v1.Catchment.DeletePoints:output_type -> catchment.v1.WriteResponse
-	20, // 69: catchment.v1.Catchment.GetPoints:output_type -> catchment.v1.Points
-	20, // 70: catchment.v1.Catchment.ScanPoints:output_type -> catchment.v1.Points
-	24, // 71: catchment.v1.Catchment.Nearest:output_type -> catchment.v1.Answer
-	24, // 72: catchment.v1.Catchment.Reverse:output_type -> catchment.v1.Answer
-	27, // 73: catchment.v1.Catchment.NearestBatch:output_type -> catchment.v1.Answers
-	27, // 74: catchment.v1.Catchment.ReverseBatch:output_type -> catchment.v1.Answers
-	24, // 75: catchment.v1.Catchment.Within:output_type -> catchment.v1.Answer
-	24, // 76: catchment.v1.Catchment.WithinStream:output_type -> catchment.v1.Answer
-	31, // 77: catchment.v1.Catchment.Graph:output_type -> catchment.v1.Links
-	33, // 78: catchment.v1.Catchment.Diagram:output_type -> catchment.v1.DiagramResponse
-	37, // 79: catchment.v1.Catchment.Timeline:output_type -> catchment.v1.TimelineResponse
-	40, // 80: catchment.v1.Catchment.Watch:output_type -> catchment.v1.WatchEvent
-	42, // 81: catchment.v1.Catchment.Status:output_type -> catchment.v1.StatusResponse
-	47, // 82: catchment.v1.Catchment.Decommission:output_type -> catchment.v1.DecommissionResponse
-	49, // 83: catchment.v1.Catchment.Backup:output_type -> catchment.v1.BackupResponse
-	51, // 84: catchment.v1.Catchment.Restore:output_type -> catchment.v1.RestoreResponse
-	62, // [62:85] is the sub-list for method output_type
-	39, // [39:62] is the sub-list for method input_type
-	39, // [39:39] is the sub-list for extension type_name
-	39, // [39:39] is the sub-list for extension extendee
-	0,  // [0:39] is the sub-list for field type_name
+	44, // 35: catchment.v1.StatusResponse.nodes:type_name -> catchment.v1.NodeStatus
+	45, // 36: catchment.v1.StatusResponse.groups:type_name -> catchment.v1.GroupStatus
+	43, // 37: catchment.v1.StatusResponse.coordinators:type_name -> catchment.v1.CoordinatorStatus
+	46, // 38: catchment.v1.GroupStatus.replicas:type_name -> catchment.v1.ReplicaStatus
+	5,  // 39: catchment.v1.RestoreResponse.collections:type_name -> catchment.v1.Collection
+	4,  // 40: catchment.v1.Catchment.CreateCollection:input_type -> catchment.v1.CreateCollectionRequest
+	7,  // 41: catchment.v1.Catchment.ListCollections:input_type -> catchment.v1.ListCollectionsRequest
+	9,  // 42: catchment.v1.Catchment.DescribeCollection:input_type -> catchment.v1.DescribeCollectionRequest
+	10, // 43: catchment.v1.Catchment.DropCollection:input_type -> catchment.v1.DropCollectionRequest
+	12, // 44: catchment.v1.Catchment.PutPoints:input_type -> catchment.v1.PutPointsRequest
+	15, // 45: catchment.v1.Catchment.PutPointsBatch:input_type -> catchment.v1.WriteBatch
+	13, // 46: catchment.v1.Catchment.DeletePoints:input_type -> catchment.v1.DeletePointsRequest
+	18, // 47: catchment.v1.Catchment.GetPoints:input_type -> catchment.v1.GetPointsRequest
+	19, // 48: catchment.v1.Catchment.ScanPoints:input_type -> catchment.v1.ScanPointsRequest
+	21, // 49: catchment.v1.Catchment.Nearest:input_type -> catchment.v1.Query
+	21, // 50: catchment.v1.Catchment.Reverse:input_type -> catchment.v1.Query
+	26, // 51: catchment.v1.Catchment.NearestBatch:input_type -> catchment.v1.Batch
+	26, // 52: catchment.v1.Catchment.ReverseBatch:input_type -> catchment.v1.Batch
+	21, // 53: catchment.v1.Catchment.Within:input_type -> catchment.v1.Query
+	21, // 54: catchment.v1.Catchment.WithinStream:input_type -> catchment.v1.Query
+	30, // 55: catchment.v1.Catchment.Graph:input_type -> catchment.v1.GraphRequest
+	32, // 56: catchment.v1.Catchment.Diagram:input_type -> catchment.v1.DiagramRequest
+	36, // 57: catchment.v1.Catchment.Timeline:input_type -> catchment.v1.TimelineRequest
+	39, // 58: catchment.v1.Catchment.Watch:input_type -> catchment.v1.WatchRequest
+	41, // 59: catchment.v1.Catchment.Status:input_type -> catchment.v1.StatusRequest
+	47, // 60: catchment.v1.Catchment.Decommission:input_type -> catchment.v1.DecommissionRequest
+	49, // 61: catchment.v1.Catchment.Backup:input_type -> catchment.v1.BackupRequest
+	51, // 62: catchment.v1.Catchment.Restore:input_type -> catchment.v1.RestoreRequest
+	5,  // 63: catchment.v1.Catchment.CreateCollection:output_type -> catchment.v1.Collection
+	8,  // 64: catchment.v1.Catchment.ListCollections:output_type -> catchment.v1.ListCollectionsResponse
+	5,  // 65: catchment.v1.Catchment.DescribeCollection:output_type -> catchment.v1.Collection
+	11, // 66: catchment.v1.Catchment.DropCollection:output_type -> catchment.v1.DropCollectionResponse
+	14, // 67: catchment.v1.Catchment.PutPoints:output_type -> catchment.v1.WriteResponse
+	16, // 68: catchment.v1.Catchment.PutPointsBatch:output_type -> catchment.v1.WriteResults
+	14, // 69: catchment.v1.Catchment.DeletePoints:output_type -> catchment.v1.WriteResponse
+	20, // 70: catchment.v1.Catchment.GetPoints:output_type -> catchment.v1.Points
+	20, // 71: catchment.v1.Catchment.ScanPoints:output_type -> catchment.v1.Points
+	24, // 72: catchment.v1.Catchment.Nearest:output_type -> catchment.v1.Answer
+	24, // 73: catchment.v1.Catchment.Reverse:output_type -> catchment.v1.Answer
+	27, // 74: catchment.v1.Catchment.NearestBatch:output_type -> catchment.v1.Answers
+	27, // 75: catchment.v1.Catchment.ReverseBatch:output_type -> catchment.v1.Answers
+	24, // 76: catchment.v1.Catchment.Within:output_type -> catchment.v1.Answer
+	24, // 77: catchment.v1.Catchment.WithinStream:output_type -> catchment.v1.Answer
+	31, // 78: catchment.v1.Catchment.Graph:output_type -> catchment.v1.Links
+	33, // 79: catchment.v1.Catchment.Diagram:output_type -> catchment.v1.DiagramResponse
+	37, // 80: catchment.v1.Catchment.Timeline:output_type -> catchment.v1.TimelineResponse
+	40, // 81: catchment.v1.Catchment.Watch:output_type -> catchment.v1.WatchEvent
+	42, // 82: catchment.v1.Catchment.Status:output_type -> catchment.v1.StatusResponse
+	48, // 83: catchment.v1.Catchment.Decommission:output_type -> catchment.v1.DecommissionResponse
+	50, // 84: catchment.v1.Catchment.Backup:output_type -> catchment.v1.BackupResponse
+	52, // 85: catchment.v1.Catchment.Restore:output_type -> catchment.v1.RestoreResponse
+	63, // [63:86] is the sub-list for method output_type
+	40, // [40:63] is the sub-list for method input_type
+	40, // [40:40] is the sub-list for extension type_name
+	40, // [40:40] is the sub-list for extension extendee
+	0,  // [0:40] is the sub-list for field type_name
 }
 
 func init() { file_api_catchment_proto_init() }
@@ -4046,7 +4174,7 @@ func file_api_catchment_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_api_catchment_proto_rawDesc), len(file_api_catchment_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   52,
+			NumMessages:   53,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

@@ -2,7 +2,6 @@ package bench_test
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"strings"
 	"testing"
@@ -19,56 +18,85 @@ import (
 )
 
 // On a fake clock, a server answers in 1 ms, but once stalls for 2 s.
+// In a closed loop that is one slow call. At a fixed rate it delays a fifth of them.
 func TestAFixedRateCountsTheCallsThatAStallHoldsUp(t *testing.T) {
-	for rate, wantP90 := range map[float64]bool{0: false, 100: true} {
+	for rate, wantSlowP90 := range map[float64]bool{0: false, 100: true} {
 		synctest.Test(t, func(t *testing.T) {
 			calls := 0
-			report, err := bench.Drive(t.Context(), bench.Load{Callers: 1, Duration: 10 * time.Second, Rate: rate}, func(int) bench.Call {
+			load := bench.Load{Callers: 1, Duration: 10 * time.Second, Rate: rate}
+			report, err := bench.Drive(t.Context(), load, func(int) bench.Call {
 				return func(context.Context) (int, error) {
-					if calls++; calls == 50 {
+					calls++
+					if calls == 50 {
 						time.Sleep(2 * time.Second)
 					}
 					time.Sleep(time.Millisecond)
 					return 3, nil
 				}
 			})
-			if err != nil || report.P50 != 1 || report.P90 > 1000 != wantP90 || report.PerSecond != float64(3*calls)/10 || len(report.Seconds) != 10 {
-				t.Errorf("at rate %v: %+v, %v", rate, report, err)
+			devtest.Check(t, err)
+			slowP90 := report.P90 > 1000
+			if report.P50 != 1 || slowP90 != wantSlowP90 {
+				t.Errorf("at rate %v, p50 is %v ms and p90 is %v ms", rate, report.P50, report.P90)
+			}
+			if report.PerSecond != float64(3*calls)/10 || len(report.Seconds) != 10 {
+				t.Errorf("at rate %v, %d calls gave %+v", rate, calls, report)
 			}
 		})
 	}
 }
 
-func TestVerifyPassesTheTruthAndFailsALie(t *testing.T) {
+// corrupt is an interceptor that drops every write, and the last hit of every nearest query.
+func corrupt(
+	ctx context.Context, method string, request, reply any,
+	conn *grpc.ClientConn, invoke grpc.UnaryInvoker, options ...grpc.CallOption,
+) error {
+	if put, ok := request.(*api.PutPointsRequest); ok {
+		put.Points = nil
+	}
+	if q, ok := request.(*api.Query); ok && strings.HasSuffix(method, "Nearest") {
+		q.K--
+	}
+	return invoke(ctx, method, request, reply, conn, options...)
+}
+
+func TestVerifyPassesRightAnswersAndFailsWrongOnes(t *testing.T) {
 	c := devtest.Start(t, dev.Config{Nodes: 1})
-	honest, err := c.Client.Create(t.Context(), client.Schema{Name: "c", Metric: client.Geo})
+	sound, err := c.Client.Create(t.Context(), client.Schema{Name: "c", Metric: client.Geo})
+	devtest.Check(t, err)
 	var points []client.Point
 	for i := range 300 {
 		points = append(points, client.Point{ID: fmt.Sprint(i), At: []float64{float64(i % 20), float64(i / 20)}})
 	}
-	devtest.Check(t, errors.Join(err, honest.Put(t.Context(), points...)))
-	// The liar drops writes, and the last hit of an answer.
-	liar := c.Connect(client.WithDialOptions(grpc.WithUnaryInterceptor(
-		func(ctx context.Context, method string, request, reply any, conn *grpc.ClientConn, invoke grpc.UnaryInvoker, options ...grpc.CallOption) error {
-			if put, ok := request.(*api.PutPointsRequest); ok {
-				put.Points = nil
-			}
-			if q, ok := request.(*api.Query); ok && strings.HasSuffix(method, "Nearest") {
-				q.K--
-			}
-			return invoke(ctx, method, request, reply, conn, options...)
-		}))).Collection("c")
-	for _, config := range []bench.Config{{Workload: bench.Nearest, Places: bench.Uniform}, {Workload: bench.Move, Places: bench.Hot, Batch: 4}, {Workload: bench.Mixed}} {
-		config.Load, config.Verify = bench.Load{Callers: 1, Duration: 300 * time.Millisecond}, 30
-		truth, errTruth := bench.Run(t.Context(), honest, config)
-		config.Seed++
-		lie, errLie := bench.Run(t.Context(), liar, config)
-		if errors.Join(errTruth, errLie) != nil || truth.Verified == 0 || truth.Wrong > 0 || lie.Wrong == 0 {
-			t.Errorf("%s: %d of %d wrong, and of the liar's %d: %v, %v", config.Workload, truth.Wrong, truth.Verified, lie.Wrong, errTruth, errLie)
+	devtest.Check(t, sound.Put(t.Context(), points...))
+	corrupted := c.Connect(client.WithDialOptions(grpc.WithUnaryInterceptor(corrupt))).Collection("c")
+
+	for _, config := range []bench.Config{
+		{Workload: bench.Nearest, Places: bench.Uniform},
+		{Workload: bench.Move, Places: bench.Hot, Batch: 4},
+		{Workload: bench.Mixed},
+	} {
+		config.Load = bench.Load{Callers: 1, Duration: 300 * time.Millisecond}
+		config.Verify = 30
+		good, err := bench.Run(t.Context(), sound, config)
+		devtest.Check(t, err)
+		if good.Verified == 0 || good.Wrong > 0 {
+			t.Errorf("%s: %d of %d checks failed", config.Workload, good.Wrong, good.Verified)
 		}
-		var page strings.Builder
-		if truth.WriteHTML(&page, "<b>") != nil || strings.Count(page.String(), "<svg") != 3 || strings.Contains(page.String(), "<b>") || strings.Contains(page.String(), "NaN") {
-			t.Error(page.String())
+
+		// With the same seed, the dropped moves would go to where the points already are.
+		config.Seed++
+		bad, err := bench.Run(t.Context(), corrupted, config)
+		devtest.Check(t, err)
+		if bad.Wrong == 0 {
+			t.Errorf("%s: none of %d checks noticed the corruption", config.Workload, bad.Verified)
+		}
+
+		var html strings.Builder
+		devtest.Check(t, good.WriteHTML(&html, "<b>"))
+		page := html.String()
+		if strings.Count(page, "<svg") != 3 || strings.Contains(page, "<b>") || strings.Contains(page, "NaN") {
+			t.Errorf("want three plots, an escaped title and no NaN in\n%s", page)
 		}
 	}
 }

@@ -15,20 +15,23 @@ var pageTemplate = template.Must(template.New("report").Parse(page))
 
 // WriteHTML writes the report as one page with plots, which needs no network.
 func (r Report) WriteHTML(w io.Writer, title string) error {
-	rate, median, tail, spread := plot.Line{Name: "per second"}, plot.Line{Name: "p50"}, plot.Line{Name: "p99"}, plot.Line{Name: "calls"}
+	rate := plot.Line{Name: "per second"}
+	median := plot.Line{Name: "p50"}
+	tail := plot.Line{Name: "p99"}
 	for _, s := range r.Seconds {
 		rate.Add(s.Elapsed, s.PerSecond)
 		median.Add(s.Elapsed, s.P50)
 		tail.Add(s.Elapsed, s.P99)
 	}
+	histogram := plot.Line{Name: "calls"}
 	for _, b := range r.Histogram {
-		spread.Add(b.UpTo, float64(b.Calls))
+		histogram.Add(b.UpTo, float64(b.Calls))
 	}
 	var plots []template.HTML
 	for _, chart := range []plot.Chart{
 		{Title: "Queries or moves a second", X: "seconds", Lines: []plot.Line{rate}},
 		{Title: "Latency of a call, in ms", X: "seconds", Lines: []plot.Line{median, tail}},
-		{Title: "Calls by latency", X: "ms", LogX: true, Lines: []plot.Line{spread}},
+		{Title: "Calls by latency", X: "ms", LogX: true, Lines: []plot.Line{histogram}},
 	} {
 		plots = append(plots, template.HTML(chart.SVG())) //nolint:gosec // plot escapes its text
 	}

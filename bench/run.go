@@ -22,7 +22,7 @@ const (
 	Mixed Workload = "mixed"
 )
 
-// Places says where queries are asked, and points are moved to.
+// Places says where queries are made, and where points are moved to.
 type Places string
 
 // The choices of places. Near is within 0.1° on geo, and elsewhere within a
@@ -44,17 +44,27 @@ type Config struct {
 	// MoveShare is the share of calls that are moves, whatever the workload.
 	MoveShare float64
 	Stale     bool
-	// Verify is how many answers to check against brute force. Nobody else may
-	// write to the collection meanwhile. They are drawn from the whole run or, if it
-	// moves points, asked afterwards; every acknowledged move is then checked too.
+	// Verify is how many answers to check against brute force. Nothing else may write to
+	// the collection meanwhile. The answers are sampled from the whole run. If the run moves
+	// points, they come from queries made after it, and every acknowledged move is checked too.
 	Verify int
 	Seed   uint64
 }
 
-func (c *Config) settle() error {
-	c.Workload, c.Places, c.K, c.Batch = cmp.Or(c.Workload, Nearest), cmp.Or(c.Places, Clustered), cmp.Or(c.K, 10), cmp.Or(c.Batch, 1)
-	share, known := map[Workload]float64{Nearest: 0, Reverse: 0, Move: 1, Mixed: 0.1}[c.Workload]
-	switch c.MoveShare = cmp.Or(c.MoveShare, share); {
+// defaultMoveShare has an entry for every workload.
+var defaultMoveShare = map[Workload]float64{Nearest: 0, Reverse: 0, Move: 1, Mixed: 0.1}
+
+func (c *Config) setDefaults() {
+	c.Workload = cmp.Or(c.Workload, Nearest)
+	c.Places = cmp.Or(c.Places, Clustered)
+	c.K = cmp.Or(c.K, 10)
+	c.Batch = cmp.Or(c.Batch, 1)
+	c.MoveShare = cmp.Or(c.MoveShare, defaultMoveShare[c.Workload])
+}
+
+func (c *Config) validate() error {
+	_, known := defaultMoveShare[c.Workload]
+	switch {
 	case !known:
 		return fmt.Errorf("there is no workload %q", c.Workload)
 	case c.Places != Clustered && c.Places != Uniform && c.Places != Hot:
@@ -67,93 +77,44 @@ func (c *Config) settle() error {
 	return nil
 }
 
-// Run reads a collection's points, and then loads it with queries at, or moves to, places among them.
+// Run reads a collection's points, and then puts load on it with queries at, or moves to, places among them.
 func Run(ctx context.Context, collection *client.Collection, config Config) (Report, error) {
-	if err := config.settle(); err != nil {
+	config.setDefaults()
+	if err := config.validate(); err != nil {
 		return Report{}, err
 	}
-	ground, err := survey(ctx, collection, config)
+	data, err := readDataset(ctx, collection, config)
 	if err != nil {
 		return Report{}, err
 	}
-	v := &verifier{wanted: config.Verify, moved: map[string][]float64{}}
-	newCaller := func(i int) *caller {
-		return &caller{Config: config, collection: collection, ground: ground, verifier: v, number: i, random: rand.New(rand.NewPCG(config.Seed, uint64(i)+1))}
+	v := &verifier{sampleSize: config.Verify, lastMove: map[string][]float64{}}
+	newCaller := func(number int) *caller {
+		return &caller{
+			Config:     config,
+			collection: collection,
+			data:       data,
+			verifier:   v,
+			number:     number,
+			random:     rand.New(rand.NewPCG(config.Seed, uint64(number)+1)),
+		}
 	}
-	report, err := Drive(ctx, config.Load, func(i int) Call { return newCaller(i).call })
+
+	report, err := Drive(ctx, config.Load, func(number int) Call { return newCaller(number).call })
 	if err != nil || config.Verify <= 0 || ctx.Err() != nil {
 		return report, err
 	}
+
 	if config.MoveShare > 0 {
+		// The points kept changing during the run, so the answers to check are gathered now.
 		c := newCaller(config.Callers)
-		for c.MoveShare, c.Batch = 0, 1; len(v.kept) < v.wanted && err == nil; {
-			_, err = c.call(ctx)
+		c.MoveShare = 0
+		c.Batch = 1
+		for len(v.sample) < v.sampleSize {
+			if _, err := c.call(ctx); err != nil {
+				return report, err
+			}
 		}
 	}
-	if err == nil {
-		report.Verified, report.Wrong, err = v.check(ctx, collection, ground.space)
-	}
+	report.Verified, report.Wrong, err = v.check(ctx, collection, data.space)
 	return report, err
-}
-
-// caller makes one goroutine's calls.
-type caller struct {
-	Config
-	collection *client.Collection
-	ground     *ground
-	verifier   *verifier
-	number     int
-	random     *rand.Rand
-}
-
-func (c *caller) call(ctx context.Context) (int, error) {
-	if c.random.Float64() < c.MoveShare {
-		return c.move(ctx)
-	}
-	queries, places := make([]client.Query, c.Batch), c.ground.draw(c.random, c.Batch)
-	for i := range queries {
-		queries[i] = client.Query{At: places[i], K: c.K, Stale: c.Stale}
-	}
-	reverse := c.Workload == Reverse || c.Workload != Nearest && c.random.IntN(2) == 0
-	results, err := c.ask(ctx, reverse, queries)
-	done := 0
-	for _, r := range results {
-		if err = cmp.Or(err, r.Err); r.Err == nil {
-			done++
-		}
-	}
-	if err == nil && c.MoveShare == 0 && c.Verify > 0 {
-		i := c.random.IntN(len(queries))
-		c.verifier.offer(asked{reverse, queries[i], results[i].Answer}, c.random)
-	}
-	return done, err
-}
-
-func (c *caller) ask(ctx context.Context, reverse bool, queries []client.Query) ([]client.Result, error) {
-	one, many := c.collection.Nearest, c.collection.NearestBatch
-	if reverse {
-		one, many = c.collection.Reverse, c.collection.ReverseBatch
-	}
-	if len(queries) > 1 {
-		return many(ctx, queries)
-	}
-	answer, err := one(ctx, queries[0])
-	return []client.Result{{Answer: answer, Err: err}}, nil
-}
-
-// move takes points from the caller's own share of them, so that the last move of each is known.
-func (c *caller) move(ctx context.Context) (int, error) {
-	points, all := make([]client.Point, c.Batch), c.ground.ids
-	for i, at := range c.ground.draw(c.random, c.Batch) {
-		j := (c.random.IntN(max(1, len(all)/c.Callers))*c.Callers + c.number) % len(all)
-		points[i] = client.Point{ID: all[j], At: at, Fields: c.ground.fields[j]}
-	}
-	err := c.collection.Put(ctx, points...)
-	if c.Verify > 0 && len(all) >= c.Callers {
-		c.verifier.note(points, err == nil)
-	}
-	if err != nil {
-		return 0, err
-	}
-	return len(points), nil
 }

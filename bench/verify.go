@@ -11,73 +11,91 @@ import (
 	"github.com/catchment/catchment/spatial"
 )
 
-// asked is a query and its answer.
-type asked struct {
+// answeredQuery is a query and its answer.
+type answeredQuery struct {
 	reverse bool
 	query   client.Query
 	answer  client.Answer
 }
 
-// verifier keeps an even sample of answers, and where each point was last moved to.
+// verifier keeps a uniform sample of a run's answers, and where each point was last moved to.
 type verifier struct {
-	wanted int
+	sampleSize int
 
 	mu      sync.Mutex
 	offered int
-	kept    []asked
-	moved   map[string][]float64 // nil for good after a failed move, which may yet take effect
+	sample  []answeredQuery
+	// lastMove is by id. After a failed move it is nil for good, since that move may take effect at any time.
+	lastMove map[string][]float64
 }
 
-func (v *verifier) offer(a asked, r *rand.Rand) {
+// offer considers an answer for the sample, by reservoir sampling.
+func (v *verifier) offer(a answeredQuery, random *rand.Rand) {
 	v.mu.Lock()
 	defer v.mu.Unlock()
-	if v.offered++; len(v.kept) < v.wanted {
-		v.kept = append(v.kept, a)
-	} else if i := r.IntN(v.offered); i < v.wanted {
-		v.kept[i] = a
+	v.offered++
+	if len(v.sample) < v.sampleSize {
+		v.sample = append(v.sample, a)
+		return
+	}
+	slot := random.IntN(v.offered)
+	if slot < v.sampleSize {
+		v.sample[slot] = a
 	}
 }
 
-func (v *verifier) note(points []client.Point, acknowledged bool) {
+func (v *verifier) recordMoves(points []client.Point, acknowledged bool) {
 	v.mu.Lock()
 	defer v.mu.Unlock()
 	for _, p := range points {
-		if last, seen := v.moved[p.ID]; !acknowledged || seen && last == nil {
-			p.At = nil
+		last, moved := v.lastMove[p.ID]
+		failedEarlier := moved && last == nil
+		if acknowledged && !failedEarlier {
+			v.lastMove[p.ID] = p.At
+		} else {
+			v.lastMove[p.ID] = nil
 		}
-		v.moved[p.ID] = p.At
 	}
 }
 
-func (v *verifier) check(ctx context.Context, collection *client.Collection, space spatial.Space) (checked, wrong int, err error) {
+// check compares the moves with what the collection now holds, and the sampled answers with brute force.
+func (v *verifier) check(
+	ctx context.Context, collection *client.Collection, space spatial.Space,
+) (checked, wrong int, err error) {
 	truth := oracle.New(space)
 	for p, err := range collection.All(ctx) {
 		if err != nil {
 			return 0, 0, err
 		}
-		if truth.Places[p.ID] = p.At; p.Motion != nil {
-			truth.Motions[p.ID] = &spatial.Motion{Since: p.Motion.Since, Terms: p.Motion.Terms, Speed: p.Motion.Speed, Heading: p.Motion.Heading}
+		truth.Places[p.ID] = p.At
+		if m := p.Motion; m != nil {
+			truth.Motions[p.ID] = &spatial.Motion{Since: m.Since, Terms: m.Terms, Speed: m.Speed, Heading: m.Heading}
 		}
 	}
-	judge := func(right bool) {
-		if checked++; !right {
+
+	for id, at := range v.lastMove {
+		if at == nil {
+			continue
+		}
+		checked++
+		if !slices.Equal(truth.Places[id], at) {
 			wrong++
 		}
 	}
-	for id, at := range v.moved {
-		if at != nil {
-			judge(slices.Equal(truth.Places[id], at))
-		}
-	}
-	for _, a := range v.kept {
-		brute := truth.Nearest
-		if a.reverse {
-			brute = truth.Reverse
-		}
+
+	for _, a := range v.sample {
 		if err := ctx.Err(); err != nil {
 			return checked, wrong, err
 		}
-		judge(slices.EqualFunc(a.answer.Hits, brute(spatial.Query{At: a.query.At, K: a.query.K, Time: a.answer.Time}), func(h client.Hit, id string) bool { return h.ID == id }))
+		bruteForce := truth.Nearest
+		if a.reverse {
+			bruteForce = truth.Reverse
+		}
+		wantIDs := bruteForce(spatial.Query{At: a.query.At, K: a.query.K, Time: a.answer.Time})
+		checked++
+		if !slices.EqualFunc(a.answer.Hits, wantIDs, func(hit client.Hit, id string) bool { return hit.ID == id }) {
+			wrong++
+		}
 	}
 	return checked, wrong, nil
 }

@@ -7,7 +7,6 @@
 package main
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"flag"
@@ -37,6 +36,7 @@ func main() {
 	}
 }
 
+// start runs the example against a coordinator, or against a cluster of its own if address is empty.
 func start(address string, duration time.Duration, out io.Writer) error {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt)
 	defer stop()
@@ -59,42 +59,55 @@ func start(address string, duration time.Duration, out io.Writer) error {
 		return err
 	}
 	defer c.Close()
-	if _, err := c.Create(ctx, client.Schema{Name: "taxis", Metric: client.Geo}); err != nil && !errors.Is(err, client.ErrExists) {
+	_, err = c.Create(ctx, client.Schema{Name: "taxis", Metric: client.Geo})
+	if err != nil && !errors.Is(err, client.ErrExists) {
 		return err
 	}
 	return ride(ctx, c.Collection("taxis"), duration, out)
 }
 
-// report is what a taxi sends: where it is, and how it goes on from there.
+// report is what a taxi sends: where it is, and how it moves from there.
 func report(id string, at []float64) client.Point {
 	heading := 29 + 90*float64(rand.IntN(4)) // along the street grid
-	return client.Point{ID: id, At: at, TTL: 2 * time.Minute, Motion: &client.Motion{Since: client.Seconds(time.Now()), Speed: 6 + 10*rand.Float64(), Heading: heading}}
+	return client.Point{
+		ID:     id,
+		At:     at,
+		TTL:    2 * time.Minute,
+		Motion: &client.Motion{Since: client.Seconds(time.Now()), Speed: 6 + 10*rand.Float64(), Heading: heading},
+	}
 }
 
-// drive has a few taxis turn each second, until ctx ends.
+// drive makes one taxi in 30 turn each second, until ctx ends.
 func drive(ctx context.Context, fleet *client.Collection) error {
-	for turn := 0; ; turn++ {
-		all, err := fleet.Within(ctx, client.Query{Box: &client.Box{Min: []float64{-180, -90}, Max: []float64{180, 90}}})
+	everywhere := &client.Box{Min: []float64{-180, -90}, Max: []float64{180, 90}}
+	for second := 0; ; second++ {
+		// A real taxi knows where it is. The simulation asks Catchment.
+		all, err := fleet.Within(ctx, client.Query{Box: everywhere})
+		if err != nil {
+			return err
+		}
 		var reports []client.Point
-		for i := turn % 30; i < len(all.Hits); i += 30 {
+		for i := second % 30; i < len(all.Hits); i += 30 {
 			reports = append(reports, report(all.Hits[i].ID, all.Hits[i].At))
 		}
-		if err := errors.Join(err, fleet.Put(ctx, reports...)); err != nil {
+		if err := fleet.Put(ctx, reports...); err != nil {
 			return err
 		}
 		time.Sleep(time.Second)
 	}
 }
 
+// ride places the taxis around the rider, forecasts which will be nearest, and then watches them.
 func ride(ctx context.Context, fleet *client.Collection, duration time.Duration, out io.Writer) error {
 	var reports []client.Point
 	for i := range taxis {
-		reports = append(reports, report(fmt.Sprintf("taxi-%03d", i), []float64{rider[0] + rand.NormFloat64()/150, rider[1] + rand.NormFloat64()/200}))
+		at := []float64{rider[0] + rand.NormFloat64()/150, rider[1] + rand.NormFloat64()/200}
+		reports = append(reports, report(fmt.Sprintf("taxi-%03d", i), at))
 	}
-	q := client.Query{At: rider, K: 3}
 	if err := fleet.Put(ctx, reports...); err != nil {
 		return err
 	}
+
 	forecast, err := fleet.Timeline(ctx, client.Nearest, client.Query{At: rider, K: 1}, 20*time.Second)
 	if err != nil {
 		return err
@@ -105,17 +118,25 @@ func ride(ctx context.Context, fleet *client.Collection, duration time.Duration,
 	}
 
 	fmt.Fprintln(out, "\nThe rider watches the three nearest:")
+	// The watch ends when the time is up, or when drive fails.
 	ctx, end := context.WithCancelCause(ctx)
-	defer time.AfterFunc(duration, func() { end(nil) }).Stop()
+	timer := time.AfterFunc(duration, func() { end(nil) })
+	defer timer.Stop()
 	go func() { end(drive(ctx, fleet)) }()
+
 	var nearest []client.Hit
-	for event, err := range fleet.Watch(ctx, client.Nearest, q) {
-		if err = cmp.Or(context.Cause(ctx), err); errors.Is(err, context.Canceled) {
+	for event, err := range fleet.Watch(ctx, client.Nearest, client.Query{At: rider, K: 3}) {
+		if cause := context.Cause(ctx); cause != nil {
+			err = cause
+		}
+		if errors.Is(err, context.Canceled) {
 			break
-		} else if err != nil {
+		}
+		if err != nil {
 			return err
 		}
-		if nearest = event.Apply(nearest); len(event.Entered) > 0 {
+		nearest = event.Apply(nearest)
+		if len(event.Entered) > 0 {
 			fmt.Fprintf(out, "  %4.1f s", event.Time-forecast[0].Time)
 			for _, taxi := range nearest {
 				fmt.Fprintf(out, "   %s %3.0f m", taxi.ID, taxi.Distance)

@@ -24,13 +24,14 @@ const anyPort = "127.0.0.1:0"
 
 // Config describes a cluster.
 type Config struct {
+	// Data is the folder in which each node has a folder of its own.
 	Data string
 	// Listen and HTTP are the coordinator's addresses. The default is any free port.
 	Listen, HTTP string
 	// Secrets and Insecure are as for any member.
 	Secrets  string
 	Insecure bool
-	// Nodes is how many found the cluster. The default is 3.
+	// Nodes is how many nodes bootstrap the cluster. The default is 3.
 	Nodes  int
 	Logger *slog.Logger
 	// Adjust, if set, may change the settings of each node.
@@ -46,38 +47,52 @@ type Cluster struct {
 	nodes map[string]*node.Node
 }
 
-// Start returns once the cluster can serve.
+// Start starts a cluster, and returns once it can serve.
 func Start(ctx context.Context, config Config) (*Cluster, error) {
-	config.Nodes, config.Logger = cmp.Or(config.Nodes, 3), cmp.Or(config.Logger, slog.New(slog.DiscardHandler))
+	config.Nodes = cmp.Or(config.Nodes, 3)
+	config.Logger = cmp.Or(config.Logger, slog.New(slog.DiscardHandler))
 	c := &Cluster{config: config, nodes: map[string]*node.Node{}}
+
+	// The coordinator starts first, so that the nodes have a gossip address to join.
 	settings := coord.Defaults()
-	settings.Config = c.member("coord")
+	settings.Config = c.memberConfig("coord")
 	settings.Insecure = config.Insecure
-	settings.Listen, settings.HTTP = cmp.Or(config.Listen, anyPort), cmp.Or(config.HTTP, anyPort)
-	var err error
-	if c.Coordinator, err = coord.Start(settings); err != nil {
+	settings.Listen = cmp.Or(config.Listen, anyPort)
+	settings.HTTP = cmp.Or(config.HTTP, anyPort)
+	coordinator, err := coord.Start(settings)
+	if err != nil {
 		return nil, err
 	}
-	for i := 1; i <= config.Nodes && err == nil; i++ {
-		err = c.StartNode(fmt.Sprint("n", i))
+	c.Coordinator = coordinator
+
+	for i := 1; i <= config.Nodes; i++ {
+		if err := c.StartNode(fmt.Sprint("n", i)); err != nil {
+			return nil, errors.Join(err, c.Close())
+		}
 	}
-	if err == nil {
-		err = c.Await(ctx)
-	}
-	if err != nil {
+	if err := c.Await(ctx); err != nil {
 		return nil, errors.Join(err, c.Close())
 	}
 	return c, nil
 }
 
-func (c *Cluster) member(name string) member.Config {
-	return member.Config{Name: name, Listen: anyPort, HTTP: anyPort, Gossip: anyPort, Secrets: c.config.Secrets, Logger: c.config.Logger.With("member", name)}
+func (c *Cluster) memberConfig(name string) member.Config {
+	return member.Config{
+		Name:    name,
+		Listen:  anyPort,
+		HTTP:    anyPort,
+		Gossip:  anyPort,
+		Secrets: c.config.Secrets,
+		Logger:  c.config.Logger.With("member", name),
+	}
 }
 
-// StartNode starts a node, new or not, on new ports.
+// StartNode starts a new node, or restarts one that was stopped. Either way it gets new ports.
 func (c *Cluster) StartNode(name string) error {
 	settings := node.Defaults()
-	settings.Config, settings.Data, settings.BootstrapExpect = c.member(name), filepath.Join(c.config.Data, name), c.config.Nodes
+	settings.Config = c.memberConfig(name)
+	settings.Data = filepath.Join(c.config.Data, name)
+	settings.BootstrapExpect = c.config.Nodes
 	settings.Join = []string{c.Gossip.Address()}
 	for _, other := range c.Nodes() {
 		settings.Join = append(settings.Join, other.Gossip.Address())
@@ -114,7 +129,7 @@ func (c *Cluster) Nodes() map[string]*node.Node {
 	return maps.Clone(c.nodes)
 }
 
-// Err returns the error of a node that has failed for good, once.
+// Err returns the error of a node that has failed for good. It returns each failure only once.
 func (c *Cluster) Err() error {
 	for name, n := range c.Nodes() {
 		select {
@@ -126,11 +141,12 @@ func (c *Cluster) Err() error {
 	return nil
 }
 
-// Await waits until every running member is ready.
+// Await waits until every running member is ready, or a node has failed.
 func (c *Cluster) Await(ctx context.Context) error {
 	var failed, unready error
 	err := syncx.Poll(ctx, 10*time.Millisecond, func() bool {
-		failed, unready = c.Err(), c.Ready()
+		failed = c.Err()
+		unready = c.Ready()
 		for _, n := range c.Nodes() {
 			unready = cmp.Or(unready, n.Ready())
 		}

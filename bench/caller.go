@@ -1,0 +1,88 @@
+package bench
+
+import (
+	"context"
+	"math/rand/v2"
+
+	"github.com/catchment/catchment/client"
+)
+
+// caller makes one goroutine's calls.
+type caller struct {
+	Config
+	collection *client.Collection
+	data       *dataset
+	verifier   *verifier
+	number     int // from 0
+	random     *rand.Rand
+}
+
+// call makes one call of the workload. It is a Call.
+func (c *caller) call(ctx context.Context) (int, error) {
+	if c.random.Float64() < c.MoveShare {
+		return c.move(ctx)
+	}
+	return c.query(ctx)
+}
+
+func (c *caller) query(ctx context.Context) (int, error) {
+	queries := make([]client.Query, c.Batch)
+	for i, at := range c.data.drawPlaces(c.random, c.Batch) {
+		queries[i] = client.Query{At: at, K: c.K, Stale: c.Stale}
+	}
+	reverse := c.Workload == Reverse
+	if c.Workload != Nearest && c.Workload != Reverse {
+		reverse = c.random.IntN(2) == 0
+	}
+
+	results, err := c.send(ctx, reverse, queries)
+	done := 0
+	for _, result := range results {
+		if result.Err == nil {
+			done++
+		} else if err == nil {
+			err = result.Err
+		}
+	}
+
+	if err == nil && c.MoveShare == 0 && c.Verify > 0 {
+		i := c.random.IntN(len(queries))
+		c.verifier.offer(answeredQuery{reverse: reverse, query: queries[i], answer: results[i].Answer}, c.random)
+	}
+	return done, err
+}
+
+// send runs the queries as a batch, or as a single call if there is only one.
+func (c *caller) send(ctx context.Context, reverse bool, queries []client.Query) ([]client.Result, error) {
+	single, batch := c.collection.Nearest, c.collection.NearestBatch
+	if reverse {
+		single, batch = c.collection.Reverse, c.collection.ReverseBatch
+	}
+	if len(queries) > 1 {
+		return batch(ctx, queries)
+	}
+	answer, err := single(ctx, queries[0])
+	return []client.Result{{Answer: answer, Err: err}}, nil
+}
+
+// move gives new places to a batch of points. A caller moves only the points whose index is its
+// number modulo Callers. So no two callers race to move one point, and its last move is known.
+func (c *caller) move(ctx context.Context) (int, error) {
+	ids := c.data.ids
+	perCaller := max(1, len(ids)/c.Callers)
+	points := make([]client.Point, c.Batch)
+	for i, at := range c.data.drawPlaces(c.random, c.Batch) {
+		index := (c.random.IntN(perCaller)*c.Callers + c.number) % len(ids)
+		points[i] = client.Point{ID: ids[index], At: at, Fields: c.data.fields[index]}
+	}
+
+	err := c.collection.Put(ctx, points...)
+	// With fewer points than callers, the callers share them, and moves cannot be checked.
+	if c.Verify > 0 && len(ids) >= c.Callers {
+		c.verifier.recordMoves(points, err == nil)
+	}
+	if err != nil {
+		return 0, err
+	}
+	return len(points), nil
+}

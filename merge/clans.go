@@ -1,105 +1,119 @@
 package merge
 
-import (
-	"math/bits"
-	"math/rand/v2"
-)
+import "math/bits"
 
-// forest is the heap that selection runs on: a complete binary tree of dummies,
-// which precede every item, with a chain at each leaf.
-type forest[T any] struct {
+// joinedHeap is the heap that selection runs on. It is a complete binary tree of dummy
+// nodes, which precede every item, with a chain at each leaf. The tree is implicit.
+type joinedHeap[T any] struct {
 	chains []*chain[T]
 	less   func(a, b T) bool
 }
 
-// node is a place in the forest. With m chains, branches 1 to m-1 are the
-// dummies, and branch m+i is chain i.
+// node identifies a node of a joinedHeap. With m chains, branches 1 to m-1 are the dummies,
+// and the children of dummy b are branches 2b and 2b+1. Branch m+i is chain i.
 type node struct {
-	branch, position int
+	branch   int
+	position int // within a chain
 }
 
-// clan is the few least nodes of some subtrees.
+// clan is the few least nodes of a set of subtrees. The terms are Frederickson's. Every
+// other node of those subtrees is at or below one of the offspring or poor relations.
 type clan struct {
-	members       []node // in order: the last represents the clan
-	offspring     []node // children of members that are not members
-	poorRelations []node // roots of the subtrees that are not members
+	members       []node // The nodes of the clan, in ascending order.
+	offspring     []node // The children of members that are not members themselves.
+	poorRelations []node // The roots of the subtrees that contributed no member.
 }
 
+// representative returns the clan's greatest member.
 func (c *clan) representative() node { return c.members[len(c.members)-1] }
 
-func (f *forest[T]) dummy(n node) bool { return n.branch < len(f.chains) }
+func (h *joinedHeap[T]) isDummy(n node) bool { return n.branch < len(h.chains) }
 
-func (f *forest[T]) item(n node) T { return f.chains[n.branch-len(f.chains)].items[n.position] }
+func (h *joinedHeap[T]) chainOf(n node) *chain[T] { return h.chains[n.branch-len(h.chains)] }
 
-func (f *forest[T]) before(a, b node) bool {
-	if f.dummy(a) || f.dummy(b) {
+func (h *joinedHeap[T]) item(n node) T { return h.chainOf(n).items[n.position] }
+
+// before is the heap's order: dummies by branch, and then items by less.
+func (h *joinedHeap[T]) before(a, b node) bool {
+	if h.isDummy(a) || h.isDummy(b) {
 		return a.branch < b.branch
 	}
-	return f.less(f.item(a), f.item(b))
+	return h.less(h.item(a), h.item(b))
 }
 
-// least returns the k least items.
+// selectLeast returns the k least items.
 //
-// Clans leave a queue in order of their representatives, and each that leaves
-// founds two more: from its offspring, and from its poor relations. A node in
-// no clan is then beyond the representative of some clan still queued. So once
-// the clans that left hold enough nodes, the answer lies among them and the
-// lesser members of those queued, which are O(k) in all.
-func (f *forest[T]) least(k int) ([]T, error) {
-	wanted := k + len(f.chains) - 1 // with the dummies
-	size := max(1, bits.Len(uint(wanted))-1)
-	clans := newQueue(nil, func(a, b *clan) bool { return f.before(a.representative(), b.representative()) })
-	var items []T
-	last := &clan{offspring: []node{{branch: 1}}}
-	for taken := 0; taken < wanted; taken += len(last.members) {
-		for _, roots := range [][]node{last.offspring, last.poorRelations} {
+// Clans are popped from a priority queue in order of their representatives. Each popped
+// clan gives rise to two more: one from its offspring, and one from its poor relations.
+// A node that is in no clan is therefore greater than the representative of some queued
+// clan. So once the popped clans have enough nodes, the answer lies among their members
+// and the lesser members of the queued clans, which are O(k) in all.
+func (h *joinedHeap[T]) selectLeast(k int) ([]T, error) {
+	wanted := k + len(h.chains) - 1              // The dummies are selected too.
+	clanSize := max(1, bits.Len(uint(wanted))-1) // ⌊log₂ wanted⌋
+	queued := newMinHeap(nil, func(a, b *clan) bool { return h.before(a.representative(), b.representative()) })
+	var candidates []T
+
+	// Start from an empty clan whose only offspring is the root.
+	popped := &clan{offspring: []node{{branch: 1}}}
+	for taken := 0; taken < wanted; taken += len(popped.members) {
+		for _, roots := range [][]node{popped.offspring, popped.poorRelations} {
 			if len(roots) == 0 {
 				continue
 			}
-			c, err := f.found(roots, size)
+			c, err := h.formClan(roots, clanSize)
 			if err != nil {
 				return nil, err
 			}
-			clans.push(c)
+			queued.push(c)
 		}
-		if clans.len() == 0 {
-			return items, nil
+		if queued.len() == 0 {
+			return candidates, nil // There are fewer than k items in all.
 		}
-		last = clans.pop()
-		items = f.appendItems(items, last.members)
+		popped = queued.pop()
+		candidates = h.appendItems(candidates, popped.members)
 	}
-	for _, c := range clans.items {
-		items = f.appendItems(items, c.members[:gallop(c.members, last.representative(), f.before)])
+
+	// The last representative is an upper bound on the k-th item.
+	bound := popped.representative()
+	for _, c := range queued.items {
+		lesser := countBefore(c.members, bound, h.before)
+		candidates = h.appendItems(candidates, c.members[:lesser])
 	}
-	return keepLeast(items, k, f.less), nil
+	return quickselect(candidates, k, h.less), nil
 }
 
-// found makes a clan of the size least nodes under roots.
-func (f *forest[T]) found(roots []node, size int) (*clan, error) {
+// formClan makes a clan of the size least nodes of the subtrees at roots, by best-first search.
+func (h *joinedHeap[T]) formClan(roots []node, size int) (*clan, error) {
 	type entry struct {
 		node
-		root bool
+		isRoot bool
 	}
 	entries := make([]entry, len(roots), len(roots)+2)
 	for i, n := range roots {
-		entries[i] = entry{n, true}
+		entries[i] = entry{node: n, isRoot: true}
 	}
-	frontier := newQueue(entries, func(a, b entry) bool { return f.before(a.node, b.node) })
+	frontier := newMinHeap(entries, func(a, b entry) bool { return h.before(a.node, b.node) })
 	c := &clan{members: make([]node, 0, size)}
 	for len(c.members) < size && frontier.len() > 0 {
+		// The least node of the frontier joins the clan, and its children replace it.
 		n := frontier.pop().node
 		c.members = append(c.members, n)
-		if f.dummy(n) {
+		if h.isDummy(n) {
 			frontier.push(entry{node: node{branch: 2 * n.branch}})
 			frontier.push(entry{node: node{branch: 2*n.branch + 1}})
-		} else if more, err := f.chains[n.branch-len(f.chains)].reach(n.position + 1); err != nil {
+			continue
+		}
+		hasChild, err := h.chainOf(n).fetchThrough(n.position + 1)
+		if err != nil {
 			return nil, err
-		} else if more {
-			frontier.push(entry{node: node{n.branch, n.position + 1}})
+		}
+		if hasChild {
+			frontier.push(entry{node: node{branch: n.branch, position: n.position + 1}})
 		}
 	}
 	for _, e := range frontier.items {
-		if e.root {
+		if e.isRoot {
 			c.poorRelations = append(c.poorRelations, e.node)
 		} else {
 			c.offspring = append(c.offspring, e.node)
@@ -108,35 +122,12 @@ func (f *forest[T]) found(roots []node, size int) (*clan, error) {
 	return c, nil
 }
 
-func (f *forest[T]) appendItems(items []T, nodes []node) []T {
+// appendItems appends the items at nodes, and skips the dummies.
+func (h *joinedHeap[T]) appendItems(items []T, nodes []node) []T {
 	for _, n := range nodes {
-		if !f.dummy(n) {
-			items = append(items, f.item(n))
+		if !h.isDummy(n) {
+			items = append(items, h.item(n))
 		}
 	}
 	return items
-}
-
-// keepLeast is Hoare's selection, which takes linear time in expectation.
-// A fixed seed makes the same input cost the same.
-func keepLeast[T any](items []T, k int, less func(a, b T) bool) []T {
-	random := rand.NewPCG(1, 1)
-	for lo, hi := 0, len(items); lo < k && k < hi; {
-		pivot := lo + int(random.Uint64()%uint64(hi-lo))
-		items[pivot], items[hi-1] = items[hi-1], items[pivot]
-		pivot = lo
-		for i := lo; i < hi-1; i++ {
-			if less(items[i], items[hi-1]) {
-				items[i], items[pivot] = items[pivot], items[i]
-				pivot++
-			}
-		}
-		items[pivot], items[hi-1] = items[hi-1], items[pivot]
-		if pivot < k {
-			lo = pivot + 1
-		} else {
-			hi = pivot
-		}
-	}
-	return items[:min(k, len(items))]
 }

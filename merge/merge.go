@@ -1,24 +1,25 @@
 // Package merge selects the k least items of many sorted sources, and fetches
-// from each only what the selection reaches.
+// from each source only what the selection needs.
 //
-// It follows de Berg and Staals, "A Dynamic Data Structure for k-Nearest
-// Neighbors Queries", section 2. A heap of dummies joins the sources. Each
-// source is a chain of subheaps of doubling size, and the next is fetched when
-// the last item of one joins a clan. Selection is the first of Frederickson's
-// algorithms, with one level of clans of ⌊log₂ k⌋ items.
+// It follows section 2 of de Berg and Staals, "A Dynamic Data Structure for k-Nearest
+// Neighbors Queries". The sources are joined into one heap by a tree of dummy nodes. Each
+// source is a chain of subheaps of doubling size. Here a subheap is one fetched page.
+// Selection is the first of Frederickson's heap selection algorithms. It takes nodes from
+// the heap in groups of ⌊log₂ k⌋, which he calls clans. The next subheap of a source is
+// fetched when the last item of the previous one joins a clan.
 //
-// That variant makes O(k log log k) comparisons in any heap. The log log k is
-// the small queue that forms a clan. Here subheaps arrive sorted, so that queue
-// holds at most one item of each opened source, and for a given number of
-// sources the cost is O(k). Frederickson's deeper recursion would pay only for
-// k far beyond a query's.
+// That algorithm makes O(k log log k) comparisons in any heap. The log log k comes from
+// the small priority queue that forms a clan. Here subheaps arrive sorted, so that queue
+// has at most one item of each opened source, and for a given number of sources the cost
+// is O(k). Frederickson's deeper recursion would pay only for k far beyond a query's.
 //
-// One step is added to the paper, which opens every source. Clans overshoot the
-// k-th item, so they would open sources that cannot matter, at a round trip
-// each. A sweep therefore first decides which to open. For t sources of which m
-// are opened, it costs O(t + m log t) comparisons, and O(log k) for each of the
-// at most min(k, m²) stretches of one source between two floors. A source can
-// be opened only after all with lower floors, so the m log m is unavoidable.
+// The paper opens every source, and this package adds a step to avoid that. Clans
+// overshoot the k-th item, so they would open sources that cannot contribute, at a round
+// trip each. A sweep over the sources' lower bounds (floors) therefore first decides which
+// to open. For t sources of which m are opened, it costs O(t + m log t) comparisons, plus
+// O(log k) for each run of one source's items between two floors. There are at most
+// min(k, m²) such runs. A source can be opened only after all those with lower floors,
+// so the m log m is unavoidable.
 //
 // # Invariants
 //
@@ -28,47 +29,48 @@ package merge
 
 // Source is a sorted sequence of items that is costly to read.
 type Source[T any] struct {
-	// Floor is not greater than any of the source's items.
+	// Floor is a lower bound: it is not greater than any of the source's items.
 	Floor T
 	// Next returns the next n items in order, or all that are left if they are fewer.
 	Next func(n int) ([]T, error)
 }
 
-// Select returns the k least items of all sources, or all if there are fewer,
+// Select returns the k least items of all sources, or all items if there are fewer,
 // in no particular order. Items must be distinct under less. The first fetch
 // from each source asks for k1 items.
 func Select[T any](k, k1 int, sources []Source[T], less func(a, b T) bool) ([]T, error) {
 	if k < 1 {
 		return nil, nil
 	}
-	opened, err := open(k, max(k1, 1), sources, less)
-	if err != nil || len(opened) == 0 {
+	chains, err := openSources(k, max(k1, 1), sources, less)
+	if err != nil || len(chains) == 0 {
 		return nil, err
 	}
-	return (&forest[T]{opened, less}).least(k)
+	joined := &joinedHeap[T]{chains: chains, less: less}
+	return joined.selectLeast(k)
 }
 
-// chain is the part of an opened source that has been fetched: its subheaps,
-// end to end. Sorted, they form a heap in which each item has one child.
+// chain is the part of an opened source that has been fetched: its subheaps, end to end.
+// The items are sorted, so they form a heap in which each item's only child is the next.
 type chain[T any] struct {
-	next  func(n int) ([]T, error)
-	items []T
-	k, k1 int
-	ended bool
+	next      func(n int) ([]T, error)
+	items     []T
+	k, k1     int
+	exhausted bool // The source has no more items, or k have been fetched.
 }
 
-// reach reports whether the chain has an item at position i, which is at most
-// one past those fetched. If need be it fetches the next subheap, which is as
-// large as all before it.
-func (c *chain[T]) reach(i int) (bool, error) {
-	if i == len(c.items) && !c.ended {
-		n := min(max(c.k1, i), c.k-i)
-		more, err := c.next(n)
+// fetchThrough makes the item at position i available, and reports whether there is one.
+// The position may be at most one past the items already fetched.
+func (c *chain[T]) fetchThrough(i int) (bool, error) {
+	if i == len(c.items) && !c.exhausted {
+		// Each subheap is as large as all those before it, but no source can contribute over k items.
+		size := min(max(c.k1, i), c.k-i)
+		subheap, err := c.next(size)
 		if err != nil {
 			return false, err
 		}
-		c.items = append(c.items, more...)
-		c.ended = len(more) < n || len(c.items) >= c.k
+		c.items = append(c.items, subheap...)
+		c.exhausted = len(subheap) < size || len(c.items) >= c.k
 	}
 	return i < len(c.items), nil
 }

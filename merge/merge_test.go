@@ -20,8 +20,8 @@ type trial struct {
 	comparisons int
 }
 
-// deal shares the even numbers below 2n among t lists.
-func deal(n, t int, owner func(i int) int) *trial {
+// newTrial distributes the even numbers below 2n among t lists. Each floor is just below its list.
+func newTrial(n, t int, owner func(i int) int) *trial {
 	tr := &trial{lists: make([][]int, t), floors: make([]int, t), requests: make([][]int, t)}
 	for i := range n {
 		j := owner(i)
@@ -41,15 +41,21 @@ func (tr *trial) run(t failer, k, k1 int) {
 	n := 0
 	for i, list := range tr.lists {
 		n += len(list)
-		sources = append(sources, merge.Source[int]{Floor: tr.floors[i], Next: func(n int) ([]int, error) {
+		next := func(n int) ([]int, error) {
 			tr.requests[i] = append(tr.requests[i], n)
 			out := list[:min(n, len(list))]
-			list, tr.fetched = list[len(out):], tr.fetched+len(out)
+			list = list[len(out):]
+			tr.fetched += len(out)
 			return out, nil
-		}})
+		}
+		sources = append(sources, merge.Source[int]{Floor: tr.floors[i], Next: next})
 	}
-	got, err := merge.Select(k, k1, sources, func(a, b int) bool { tr.comparisons++; return a < b })
-	if slices.Sort(got); err != nil || len(got) != min(k, n) {
+	got, err := merge.Select(k, k1, sources, func(a, b int) bool {
+		tr.comparisons++
+		return a < b
+	})
+	slices.Sort(got)
+	if err != nil || len(got) != min(k, n) {
 		t.Fatalf("selected %d of %d for k = %d: %v", len(got), n, k, err)
 	}
 	for i, item := range got {
@@ -57,6 +63,8 @@ func (tr *trial) run(t failer, k, k1 int) {
 			t.Fatalf("item %d is %d", i, item)
 		}
 	}
+
+	// No source is opened needlessly, and the fetches from each double in size.
 	opened := 0
 	for i, sizes := range tr.requests {
 		if len(sizes) > 0 && k <= n && tr.floors[i] > got[k-1] {
@@ -80,14 +88,17 @@ func TestSelectsTheLeastAndOpensNoMore(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		r := rand.New(rand.NewPCG(rapid.Uint64().Draw(t, "seed"), 0))
 		for range 30 {
-			sources, streak, owner := 1+r.IntN(40), 1+r.IntN(50), 0
-			tr := deal(r.IntN(1500), sources, func(int) int {
+			sources := 1 + r.IntN(40)
+			streak := 1 + r.IntN(50) // the mean number of consecutive items in one source
+			owner := 0
+			tr := newTrial(r.IntN(1500), sources, func(int) int {
 				if r.IntN(streak) == 0 {
 					owner = r.IntN(sources)
 				}
 				return owner
 			})
-			for i := range tr.floors { // loose floors, and floors that tie with an item
+			// Make some floors loose, and some equal to an item.
+			for i := range tr.floors {
 				tr.floors[i] += 1 - r.IntN(1+r.IntN(2)*r.IntN(300))
 			}
 			tr.run(t, 1+r.IntN(1+r.IntN(1000)), 1+r.IntN(16))
@@ -107,10 +118,10 @@ func TestComparisonsAreLinear(t *testing.T) {
 			var costs []float64
 			r = rand.New(rand.NewPCG(1, 1))
 			for least := 100; least <= 100_000; least *= 10 {
-				// The last step, Hoare's selection, is linear only on average.
-				var cost float64
+				// The last step, quickselect, is linear only on average.
+				var cost float64 // the mean of 13 trials
 				for k := least; k < least*5/4; k += least / 50 {
-					tr := deal(4*k, sources, func(i int) int { return owner(i, k, sources) })
+					tr := newTrial(4*k, sources, func(i int) int { return owner(i, k, sources) })
 					tr.run(t, k, 16)
 					cost += float64(tr.comparisons) / float64(k+sources) / 13
 				}
@@ -127,7 +138,7 @@ func TestComparisonsAreLinear(t *testing.T) {
 
 func TestSourcesBeyondTheAnswerCostOnlyTheirFloors(t *testing.T) {
 	const k, sources = 100, 100_000
-	tr := deal(k+sources, sources, func(i int) int { return max(i%2, i-k) })
+	tr := newTrial(k+sources, sources, func(i int) int { return max(i%2, i-k) })
 	tr.run(t, k, 16)
 	if tr.comparisons > 3*(k+sources) {
 		t.Errorf("%d comparisons for %d sources", tr.comparisons, sources)
@@ -139,12 +150,14 @@ func TestAFailedFetchFailsTheSelection(t *testing.T) {
 	for failAt := range 3 {
 		calls := 0
 		source := merge.Source[int]{Next: func(int) ([]int, error) {
-			if calls++; calls > failAt {
+			calls++
+			if calls > failAt {
 				return nil, broken
 			}
 			return []int{calls}, nil
 		}}
-		if got, err := merge.Select(5, 1, []merge.Source[int]{source}, func(a, b int) bool { return a < b }); !errors.Is(err, broken) {
+		got, err := merge.Select(5, 1, []merge.Source[int]{source}, func(a, b int) bool { return a < b })
+		if !errors.Is(err, broken) {
 			t.Errorf("fetch %d failed, yet got %v, %v", failAt, got, err)
 		}
 	}

@@ -6,7 +6,12 @@ import (
 	"github.com/catchment/catchment/spatial"
 )
 
-// Cover is the part of space in which one shard holds every point.
+// roundingMargin scales lengths so that a clearance errs on the small side. It is a
+// margin, not a tight bound. The lengths here and in Holders take a few dozen roundings
+// at most, each with a relative error of 2⁻⁵³, so they are within about 1e-14 of the truth.
+const roundingMargin = 1 - 1e-9
+
+// Cover is the part of space in which one shard stores every point: its cells and its halo.
 type Cover struct {
 	Map   *Map
 	Shard int
@@ -16,44 +21,46 @@ type Cover struct {
 func (c Cover) Owns(v spatial.Vec) bool { return c.Map.Owner(v) == c.Shard }
 
 // Clearance returns a length such that every Vec strictly nearer than that to q,
-// along the axes that space measures, is in the cover. It is 0 or less if q itself may not be.
-//
-// From inside the shard's cells, a straight line must leave them and then cross
-// the whole halo. From outside, what is left of the halo is all there is.
+// along the axes that space measures, is in the cover. It is 0 or less if q itself
+// may be outside the cover.
 func (c Cover) Clearance(space spatial.Space, q spatial.Vec) float64 {
-	// Lengths here and in Holders are each a few roundings from the truth.
-	const shrink = 1 - 1e-9
-	halo := c.Map.layout.Halos[c.Shard] * shrink
-	line, whole := space.Straightened()
+	halo := c.Map.layout.Halos[c.Shard] * roundingMargin
+	straight, measuresAllAxes := space.Straightened()
 	if !c.Owns(q) {
-		if !whole {
+		// If an axis is not measured, a Vec at distance 0 can be anywhere along it.
+		if !measuresAllAxes {
 			return 0
 		}
-		return halo - c.gap(q)/shrink
+		// Only the part of the halo's width that lies beyond q is certain.
+		return halo - c.distanceFromCells(q)/roundingMargin
 	}
-	depth := spatial.Rank(math.Inf(1))
-	c.Map.visit(0, func(n *node) bool {
+
+	// To leave the cover, a straight line from q must reach another shard's cell and
+	// then cross the whole halo. Find the nearest such cell, by branch and bound.
+	nearest := spatial.Rank(math.Inf(1)) // a squared length
+	c.Map.walk(0, func(n *node) bool {
 		if n.first == c.Shard && n.last == c.Shard {
 			return false
 		}
-		rank := line.Floor(n.box, q)
-		if rank < depth && n.Shard != Fork {
-			depth = rank
+		rank := straight.Floor(n.box, q)
+		if rank < nearest && n.Shard != Fork {
+			nearest = rank
 		}
-		return rank < depth
+		return rank < nearest
 	})
-	if depth == 0 && !whole {
-		return 0 // a foreign cell lies along an axis that does not count
+	if nearest == 0 && !measuresAllAxes {
+		// That cell lies along an unmeasured axis, so its points beyond the halo are at distance 0 too.
+		return 0
 	}
-	return halo + math.Sqrt(float64(depth))*shrink
+	return halo + math.Sqrt(float64(nearest))*roundingMargin
 }
 
-// gap returns the least halo width that would cover v.
-func (c Cover) gap(v spatial.Vec) float64 {
+// distanceFromCells returns the least halo width at which the cover would contain v.
+func (c Cover) distanceFromCells(v spatial.Vec) float64 {
 	least := math.Inf(1)
-	c.Map.visit(0, func(n *node) bool {
+	c.Map.walk(0, func(n *node) bool {
 		if n.Shard == c.Shard {
-			least = min(least, gap(n.box, v))
+			least = min(least, chebyshevDistance(n.box, v))
 		}
 		return n.first <= c.Shard && c.Shard <= n.last
 	})

@@ -1,113 +1,44 @@
-// Package partition cuts space into shards by quadtree prefix.
+// Package partition divides space into shards by quadtree prefix.
 //
 // A [Map] is the top of the compressed quadtree that package spatial uses. Each
-// leaf is a cell, stretched over the empty space around it, so the outer ones
-// reach to infinity. A shard owns a run of cells that are neighbours in key
-// order. It also holds the foreign points within its halo width of them on
-// every axis. Its cells and that margin are its [Cover].
+// leaf is a cell. Cells extend over the empty space around their points, so the
+// outer ones reach to infinity. Key order is the order of the leaves from left
+// to right (Z-order), and a shard owns a range of consecutive cells.
+//
+// A shard also stores copies of the other shards' points that lie within its halo
+// width of its cells on every axis. That margin is its halo. Its cells and its
+// halo together are its [Cover].
 //
 // # Invariants
 //
-// Every Vec has exactly one owner. A Map never changes. A halo width affects
-// how often an answer is final, and never what the answer is.
+// Every Vec has exactly one owner. A Map never changes. A halo width affects how
+// often one shard can answer a query alone, and never what the answer is.
 package partition
 
 import (
-	"errors"
-	"fmt"
 	"math"
 	"slices"
 
 	"github.com/catchment/catchment/spatial"
 )
 
-// Layout is the stored form of a Map.
-type Layout struct {
-	// Nodes is the tree in preorder, low side first.
-	Nodes []Node `json:"nodes"`
-	// Halos has the halo width of each shard, as a length between Vecs.
-	Halos []float64 `json:"halos"`
-}
-
-// Node is a cut, or a cell with its owner.
-type Node struct {
-	Cut   spatial.Cut `json:"cut,omitzero"`
-	Shard int         `json:"shard"` // Fork for a cut
-}
-
-// Fork is the Shard of a Node that is a cut.
-const Fork = -1
-
-// Map says which shards hold a place. Shards are numbered from 0 in key order.
+// Map says which shards store a place. Shards are numbered from 0 in key order.
 type Map struct {
 	space  spatial.Space
 	layout Layout
-	nodes  []node
+	nodes  []node // parallel to layout.Nodes
 }
 
+// node is a Node with the facts about its subtree that searches need.
 type node struct {
 	Node
-	high        int // the low child is the next node
-	box         spatial.Box
-	first, last int     // the shards with a cell below
-	halo        float64 // the widest of theirs
+	high        int         // The index of the high child. The low child is the next node.
+	box         spatial.Box // The part of space that the subtree divides.
+	first, last int         // The range of the shards that own a cell in the subtree.
+	halo        float64     // The greatest halo width of those shards.
 }
 
-// Whole returns the map with one shard.
-func Whole(space spatial.Space) *Map {
-	m, _ := New(space, Layout{Nodes: []Node{{}}, Halos: []float64{0}})
-	return m
-}
-
-// New checks a layout, and returns its map.
-func New(space spatial.Space, layout Layout) (*Map, error) {
-	m := &Map{space: space, layout: layout, nodes: make([]node, 0, len(layout.Nodes))}
-	if slices.ContainsFunc(layout.Halos, func(width float64) bool { return !(width >= 0) }) {
-		return nil, errors.New("partition: a halo width is not 0 or more")
-	}
-	if err := m.read(spatial.Everywhere(space.Width()), -1); err != nil {
-		return nil, err
-	}
-	if len(m.nodes) != len(layout.Nodes) || m.nodes[0].last != len(layout.Halos)-1 {
-		return nil, errors.New("partition: the layout has nodes or shards left over")
-	}
-	return m, nil
-}
-
-// read takes the next subtree from the layout. The cell before it belongs to previous.
-func (m *Map) read(box spatial.Box, previous int) error {
-	self := len(m.nodes)
-	if self == len(m.layout.Nodes) {
-		return errors.New("partition: the layout is cut short")
-	}
-	n := node{Node: m.layout.Nodes[self], box: box}
-	if n.Shard != Fork {
-		if n.Shard < max(previous, 0) || n.Shard > previous+1 || n.Shard >= len(m.layout.Halos) {
-			return fmt.Errorf("partition: shard %d cannot follow shard %d", n.Shard, previous)
-		}
-		n.first, n.last, n.halo = n.Shard, n.Shard, m.layout.Halos[n.Shard]
-		m.nodes = append(m.nodes, n)
-		return nil
-	}
-	if axis := n.Cut.Axis; axis < 0 || axis >= m.space.Width() || !(box[2*axis] < n.Cut.At && n.Cut.At <= box[2*axis+1]) {
-		return fmt.Errorf("partition: the cut %v misses its cell", n.Cut)
-	}
-	m.nodes = append(m.nodes, n)
-	lowBox, highBox := box.Halves(n.Cut)
-	if err := m.read(lowBox, previous); err != nil {
-		return err
-	}
-	n.high = len(m.nodes)
-	if err := m.read(highBox, m.nodes[self+1].last); err != nil {
-		return err
-	}
-	low, high := m.nodes[self+1], m.nodes[n.high]
-	n.first, n.last, n.halo = low.first, high.last, max(low.halo, high.halo)
-	m.nodes[self] = n
-	return nil
-}
-
-// Space returns the space that m parts.
+// Space returns the space that m divides.
 func (m *Map) Space() spatial.Space { return m.space }
 
 // Layout returns the stored form of m, which the caller must not change.
@@ -116,11 +47,13 @@ func (m *Map) Layout() Layout { return m.layout }
 // Shards returns how many shards there are.
 func (m *Map) Shards() int { return len(m.layout.Halos) }
 
-// Owner returns the shard whose cell holds v.
+// Owner returns the shard whose cell contains v.
 func (m *Map) Owner(v spatial.Vec) int {
+	// The descent can stop at the first subtree that belongs to a single shard.
 	i := 0
 	for m.nodes[i].first != m.nodes[i].last {
-		if n := &m.nodes[i]; n.Cut.High(v) {
+		n := &m.nodes[i]
+		if n.Cut.High(v) {
 			i = n.high
 		} else {
 			i++
@@ -129,66 +62,85 @@ func (m *Map) Owner(v spatial.Vec) int {
 	return m.nodes[i].first
 }
 
-// Holders appends the shards whose covers hold v, in order: its owner, and
-// those that have it in their halo.
+// Holders appends to dst, in order, the shards whose covers contain v: its owner,
+// and those that have it in their halo.
 func (m *Map) Holders(dst []int, v spatial.Vec) []int {
-	return m.collect(dst, func(n *node) bool { return gap(n.box, v) <= n.halo })
+	return m.appendOwners(dst, func(n *node) bool { return chebyshevDistance(n.box, v) <= n.halo })
 }
 
-// Meeting appends, in order, the shards with a cell whose part within extent
-// passes test. A box must pass if any part of it does.
+// Meeting appends to dst, in order, the shards that have a cell whose intersection
+// with extent passes test. The test must accept a box if it accepts any part of it.
 func (m *Map) Meeting(dst []int, extent spatial.Box, test func(spatial.Box) bool) []int {
 	part := slices.Clone(extent)
-	return m.collect(dst, func(n *node) bool {
+	return m.appendOwners(dst, func(n *node) bool {
 		copy(part, extent)
-		return part.Clip(n.box) && m.space.Occupies(part) && test(part)
+		overlaps := part.Clip(n.box)
+		return overlaps && m.space.Occupies(part) && test(part)
 	})
 }
 
-// collect appends the owners of the cells that it can reach through nodes that pass.
-func (m *Map) collect(dst []int, pass func(*node) bool) []int {
-	latest := -1
-	m.visit(0, func(n *node) bool {
-		if n.last == latest || !pass(n) {
-			return false
-		}
-		if n.Shard != Fork {
-			dst, latest = append(dst, n.Shard), n.Shard
-		}
-		return true
-	})
-	return dst
-}
-
-// visit walks the subtree at i in key order, below the nodes that enter accepts.
-func (m *Map) visit(i int, enter func(*node) bool) {
-	for ; enter(&m.nodes[i]) && m.nodes[i].Shard == Fork; i = m.nodes[i].high {
-		m.visit(i+1, enter)
-	}
-}
-
-// Floors returns, for each shard, the least floor of the parts of its cells within
-// extent. That is infinite if it has none.
+// Floors returns a lower bound for each shard: the least value of floor over the
+// intersections of its cells with extent. It is infinite if no cell meets extent.
 func (m *Map) Floors(extent spatial.Box, floor func(spatial.Box) spatial.Rank) []spatial.Rank {
-	floors, part := slices.Repeat([]spatial.Rank{spatial.Rank(math.Inf(1))}, m.Shards()), slices.Clone(extent)
+	floors := slices.Repeat([]spatial.Rank{spatial.Rank(math.Inf(1))}, m.Shards())
+	part := slices.Clone(extent)
 	for _, n := range m.nodes {
-		if copy(part, extent); n.Shard != Fork && part.Clip(n.box) {
+		if n.Shard == Fork {
+			continue
+		}
+		copy(part, extent)
+		overlaps := part.Clip(n.box)
+		if overlaps {
 			floors[n.Shard] = min(floors[n.Shard], floor(part))
 		}
 	}
 	return floors
 }
 
-// gap returns how far v is outside b on the axis where that is most.
-func gap(b spatial.Box, v spatial.Vec) float64 {
-	var widest float64
-	for i, x := range v {
-		if d := b[2*i] - x; d > widest {
-			widest = d
+// appendOwners appends, in order and once each, the owners of the cells that can be
+// reached from the root through nodes that pass.
+func (m *Map) appendOwners(dst []int, pass func(*node) bool) []int {
+	lastAppended := -1
+	m.walk(0, func(n *node) bool {
+		// Cells come in order of shard. A subtree that ends with the shard just
+		// appended therefore contains no other shard.
+		if n.last == lastAppended || !pass(n) {
+			return false
 		}
-		if d := x - b[2*i+1]; d > widest {
-			widest = d
+		if n.Shard != Fork {
+			dst = append(dst, n.Shard)
+			lastAppended = n.Shard
+		}
+		return true
+	})
+	return dst
+}
+
+// walk calls enter for the nodes of the subtree at index i, in preorder. It skips
+// the children of a node for which enter returns false.
+func (m *Map) walk(i int, enter func(*node) bool) {
+	for {
+		n := &m.nodes[i]
+		descend := enter(n)
+		if !descend || n.Shard != Fork {
+			return
+		}
+		m.walk(i+1, enter)
+		i = n.high
+	}
+}
+
+// chebyshevDistance returns how far v is outside b, on the axis where that is greatest.
+// A box stores the minimum of axis i at 2i, and the maximum at 2i+1.
+func chebyshevDistance(b spatial.Box, v spatial.Vec) float64 {
+	var greatest float64
+	for i, x := range v {
+		if below := b[2*i] - x; below > greatest {
+			greatest = below
+		}
+		if above := x - b[2*i+1]; above > greatest {
+			greatest = above
 		}
 	}
-	return widest
+	return greatest
 }

@@ -11,7 +11,8 @@ import (
 	"github.com/catchment/catchment/spatial"
 )
 
-func census(m *partition.Map, places [][]float64) (owned []int, halo int) {
+// countPoints returns how many places each shard owns, and how many halo copies there are in all.
+func countPoints(m *partition.Map, places [][]float64) (owned []int, halo int) {
 	owned = make([]int, m.Shards())
 	for _, at := range places {
 		v := m.Space().Embed(nil, at)
@@ -29,13 +30,17 @@ func TestPlanFromASampleIsEvenWithThinHalos(t *testing.T) {
 	geo, _ := spatial.NewSpace(spatial.Geo, 0)
 	var places, sample [][]float64
 	for i, city := range all {
-		if places = append(places, city.At); i%3 == 0 {
+		places = append(places, city.At)
+		if i%3 == 0 {
 			sample = append(sample, city.At)
 		}
 	}
 	for _, shards := range []int{1, 2, 7, 8, 16} {
-		owned, halo := census(partition.Plan(geo, partition.Sample{Places: sample, Share: 1. / 3}, shards), places)
-		if len(owned) != shards || slices.Max(owned) > slices.Min(owned)*5/4 || halo > len(all)/10 || (halo == 0) != (shards == 1) {
+		m := partition.Plan(geo, partition.Sample{Places: sample, Share: 1. / 3}, shards)
+		owned, halo := countPoints(m, places)
+		even := slices.Max(owned) <= slices.Min(owned)*5/4
+		thin := halo <= len(all)/10
+		if len(owned) != shards || !even || !thin || (halo == 0) != (shards == 1) {
 			t.Errorf("%d shards own %v, with %d halo points", shards, owned, halo)
 		}
 	}
@@ -51,12 +56,12 @@ func TestPlanMakesAsManyShardsAsThePlacesAllow(t *testing.T) {
 			places = append(places, slices.Repeat([][]float64{at}, 1+w.IntN(2)*w.IntN(2)*w.IntN(200))...)
 			v := w.Space.Embed(nil, at)
 			for i := range v {
-				v[i] += 0 // the zeros are one place
+				v[i] += 0 // This turns -0 into 0, which is the same place.
 			}
 			distinct[fmt.Sprint(v)] = true
 		}
 		shards := 1 + w.IntN(32)
-		owned, _ := census(partition.Plan(w.Space, partition.Sample{Places: places, Share: 1}, shards), places)
+		owned, _ := countPoints(partition.Plan(w.Space, partition.Sample{Places: places, Share: 1}, shards), places)
 		if len(owned) != max(1, min(shards, len(distinct))) || len(places) > 0 && slices.Min(owned) == 0 {
 			t.Fatalf("seed %d: %d distinct places in %d shards gave %v", seed, len(distinct), shards, owned)
 		}
@@ -74,9 +79,12 @@ func TestWhatIsWithinTheClearanceIsHeld(t *testing.T) {
 		m := partition.Plan(w.Space, partition.Sample{Places: places[:50], Share: 1}, 1+w.IntN(12))
 		m = m.WithHalos(slices.Repeat([]float64{[]float64{0, 0.25, 1, 16}[w.IntN(4)]}, m.Shards()))
 		for _, at := range places {
-			q, cover := w.Space.Embed(nil, at), partition.Cover{Map: m, Shard: w.IntN(m.Shards())}
+			q := w.Space.Embed(nil, at)
+			cover := partition.Cover{Map: m, Shard: w.IntN(m.Shards())}
 			space, _ := w.Space.Under(w.Ruler())
-			clearance, floors := cover.Clearance(space, q), m.Floors(spatial.Everywhere(len(q)), func(b spatial.Box) spatial.Rank { return space.Floor(b, q) })
+			clearance := cover.Clearance(space, q)
+			floor := func(b spatial.Box) spatial.Rank { return space.Floor(b, q) }
+			floors := m.Floors(spatial.Everywhere(len(q)), floor)
 			for _, other := range places {
 				v := w.Space.Embed(nil, other)
 				rank := space.Rank(q, v)
@@ -121,7 +129,8 @@ func TestMalformedLayoutsAreRefused(t *testing.T) {
 	}
 }
 
-// A change of shape keeps the other shards' groups, so it must keep their covers, and find every source of the new ones.
+// Resharding keeps the Raft groups of the other shards, so it must not change their covers.
+// It must also find every shard from which the new ones have to be backfilled.
 func TestSplitsAndMergesLeaveOtherShardsAlone(t *testing.T) {
 	for seed := range oracle.Seeds(200) {
 		w := oracle.NewWorld(seed)
@@ -131,16 +140,19 @@ func TestSplitsAndMergesLeaveOtherShardsAlone(t *testing.T) {
 		}
 		m := partition.Plan(w.Space, sample, 1+w.IntN(8))
 		for range 6 {
-			i, replaced := w.IntN(m.Shards()), 1
+			i := w.IntN(m.Shards())
+			replaced := 1
 			next := m.Split(i, sample.Places, 2+w.IntN(3))
 			if i+1 < m.Shards() && w.IntN(2) == 0 {
-				next, replaced = m.Merge(i), 2
+				next = m.Merge(i)
+				replaced = 2
 			}
 			var fresh []int
 			for j := range replaced + next.Shards() - m.Shards() {
 				fresh = append(fresh, i+j)
 			}
 			next = next.FitHalos(sample, i, i+len(fresh))
+			// kept drops the n shards from i on, and renumbers the rest so that both maps agree.
 			kept := func(holders []int, n int) (others []int) {
 				for _, shard := range holders {
 					if shard < i {
@@ -155,8 +167,11 @@ func TestSplitsAndMergesLeaveOtherShardsAlone(t *testing.T) {
 			for range 100 {
 				v := w.Space.Embed(nil, w.Place())
 				was, is := m.Holders(nil, v), next.Holders(nil, v)
-				if others := kept(is, len(fresh)); !slices.Equal(kept(was, replaced), others) || len(others) < len(is) && !slices.Contains(sources, m.Owner(v)) {
-					t.Fatalf("seed %d: %v was held by %v and is by %v; shards %v are new, from %v", seed, v, was, is, fresh, sources)
+				others := kept(is, len(fresh))
+				missedSource := len(others) < len(is) && !slices.Contains(sources, m.Owner(v))
+				if !slices.Equal(kept(was, replaced), others) || missedSource {
+					t.Fatalf("seed %d: %v was held by %v and is by %v; shards %v are new, from %v",
+						seed, v, was, is, fresh, sources)
 				}
 			}
 			m = next

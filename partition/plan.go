@@ -6,121 +6,109 @@ import (
 	"github.com/catchment/catchment/spatial"
 )
 
-// tolerance is how far, as a share of one shard, a border may lie from the even
-// split. Slack lets it follow a coarse cut, which makes fewer and rounder cells.
-const tolerance = 0.04
+// allowedImbalance is how far a border may lie from the even split, as a fraction of one
+// shard's weight. It lets a border follow a coarse cut, which gives fewer and squarer cells.
+const allowedImbalance = 0.04
 
-// Sample is some of a collection's places, drawn evenly.
+// Sample is a uniform sample of a collection's places.
 type Sample struct {
 	Places [][]float64
-	// Share is how much of the collection they are, from 0 to 1.
+	// Share is the fraction of the collection that was sampled, from 0 to 1.
 	Share float64
 }
 
-// Plan returns a map of so many shards that each own a similar part of the
-// sample, or of fewer if it has too few distinct places. Halo widths follow the
-// sample too.
+// Plan returns a map with the given number of shards, each of which owns a similar part of
+// the sample. It has fewer if the sample has too few distinct places. The halo widths are
+// fitted to the sample too.
 func Plan(space spatial.Space, sample Sample, shards int) *Map {
 	m := Whole(space).Split(0, sample.Places, shards)
 	return m.FitHalos(sample, 0, m.Shards())
 }
 
-// divideFully is divide, but makes up for the halves that tall stacks leave
-// unable to part by parting others further.
-func divideFully(cells []*draft, n int) [][]*draft {
-	runs := divide(cells, n)
-	for whole := map[*draft]bool{}; len(runs) < n; {
-		i := largest(runs, whole)
+// divide splits consecutive cells into n ranges of similar weight, or into as many as
+// their distinct places allow.
+func divide(cells []*draftNode, n int) [][]*draftNode {
+	ranges := bisect(cells, n)
+
+	// Duplicates cannot be separated, so bisection can give too few ranges. Make up the
+	// number by halving the heaviest ones. A range is identified by its first cell.
+	indivisible := map[*draftNode]bool{}
+	for len(ranges) < n {
+		i := heaviestDivisible(ranges, indivisible)
 		if i < 0 {
 			break
 		}
-		halves := divide(runs[i], 2)
-		whole[halves[0][0]] = len(halves) == 1
-		runs = slices.Replace(runs, i, i+1, halves...)
+		halves := bisect(ranges[i], 2)
+		indivisible[halves[0][0]] = len(halves) == 1
+		ranges = slices.Replace(ranges, i, i+1, halves...)
 	}
-	return runs
+	return ranges
 }
 
-// draft is a node of a map that is being planned.
-type draft struct {
-	Node
-	low, high *draft
-	vecs      []spatial.Vec // of the sample, in a cell
-}
-
-func (d *draft) flatten(nodes []Node) []Node {
-	nodes = append(nodes, d.Node)
-	if d.Shard != Fork {
-		return nodes
-	}
-	return d.high.flatten(d.low.flatten(nodes))
-}
-
-// cut parts a cell at the first bit in which its keys differ, if they do.
-func (d *draft) cut() bool {
-	box := spatial.Nowhere(len(d.vecs[0]))
-	for _, v := range d.vecs {
-		box.Grow(v)
-	}
-	cut, ok := box.Cut()
-	if !ok {
-		return false
-	}
-	lows := 0
-	for i, v := range d.vecs {
-		if !cut.High(v) {
-			d.vecs[i], d.vecs[lows] = d.vecs[lows], v
-			lows++
-		}
-	}
-	*d = draft{Node: Node{cut, Fork}, low: &draft{vecs: d.vecs[:lows]}, high: &draft{vecs: d.vecs[lows:]}}
-	return true
-}
-
-func weigh(cells []*draft) (n int) {
+// weight returns the number of samples in some cells.
+func weight(cells []*draftNode) int {
+	total := 0
 	for _, cell := range cells {
-		n += len(cell.vecs)
+		total += len(cell.samples)
 	}
-	return n
+	return total
 }
 
-// largest returns the heaviest run that is not known to be whole, or -1.
-func largest(runs [][]*draft, whole map[*draft]bool) int {
+// heaviestDivisible returns the index of the heaviest range that is not marked indivisible, or -1.
+func heaviestDivisible(ranges [][]*draftNode, indivisible map[*draftNode]bool) int {
 	best := -1
-	for i, run := range runs {
-		if !whole[run[0]] && (best < 0 || weigh(run) > weigh(runs[best])) {
+	for i, cells := range ranges {
+		if !indivisible[cells[0]] && (best < 0 || weight(cells) > weight(ranges[best])) {
 			best = i
 		}
 	}
 	return best
 }
 
-// divide parts a run of cells into at most n runs of similar weight, cutting
-// cells where it must. No run is left without weight.
-func divide(cells []*draft, n int) [][]*draft {
-	total := weigh(cells)
+// bisect splits consecutive cells into at most n ranges of similar weight by recursive
+// bisection, and subdivides cells where it must. It leaves no range without a sample.
+func bisect(cells []*draftNode, n int) [][]*draftNode {
+	total := weight(cells)
 	if n < 2 || total < 2 {
-		return [][]*draft{cells}
+		return [][]*draftNode{cells}
 	}
-	target, slack := max(1, total*(n/2)/n), int(tolerance*float64(total/n))
+	// The low side will become n/2 of the n ranges, so it should have that share of the weight.
+	target := max(1, total*(n/2)/n)
+	allowedMiss := int(allowedImbalance * float64(total/n))
 	for {
-		i, before := 0, 0
-		for ; before+len(cells[i].vecs) <= target; i++ {
-			before += len(cells[i].vecs)
+		// Find the cell in which the running weight passes the target.
+		i := 0
+		before := 0
+		for before+len(cells[i].samples) <= target {
+			before += len(cells[i].samples)
+			i++
 		}
-		after := before + len(cells[i].vecs)
-		border, miss := i, target-before
-		if before == 0 || after < total && after-target < miss {
-			border, miss = i+1, after-target
+		cell := cells[i]
+		after := before + len(cell.samples)
+
+		// Put the border on the side of that cell that is nearer to the target, unless
+		// that leaves one side empty.
+		border := i
+		miss := target - before
+		if before == 0 || (after < total && after-target < miss) {
+			border = i + 1
+			miss = after - target
 		}
-		parted := before > 0 || after < total
-		if cell := cells[i]; (!parted || miss > slack) && cell.cut() {
-			cells = slices.Concat(cells[:i], []*draft{cell.low, cell.high}, cells[i+1:])
-			continue
+
+		// If that border is not good enough, subdivide the cell and try again.
+		cellHasAllWeight := before == 0 && after == total
+		if cellHasAllWeight || miss > allowedMiss {
+			subdivided := cell.subdivide()
+			if subdivided {
+				cells = slices.Concat(cells[:i], []*draftNode{cell.low, cell.high}, cells[i+1:])
+				continue
+			}
 		}
-		if !parted {
-			return [][]*draft{cells}
+		if cellHasAllWeight {
+			return [][]*draftNode{cells}
 		}
-		return append(divide(cells[:border], n/2), divide(cells[border:], n-n/2)...)
+		low := bisect(cells[:border], n/2)
+		high := bisect(cells[border:], n-n/2)
+		return append(low, high...)
 	}
 }

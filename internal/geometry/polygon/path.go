@@ -6,97 +6,131 @@ import (
 	"sync"
 )
 
-// Detour returns the length of the shortest path from a to b inside the polygon,
-// or 0 if that is the straight line. It is infinite if either lies outside.
+// Detour returns the length of the shortest path from a to b inside the polygon, or 0 if
+// that path is the straight line. It is infinite if either point lies outside.
 //
-// It finds the two triangles, and draws a funnel through the chain between them,
-// in time linear in that chain (Lee and Preparata). The legs are summed from the
-// lesser end, so the way back has the same bits.
+// It locates the two points' triangles, and runs Lee and Preparata's funnel algorithm
+// along the chain of triangles between them, in time linear in that chain.
 func (s *Simple) Detour(a, b Point) float64 {
+	// Always sum from the lesser end, so that both directions give the same bits.
 	if compare(a, b) > 0 {
 		a, b = b, a
 	}
 	from := s.locate(a)
 	if from < 0 {
 		return math.Inf(1)
-	} else if holds(&s.triangles[from].corners, b) {
+	}
+	if inTriangle(&s.triangles[from].corners, b) {
 		return 0
 	}
 	to := s.locate(b)
 	if to < 0 {
 		return math.Inf(1)
 	}
-	f := funnels.Get().(*funnel)
-	defer funnels.Put(f)
-	f.start(a, b)
+	f := funnelPool.Get().(*funnel)
+	defer funnelPool.Put(f)
+	f.reset(a, b)
+
+	// Climb the dual tree from both ends to their common ancestor. The diagonals on a's side
+	// come in the order of the path. Those on b's side come in reverse, so they are saved.
 	for from != to {
-		if up, down := &s.triangles[from], &s.triangles[to]; up.depth >= down.depth {
-			f.pass(up.corners[1], up.corners[0])
+		up, down := &s.triangles[from], &s.triangles[to]
+		if up.depth >= down.depth {
+			f.crossDiagonal(up.corners[1], up.corners[0])
 			from = up.parent
 		} else {
-			f.descent, to = append(f.descent, down), down.parent
+			f.descent = append(f.descent, down)
+			to = down.parent
 		}
 	}
 	for _, down := range slices.Backward(f.descent) {
-		f.pass(down.corners[0], down.corners[1])
+		f.crossDiagonal(down.corners[0], down.corners[1])
 	}
-	if f.extend(left, b); f.length == 0 && len(f.wall(left)) == 2 {
+
+	// With b added to it, the left chain is the rest of the path from the apex.
+	f.extend(left, b)
+	rest := f.chain(left)
+	if f.length == 0 && len(rest) == 2 {
 		return 0
 	}
-	for wall := f.wall(left); len(wall) > 1; wall = wall[1:] {
-		f.length += leg(wall[0], wall[1])
+	for i := 1; i < len(rest); i++ {
+		f.length += distance(rest[i-1], rest[i])
 	}
 	return f.length
 }
 
+// The two sides of a funnel, as seen from its apex.
 const left, right = 0, 1
 
-// funnel is the shortest paths to both ends of a side. They are one as far as its
-// apex, and then follow two walls that bend away from each other.
+// funnel is the shortest paths from the start to both ends of a diagonal. They coincide up
+// to a point called the apex. From there they follow two chains that bend away from each other.
 type funnel struct {
-	walls   [2][]Point
-	apex    [2]int  // its position in each wall
-	length  float64 // up to the apex
-	goal    Point
-	arrived bool // the goal is a corner that many triangles share, and one has been reached
-	descent []*triangle
+	chains [2][]Point // The corners on each side. Those before the apex are no longer used.
+	apex   [2]int     // The index of the apex in each of chains.
+	length float64    // The length of the path from the start to the apex.
+	goal   Point
+	// reachedGoal is set once a diagonal ends at the goal. The goal is then a corner of the
+	// polygon, and the remaining triangles only turn around it.
+	reachedGoal bool
+	descent     []*triangle // Scratch space for Detour.
 }
 
-var funnels = sync.Pool{New: func() any { return new(funnel) }}
+var funnelPool = sync.Pool{New: func() any { return new(funnel) }}
 
-func (f *funnel) start(p, goal Point) {
-	*f = funnel{goal: goal, walls: [2][]Point{append(f.walls[left][:0], p), append(f.walls[right][:0], p)}, descent: f.descent[:0]}
+// reset starts a new path, and reuses the funnel's memory.
+func (f *funnel) reset(start, goal Point) {
+	*f = funnel{
+		chains:  [2][]Point{append(f.chains[left][:0], start), append(f.chains[right][:0], start)},
+		goal:    goal,
+		descent: f.descent[:0],
+	}
 }
 
-func (f *funnel) wall(side int) []Point { return f.walls[side][f.apex[side]:] }
+// chain returns one side of the funnel, starting with the apex.
+func (f *funnel) chain(side int) []Point { return f.chains[side][f.apex[side]:] }
 
-// pass moves the funnel's mouth to the next side of the chain.
-func (f *funnel) pass(leftEnd, rightEnd Point) {
-	if f.arrived = f.arrived || leftEnd == f.goal || rightEnd == f.goal; f.arrived {
+// crossDiagonal moves the open end of the funnel to the next diagonal.
+func (f *funnel) crossDiagonal(leftEnd, rightEnd Point) {
+	f.reachedGoal = f.reachedGoal || leftEnd == f.goal || rightEnd == f.goal
+	if f.reachedGoal {
 		return
 	}
+	// Consecutive diagonals share one end, which needs no work.
 	for side, p := range [2]Point{leftEnd, rightEnd} {
-		if wall := f.wall(side); wall[len(wall)-1] != p {
+		chain := f.chain(side)
+		if chain[len(chain)-1] != p {
 			f.extend(side, p)
 		}
 	}
 }
 
+// extend makes p the end of one side's chain.
 func (f *funnel) extend(side int, p Point) {
-	outward, wall := 1-2*side, f.wall(side)
-	for n := len(wall); n > 1 && turn(wall[n-2], wall[n-1], p) != outward; n-- {
-		wall = wall[:n-1]
+	outward := 1 - 2*side // The left chain turns left (1), and the right chain turns right (-1).
+
+	// Drop the corners that the path to p does not have to bend around.
+	chain := f.chain(side)
+	for n := len(chain); n > 1 && orientation(chain[n-2], chain[n-1], p) != outward; n-- {
+		chain = chain[:n-1]
 	}
-	// If p lies behind the other wall, every path from here on follows that wall for a while.
-	for other := f.wall(1 - side); len(wall) == 1 && len(other) > 1 && turn(other[0], other[1], p) == -outward; other = other[1:] {
-		f.length += leg(other[0], other[1])
-		f.apex[1-side]++
-		wall[0] = other[1]
+
+	// If only the apex is left, p may be hidden behind the other chain. Every later path
+	// must then bend around that chain too, so the apex moves along it until p is visible.
+	if len(chain) == 1 {
+		other := f.chain(1 - side)
+		for len(other) > 1 && orientation(other[0], other[1], p) == -outward {
+			f.length += distance(other[0], other[1])
+			f.apex[1-side]++
+			chain[0] = other[1]
+			other = other[1:]
+		}
 	}
-	f.walls[side] = append(f.walls[side][:f.apex[side]+len(wall)], p)
+	f.chains[side] = append(f.chains[side][:f.apex[side]+len(chain)], p)
 }
 
-func leg(a, b Point) float64 {
+// distance returns the Euclidean distance. The conversions prevent a fused multiply-add,
+// so that every platform gets the same bits.
+func distance(a, b Point) float64 {
 	dx, dy := a[0]-b[0], a[1]-b[1]
 	return math.Sqrt(float64(dx*dx) + float64(dy*dy))
 }

@@ -8,16 +8,21 @@ import (
 	"testing"
 )
 
-// lattice returns a simple ring on a small grid, full of corners in line, by undoing crossings.
-func lattice(r *rand.Rand) (*Simple, []Point) {
+// latticePolygon returns a random simple ring on a small grid, where many corners are in line.
+// It removes crossings by 2-opt moves, which reverse the part of the ring between two edges.
+func latticePolygon(r *rand.Rand) (*Simple, []Point) {
 	for {
 		var ring []Point
 		for _, cell := range r.Perm(100)[:3+r.IntN(18)] {
 			ring = append(ring, Point{float64(cell % 10), float64(cell / 10)})
 		}
-		for n, tries := len(ring), 0; tries < 2000; tries++ {
+		n := len(ring)
+		for range 2000 {
 			i, j := r.IntN(n), r.IntN(n)
-			if a, b, c, d := ring[i], ring[(i+1)%n], ring[j], ring[(j+1)%n]; i < j && leg(a, c)+leg(b, d) < leg(a, b)+leg(c, d) && turn(a, b, c)*turn(a, b, d) <= 0 {
+			a, b := ring[i], ring[(i+1)%n]
+			c, d := ring[j], ring[(j+1)%n]
+			shortens := distance(a, c)+distance(b, d) < distance(a, b)+distance(c, d)
+			if i < j && shortens && orientation(a, b, c)*orientation(a, b, d) <= 0 {
 				slices.Reverse(ring[i+1 : j+1])
 			}
 		}
@@ -29,17 +34,19 @@ func lattice(r *rand.Rand) (*Simple, []Point) {
 
 // sees reports whether the line from a to b crosses no edge, and is inside between the corners that it touches.
 func sees(area *Area, ring []Point, a, b Point) bool {
-	stops := []Point{a, b}
+	vertices := []Point{a, b}
 	for i, c := range ring {
-		if d := ring[(i+1)%len(ring)]; turn(a, b, c)*turn(a, b, d) < 0 && turn(c, d, a)*turn(c, d, b) < 0 {
+		d := ring[(i+1)%len(ring)]
+		if orientation(a, b, c)*orientation(a, b, d) < 0 && orientation(c, d, a)*orientation(c, d, b) < 0 {
 			return false
-		} else if turn(a, b, c) == 0 && compare(a, c) == compare(c, b) {
-			stops = append(stops, c)
+		}
+		if orientation(a, b, c) == 0 && compare(a, c) == compare(c, b) {
+			vertices = append(vertices, c)
 		}
 	}
-	slices.SortFunc(stops, compare)
-	for i, p := range stops[1:] {
-		if !area.Holds(Point{(p[0] + stops[i][0]) / 2, (p[1] + stops[i][1]) / 2}) {
+	slices.SortFunc(vertices, compare)
+	for i, p := range vertices[1:] {
+		if !area.Holds(Point{(p[0] + vertices[i][0]) / 2, (p[1] + vertices[i][1]) / 2}) {
 			return false
 		}
 	}
@@ -50,36 +57,42 @@ func TestPathsMatchTheVisibilityGraph(t *testing.T) {
 	bent := 0
 	for seed := range uint64(150) {
 		r := rand.New(rand.NewPCG(seed, 0))
-		s, ring := lattice(r)
-		stops := slices.Clone(ring)
+		s, ring := latticePolygon(r)
+		vertices := slices.Clone(ring)
 		for range 40 {
 			p := Point{float64(r.IntN(19)) / 2, float64(r.IntN(19)) / 2}
 			if s.Holds(p) != s.Area.Holds(p) {
 				t.Fatalf("seed %d: the triangles and the ring disagree on %v", seed, p)
 			}
 			if s.Holds(p) {
-				stops = append(stops, p)
+				vertices = append(vertices, p)
 			} else if !math.IsInf(s.Detour(p, ring[0]), 1) {
 				t.Fatalf("seed %d: there is a path from %v, which is outside", seed, p)
 			}
 		}
-		shortest := make([][]float64, len(stops))
-		for i, a := range stops {
-			for _, b := range stops {
-				shortest[i] = append(shortest[i], map[bool]float64{true: leg(a, b), false: math.Inf(1)}[sees(s.Area, ring, a, b)])
+		// Find all shortest paths in the visibility graph, by Floyd-Warshall.
+		shortest := make([][]float64, len(vertices))
+		for i, a := range vertices {
+			for _, b := range vertices {
+				length := math.Inf(1)
+				if sees(s.Area, ring, a, b) {
+					length = distance(a, b)
+				}
+				shortest[i] = append(shortest[i], length)
 			}
 		}
 		for via := range ring {
-			for i := range stops {
-				for j := range stops {
+			for i := range vertices {
+				for j := range vertices {
 					shortest[i][j] = min(shortest[i][j], shortest[i][via]+shortest[via][j])
 				}
 			}
 		}
-		for i, a := range stops {
-			for j, b := range stops {
+		for i, a := range vertices {
+			for j, b := range vertices {
 				got := s.Detour(a, b)
-				if got != s.Detour(b, a) || (got == 0) != sees(s.Area, ring, a, b) || math.Abs(max(got, leg(a, b))-shortest[i][j]) > 1e-12 {
+				miss := math.Abs(max(got, distance(a, b)) - shortest[i][j])
+				if got != s.Detour(b, a) || (got == 0) != sees(s.Area, ring, a, b) || miss > 1e-12 {
 					t.Fatalf("seed %d: from %v to %v in %v is %v, want %v", seed, a, b, ring, got, shortest[i][j])
 				}
 				bent += min(1, int(got))
@@ -104,11 +117,11 @@ func TestARingThatMeetsItselfIsRefused(t *testing.T) {
 	}
 }
 
-func TestTurnIsExact(t *testing.T) {
+func TestOrientationIsExact(t *testing.T) {
 	for i := range 64 {
 		for j := range 64 {
 			p := Point{0.5 + float64(i)*0x1p-53, 0.5 + float64(j)*0x1p-53}
-			if got, want := turn(p, Point{12, 12}, Point{24, 24}), max(-1, min(1, j-i)); got != want {
+			if got, want := orientation(p, Point{12, 12}, Point{24, 24}), max(-1, min(1, j-i)); got != want {
 				t.Fatalf("%v turns %d, want %d", p, got, want)
 			}
 		}

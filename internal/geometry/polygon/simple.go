@@ -6,23 +6,28 @@ import (
 	"slices"
 )
 
-// Simple is a polygon with no holes, cut into triangles. Those that share a side
-// form a tree, so one chain of them joins any two.
+// Simple is a triangulated polygon that has no holes and does not touch itself. The triangles
+// that share a side form a tree (the dual tree), so exactly one chain of them joins any two.
 type Simple struct {
 	*Area
-	triangles []triangle
-	tree      tree
+	triangles     []triangle
+	triangleIndex rectTree
 }
 
+// triangle is a node of the dual tree.
 type triangle struct {
-	// corners run anticlockwise. The side from the first to the second is shared with parent.
-	corners       [3]Point
-	parent, depth int
+	// corners run anticlockwise. The side from the first to the second is shared with the parent.
+	corners [3]Point
+	parent  int // An index into Simple.triangles, or -1 at the root.
+	depth   int
 }
 
-// NewSimple returns the polygon inside a ring of finite points, or says where the ring meets itself.
+// NewSimple returns the polygon inside a ring of finite points. If the ring intersects
+// itself, the error says where.
 func NewSimple(ring []Point) (*Simple, error) {
-	if ring = slices.Compact(slices.Clone(ring)); len(ring) > 1 && ring[0] == ring[len(ring)-1] {
+	// Drop repeated corners, including a last corner that repeats the first.
+	ring = slices.Compact(slices.Clone(ring))
+	if len(ring) > 1 && ring[0] == ring[len(ring)-1] {
 		ring = ring[:len(ring)-1]
 	}
 	if len(ring) < 3 {
@@ -32,44 +37,66 @@ func NewSimple(ring []Point) (*Simple, error) {
 	if err := s.checkEdges(); err != nil {
 		return nil, err
 	}
-	// The least corner is convex, so it tells which way the ring runs.
-	n, least := len(ring), slices.Index(ring, slices.MinFunc(ring, compare))
-	if turn(ring[(least+n-1)%n], ring[least], ring[(least+1)%n]) < 0 {
+	if isClockwise(ring) {
 		slices.Reverse(ring)
 	}
 	s.triangles = triangulate(ring)
-	s.tree = newTree(len(s.triangles), func(i int) Rect { return around(s.triangles[i].corners[:]...) })
+	s.triangleIndex = newRectTree(len(s.triangles), func(i int) Rect {
+		return boundingRect(s.triangles[i].corners[:]...)
+	})
 	return s, nil
 }
 
-func compare(a, b Point) int { return slices.Compare(a[:], b[:]) }
+// isClockwise reports which way a simple ring runs. Its least corner is always convex,
+// so the turn there decides.
+func isClockwise(ring []Point) bool {
+	n := len(ring)
+	least := slices.Index(ring, slices.MinFunc(ring, compare))
+	return orientation(ring[(least+n-1)%n], ring[least], ring[(least+1)%n]) < 0
+}
 
+// checkEdges returns an error if two edges meet anywhere but at the corner between them.
 func (s *Simple) checkEdges() error {
 	n := len(s.edges)
-	for i, e := range s.edges {
-		a, b := e[0], e[1]
-		if c := s.edges[(i+1)%n][1]; turn(a, b, c) == 0 && compare(a, b) == compare(c, b) {
+	for i, edge := range s.edges {
+		a, b := edge[0], edge[1]
+
+		// Consecutive edges overlap if they are in line, with both far ends on the same side of b.
+		next := s.edges[(i+1)%n][1]
+		if orientation(a, b, next) == 0 && compare(a, b) == compare(next, b) {
 			return fmt.Errorf("it doubles back on itself at %v", b)
 		}
-		j := s.Area.tree.find(around(a, b), func(j int) bool {
+
+		j := s.edgeIndex.find(boundingRect(a, b), func(j int) bool {
+			// Test each pair once, and skip consecutive edges, which include the first and last.
+			if j <= i+1 || j-i >= n-1 {
+				return false
+			}
+			// Two edges whose rectangles intersect meet unless one lies strictly to one side of the other.
 			c, d := s.edges[j][0], s.edges[j][1]
-			return j > i+1 && j-i < n-1 && turn(a, b, c)*turn(a, b, d) <= 0 && turn(c, d, a)*turn(c, d, b) <= 0
+			return orientation(a, b, c)*orientation(a, b, d) <= 0 && orientation(c, d, a)*orientation(c, d, b) <= 0
 		})
 		if j >= 0 {
-			return fmt.Errorf("it crosses or touches itself: the edge from %v to %v meets that from %v to %v", a, b, s.edges[j][0], s.edges[j][1])
+			return fmt.Errorf("it crosses or touches itself: the edge from %v to %v meets that from %v to %v",
+				a, b, s.edges[j][0], s.edges[j][1])
 		}
 	}
 	return nil
 }
 
-func holds(corners *[3]Point, p Point) bool {
-	return turn(corners[0], corners[1], p) >= 0 && turn(corners[1], corners[2], p) >= 0 && turn(corners[2], corners[0], p) >= 0
+// inTriangle reports whether p lies in or on a triangle whose corners run anticlockwise.
+func inTriangle(corners *[3]Point, p Point) bool {
+	return orientation(corners[0], corners[1], p) >= 0 &&
+		orientation(corners[1], corners[2], p) >= 0 &&
+		orientation(corners[2], corners[0], p) >= 0
 }
 
-// locate returns a triangle that holds p, or -1.
+// locate returns the index of a triangle that contains p, or -1.
 func (s *Simple) locate(p Point) int {
-	return s.tree.find(Rect{p, p}, func(i int) bool { return holds(&s.triangles[i].corners, p) })
+	return s.triangleIndex.find(Rect{Min: p, Max: p}, func(i int) bool {
+		return inTriangle(&s.triangles[i].corners, p)
+	})
 }
 
-// Holds reports whether p lies in the polygon, or on its edge.
+// Holds reports whether p lies in the polygon or on its boundary.
 func (s *Simple) Holds(p Point) bool { return s.locate(p) >= 0 }

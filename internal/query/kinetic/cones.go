@@ -2,107 +2,140 @@ package kinetic
 
 import "math"
 
-// cone is a region around a point, in which others are ordered along an axis.
+// These margins are in units of the resolution. The first four say how far outside a cone's
+// faces a point is. They are staggered, so that every certificate holds by a whole resolution
+// when it is made, and a point that crosses between two cones is briefly in both.
+const (
+	// entryMargin is where the certificate of a point outside a list fails, as it approaches.
+	entryMargin = 1
+	// memberMargin is up to where a point counts as inside the cone when a list is filled.
+	memberMargin = 2
+	// exitMargin is where the certificate of a member fails, as it leaves.
+	exitMargin = 3
+	// searchMargin is up to where a search of the tree looks, so that it misses no member.
+	searchMargin = 4
+
+	// apexCutoff is the depth at which a cone starts. It exceeds the margins above, so
+	// that a point at the apex itself is in no cone.
+	apexCutoff = 10
+	// duplicatesHalfSide is half the side of the cube of duplicates. The cube contains all
+	// that is cut off the cones, which is within apexCutoff / cos 30° < 12 of the apex.
+	duplicatesHalfSide = 20
+)
+
+// minDepthRatio is cos 30° = 0.866, rounded down. An offset in a cone is within 30° of the
+// axis, so its depth is at least this fraction of its length.
+const minDepthRatio = 0.86
+
+// cone is a convex region of offsets from a point. The points in it are ordered by depth,
+// which is the dot product of their offset with the axis.
 type cone struct {
-	faces []face
-	axis  Vec // zero in the nest, which is in order of id
+	faces []halfSpace
+	axis  Vec // It is zero for duplicatesCone, whose points are therefore ordered by id.
 }
 
-// face has the offsets d for which normal·d + offset ≥ 0.
-type face struct {
+// halfSpace is the offsets d for which normal·d + offset ≥ 0.
+type halfSpace struct {
 	normal Vec
 	offset float64
 }
 
-// nest is the position of the cone that is no cone. The paper has no two points at
-// one place. They would fill each other's cones, so they are kept out of those, in a tiny cube.
-const nest = 0
+// duplicatesCone is the index of a tiny cube around the apex, which is treated as one more cone.
+// The paper assumes that no two points are at one place. Such duplicates would fill all of each
+// other's cones, so they are kept out of the real cones and listed in this one.
+const duplicatesCone = 0
 
-// newCones returns the nest, and cones of at most 60° that fill the rest: six in
-// the plane, and in space one for each ninth of each face of a cube.
+// newCones returns the cube of duplicates, and then cones of at most 60° that fill the rest of space.
 func newCones(dims int, resolution float64) []cone {
-	cones := []cone{nest: {}}
+	var cube cone
 	for axis := range dims {
-		var normal Vec
-		for _, normal[axis] = range []float64{-1, 1} {
-			cones[nest].faces = append(cones[nest].faces, face{normal, 20 * resolution})
+		for _, sign := range []float64{-1, 1} {
+			face := halfSpace{offset: duplicatesHalfSide * resolution}
+			face.normal[axis] = sign
+			cube.faces = append(cube.faces, face)
 		}
 	}
-	add := func(axis Vec, normals ...Vec) {
-		c := cone{[]face{{unit(axis), -10 * resolution}}, unit(axis)}
-		for _, normal := range normals {
-			c.faces = append(c.faces, face{normal: unit(normal)})
-		}
-		cones = append(cones, c)
+	cones := []cone{duplicatesCone: cube}
+	if dims == 2 {
+		return append(cones, planeCones(resolution)...)
 	}
-	for wedge := 0.; wedge < 6 && dims == 2; wedge++ {
-		towards := func(sixths float64) Vec {
-			sin, cos := math.Sincos((wedge + sixths) * math.Pi / 3)
-			return Vec{cos, sin}
-		}
-		add(towards(0.5), towards(1.5), towards(-0.5))
+	return append(cones, spaceCones(resolution)...)
+}
+
+// newCone returns the cone whose sides have the given inward normals, with its apex cut off.
+func newCone(resolution float64, axis Vec, normals ...Vec) cone {
+	c := cone{axis: axis.unit()}
+	c.faces = []halfSpace{{normal: c.axis, offset: -apexCutoff * resolution}}
+	for _, normal := range normals {
+		c.faces = append(c.faces, halfSpace{normal: normal.unit()})
 	}
-	for cell := 0; cell < 54 && dims == 3; cell++ {
-		towards := func(out, u, v float64) (w Vec) {
-			axis := cell / 18
-			w[axis], w[(axis+1)%3], w[(axis+2)%3] = out*float64(cell/9%2*2-1), u, v
-			return w
-		}
-		u, v := float64(cell/3%3-1)*2/3, float64(cell%3-1)*2/3
-		add(towards(1, u, v), towards(1./3-u, 1, 0), towards(1./3+u, -1, 0), towards(1./3-v, 0, 1), towards(1./3+v, 0, -1))
+	return c
+}
+
+// planeCones returns six wedges of 60°.
+func planeCones(resolution float64) (cones []cone) {
+	direction := func(sixthsOfTurn float64) Vec {
+		sin, cos := math.Sincos(sixthsOfTurn * math.Pi / 3)
+		return Vec{cos, sin}
+	}
+	for start := 0.; start < 6; start++ {
+		// The sides are at start and start+1. Each normal is 90°, or 1.5 sixths, inwards from its side.
+		cones = append(cones, newCone(resolution, direction(start+0.5), direction(start+1.5), direction(start-0.5)))
 	}
 	return cones
 }
 
-func unit(v Vec) Vec {
-	length := math.Sqrt(v.dot(v))
-	return Vec{v[0] / length, v[1] / length, v[2] / length}
-}
-
-// box is its least and its greatest corner.
-type box [2]Vec
-
-func (b box) union(other box) box {
-	for axis := range b[0] {
-		b[0][axis], b[1][axis] = min(b[0][axis], other[0][axis]), max(b[1][axis], other[1][axis])
-	}
-	return b
-}
-
-// seenFrom returns the box of all offsets from somewhere in origin to somewhere in b.
-func (b box) seenFrom(origin box) box {
-	for axis := range b[0] {
-		b[0][axis], b[1][axis] = b[0][axis]-origin[1][axis], b[1][axis]-origin[0][axis]
-	}
-	return b
-}
-
-// most returns the greatest that an offset in b reaches in a direction.
-func (b *box) most(direction Vec) (reach float64) {
-	for axis, x := range direction {
-		if x > 0 {
-			reach += x * b[1][axis]
-		} else {
-			reach += x * b[0][axis]
+// spaceCones returns 54 pyramids: one through each square of a 3×3 grid on each face of the cube [-1, 1]³.
+func spaceCones(resolution float64) (cones []cone) {
+	for face := range 6 {
+		axis := face / 2
+		sign := float64(face%2*2 - 1)
+		// vector converts from the face's own coordinates: outwards, and the two axes along it.
+		vector := func(out, u, v float64) (w Vec) {
+			w[axis] = out * sign
+			w[(axis+1)%3] = u
+			w[(axis+2)%3] = v
+			return w
+		}
+		for square := range 9 {
+			// The square has its centre at (u, v), and reaches 1/3 to each side.
+			u := float64(square/3-1) * 2 / 3
+			v := float64(square%3-1) * 2 / 3
+			cones = append(cones, newCone(resolution, vector(1, u, v),
+				vector(1./3-u, 1, 0), vector(1./3+u, -1, 0),
+				vector(1./3-v, 0, 1), vector(1./3+v, 0, -1)))
 		}
 	}
-	return reach
+	return cones
 }
 
-// depth returns how far along the cone's axis an offset in b is at least, or never if none lies in it.
-func (c *cone) depth(b box, slack float64) float64 {
+// contains reports whether an offset is inside the cone, or outside no face by more than margin.
+func (c *cone) contains(offset Vec, margin float64) bool {
 	for _, f := range c.faces {
-		if b.most(f.normal)+f.offset < -slack {
+		if f.normal.dot(offset)+f.offset < -margin {
+			return false
+		}
+	}
+	return true
+}
+
+// minDepth returns a lower bound on the depth of the offsets in b that are within margin of
+// the cone. It returns never if it can tell that there are none.
+func (c *cone) minDepth(b box, margin float64) float64 {
+	for _, f := range c.faces {
+		if b.maxAlong(f.normal)+f.offset < -margin {
 			return never
 		}
 	}
-	if c.axis != (Vec{}) {
-		// Within 30° of the axis, an offset has at least this share of its length along that.
-		var gap Vec
-		for axis := range gap {
-			gap[axis] = max(0, b[0][axis], -b[1][axis])
-		}
-		return max(-b.most(Vec{-c.axis[0], -c.axis[1], -c.axis[2]}), 0.86*math.Sqrt(gap.dot(gap))-slack) - slack
+	if c.axis == (Vec{}) {
+		return 0
 	}
-	return 0
+	// Take the better of two bounds: the least depth in all of b, and one from b's distance to the apex.
+	var gap Vec
+	for axis := range gap {
+		gap[axis] = max(0, b.low[axis], -b.high[axis])
+	}
+	byAxis := -b.maxAlong(Vec{-c.axis[0], -c.axis[1], -c.axis[2]})
+	byDistance := minDepthRatio*math.Sqrt(gap.dot(gap)) - margin
+	return max(byAxis, byDistance) - margin
 }

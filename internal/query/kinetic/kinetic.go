@@ -1,26 +1,33 @@
-// Package kinetic keeps every point's k nearest neighbours, in order, while the
+// Package kinetic maintains every point's k nearest neighbours, in order, while the
 // points move along polynomials in two or three dimensions. It does no I/O.
 //
-// It follows "Kinetic Reverse k-Nearest Neighbor Problem". Each point is joined to
-// the first k in each cone around it, which is the k-Semi-Yao graph. Its nearest
-// are then a kinetic sorted list of its edges, and a reverse query has O(k) candidates.
+// It is a kinetic data structure. Its state is justified by certificates, which are simple
+// conditions such as "a is nearer than b". Each is a polynomial in time that must stay
+// positive. The moment at which one fails is an event, at which the state is repaired.
 //
-// The certificates of the graph are not the paper's. Those keep all points sorted
-// along each cone's axes, so two points swap however far apart they are: for n
-// spread evenly over a plane, about n√n times while each moves by one spacing. Ours
-// are local, and fail about kn times. A list's members stay in their cone and
-// before its k-th, and no other point comes in. To find who might, each point has
-// a cage, a box that it stays in for about half a spacing, in a tree.
+// It follows the paper "Kinetic Reverse k-Nearest Neighbor Problem". The space around each
+// point is divided into cones, and the point has an edge to the first k points in each cone,
+// ordered by depth, which is the offset along the cone's axis. That is the k-Semi-Yao graph.
+// A point's k nearest are among its edges, so they are kept as a kinetic sorted list of
+// those. A reverse query has only O(k) candidates.
+//
+// The certificates of the graph are not the paper's. The paper keeps all points sorted along
+// each cone's axes, so two points cause an event however far apart they are. For n points
+// spread evenly over a plane, that is about n√n events while each moves by the distance
+// between neighbours. Ours are local, and fail about kn times: the members of a cone's list
+// stay in the cone and before its k-th member, and no other point enters. To find the points
+// that might enter, each point has a bounding box that it stays in until it has moved about
+// half the distance to its k-th neighbour. The boxes are indexed by a tree.
 //
 // On evenly spread points an event costs O(k log k + log² n) amortised. The paper's range trees
-// bound that for any points; a tree of boxes does not, and can cost O(n) in the worst case.
+// give such a bound for any points. A tree of boxes does not, and can cost O(n) in the worst case.
 //
 // # Invariants
 //
-// Between two events every list is right, but that lengths within the resolution
-// may be in either order. An event mends its own list from where the points are, so
-// it does not matter which of several at one moment comes first. A certificate fails
-// only once it is wrong by a resolution, so a graze or a lasting tie is no event.
+// Between two events every list is correct, except that lengths which differ by less than the
+// resolution may be in either order. An event repairs its own list from the points' current
+// places, so the order of simultaneous events does not matter. A certificate fails only once
+// it is wrong by one resolution, so a tangency or a lasting tie causes no event.
 package kinetic
 
 import (
@@ -32,122 +39,151 @@ import (
 // Config describes a structure.
 type Config struct {
 	Dimensions, K int
-	// From and Until are the times between which it runs.
+	// From and Until are the times between which the structure runs.
 	From, Until float64
-	// Resolution is the least length that counts. It must be well above the rounding of
-	// a coordinate: 1e-13 of the greatest that a point has is enough.
+	// Resolution is the least difference in length that counts. It must be well above the rounding
+	// error of a coordinate. 1e-13 of the greatest coordinate, about 1,000 roundings, is enough.
 	Resolution float64
-	// Spend, if set, is told of each piece of work, by how many points that has looked at.
-	// Once it returns an error the structure stops, and is of no more use.
+	// Spend, if set, is called after each piece of work with the number of points that it examined.
+	// Once it returns an error the structure stops, and cannot be used again.
 	Spend func(steps int) error
 }
 
-// Structure is some moving points at one time.
+// Structure is a set of moving points and their nearest neighbours at one time.
 type Structure struct {
 	// Events is how many times a certificate has failed.
 	Events int
-	// Err is what Spend has returned.
+	// Err is the error that Config.Spend returned, if any.
 	Err error
 
-	spend                  func(int) error
-	steps                  int
-	k                      int
-	now, until, resolution float64
-	cones                  []cone
-	points                 map[int]*point
-	root                   *node
-	events                 queue
-	unsorted               []*point
-	changed                []int
-	found                  []keyed
+	spend func(steps int) error
+	steps int // The points examined since spend was last called.
+
+	k          int
+	now, until float64
+	resolution float64
+	cones      []cone
+
+	points map[int]*point
+	root   *node // of the tree of bounding boxes
+	events eventQueue
+
+	dirty   []*point     // The points whose nearest lists must be sorted again.
+	changed []int        // The ids that the next Advance will return.
+	scratch []keyedPoint // Reused by firstInCone and sortNearest.
 }
 
 type point struct {
-	id      int
-	course  Course
-	lists   []list  // of each cone
-	holders []*list // those that it is a member of
+	id       int
+	course   Course
+	lists    []coneList  // The point's outgoing edges: one list for each cone.
+	memberOf []*coneList // Its incoming edges: the lists of other points that it is in.
 
-	nearest  []*point
-	order    event
-	unsorted bool
+	nearest []*point
+	reorder event // The time at which nearest may next change.
+	dirty   bool
 
-	leaf   *node // with its cage
-	expiry event
-	lease  float64
+	leaf        *node // The leaf that has the point's bounding box.
+	boxExpiry   event // The time at which the point may leave that box.
+	boxLifetime float64
 }
 
-// New returns the structure of some points, whose ids are their positions.
+// New returns a structure with a point for each course. A point's id is the index of its course.
 func New(c Config, courses []Course) (*Structure, error) {
-	if c.Dimensions < 2 || c.Dimensions > 3 || c.K < 1 || !(c.Resolution > 0 && c.From <= c.Until && c.Until-c.From < never) {
-		return nil, errors.New("a kinetic structure needs 2 or 3 dimensions, a k and a resolution above 0, and a finite span of time")
+	finiteSpan := c.From <= c.Until && c.Until-c.From < never
+	valid := (c.Dimensions == 2 || c.Dimensions == 3) && c.K >= 1 && c.Resolution > 0 && finiteSpan
+	if !valid {
+		return nil, errors.New(
+			"a kinetic structure needs 2 or 3 dimensions, a k and a resolution above 0, and a finite span of time")
 	}
-	s := &Structure{spend: c.Spend, k: c.K, now: c.From, until: c.Until, resolution: c.Resolution, cones: newCones(c.Dimensions, c.Resolution), points: map[int]*point{}}
+	s := &Structure{
+		spend:      c.Spend,
+		k:          c.K,
+		now:        c.From,
+		until:      c.Until,
+		resolution: c.Resolution,
+		cones:      newCones(c.Dimensions, c.Resolution),
+		points:     map[int]*point{},
+	}
 	var leaves []*node
 	for id, course := range courses {
-		leaves = append(leaves, s.admit(id, course).leaf)
+		p := s.addPoint(id, course)
+		leaves = append(leaves, p.leaf)
 	}
 	if len(leaves) == 0 {
 		return s, nil
 	}
-	// The graph comes first, since cages are sized by it.
-	s.root = s.build(leaves)
+
+	// Boxes are sized by the distances to neighbours, so first find the graph, with a tree of bare places.
+	s.root = s.buildTree(leaves)
 	for _, leaf := range leaves {
-		if s.join(leaf.point); s.stopped() {
-			return nil, s.Err
+		s.fillLists(leaf.point)
+		if err := s.reportWork(); err != nil {
+			return nil, err
 		}
 	}
-	s.settle()
+	s.sortDirty()
+
+	// Then size the boxes, index them, and make the certificates that depend on them.
 	for _, leaf := range leaves {
-		s.lease(leaf.point)
+		s.sizeBox(leaf.point)
 	}
-	s.root = s.build(leaves)
+	s.root = s.buildTree(leaves)
 	for _, leaf := range leaves {
 		for i := range s.cones {
 			s.certify(&leaf.point.lists[i])
 		}
-		if s.stopped() {
-			return nil, s.Err
+		if err := s.reportWork(); err != nil {
+			return nil, err
 		}
 	}
 	s.changed = nil
 	return s, nil
 }
 
-func (s *Structure) stopped() bool {
+// reportWork passes the steps taken to Config.Spend. It returns an error if the structure must stop.
+func (s *Structure) reportWork() error {
 	if s.spend != nil && s.Err == nil {
-		s.Err, s.steps = s.spend(s.steps), 0
+		s.Err = s.spend(s.steps)
+		s.steps = 0
 	}
-	return s.Err != nil
+	return s.Err
 }
 
-// admit makes a point with no edges, whose cage is only its place.
-func (s *Structure) admit(id int, course Course) *point {
-	p, at := &point{id: id, course: course, lists: make([]list, len(s.cones))}, course.from(s.now).Terms[0]
-	p.leaf = &node{box: box{at, at}, depths: make([]float64, len(s.cones)), point: p, size: 1}
-	p.order, p.expiry = event{time: never, mend: func() { s.unsettle(p) }}, event{time: never, mend: func() { s.cage(p) }}
+// addPoint registers a point with no edges. Its box is just its place, and is not yet in the tree.
+func (s *Structure) addPoint(id int, course Course) *point {
+	at := course.rebased(s.now).Terms[0]
+	p := &point{id: id, course: course, lists: make([]coneList, len(s.cones))}
+	p.leaf = &node{box: pointBox(at), depthLimits: make([]float64, len(s.cones)), point: p, size: 1}
+	p.reorder = event{time: never, repair: func() { s.markDirty(p) }}
+	p.boxExpiry = event{time: never, repair: func() { s.renewBox(p) }}
 	for i := range p.lists {
-		p.lists[i] = list{event: event{time: never, mend: func() { s.refill(&p.lists[i]) }}, owner: p, cone: i}
+		refill := event{time: never, repair: func() { s.refill(&p.lists[i]) }}
+		p.lists[i] = coneList{event: refill, owner: p, cone: i}
 	}
 	s.points[id] = p
-	s.unsettle(p)
+	s.markDirty(p)
 	return p
 }
 
-// Put inserts a point or changes its course, from now on. Ids order ties.
+// Put inserts a point or changes its course, from now on. Ties in distance are broken by id.
 func (s *Structure) Put(id int, course Course) {
 	s.Delete(id)
-	p := s.admit(id, course)
-	s.plant(p.leaf)
-	var around []*list
-	s.guards(s.root, 1<<len(s.cones)-1, p.leaf.box, func(l *list) { around = append(around, l) })
-	s.join(p)
-	s.settle()
-	s.cage(p)
-	for _, l := range around {
+	p := s.addPoint(id, course)
+	s.insertLeaf(p.leaf)
+
+	// Note the lists that the point may belong in already.
+	var affected []*coneList
+	s.visitListsReached(s.root, s.allCones(), p.leaf.box, func(l *coneList) { affected = append(affected, l) })
+
+	// As in New, the point needs its neighbours before its box can be sized.
+	s.fillLists(p)
+	s.sortDirty()
+	s.renewBox(p)
+	for _, l := range affected {
 		s.refill(l)
 	}
-	s.settle()
+	s.sortDirty()
 }
 
 // Delete removes a point, if it is there.
@@ -157,35 +193,27 @@ func (s *Structure) Delete(id int) {
 		return
 	}
 	delete(s.points, id)
-	s.uproot(p.leaf)
-	p.unsorted = true // for good
+	s.removeLeaf(p.leaf)
+	p.dirty = true // This stops markDirty from queueing the deleted point.
 	for i := range p.lists {
 		for _, member := range p.lists[i].members {
-			s.unlink(&p.lists[i], member)
+			s.removeEdge(&p.lists[i], member)
 		}
 		s.schedule(&p.lists[i].event, never)
 	}
-	for len(p.holders) > 0 {
-		s.refill(p.holders[0])
+	// The point is no longer in the tree, so each refill removes one list from memberOf.
+	for len(p.memberOf) > 0 {
+		s.refill(p.memberOf[0])
 	}
-	s.schedule(&p.order, never)
-	s.schedule(&p.expiry, never)
-	s.settle()
+	s.schedule(&p.reorder, never)
+	s.schedule(&p.boxExpiry, never)
+	s.sortDirty()
 }
 
-func (s *Structure) settle() {
-	for _, p := range s.unsorted {
-		if s.sort(p) {
-			s.changed = append(s.changed, p.id)
-		}
-	}
-	s.unsorted = s.unsorted[:0]
-}
-
-// Now returns the structure's time.
+// Now returns the structure's current time.
 func (s *Structure) Now() float64 { return s.now }
 
-// Next returns the time of the next event, or the end if there is none before that.
+// Next returns the time of the next event, or Config.Until if there is none before that.
 func (s *Structure) Next() float64 {
 	if len(s.events) == 0 {
 		return s.until
@@ -193,17 +221,26 @@ func (s *Structure) Next() float64 {
 	return s.events[0].time
 }
 
-// Advance goes on to a time, through each event up to it. It returns, in order, the
-// ids of the points whose nearest may have changed since the last call.
+// Advance processes every event up to a time, and makes that the current time. It returns, in
+// order, the ids of the points whose nearest neighbours may have changed since the last call.
 func (s *Structure) Advance(to float64) (changed []int) {
-	for to = max(s.now, min(to, s.until)); len(s.events) > 0 && s.Next() <= to; s.settle() {
-		for s.now = s.Next(); len(s.events) > 0 && s.Next() == s.now; s.Events++ {
-			if heap.Pop(&s.events).(*event).mend(); s.stopped() {
+	to = max(s.now, min(to, s.until))
+	for len(s.events) > 0 && s.Next() <= to {
+		// Handle all the events of one moment before sorting, which needs a correct graph.
+		s.now = s.Next()
+		for len(s.events) > 0 && s.Next() == s.now {
+			e := heap.Pop(&s.events).(*event)
+			e.repair()
+			if err := s.reportWork(); err != nil {
 				return nil
 			}
+			s.Events++
 		}
+		s.sortDirty()
 	}
+	s.now = to
 	slices.Sort(s.changed)
-	changed, s.now, s.changed = slices.Compact(s.changed), to, nil
+	changed = slices.Compact(s.changed)
+	s.changed = nil
 	return changed
 }

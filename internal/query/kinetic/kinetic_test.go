@@ -12,12 +12,13 @@ import (
 	"github.com/catchment/catchment/spatial"
 )
 
-// drawCourse draws from anywhere, or from a small lattice with whole speeds: there
-// points meet, graze, travel together, and change places many at a time.
+// drawCourse returns a random course. On a lattice its terms are small integers, so that points
+// collide, touch, travel together, and change order many at a time.
 func drawCourse(r *rand.Rand, dims, degree int, lattice bool) (c Course) {
 	for j := range degree + 1 {
 		for axis := range dims {
-			if c.Terms[j][axis] = r.NormFloat64() * 3 / float64(1+2*j*j); lattice {
+			c.Terms[j][axis] = r.NormFloat64() * 3 / float64(1+2*j*j)
+			if lattice {
 				c.Terms[j][axis] = float64(r.IntN(3)-1) * float64(1+r.IntN(2)*(1-min(j, 1)))
 			}
 		}
@@ -35,9 +36,9 @@ func names(ids []int) []string {
 	return all
 }
 
-// alike lets two neighbours stand for each other while a graze has them within
-// the resolution. A lasting tie must go by id.
-func alike(truth oracle.Collection, id string, now float64) func(a, b string) bool {
+// interchangeable returns a test of whether two neighbours of a point may be in either order. They
+// may while their distances are briefly within the resolution. A lasting tie must be broken by id.
+func interchangeable(truth oracle.Collection, id string, now float64) func(a, b string) bool {
 	return func(a, b string) bool {
 		gap := func(time float64) float64 {
 			distance := func(other string) float64 {
@@ -53,15 +54,23 @@ func TestItMatchesBruteForceBetweenEveryTwoEvents(t *testing.T) {
 	checked := 0
 	for seed := range oracle.Seeds(36) {
 		r := rand.New(rand.NewPCG(seed, 0))
-		dims, degree, lattice, k := 2+int(seed%3/2), 1+r.IntN(3), seed%2 == 1, 1+r.IntN(4)
+		dims := 2 + int(seed%3/2)
+		degree := 1 + r.IntN(3)
+		lattice := seed%2 == 1
+		k := 1 + r.IntN(4)
 		space, _ := spatial.NewSpace(spatial.L2, dims)
-		truth, courses := oracle.New(space), make([]Course, 1+r.IntN(66-18*dims))
+		truth := oracle.New(space)
+		courses := make([]Course, 1+r.IntN(66-18*dims))
+		// draw returns a new course for a point, and records it in the oracle.
 		draw := func(id int, since float64) Course {
-			c, m := drawCourse(r, dims, degree, lattice), &spatial.Motion{Since: since}
+			c := drawCourse(r, dims, degree, lattice)
+			m := &spatial.Motion{Since: since}
 			for j := range degree {
 				m.Terms = append(m.Terms, c.Terms[j+1][:dims])
 			}
-			c.Since, truth.Places[name(id)], truth.Motions[name(id)] = since, c.Terms[0][:dims], m
+			c.Since = since
+			truth.Places[name(id)] = c.Terms[0][:dims]
+			truth.Motions[name(id)] = m
 			return c
 		}
 		for id := range courses {
@@ -72,6 +81,7 @@ func TestItMatchesBruteForceBetweenEveryTwoEvents(t *testing.T) {
 			t.Fatal(err)
 		}
 		last := map[int][]int{}
+		// Check once between every two events, and put or delete a point every quarter of a second.
 		for write := 0.25; s.Now() < 2; {
 			from, to := s.Now(), min(s.Next(), write)
 			// A time of few bits keeps a lattice's ties exact.
@@ -81,29 +91,34 @@ func TestItMatchesBruteForceBetweenEveryTwoEvents(t *testing.T) {
 				checked++
 				for id := range s.points {
 					q := spatial.Query{At: truth.PlaceAt(name(id), now), K: k, Self: name(id), Time: now}
-					if got, want := s.Nearest(id), truth.Nearest(q); !slices.EqualFunc(names(got), want, alike(truth, name(id), now)) {
+					got, want := s.Nearest(id), truth.Nearest(q)
+					if !slices.EqualFunc(names(got), want, interchangeable(truth, name(id), now)) {
 						t.Fatalf("seed %d: at %v the nearest of %d are %v, want %v", seed, now, id, got, want)
-					} else if before, ok := last[id]; ok && !slices.Equal(got, before) && !slices.Contains(changed, id) {
+					}
+					if before, ok := last[id]; ok && !slices.Equal(got, before) && !slices.Contains(changed, id) {
 						t.Fatalf("seed %d: at %v the nearest of %d changed with no event", seed, now, id)
 					}
 					last[id] = s.Nearest(id)
 				}
 				at := drawCourse(r, dims, 0, lattice).Terms[0]
 				got, _ := s.Reverse(at)
-				if want := slices.Sorted(slices.Values(truth.Reverse(spatial.Query{At: at[:dims], K: k, Time: now}))); !slices.Equal(names(got), want) {
+				want := truth.Reverse(spatial.Query{At: at[:dims], K: k, Time: now})
+				slices.Sort(want)
+				if !slices.Equal(names(got), want) {
 					t.Fatalf("seed %d: at %v the reverse of %v is %v, want %v", seed, now, at, got, want)
 				}
 			}
 			for _, id := range s.Advance(to) {
 				delete(last, id)
 			}
-			if id := r.IntN(len(courses) + 3); to == write && r.IntN(3) == 0 {
-				s.Delete(id)
-				delete(truth.Places, name(id))
-			} else if to == write {
-				s.Put(id, draw(id, write))
-			}
+			id := r.IntN(len(courses) + 3)
 			if to == write {
+				if r.IntN(3) == 0 {
+					s.Delete(id)
+					delete(truth.Places, name(id))
+				} else {
+					s.Put(id, draw(id, write))
+				}
 				write += 0.25
 			}
 			if s.Events > 1e6 {
@@ -116,9 +131,10 @@ func TestItMatchesBruteForceBetweenEveryTwoEvents(t *testing.T) {
 	}
 }
 
-// crowd returns n points a unit apart, at about a unit a second.
-func crowd(n int) []Course {
-	r, courses := rand.New(rand.NewPCG(1, 1)), make([]Course, n)
+// uniformCourses returns n points that are about a unit apart, and move about a unit a second.
+func uniformCourses(n int) []Course {
+	r := rand.New(rand.NewPCG(1, 1))
+	courses := make([]Course, n)
 	for i := range courses {
 		side := math.Sqrt(float64(n))
 		courses[i].Terms = [4]Vec{{r.Float64() * side, r.Float64() * side}, {r.NormFloat64(), r.NormFloat64()}}
@@ -126,13 +142,14 @@ func crowd(n int) []Course {
 	return courses
 }
 
-// swaps counts the events of the paper's six sorted lists in the plane, which for straight courses are inversions.
+// swaps counts the events that the paper's six sorted lists would have in the plane. For straight
+// courses, that is the number of pairs whose order differs between the start and the end.
 func swaps(courses []Course, until float64) (n int) {
 	for line := range 6 {
 		sin, cos := math.Sincos(float64(line) * math.Pi / 6)
 		for i, a := range courses {
 			for _, b := range courses[:i] {
-				offset := a.seenFrom(b, 0)
+				offset := a.relativeTo(b, 0)
 				if p := offset.along(Vec{cos, sin}); p.at(0)*p.at(until) < 0 {
 					n++
 				}
@@ -142,17 +159,19 @@ func swaps(courses []Course, until float64) (n int) {
 	return n
 }
 
-func TestEventsAndCandidatesForAPointStayLevel(t *testing.T) {
+func TestEventsAndCandidatesForAPointDoNotGrowWithN(t *testing.T) {
 	const k, until = 3, 0.1
 	var ours []float64
 	for _, n := range []int{250, 1000, 4000}[:min(3, oracle.Seeds(5))] {
-		s, _ := New(Config{Dimensions: 2, K: k, Until: until, Resolution: 1e-11}, crowd(n))
+		s, _ := New(Config{Dimensions: 2, K: k, Until: until, Resolution: 1e-11}, uniformCourses(n))
 		s.Advance(until)
 		ours = append(ours, float64(s.Events)/float64(n))
 		_, candidates := s.Reverse(Vec{8, 8})
-		t.Logf("%d points: %.1f events each, where the paper's lists have %.1f; %d candidates", n, ours[len(ours)-1], float64(swaps(crowd(n), until))/float64(n), candidates)
+		papers := float64(swaps(uniformCourses(n), until)) / float64(n)
+		t.Logf("%d points: %.1f events each, where the paper's lists have %.1f; %d candidates",
+			n, ours[len(ours)-1], papers, candidates)
 		if candidates > 6*k || ours[len(ours)-1] > 1.25*ours[0] {
-			t.Fail()
+			t.Errorf("the work for each point grows with %d points", n)
 		}
 	}
 }
@@ -160,7 +179,7 @@ func TestEventsAndCandidatesForAPointStayLevel(t *testing.T) {
 func BenchmarkEvent(b *testing.B) {
 	for _, n := range []int{1000, 10_000, 100_000} {
 		b.Run(strconv.Itoa(n), func(b *testing.B) {
-			s, _ := New(Config{Dimensions: 2, K: 3, Until: 100, Resolution: 1e-10}, crowd(n))
+			s, _ := New(Config{Dimensions: 2, K: 3, Until: 100, Resolution: 1e-10}, uniformCourses(n))
 			for b.Loop() {
 				s.Advance(s.Next())
 			}

@@ -2,11 +2,19 @@ package kinetic
 
 import "math"
 
-// polynomial has the coefficient of each power of the seconds from now. A squared distance has degree 6.
+const (
+	// rootPrecision is the relative size of a Newton step at which a root is accepted. It is a margin
+	// of a few floats, whose relative spacing is up to 2.2e-16, since smaller steps are rounding noise.
+	rootPrecision = 1e-15
+	// maxRootSteps caps the search for one root. Bisection alone gains one bit a step.
+	maxRootSteps = 200
+)
+
+// polynomial is a function of the seconds from now. Element j is the coefficient of the j-th
+// power. The highest degree needed is 6, for the squared distance between two cubics.
 type polynomial [7]float64
 
-var never = math.Inf(1)
-
+// at evaluates p by Horner's rule.
 func (p *polynomial) at(s float64) (value float64) {
 	for j := len(p) - 1; j >= 0; j-- {
 		value = value*s + p[j]
@@ -26,128 +34,91 @@ func (p polynomial) plus(constant float64) polynomial {
 	return p
 }
 
-// fails returns the first time in from..to at which p is 0 or less, or never.
-func (p polynomial) fails(from, to float64) float64 {
+// firstFailure returns the first time in from..to at which p is 0 or less, or never.
+// The times must not be negative.
+func (p polynomial) firstFailure(from, to float64) float64 {
 	if from > to {
 		return never
 	}
-	least, degree := p[0], 0
-	for j, power := 1, to; j < len(p); j, power = j+1, power*to {
+	// Most certificates are far from failing. A cheap lower bound shows that: the constant,
+	// plus each negative term at its greatest size.
+	lowerBound := p[0]
+	degree := 0
+	power := to
+	for j := 1; j < len(p); j++ {
 		if p[j] != 0 {
-			least, degree = least+min(0, p[j]*power), j
+			lowerBound += min(0, p[j]*power)
+			degree = j
 		}
+		power *= to
 	}
-	if least > 0 {
+	if lowerBound > 0 {
 		return never
-	} else if p.at(from) <= 0 {
+	}
+	if p.at(from) <= 0 {
 		return from
 	}
 	var buffer [len(p)]float64
-	if roots := p.roots(buffer[:0], degree, from, to); len(roots) > 0 {
-		return roots[0]
+	roots := p.appendRoots(buffer[:0], degree, from, to)
+	if len(roots) == 0 {
+		return never
 	}
-	return never
+	return roots[0]
 }
 
-// roots appends, in order, the times in from..to at which p changes sign. Between
-// two roots of its derivative it has at most one, so a graze is never missed for a near one.
-func (p *polynomial) roots(dst []float64, degree int, from, to float64) []float64 {
+// appendRoots appends, in order, the times in from..to at which p changes sign.
+func (p *polynomial) appendRoots(dst []float64, degree int, from, to float64) []float64 {
 	if degree == 1 {
-		if root := -p[0] / p[1]; from <= root && root <= to {
+		root := -p[0] / p[1]
+		if from <= root && root <= to {
 			return append(dst, root)
 		}
 	}
 	if degree < 2 {
 		return dst
 	}
-	var slope polynomial
+	// Between two roots of its derivative p is monotonic, so it has at most one root there, which
+	// the signs at the ends reveal. Two roots are therefore found however close together they are.
+	var derivative polynomial
 	for j := range degree {
-		slope[j] = float64(j+1) * p[j+1]
+		derivative[j] = float64(j+1) * p[j+1]
 	}
 	var buffer [len(p)]float64
-	for _, end := range append(slope.roots(buffer[:0], degree-1, from, to), to) {
-		if positive := p.at(from) > 0; positive != (p.at(end) > 0) {
-			dst = append(dst, p.root(&slope, from, end, positive))
+	extrema := derivative.appendRoots(buffer[:0], degree-1, from, to)
+	for _, end := range append(extrema, to) {
+		startsPositive := p.at(from) > 0
+		endsPositive := p.at(end) > 0
+		if startsPositive != endsPositive {
+			dst = append(dst, p.refineRoot(&derivative, from, end, startsPositive))
 		}
 		from = end
 	}
 	return dst
 }
 
-// root is Newton's method, kept between two times that lie on either side.
-func (p *polynomial) root(slope *polynomial, before, after float64, positive bool) float64 {
+// refineRoot finds the one root between two times, by Newton's method. It bisects instead
+// whenever a step would leave the interval that is known to contain the root.
+func (p *polynomial) refineRoot(derivative *polynomial, before, after float64, startsPositive bool) float64 {
 	s := (before + after) / 2
-	for range 200 {
+	for range maxRootSteps {
 		value := p.at(s)
-		if value > 0 == positive {
+		if (value > 0) == startsPositive {
 			before = s
 		} else {
 			after = s
 		}
-		next := s - value/slope.at(s)
-		if math.Abs(next-s) <= 1e-15*s {
+		next := s - value/derivative.at(s)
+		if math.Abs(next-s) <= rootPrecision*s {
 			return s
-		} else if !(before < next && next < after) {
+		}
+		inInterval := before < next && next < after // It is false for NaN too.
+		if !inInterval {
 			next = (before + after) / 2
 		}
-		if s = next; s == before || s == after {
-			break
+		if next == before || next == after {
+			break // No float is left between them.
 		}
+		s = next
 	}
 	return after
-}
-
-// Vec is a place. In the plane its last coordinate is 0.
-type Vec [3]float64
-
-func (v Vec) dot(w Vec) float64 { return v[0]*w[0] + v[1]*w[1] + v[2]*w[2] }
-
-// Course is a cubic: s seconds after Since, a point is at the sum of Terms[j]·sʲ.
-type Course struct {
-	Since float64
-	Terms [4]Vec
-}
-
-// from returns the same course, since another time.
-func (c Course) from(time float64) Course {
-	s := time - c.Since
-	for least := range 3 {
-		for j := 2; j >= least; j-- {
-			for axis, x := range c.Terms[j+1] {
-				c.Terms[j][axis] += s * x
-			}
-		}
-	}
-	c.Since = time
-	return c
-}
-
-// seenFrom returns the course relative to another, from now on. It subtracts first where
-// it can, so that points which travel together keep the same offset to the last bit.
-func (c Course) seenFrom(origin Course, now float64) Course {
-	if c.Since != origin.Since {
-		c, origin = c.from(now), origin.from(now)
-	}
-	for j := range c.Terms {
-		for axis, x := range origin.Terms[j] {
-			c.Terms[j][axis] -= x
-		}
-	}
-	return c.from(now)
-}
-
-func (c *Course) along(direction Vec) (p polynomial) {
-	for j, term := range c.Terms {
-		p[j] = term.dot(direction)
-	}
-	return p
-}
-
-func (c *Course) squared() (p polynomial) {
-	for i, a := range c.Terms {
-		for j, b := range c.Terms {
-			p[i+j] += a.dot(b)
-		}
-	}
-	return p
 }

@@ -5,158 +5,191 @@ import (
 	"slices"
 )
 
-// node is part of the tree of cages. A subtree is rebuilt once it has had as many
-// changes as it has points, which keeps it balanced at O(log² n) a change.
+// growthDiscount is just below 1, so that a box that would not grow still costs 1% of its size.
+// Of two boxes that both contain a new leaf, insertion then prefers the smaller.
+const growthDiscount = 0.99
+
+// node is a node of the tree of the points' bounding boxes. A subtree is rebuilt once it has had
+// as many changes as it had points, which keeps it balanced at O(log² n) amortised for a change.
 type node struct {
-	box            box
-	depths         []float64 // for each cone, the deepest that a point below guards
-	parent         *node
-	children       [2]*node
-	point          *point // in a leaf
-	size, patience int
+	box         box
+	depthLimits []float64 // For each cone, the greatest depth that the list of a point below can reach.
+	parent      *node
+	children    [2]*node
+	point       *point // It is set only in a leaf.
+	size        int    // The number of points below.
+	changesLeft int    // The changes until the subtree is rebuilt.
 }
 
-func (s *Structure) fork(low, high *node) *node {
-	n := &node{children: [2]*node{low, high}, depths: make([]float64, len(s.cones))}
-	low.parent, high.parent = n, n
-	n.fit()
-	n.patience = n.size
+func (s *Structure) newInnerNode(low, high *node) *node {
+	n := &node{children: [2]*node{low, high}, depthLimits: make([]float64, len(s.cones))}
+	low.parent = n
+	high.parent = n
+	n.refit()
+	n.changesLeft = n.size
 	return n
 }
 
-func (n *node) fit() {
+// refit recomputes an inner node from its children.
+func (n *node) refit() {
 	low, high := n.children[0], n.children[1]
-	n.box, n.size = low.box.union(high.box), low.size+high.size
-	for i := range n.depths {
-		n.depths[i] = max(low.depths[i], high.depths[i])
+	n.box = low.box.union(high.box)
+	n.size = low.size + high.size
+	for i := range n.depthLimits {
+		n.depthLimits[i] = max(low.depthLimits[i], high.depthLimits[i])
 	}
 }
 
-// guard sets how deep a point's cone reaches.
-func (n *node) guard(cone int, depth float64) {
-	for n.depths[cone] = depth; n.parent != nil; n = n.parent {
-		up := n.parent
-		if depth = max(up.children[0].depths[cone], up.children[1].depths[cone]); depth == up.depths[cone] {
+// setDepthLimit sets a leaf's depth limit for one cone, and updates its ancestors.
+func (n *node) setDepthLimit(cone int, limit float64) {
+	n.depthLimits[cone] = limit
+	for ancestor := n.parent; ancestor != nil; ancestor = ancestor.parent {
+		greatest := max(ancestor.children[0].depthLimits[cone], ancestor.children[1].depthLimits[cone])
+		if greatest == ancestor.depthLimits[cone] {
 			return
 		}
-		up.depths[cone] = depth
+		ancestor.depthLimits[cone] = greatest
 	}
 }
 
-// replace puts a subtree where another hung from parent.
-func (s *Structure) replace(parent, old, fresh *node) {
-	if fresh.parent = parent; parent == nil {
-		s.root = fresh
-	} else {
-		parent.children[slices.Index(parent.children[:], old)] = fresh
+// replaceChild puts a subtree in the place of a child of parent, or of the root if parent is nil.
+func (s *Structure) replaceChild(parent, old, replacement *node) {
+	replacement.parent = parent
+	if parent == nil {
+		s.root = replacement
+		return
 	}
+	parent.children[slices.Index(parent.children[:], old)] = replacement
 }
 
-func (s *Structure) plant(leaf *node) {
-	if leaf.parent = nil; s.root == nil {
+func (s *Structure) insertLeaf(leaf *node) {
+	leaf.parent = nil
+	if s.root == nil {
 		s.root = leaf
 		return
 	}
-	girth := func(b box) float64 { return b[1][0] - b[0][0] + b[1][1] - b[0][1] + b[1][2] - b[0][2] }
-	cost := func(n *node) float64 { return girth(n.box.union(leaf.box)) - 0.99*girth(n.box) }
-	n := s.root
-	for n.point == nil {
-		if low, high := n.children[0], n.children[1]; cmp.Or(cmp.Compare(cost(low), cost(high)), low.size-high.size) < 0 {
-			n = low
+	// Descend into the child whose box would grow least, or on a tie the one with fewer points.
+	cost := func(n *node) float64 { return n.box.union(leaf.box).sumOfSides() - growthDiscount*n.box.sumOfSides() }
+	sibling := s.root
+	for sibling.point == nil {
+		low, high := sibling.children[0], sibling.children[1]
+		if cmp.Or(cmp.Compare(cost(low), cost(high)), low.size-high.size) < 0 {
+			sibling = low
 		} else {
-			n = high
+			sibling = high
 		}
 	}
-	parent := n.parent
-	s.replace(parent, n, s.fork(n, leaf))
-	s.mend(parent)
+	parent := sibling.parent
+	pair := s.newInnerNode(sibling, leaf)
+	s.replaceChild(parent, sibling, pair)
+	s.refitUpwards(parent)
 }
 
-func (s *Structure) uproot(leaf *node) {
-	fork := leaf.parent
-	if fork == nil {
+// removeLeaf replaces the leaf's parent with the leaf's sibling.
+func (s *Structure) removeLeaf(leaf *node) {
+	parent := leaf.parent
+	if parent == nil {
 		s.root = nil
 		return
 	}
-	s.replace(fork.parent, fork, fork.children[1-slices.Index(fork.children[:], leaf)])
-	s.mend(fork.parent)
+	sibling := parent.children[1-slices.Index(parent.children[:], leaf)]
+	s.replaceChild(parent.parent, parent, sibling)
+	s.refitUpwards(parent.parent)
 }
 
-func (s *Structure) mend(n *node) {
-	var worn *node
+// refitUpwards refits n and its ancestors after a change, and rebuilds the highest one that is due.
+func (s *Structure) refitUpwards(n *node) {
+	var due *node
 	for ; n != nil; n = n.parent {
-		if n.fit(); n.patience == 0 {
-			worn = n
+		n.refit()
+		if n.changesLeft == 0 {
+			due = n
 		}
-		n.patience--
+		n.changesLeft--
 	}
-	if worn != nil {
-		s.replace(worn.parent, worn, s.build(worn.leaves(nil)))
+	if due != nil {
+		rebuilt := s.buildTree(due.appendLeaves(nil))
+		s.replaceChild(due.parent, due, rebuilt)
 	}
 }
 
-func (n *node) leaves(dst []*node) []*node {
+func (n *node) appendLeaves(dst []*node) []*node {
 	if n.point != nil {
 		return append(dst, n)
 	}
-	return n.children[1].leaves(n.children[0].leaves(dst))
+	dst = n.children[0].appendLeaves(dst)
+	return n.children[1].appendLeaves(dst)
 }
 
-func (s *Structure) build(leaves []*node) *node {
+// buildTree returns a balanced tree over one or more leaves, which it reorders.
+func (s *Structure) buildTree(leaves []*node) *node {
 	if len(leaves) == 1 {
 		return leaves[0]
 	}
-	all, axis := leaves[0].box, 0
+	// Split at the median of the boxes' centres, along the longest axis.
+	bounds := leaves[0].box
 	for _, leaf := range leaves {
-		all = all.union(leaf.box)
+		bounds = bounds.union(leaf.box)
 	}
-	for i := range all[0] {
-		if all[1][i]-all[0][i] > all[1][axis]-all[0][axis] {
+	axis := 0
+	for i := range bounds.low {
+		if bounds.high[i]-bounds.low[i] > bounds.high[axis]-bounds.low[axis] {
 			axis = i
 		}
 	}
-	slices.SortFunc(leaves, func(a, b *node) int { return cmp.Compare(a.box[0][axis]+a.box[1][axis], b.box[0][axis]+b.box[1][axis]) })
-	return s.fork(s.build(leaves[:len(leaves)/2]), s.build(leaves[len(leaves)/2:]))
+	slices.SortFunc(leaves, func(a, b *node) int {
+		return cmp.Compare(a.box.low[axis]+a.box.high[axis], b.box.low[axis]+b.box.high[axis])
+	})
+	low := s.buildTree(leaves[:len(leaves)/2])
+	high := s.buildTree(leaves[len(leaves)/2:])
+	return s.newInnerNode(low, high)
 }
 
-// search visits the points whose cages reach into a cone around origin, up to
-// the depth that visit last returned. It takes the shallower side first.
-func (s *Structure) search(n *node, c *cone, origin box, limit float64, visit func(*point) float64) float64 {
+// visitPointsInCone visits the points below n whose boxes may reach into a cone, up to a depth
+// limit. The cone's apex is anywhere in a box. Each visit returns the limit for the rest of the
+// search, and the search returns the last limit.
+func (s *Structure) visitPointsInCone(n *node, c *cone, apex box, limit float64, visit func(*point) float64) float64 {
 	if n.point != nil {
 		s.steps++
 		return visit(n.point)
 	}
 	var depths [2]float64
 	for i, child := range n.children {
-		depths[i] = c.depth(child.box.seenFrom(origin), s.slack())
+		depths[i] = c.minDepth(child.box.relativeTo(apex), s.searchSlack())
 	}
+	// Take the shallower child first, since it may lower the limit enough to skip the other.
 	first := 0
 	if depths[1] < depths[0] {
 		first = 1
 	}
 	for _, i := range [2]int{first, 1 - first} {
 		if depths[i] <= limit && depths[i] != never {
-			limit = s.search(n.children[i], c, origin, limit, visit)
+			limit = s.visitPointsInCone(n.children[i], c, apex, limit, visit)
 		}
 	}
 	return limit
 }
 
-// guards visits the cones, of those in a set, that a cage reaches into.
-func (s *Structure) guards(n *node, cones uint64, cage box, visit func(*list)) {
-	offsets := cage.seenFrom(n.box)
+// allCones returns a bit set with every cone. There are at most 55.
+func (s *Structure) allCones() uint64 { return 1<<len(s.cones) - 1 }
+
+// visitListsReached is the converse of visitPointsInCone. It visits the lists of the points below n
+// that target may reach into, within their depth limits. It considers only the cones in a bit set.
+func (s *Structure) visitListsReached(n *node, cones uint64, target box, visit func(*coneList)) {
+	offsets := target.relativeTo(n.box)
 	for i := range s.cones {
 		if cones>>i&1 == 0 {
 			continue
 		}
-		if depth := s.cones[i].depth(offsets, s.slack()); depth == never || depth > n.depths[i] {
-			cones &^= 1 << i
+		depth := s.cones[i].minDepth(offsets, s.searchSlack())
+		if depth == never || depth > n.depthLimits[i] {
+			cones &^= 1 << i // This cone is ruled out for the whole subtree.
 		} else if n.point != nil {
 			visit(&n.point.lists[i])
 		}
 	}
 	if cones != 0 && n.point == nil {
-		s.guards(n.children[0], cones, cage, visit)
-		s.guards(n.children[1], cones, cage, visit)
+		s.visitListsReached(n.children[0], cones, target, visit)
+		s.visitListsReached(n.children[1], cones, target, visit)
 	}
 }

@@ -1,27 +1,26 @@
-// Package filter compiles a CEL expression to a test of stored points.
+// Package filter compiles a CEL expression into a predicate on stored points.
 //
-// A name in the expression is a field. `id` is the point's id, and `fields` is all
-// its fields, for has() and for names that CEL cannot spell. A comparison that
-// cannot be made, as with a missing field or of text with a number, is false.
+// A name in the expression means a field. `id` is the point's id, and `fields` is a map of all
+// its fields, for has() and for names that are not CEL identifiers.
+//
+// Any comparison with a missing field is false, and so is an ordering of values of different
+// types. Values of different types are unequal, so `price != 5` is true if price is text.
 //
 // # Invariants
 //
-// A filter's cost is bounded before it ever runs, for the largest point that can
-// be stored. So none fails halfway through a search, and replicas agree.
+// A filter's cost is bounded at compile time, for the largest point that can be stored.
+// So no filter fails halfway through a search, and all replicas agree.
 package filter
 
 import (
 	"fmt"
-	"slices"
 	"strings"
 	"sync"
 
 	"cel.dev/cel-go/cel"
 	"cel.dev/cel-go/common/ast"
 	"cel.dev/cel-go/common/cost"
-	"cel.dev/cel-go/common/operators"
 	"cel.dev/cel-go/common/types"
-	"cel.dev/cel-go/common/types/ref"
 	"cel.dev/cel-go/interpreter"
 	lru "github.com/hashicorp/golang-lru"
 
@@ -31,119 +30,115 @@ import (
 
 // Filter is a compiled expression. It is safe for concurrent use.
 type Filter struct {
-	program cel.Program
-	points  sync.Pool
+	program     cel.Program
+	activations sync.Pool
 }
 
-var (
-	compiled, _ = lru.New(256)
-	language    = sync.OnceValues(func() (*cel.Env, error) {
-		return cel.NewEnv(cel.CrossTypeNumericComparisons(true), cel.ParserRecursionLimit(limits.Nesting),
-			cel.ASTValidators(cel.ValidateRegexLiterals()),
-			cel.Variable(idName, cel.StringType), cel.Variable(fieldsName, cel.MapType(cel.StringType, cel.DynType)))
-	})
-)
+// cache maps the text of recently used filters to their *Filter. New fails only for a size below 1.
+var cache, _ = lru.New(256)
 
-// Keep returns the test that a spatial.Query takes, which is nil for an empty text.
+// baseEnv returns the CEL environment that each filter extends with the fields that it names.
+var baseEnv = sync.OnceValues(func() (*cel.Env, error) {
+	return cel.NewEnv(
+		cel.CrossTypeNumericComparisons(true),
+		cel.ParserRecursionLimit(limits.Nesting),
+		cel.ASTValidators(cel.ValidateRegexLiterals()),
+		cel.Variable(idVariable, cel.StringType),
+		cel.Variable(fieldsVariable, cel.MapType(cel.StringType, cel.DynType)),
+	)
+})
+
+// Keep compiles a filter, and returns it as the Keep of a spatial.Query. That is nil for an empty text.
 func Keep(text string) (func(id, data string, v spatial.Vec) bool, error) {
 	if text == "" {
 		return nil, nil
 	}
-	if f, ok := compiled.Get(text); ok {
-		return f.(*Filter).keeps, nil
+	if f, ok := cache.Get(text); ok {
+		return f.(*Filter).matches, nil
 	}
 	f, err := compile(text)
 	if err != nil {
 		return nil, err
 	}
-	compiled.Add(text, f)
-	return f.keeps, nil
+	cache.Add(text, f)
+	return f.matches, nil
 }
 
 func compile(text string) (*Filter, error) {
 	if len(text) > limits.FilterBytes {
 		return nil, fmt.Errorf("it has %d bytes; the limit is %d", len(text), limits.FilterBytes)
 	}
-	env, err := language()
+	env, err := baseEnv()
 	if err != nil {
 		return nil, err
 	}
-	tree, issues := env.Parse(text)
+	parsed, issues := env.Parse(text)
 	if issues.Err() != nil {
-		return nil, first(issues)
+		return nil, firstIssue(issues)
 	}
-	variables, err := bindFields(tree.NativeRep().Expr())
-	if err == nil {
-		env, err = env.Extend(variables...)
-	}
+
+	// Fields have no schema, so declare whichever ones the expression names before checking its types.
+	variables, err := rewriteFields(parsed.NativeRep().Expr())
 	if err != nil {
 		return nil, err
 	}
-	if tree, issues = env.Check(tree); issues.Err() != nil {
-		return nil, first(issues)
+	env, err = env.Extend(variables...)
+	if err != nil {
+		return nil, err
 	}
-	if kind := tree.OutputType().Kind(); kind != types.BoolKind && kind != types.DynKind {
-		return nil, fmt.Errorf("it gives a %s, not true or false", tree.OutputType())
+	checked, issues := env.Check(parsed)
+	if issues.Err() != nil {
+		return nil, firstIssue(issues)
 	}
-	if estimate, err := env.EstimateCost(tree, largest{}); err != nil || estimate.Max > limits.FilterCost {
+	// A bare field has a dynamic type, and may turn out to be a boolean.
+	if kind := checked.OutputType().Kind(); kind != types.BoolKind && kind != types.DynKind {
+		return nil, fmt.Errorf("it gives a %s, not true or false", checked.OutputType())
+	}
+
+	estimate, err := env.EstimateCost(checked, worstCaseSizes{})
+	if err != nil || estimate.Max > limits.FilterCost {
 		return nil, fmt.Errorf("it may cost %d steps a point; the limit is %d", estimate.Max, limits.FilterCost)
 	}
-	f := new(Filter)
-	f.program, err = env.Program(tree, cel.CustomDecoratorV2(forgive), cel.EvalOptions(cel.OptOptimize))
-	return f, err
-}
-
-func first(issues *cel.Issues) error {
-	e := issues.Errors()[0]
-	return fmt.Errorf("at character %d: %.300s", e.Location.Column()+1, strings.ReplaceAll(e.Message, fieldPrefix, ""))
-}
-
-func (f *Filter) keeps(id, data string, _ spatial.Vec) bool {
-	p, _ := f.points.Get().(*point)
-	if p == nil {
-		p = new(point)
-		p.frame, _ = interpreter.NewExecutionFrame(p)
+	program, err := env.Program(checked, cel.CustomDecoratorV2(falseOnError), cel.EvalOptions(cel.OptOptimize))
+	if err != nil {
+		return nil, err
 	}
-	p.id, p.data = id, data
-	result, _, _ := f.program.Eval(p.frame)
-	p.id, p.data = "", ""
-	f.points.Put(p)
+	return &Filter{program: program}, nil
+}
+
+// firstIssue returns the first of CEL's errors, with fields named as the user wrote them.
+func firstIssue(issues *cel.Issues) error {
+	issue := issues.Errors()[0]
+	message := strings.ReplaceAll(issue.Message, fieldPrefix, "")
+	return fmt.Errorf("at character %d: %.300s", issue.Location.Column()+1, message)
+}
+
+// matches reports whether the filter is true for a point. An error or any other value counts as false.
+func (f *Filter) matches(id, data string, _ spatial.Vec) bool {
+	a, _ := f.activations.Get().(*activation)
+	if a == nil {
+		a = new(activation)
+		a.frame, _ = interpreter.NewExecutionFrame(a) // It accepts any Activation.
+	}
+	a.id, a.data = id, data
+	result, _, _ := f.program.Eval(a.frame)
+	a.id, a.data = "", "" // The pool must not keep the point's memory alive.
+	f.activations.Put(a)
 	return result == types.True
 }
 
-// largest sizes every field as the largest that can be stored.
-type largest struct{}
+// worstCaseSizes tells CEL's cost estimator that every value is as large as can be stored.
+type worstCaseSizes struct{}
 
-func (largest) EstimateCallCost(string, string, *cost.AstNode, []cost.AstNode) *cost.CallEstimate {
+// EstimateCallCost leaves the cost of each function to CEL's defaults.
+func (worstCaseSizes) EstimateCallCost(string, string, *cost.AstNode, []cost.AstNode) *cost.CallEstimate {
 	return nil
 }
 
-func (largest) EstimateSize(node cost.AstNode) *cost.SizeEstimate {
-	if e := node.Expr(); e != nil && e.Kind() == ast.IdentKind && (e.AsIdent() == idName || e.AsIdent() == fieldsName) {
+func (worstCaseSizes) EstimateSize(node cost.AstNode) *cost.SizeEstimate {
+	e := node.Expr()
+	if e != nil && e.Kind() == ast.IdentKind && (e.AsIdent() == idVariable || e.AsIdent() == fieldsVariable) {
 		return &cost.SizeEstimate{Max: max(limits.IDBytes, limits.Fields)}
 	}
 	return &cost.SizeEstimate{Max: limits.FieldBytes}
-}
-
-var comparisons = []string{
-	operators.Equals, operators.NotEquals, operators.Less, operators.LessEquals, operators.Greater, operators.GreaterEquals, operators.In,
-	"contains", "startsWith", "endsWith", "matches",
-}
-
-// forgive makes a comparison false where CEL would have an error.
-func forgive(step interpreter.InterpretableV2) (interpreter.InterpretableV2, error) {
-	if call, ok := step.(interpreter.InterpretableCall); ok && slices.Contains(comparisons, call.Function()) {
-		return forgiving{step}, nil
-	}
-	return step, nil
-}
-
-type forgiving struct{ interpreter.InterpretableV2 }
-
-func (f forgiving) Exec(frame *interpreter.ExecutionFrame) ref.Val {
-	return types.Bool(f.InterpretableV2.Exec(frame) == types.True)
-}
-
-func (f forgiving) Eval(a interpreter.Activation) ref.Val {
-	return types.Bool(f.InterpretableV2.Eval(a) == types.True)
 }

@@ -1,5 +1,5 @@
-// Package limits states how large a request and its parts may be. The server
-// refuses what is larger, and the client and the loader stay within them.
+// Package limits states how large a request and its parts may be. The server refuses
+// anything larger, and the client and the loader stay within these limits.
 package limits
 
 import (
@@ -10,64 +10,66 @@ import (
 )
 
 const (
-	// RequestBytes is the most in a gRPC request.
+	// RequestBytes is the maximum size of a gRPC request.
 	RequestBytes = 8 << 20
-	// BodyBytes is the most in an HTTP one.
+	// BodyBytes is the maximum size of the body of an HTTP request.
 	BodyBytes = 16 << 20
-	// Nesting is the greatest depth of messages in a request.
+	// Nesting is the maximum depth of nested messages in a request.
 	Nesting = 32
-	// AnswerBytes is the most in the answers to one request.
+	// AnswerBytes is the maximum total size of the answers to one request.
 	AnswerBytes = 64 << 20
 
-	// RequestPoints is the most points or ids in a request.
+	// RequestPoints is the maximum number of points or ids in a request.
 	RequestPoints = 100_000
-	// BatchQueries is the most queries in a batch.
+	// BatchQueries is the maximum number of queries in a batch.
 	BatchQueries = 4096
-	// BatchHits is the most that their ks add up to.
+	// BatchHits is the maximum sum of k over the queries of a batch.
 	BatchHits = 500_000
 
-	// NearestK is the greatest k of a nearest query.
+	// NearestK is the maximum k of a nearest query.
 	NearestK = 100_000
-	// ReverseK is that of a reverse query.
+	// ReverseK is the maximum k of a reverse query.
 	ReverseK = 1000
-	// IndexedK is the greatest that a collection can keep empty balls for.
+	// IndexedK is the maximum k for which a collection can keep empty balls.
 	IndexedK = 100
 
-	// FilterBytes is the length of the longest filter.
+	// FilterBytes is the maximum length of a filter.
 	FilterBytes = 32 << 10
-	// FilterCost is the most that CEL may estimate it to cost for one point.
+	// FilterCost is the maximum cost of a filter for one point, as CEL estimates it.
 	FilterCost = 1_000_000
-	// GraphK is the greatest k of a graph.
+	// GraphK is the maximum k of a graph.
 	GraphK = 1000
-	// TimelineK is that of a timeline.
+	// TimelineK is the maximum k of a timeline.
 	TimelineK = 100
-	// WatchHits is the most in the answer of a watch.
+	// WatchHits is the maximum number of hits in the answer of a watch.
 	WatchHits = 10_000
 
-	// IDBytes is the length of the longest id of a point or a request.
+	// IDBytes is the maximum length of the id of a point or a request.
 	IDBytes = 1024
-	// Fields is the most fields of a point.
+	// Fields is the maximum number of fields of a point.
 	Fields = 1024
-	// FieldBytes is the most in all of them.
+	// FieldBytes is the maximum encoded size of all of a point's fields.
 	FieldBytes = 64 << 10
 
-	// Shards is the most shards of a collection.
+	// Shards is the maximum number of shards of a collection.
 	Shards = 4096
-	// NodeReplicas is the most replicas that a cluster has for each node.
+	// NodeReplicas is the maximum number of a cluster's replicas for each of its nodes.
 	NodeReplicas = 512
 )
 
-var name = regexp.MustCompile(`^[A-Za-z0-9_][A-Za-z0-9_.-]{0,62}$`)
+var namePattern = regexp.MustCompile(`^[A-Za-z0-9_][A-Za-z0-9_.-]{0,62}$`)
 
-// CheckName says what is wrong with the name of a collection or member, or returns nil.
+// CheckName returns an error if text is not a valid name. The kind, such as "collection" or
+// "member", is for the message.
 func CheckName(kind, text string) error {
-	if !name.MatchString(text) {
-		return fmt.Errorf("%.80q is not a valid %s name: use 1 to 63 letters, digits, '_', '.' and '-', and start with neither of the last two", text, kind)
+	if !namePattern.MatchString(text) {
+		return fmt.Errorf("%.80q is not a valid %s name: "+
+			"use 1 to 63 letters, digits, '_', '.' and '-', and start with neither of the last two", text, kind)
 	}
 	return nil
 }
 
-// CheckID says what is wrong with the id of a point, or returns nil.
+// CheckID returns an error if id is not a valid id for a point.
 func CheckID(id string) error {
 	switch {
 	case id == "":

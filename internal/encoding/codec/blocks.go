@@ -9,15 +9,19 @@ import (
 	"io"
 )
 
+// maxPreallocation is the most that ReadBlock allocates before a block's bytes have arrived.
+const maxPreallocation = 1 << 20
+
 var castagnoli = crc32.MakeTable(crc32.Castagnoli)
 
-// ErrChecksum is the error for data that has changed since it was written.
+// ErrChecksum is returned for data that has changed since it was written.
 var ErrChecksum = errors.New("checksum mismatch")
 
 // Checksum returns the CRC-32C of data.
 func Checksum(data []byte) uint32 { return crc32.Checksum(data, castagnoli) }
 
-// WriteBlock writes data to a stream, after its length and its checksum.
+// WriteBlock writes a block to a stream: the length of data and its checksum, as two little-endian
+// 32-bit integers, and then data.
 func WriteBlock(w io.Writer, data []byte) error {
 	header := binary.LittleEndian.AppendUint32(nil, uint32(len(data)))
 	header = binary.LittleEndian.AppendUint32(header, Checksum(data))
@@ -28,17 +32,17 @@ func WriteBlock(w io.Writer, data []byte) error {
 	return err
 }
 
-// ReadBlock reads what WriteBlock wrote.
+// ReadBlock reads one block that WriteBlock wrote, and verifies its checksum.
 func ReadBlock(r io.Reader) ([]byte, error) {
 	var header [8]byte
 	if _, err := io.ReadFull(r, header[:]); err != nil {
-		return nil, cutOff(err)
+		return nil, eofAsMalformed(err)
 	}
-	// A damaged length must not be believed before the bytes arrive.
+	// The length may be corrupt, so a large buffer grows only as its bytes arrive.
 	size := int64(binary.LittleEndian.Uint32(header[:]))
-	data := bytes.NewBuffer(make([]byte, 0, min(size, 1<<20)+bytes.MinRead))
+	data := bytes.NewBuffer(make([]byte, 0, min(size, maxPreallocation)+bytes.MinRead))
 	if _, err := io.CopyN(data, r, size); err != nil {
-		return nil, cutOff(err)
+		return nil, eofAsMalformed(err)
 	}
 	if Checksum(data.Bytes()) != binary.LittleEndian.Uint32(header[4:]) {
 		return nil, ErrChecksum
@@ -46,7 +50,7 @@ func ReadBlock(r io.Reader) ([]byte, error) {
 	return data.Bytes(), nil
 }
 
-// ReadBlocks passes each block to use, up to an empty one, which ends a list.
+// ReadBlocks calls use for each block of a list. An empty block ends the list.
 func ReadBlocks(r io.Reader, use func([]byte) error) error {
 	for {
 		block, err := ReadBlock(r)
@@ -59,7 +63,8 @@ func ReadBlocks(r io.Reader, use func([]byte) error) error {
 	}
 }
 
-func cutOff(err error) error {
+// eofAsMalformed reports the end of the stream inside a block as ErrMalformed.
+func eofAsMalformed(err error) error {
 	if errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) {
 		return fmt.Errorf("%w: it ends too soon", ErrMalformed)
 	}

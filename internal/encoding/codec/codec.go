@@ -1,9 +1,13 @@
-// Package codec is the compact binary form of bulk data: points, queries and
-// hits. Protobuf would cost several allocations a point.
+// Package codec is the compact binary encoding of bulk data such as points, queries and
+// hits, for which protobuf would cost several allocations a point.
 //
-// Whole numbers are varints, floats are little-endian, and a list or text
-// follows its length. A Decoder trusts nothing: it never panics, and never
-// allocates more than a small multiple of its input.
+// Integers are varints, floats are little-endian, and a list or a string is preceded by its
+// length. There are no tags, so a reader must read the same types in the same order.
+//
+// # Invariants
+//
+// Whatever its input, a Decoder never panics, and never allocates more than a small multiple
+// of the input's size.
 package codec
 
 import (
@@ -14,19 +18,19 @@ import (
 	"unsafe"
 )
 
-// ErrMalformed is the error for bytes that no Encoder wrote.
+// ErrMalformed is returned for bytes that an Encoder cannot have written.
 var ErrMalformed = errors.New("malformed or cut-off data")
 
-// Encoder appends values to itself.
+// Encoder is a buffer that values are appended to. The zero value is ready to use.
 type Encoder []byte
 
-// Uint appends a whole number.
+// Uint appends an unsigned integer.
 func (e *Encoder) Uint(n uint64) { *e = binary.AppendUvarint(*e, n) }
 
-// Int appends a whole number that is not negative.
+// Int appends an integer, which must not be negative.
 func (e *Encoder) Int(n int) { e.Uint(uint64(n)) }
 
-// Bool appends a truth value.
+// Bool appends a boolean.
 func (e *Encoder) Bool(b bool) {
 	if b {
 		e.Uint(1)
@@ -36,7 +40,9 @@ func (e *Encoder) Bool(b bool) {
 }
 
 // Float appends a number, bit for bit.
-func (e *Encoder) Float(x float64) { *e = binary.LittleEndian.AppendUint64(*e, math.Float64bits(x)) }
+func (e *Encoder) Float(x float64) {
+	*e = binary.LittleEndian.AppendUint64(*e, math.Float64bits(x))
+}
 
 // Floats appends a list of numbers.
 func (e *Encoder) Floats(xs []float64) {
@@ -58,27 +64,33 @@ func (e *Encoder) Bytes(b []byte) {
 	*e = append(*e, b...)
 }
 
+// maxSlabFloats limits an allocation that several lists share, since any one of them keeps it alive.
+const maxSlabFloats = 1024
+
 // Decoder reads what an Encoder wrote. After an error it returns zero values,
 // so a caller checks once, with End.
 type Decoder struct {
-	rest []byte
-	slab []float64
-	bad  bool
+	rest   []byte    // The input that has not been read.
+	slab   []float64 // Unused memory for the results of Floats.
+	failed bool
 }
 
-// NewDecoder reads data, which must never change again: the strings that the
-// decoder returns share its memory.
+// NewDecoder returns a decoder for data. The data must never change again, because the
+// strings and byte slices that the decoder returns share its memory.
 func NewDecoder(data []byte) *Decoder { return &Decoder{rest: data} }
 
 // Fail marks the data as malformed.
-func (d *Decoder) Fail() { d.rest, d.bad = nil, true }
+func (d *Decoder) Fail() {
+	d.rest = nil
+	d.failed = true
+}
 
 // More reports whether anything is left to read.
 func (d *Decoder) More() bool { return len(d.rest) > 0 }
 
-// End reports whether the data was well formed, and all of it was read.
+// End returns ErrMalformed unless the data was well formed and all of it was read.
 func (d *Decoder) End() error {
-	if d.bad || len(d.rest) > 0 {
+	if d.failed || len(d.rest) > 0 {
 		return ErrMalformed
 	}
 	return nil
@@ -87,6 +99,7 @@ func (d *Decoder) End() error {
 // Rest returns all that has not been read.
 func (d *Decoder) Rest() []byte { return d.take(len(d.rest)) }
 
+// take consumes the next n bytes. The result has no spare capacity, so appending to it is safe.
 func (d *Decoder) take(n int) []byte {
 	if n > len(d.rest) {
 		d.Fail()
@@ -97,7 +110,7 @@ func (d *Decoder) take(n int) []byte {
 	return taken
 }
 
-// Uint reads a whole number.
+// Uint reads an unsigned integer.
 func (d *Decoder) Uint() uint64 {
 	n, size := binary.Uvarint(d.rest)
 	if size <= 0 {
@@ -108,7 +121,7 @@ func (d *Decoder) Uint() uint64 {
 	return n
 }
 
-// Int reads a whole number below 2³¹.
+// Int reads a non-negative integer below 2³¹.
 func (d *Decoder) Int() int {
 	n := d.Uint()
 	if n > math.MaxInt32 {
@@ -118,7 +131,8 @@ func (d *Decoder) Int() int {
 	return int(n)
 }
 
-// Len reads the length of a list whose items each take at least size bytes.
+// Len reads the length of a list whose items each take at least size bytes. It fails if so
+// many items cannot fit in the rest of the input, so the result is safe to allocate.
 func (d *Decoder) Len(size int) int {
 	n := d.Int()
 	if n > len(d.rest)/size {
@@ -128,15 +142,16 @@ func (d *Decoder) Len(size int) int {
 	return n
 }
 
-// Bool reads a truth value.
+// Bool reads a boolean.
 func (d *Decoder) Bool() bool { return d.Uint() != 0 }
 
 // Float reads a number.
 func (d *Decoder) Float() float64 {
-	if b := d.take(8); b != nil {
-		return math.Float64frombits(binary.LittleEndian.Uint64(b))
+	b := d.take(8)
+	if b == nil {
+		return 0
 	}
-	return 0
+	return math.Float64frombits(binary.LittleEndian.Uint64(b))
 }
 
 // Floats reads a list of numbers. Many lists share one allocation.
@@ -146,11 +161,13 @@ func (d *Decoder) Floats() []float64 {
 		return nil
 	}
 	if len(d.slab) < n {
-		d.slab = make([]float64, max(n, min(len(d.rest)/16, 1024)))
+		// Allocate for later lists too, on the guess that half of the remaining input is floats.
+		d.slab = make([]float64, max(n, min(len(d.rest)/16, maxSlabFloats)))
 	}
 	xs := slices.Clip(d.slab[:n])
 	d.slab = d.slab[n:]
-	for i, b := 0, d.take(8*n); i < n; i++ {
+	b := d.take(8 * n)
+	for i := range xs {
 		xs[i] = math.Float64frombits(binary.LittleEndian.Uint64(b[8*i:]))
 	}
 	return xs
@@ -159,7 +176,7 @@ func (d *Decoder) Floats() []float64 {
 // Bytes reads a list of bytes.
 func (d *Decoder) Bytes() []byte { return d.take(d.Len(1)) }
 
-// Text reads a string.
+// Text reads a string, without copying it.
 func (d *Decoder) Text() string {
 	b := d.Bytes()
 	return unsafe.String(unsafe.SliceData(b), len(b))

@@ -15,10 +15,15 @@ func FuzzValuesComeBack(f *testing.F) {
 		e.Uint(n)
 		e.Floats([]float64{x})
 		e.Text(text)
+		// The whole encoding must give the values back, and every shorter prefix must be an error.
 		for end := len(e); end >= 0; end-- {
 			d := codec.NewDecoder(e[:end])
-			gotN, gotX, gotText := d.Uint(), d.Floats(), d.Text()
-			if whole := end == len(e); whole != (d.End() == nil) || whole && (gotN != n || math.Float64bits(gotX[0]) != math.Float64bits(x) || gotText != text) {
+			gotN := d.Uint()
+			gotX := d.Floats()
+			gotText := d.Text()
+			whole := end == len(e)
+			same := gotN == n && len(gotX) == 1 && math.Float64bits(gotX[0]) == math.Float64bits(x) && gotText == text
+			if whole != (d.End() == nil) || (whole && !same) {
 				t.Fatalf("%d of %d bytes read as %v, %v, %q: %v", end, len(e), gotN, gotX, gotText, d.End())
 			}
 		}

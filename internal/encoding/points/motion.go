@@ -9,7 +9,7 @@ import (
 	"github.com/catchment/catchment/spatial"
 )
 
-// EncodeMotion returns the message of a motion, which may be nil.
+// EncodeMotion converts a motion to its API message. It returns nil for nil.
 func EncodeMotion(m *spatial.Motion) *api.Motion {
 	if m == nil {
 		return nil
@@ -17,10 +17,12 @@ func EncodeMotion(m *spatial.Motion) *api.Motion {
 	return &api.Motion{Since: new(m.Since), Terms: apiconv.EncodeTerms(m.Terms), Speed: m.Speed, Heading: m.Heading}
 }
 
+// decodeMotion is the inverse of EncodeMotion.
 func decodeMotion(m *api.Motion) (*spatial.Motion, error) {
 	if m == nil {
 		return nil, nil
-	} else if m.Since == nil {
+	}
+	if m.Since == nil {
 		return nil, errors.New("motion: it needs since, the time at which the point is at its place")
 	}
 	terms, err := apiconv.DecodeTerms(m.GetTerms())

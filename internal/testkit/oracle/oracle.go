@@ -1,9 +1,9 @@
-// Package oracle answers queries by brute force, straight from their
-// definitions. Every test of exactness compares with it.
+// Package oracle answers queries by brute force, straight from their definitions. Every test
+// of exactness compares with it. It also generates random points and queries, in a [World].
 //
-// It shares no search code with package spatial, only the formulas whose bits define
-// an answer: a place's Vec, a moving point's place, a path's length, and whether a
-// region holds one place. Each of those has a test of its own.
+// It shares no search code with package spatial. It shares only the formulas whose exact bits
+// define an answer: a place's Vec, a moving point's place, a path's length, and whether a
+// region contains a place. Each of those has a test of its own.
 package oracle
 
 import (
@@ -24,15 +24,15 @@ type Collection struct {
 
 // New returns an empty collection.
 func New(space spatial.Space) Collection {
-	return Collection{space, map[string][]float64{}, map[string]*spatial.Motion{}}
+	return Collection{Space: space, Places: map[string][]float64{}, Motions: map[string]*spatial.Motion{}}
 }
 
-// Clone returns a copy of c that can be changed.
+// Clone returns a copy of c in which points can be added, replaced and deleted.
 func (c Collection) Clone() Collection {
-	return Collection{c.Space, maps.Clone(c.Places), maps.Clone(c.Motions)}
+	return Collection{Space: c.Space, Places: maps.Clone(c.Places), Motions: maps.Clone(c.Motions)}
 }
 
-// Point returns a point of c.
+// Point returns the point with an id.
 func (c Collection) Point(id string) spatial.Point {
 	return spatial.Point{ID: id, At: c.Places[id], Motion: c.Motions[id]}
 }
@@ -42,97 +42,132 @@ func (c Collection) PlaceAt(id string, time float64) []float64 {
 	return c.Space.PlaceAt(nil, c.Point(id), time)
 }
 
-type ranked struct {
-	id     string
-	vec    []float64
-	rank   float64
-	wanted bool // by the query's regions
+// rankedPoint is a point as one query sees it.
+type rankedPoint struct {
+	id       string
+	vec      []float64
+	rank     float64 // It orders points by their distance from the query.
+	inRegion bool    // A point outside the query's regions cannot be a hit, but is still a competitor.
 }
 
-func ids(points []ranked, k int) []string {
+// firstInRegion returns the ids of the first k points that are in the query's regions.
+func firstInRegion(points []rankedPoint, k int) []string {
 	ids := []string{}
 	for _, p := range points {
-		if p.wanted && len(ids) < k {
+		if p.inRegion && len(ids) < k {
 			ids = append(ids, p.id)
 		}
 	}
 	return ids
 }
 
-// Nearest returns the ids of the first k points. A query's Keep is given ids alone.
-func (c Collection) Nearest(q spatial.Query) []string { return ids(c.ordered(q), q.K) }
+// Nearest returns the ids of the k nearest points, by distance and then id. Here and in the
+// other queries, the query's Keep is given only a point's id.
+func (c Collection) Nearest(q spatial.Query) []string { return firstInRegion(c.rankAll(q), q.K) }
 
 // Within returns the ids of the points in a query's scope, in order of id.
 func (c Collection) Within(q spatial.Query) []string {
-	all := ids(c.ordered(q), math.MaxInt)
-	slices.Sort(all)
-	return all
+	ids := firstInRegion(c.rankAll(q), math.MaxInt)
+	slices.Sort(ids)
+	return ids
 }
 
-// Reverse returns the ids of the points that have fewer than k others strictly closer than the query.
+// Reverse returns the ids of the points that have fewer than k others strictly closer to them
+// than the query is, by distance and then id.
 func (c Collection) Reverse(q spatial.Query) []string {
-	all := c.ordered(q)
-	return c.contest(q, all, all, true)
+	points := c.rankAll(q)
+	return c.reverseHits(q, points, points, true)
 }
 
-// Among is Reverse with the rivals from another collection, of which the query's Self is one.
-func (c Collection) Among(q spatial.Query, rivals Collection, keep func(id, data string, v spatial.Vec) bool) []string {
-	theirs := q
-	theirs.Keep, q.Self = keep, ""
-	return c.contest(q, c.ordered(q), rivals.ordered(theirs), false)
+// Among is the bichromatic Reverse: the competitors are the points of another collection that
+// pass keep. The query's Self names one of the competitors, and not a point of c.
+func (c Collection) Among(
+	q spatial.Query, competitors Collection, keep func(id, data string, v spatial.Vec) bool,
+) []string {
+	competitorQuery := q
+	competitorQuery.Keep = keep
+	q.Self = ""
+	return c.reverseHits(q, c.rankAll(q), competitors.rankAll(competitorQuery), false)
 }
 
-func (c Collection) contest(q spatial.Query, points, rivals []ranked, same bool) []string {
-	rank := c.ruler(q.Scope)
-	for i := range points {
-		p, closer := &points[i], 0
-		for n := 0; n < len(rivals) && closer < q.K && p.wanted; n++ {
-			if j := (i + n) % len(rivals); (j != i || !same) && rank(p.vec, rivals[j].vec) < p.rank {
+// reverseHits returns the points that have fewer than k competitors strictly closer than the
+// query. If the two lists are the same, a point does not compete with itself.
+func (c Collection) reverseHits(q spatial.Query, points, competitors []rankedPoint, sameList bool) []string {
+	rank := c.rankFunc(q.Scope)
+	hits := []string{}
+	for i, p := range points {
+		if !p.inRegion {
+			continue
+		}
+		// Starting from index i only saves time: competitors of a similar rank are more often close to p.
+		closer := 0
+		for n := 0; n < len(competitors) && closer < q.K; n++ {
+			j := (i + n) % len(competitors)
+			if sameList && j == i {
+				continue
+			}
+			if rank(p.vec, competitors[j].vec) < p.rank {
 				closer++
 			}
 		}
-		p.wanted = p.wanted && closer < q.K
+		if closer < q.K {
+			hits = append(hits, p.id)
+		}
 	}
-	return ids(points, math.MaxInt)
+	return hits
 }
 
-func (c Collection) ordered(q spatial.Query) []ranked {
+// rankAll returns the points that pass the query's filter, other than its Self, by rank and then id.
+func (c Collection) rankAll(q spatial.Query) []rankedPoint {
 	var sight spatial.Sight
 	if err := sight.Aim(c.Space, q.At, q.Scope); err != nil {
 		panic(err)
 	}
-	rank, all := c.ruler(q.Scope), make([]ranked, 0, len(c.Places))
+	rank := c.rankFunc(q.Scope)
+	points := make([]rankedPoint, 0, len(c.Places))
 	for id := range c.Places {
-		if id == q.Self || q.Keep != nil && !q.Keep(id, "", nil) {
+		if id == q.Self || (q.Keep != nil && !q.Keep(id, "", nil)) {
 			continue
 		}
 		at := c.PlaceAt(id, q.Time)
-		p := ranked{id: id, vec: c.Space.Embed(nil, at)}
-		if p.wanted = q.Scope == nil || !math.IsInf(float64(sight.Rank(at, p.vec)), 1); q.At != nil {
+		p := rankedPoint{id: id, vec: c.Space.Embed(nil, at)}
+		// Sight gives an infinite rank to a place outside the query's regions.
+		p.inRegion = q.Scope == nil || !math.IsInf(float64(sight.Rank(at, p.vec)), 1)
+		if q.At != nil {
 			p.rank = rank(sight.From(), p.vec)
 		}
-		all = append(all, p)
+		points = append(points, p)
 	}
-	slices.SortFunc(all, func(a, b ranked) int { return cmp.Or(cmp.Compare(a.rank, b.rank), cmp.Compare(a.id, b.id)) })
-	return all
+	slices.SortFunc(points, func(a, b rankedPoint) int {
+		return cmp.Or(cmp.Compare(a.rank, b.rank), cmp.Compare(a.id, b.id))
+	})
+	return points
 }
 
-func (c Collection) ruler(scope *spatial.Scope) func(a, b []float64) float64 {
-	scope = cmp.Or(scope, &spatial.Scope{})
+// rankFunc returns the distance function of a scope, as a rank between two Vecs. For l2 and
+// geo that is the squared Euclidean distance.
+func (c Collection) rankFunc(scope *spatial.Scope) func(a, b []float64) float64 {
+	if scope == nil {
+		scope = &spatial.Scope{}
+	}
 	metric := cmp.Or(scope.Metric, c.Space.Metric())
-	if space, _ := c.Space.Under(scope); metric == spatial.Geodesic || scope.Wedge != 0 {
+	if metric == spatial.Geodesic || scope.Wedge != 0 {
+		space, _ := c.Space.Under(scope) // rankAll panics on an invalid scope.
 		return func(a, b []float64) float64 { return float64(space.Rank(a, b)) }
 	}
 	return func(a, b []float64) (total float64) {
-		for i := range a {
-			switch d := math.Abs(a[i] - b[i]); {
-			case scope.Axes != nil && !slices.Contains(scope.Axes, i):
-			case metric == spatial.L1:
+		for axis := range a {
+			if scope.Axes != nil && !slices.Contains(scope.Axes, axis) {
+				continue
+			}
+			d := math.Abs(a[axis] - b[axis])
+			switch metric {
+			case spatial.L1:
 				total += d
-			case metric == spatial.LInf:
+			case spatial.LInf:
 				total = max(total, d)
 			default:
-				total += float64(d * d)
+				total += float64(d * d) // The conversion prevents a fused multiply-add.
 			}
 		}
 		return total

@@ -8,14 +8,17 @@ import (
 	"github.com/catchment/catchment/spatial"
 )
 
-// Motion draws one, or nil. Some are whole numbers, which keep a lattice full of ties.
+// Motion draws a motion, or nil for a still point. Half have whole-number terms, which keep a lattice
+// full of ties.
 func (w *World) Motion() *spatial.Motion {
 	if !w.Moving || w.IntN(5) == 0 {
 		return nil
 	}
-	m, whole := &spatial.Motion{Since: float64(w.IntN(5) - 2)}, w.IntN(2) == 0
+	m := &spatial.Motion{Since: float64(w.IntN(5) - 2)}
+	whole := w.IntN(2) == 0
 	if w.Space.Metric() == spatial.Geo {
-		m.Speed, m.Heading = []float64{0, 30, 1e4, 2e6}[w.IntN(4)], float64(w.IntN(8))*45
+		m.Speed = pick[float64](w, 0, 30, 1e4, 2e6)
+		m.Heading = float64(w.IntN(8)) * 45
 		if !whole {
 			m.Heading = w.Float64() * 360
 		}
@@ -24,7 +27,8 @@ func (w *World) Motion() *spatial.Motion {
 	for range 1 + w.IntN(2)*w.IntN(3) {
 		term := make([]float64, w.Space.Dimensions())
 		for i := range term {
-			if term[i] = float64(w.IntN(3) - 1); !whole {
+			term[i] = float64(w.IntN(3) - 1)
+			if !whole {
 				term[i] = w.NormFloat64() / float64(1+9*len(m.Terms))
 			}
 		}
@@ -34,35 +38,42 @@ func (w *World) Motion() *spatial.Motion {
 }
 
 // Question draws a query from a place or from one of c's points, with no options but a time.
+// The points' ids must be those that ID(ids) draws.
 func (w *World) Question(c Collection, ids int) spatial.Query {
-	q := spatial.Query{K: w.K(), Time: []float64{0, 1, -3, 0.37, 12.5, 1e4}[w.IntN(6)]}
-	if self := w.ID(ids); w.IntN(4) == 0 && c.Places[self] != nil {
-		q.At, q.Self = c.PlaceAt(self, q.Time), self
+	q := spatial.Query{K: w.K(), Time: pick(w, 0, 1, -3, 0.37, 12.5, 1e4)}
+	self := w.ID(ids)
+	if w.IntN(4) == 0 && c.Places[self] != nil {
+		q.At = c.PlaceAt(self, q.Time)
+		q.Self = self
 	} else {
 		q.At = w.Place()
 	}
 	return q
 }
 
-// Filter draws one over the field that Fields gives, as text and as a test of ids. It may be none.
+// Filter draws a filter on the field that Fields gives. It returns the CEL text, and the same filter
+// as a predicate on ids. Two times in three it returns no filter.
 func (w *World) Filter() (string, func(id, data string, v spatial.Vec) bool) {
 	if w.IntN(3) > 0 {
 		return "", nil
 	}
-	below := []int{1, 3, 9}[w.IntN(3)]
-	return fmt.Sprint("digit < ", below), func(id, _ string, _ spatial.Vec) bool { return Fields(id)["digit"].(float64) < float64(below) }
+	below := pick(w, 1, 3, 9)
+	keep := func(id, _ string, _ spatial.Vec) bool { return Fields(id)["digit"].(float64) < float64(below) }
+	return fmt.Sprint("digit < ", below), keep
 }
 
-// Fields returns those that tests give the point with an id.
+// Fields returns the fields that tests give the point with an id: its last digit.
 func Fields(id string) map[string]any { return map[string]any{"digit": float64(id[len(id)-1] - '0')} }
 
-// Ruler draws a scope that has at most a metric and axes. It may be nil.
+// Ruler draws a distance function: a scope with at most a metric and axes. It may be nil.
 func (w *World) Ruler() *spatial.Scope {
-	if metric := w.Space.Metric(); metric == spatial.Geo || metric == spatial.Geodesic || w.IntN(2) == 0 {
+	metric := w.Space.Metric()
+	if metric == spatial.Geo || metric == spatial.Geodesic || w.IntN(2) == 0 {
 		return nil
 	}
-	scope := &spatial.Scope{Metric: []spatial.Metric{"", spatial.L1, spatial.L2, spatial.LInf}[w.IntN(4)]}
-	if dims := w.Space.Dimensions(); w.IntN(2) == 0 {
+	scope := &spatial.Scope{Metric: pick(w, "", spatial.L1, spatial.L2, spatial.LInf)}
+	if w.IntN(2) == 0 {
+		dims := w.Space.Dimensions()
 		scope.Axes = w.Perm(dims)[:1+w.IntN(dims)]
 	}
 	return scope
@@ -73,11 +84,13 @@ func (w *World) Scope(at []float64) *spatial.Scope {
 	scope := w.Ruler()
 	if w.IntN(3) == 0 {
 		return scope
-	} else if scope == nil {
+	}
+	if scope == nil {
 		scope = new(spatial.Scope)
 	}
 	space, _ := w.Space.Under(scope)
-	if w.IntN(3) == 0 { // exactly as far as some place
+	if w.IntN(3) == 0 {
+		// The radius is exactly the distance to some place, to test the boundary.
 		scope.Radius = new(space.Distance(space.Rank(space.Embed(nil, at), space.Embed(nil, w.Place()))))
 	}
 	if w.IntN(3) == 0 {
@@ -94,7 +107,7 @@ func (w *World) Scope(at []float64) *spatial.Scope {
 		}
 	}
 	if w.IntN(3) == 0 {
-		scope.Cone = &spatial.Cone{HalfAngle: []float64{0, 10, 45, 90, 135, 180}[w.IntN(6)]}
+		scope.Cone = &spatial.Cone{HalfAngle: pick[float64](w, 0, 10, 45, 90, 135, 180)}
 		if space.Metric() == spatial.Geo {
 			scope.Cone.Bearing = new(float64(w.IntN(24)) * 15)
 			return scope
@@ -102,17 +115,20 @@ func (w *World) Scope(at []float64) *spatial.Scope {
 		for range space.Dimensions() {
 			scope.Cone.Direction = append(scope.Cone.Direction, float64(w.IntN(3)-1))
 		}
+		// The direction must not be zero.
 		scope.Cone.Direction[0] = math.Copysign(1, scope.Cone.Direction[0])
 	}
 	return scope
 }
 
-// Box draws one whose sides pass through places.
+// Box draws a box whose sides pass through places. On geo, half of them cross the antimeridian.
 func (w *World) Box() *spatial.Bounds {
 	b := &spatial.Bounds{Min: slices.Clone(w.Place()), Max: slices.Clone(w.Place())}
 	for range w.Space.Dimensions() {
 		for axis, x := range w.Place() {
-			b.Min[axis], b.Max[axis] = min(b.Min[axis], b.Max[axis], x), max(b.Min[axis], b.Max[axis], x)
+			low, high := b.Min[axis], b.Max[axis]
+			b.Min[axis] = min(low, high, x)
+			b.Max[axis] = max(low, high, x)
 		}
 	}
 	if w.Space.Metric() == spatial.Geo && w.IntN(2) == 0 {

@@ -63,6 +63,6 @@ type Orders struct {
 // OrdersVariable is the environment variable that holds a process's first Orders, as JSON.
 const OrdersVariable = "CHAOS_ORDERS"
 
-// DurableFile, beside Badger's folder, records how much of Badger's newest write-ahead log has reached the
+// DurableFile lies beside Badger's folder, and records how much of its newest write-ahead log has reached the
 // disk. It holds that file's name and an offset. To simulate a power cut, the harness drops what follows.
 const DurableFile = "durable"

@@ -32,6 +32,7 @@ func TestSingleFlightSharesOnlyACallThatHasNotStarted(t *testing.T) {
 		first := flights.Join()
 		synctest.Wait() // the first call is now running
 		second := flights.Join()
+		synctest.Wait() // a second call would start here, if calls could overlap
 		third := flights.Join()
 		close(release)
 		expect(first, 1)

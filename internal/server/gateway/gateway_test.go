@@ -34,10 +34,11 @@ type fakeServer struct {
 	api.UnimplementedCatchmentServer
 }
 
-// Nearest fails if it is given a header that the gateway should have dropped.
+// Nearest fails unless the gateway has forwarded the token and dropped the cookie.
 func (fakeServer) Nearest(ctx context.Context, _ *api.Query) (*api.Answer, error) {
-	if metadata.ValueFromIncomingContext(ctx, "private") != nil {
-		return nil, status.Error(codes.Internal, "a header was forwarded")
+	headers, _ := metadata.FromIncomingContext(ctx)
+	if len(headers.Get("authorization")) != 1 || headers.Get("grpcgateway-cookie") != nil {
+		return nil, status.Errorf(codes.Internal, "the wrong headers were forwarded: %v", headers)
 	}
 	return new(api.Answer), nil
 }
@@ -100,7 +101,8 @@ func TestRequestsAreParsedStrictly(t *testing.T) {
 		"an unknown path":      {method: "GET", path: "/v1/nothing", status: 404, want: "no route GET /v1/nothing"},
 		"the wrong method":     {method: "GET", path: nearestPath, status: 405, want: "no route GET"},
 	} {
-		code, body := send(t, test.method, url+test.path, test.body, http.Header{"Grpc-Metadata-Private": {"1"}})
+		header := http.Header{"Authorization": {"Bearer token"}, "Cookie": {"a=b"}}
+		code, body := send(t, test.method, url+test.path, test.body, header)
 		if code != test.status || !strings.Contains(body, test.want) {
 			t.Errorf("%s gave %d %s", name, code, body)
 		}

@@ -46,7 +46,7 @@ func TestOnlyAKnownBearerTokenIsIdentified(t *testing.T) {
 		"Bearer " + token:       codes.OK,
 		"bearer " + token:       codes.OK,
 		"":                      codes.Unauthenticated,
-		"Bearer ":               codes.Unauthenticated,
+		"Bearer":                codes.Unauthenticated,
 		token:                   codes.Unauthenticated,
 		"Basic " + token:        codes.Unauthenticated,
 		"Bearer " + token + "x": codes.Unauthenticated,

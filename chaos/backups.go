@@ -16,8 +16,8 @@ import (
 	"github.com/catchment/catchment/shard"
 )
 
-// keepBackingUp records each backup as a read of every mover, so the checker
-// asks that it be one state that the history allows.
+// keepBackingUp takes backups until ctx ends. It records each as a read of every mover,
+// so the checker requires it to be one state that the history allows.
 func (w *workload) keepBackingUp(ctx context.Context, id int) {
 	for syncx.Sleep(ctx, 200*time.Millisecond) {
 		var file bytes.Buffer
@@ -28,14 +28,15 @@ func (w *workload) keepBackingUp(ctx context.Context, id int) {
 			out.Hits, err = moversIn(&file)
 		}
 		if err != nil {
-			w.excuse(err)
+			w.handleError(err)
 			continue
 		}
 		w.history.record(id, call, input{Kind: "all"}, out)
 	}
 }
 
-func moversIn(file *bytes.Buffer) (hits []seen, err error) {
+// moversIn returns the movers in a backup, in order of id.
+func moversIn(file *bytes.Buffer) (hits []observedPoint, err error) {
 	r, err := backup.NewReader(file)
 	if err != nil {
 		return nil, err
@@ -46,12 +47,12 @@ func moversIn(file *bytes.Buffer) (hits []seen, err error) {
 			if err := proto.Unmarshal([]byte(p.Data), &rest); err != nil {
 				return err
 			}
-			if strings.HasPrefix(p.ID, "m") {
-				hits = append(hits, see(client.Point{ID: p.ID, At: p.At, Fields: rest.GetFields().AsMap()}))
+			if isMover(p.ID) {
+				hits = append(hits, observe(client.Point{ID: p.ID, At: p.At, Fields: rest.GetFields().AsMap()}))
 			}
 		}
 		return nil
 	})
-	slices.SortFunc(hits, func(a, b seen) int { return strings.Compare(a.ID, b.ID) })
+	slices.SortFunc(hits, func(a, b observedPoint) int { return strings.Compare(a.ID, b.ID) })
 	return hits, err
 }

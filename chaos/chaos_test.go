@@ -18,7 +18,8 @@ func runEpisode(t *testing.T, programs string, e episode) error {
 			_ = os.RemoveAll(folder)
 		}
 	})
-	e.programs, e.folder = programs, folder
+	e.programs = programs
+	e.folder = folder
 	done, err := e.run(t.Context())
 	if err == nil && done.operations < 20 {
 		t.Errorf("only %d operations were checked", done.operations)

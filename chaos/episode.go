@@ -10,8 +10,6 @@ import (
 	"slices"
 	"strings"
 	"time"
-
-	"github.com/catchment/catchment/internal/syncx"
 )
 
 // episodeLimit ends an episode whose cluster does not recover. That is a failure.
@@ -21,11 +19,12 @@ const episodeLimit = 3 * time.Minute
 type episode struct {
 	seed             uint64
 	growth           bool
-	faults           []string // if set, in place of those that the seed picks
+	faults           []string // if set, these replace the faults that the seed picks
 	programs, folder string
-	limit            time.Duration // if set, in place of episodeLimit
+	limit            time.Duration // if set, this replaces episodeLimit
 }
 
+// replay returns the command that runs the episode again.
 func (e episode) replay() string {
 	command := fmt.Sprint("go run ./chaos --seed ", e.seed)
 	if e.growth {
@@ -37,10 +36,10 @@ func (e episode) replay() string {
 	return command
 }
 
-// schedule starts with the fault whose turn it is, so that a run of seeds has
-// them all, and goes on with any.
+// schedule returns the faults to inflict. Consecutive seeds take the first fault from the list
+// in rotation, so that a run of seeds covers them all. The second is a random basic fault.
 func (e episode) schedule(r *rand.Rand) (steps []step, err error) {
-	all, turns := slices.Concat(faults(), growthFaults()), faults()
+	all := slices.Concat(faults(), growthFaults())
 	for _, name := range e.faults {
 		i := slices.IndexFunc(all, func(s step) bool { return s.name == name })
 		if i < 0 {
@@ -51,23 +50,25 @@ func (e episode) schedule(r *rand.Rand) (steps []step, err error) {
 	if steps != nil {
 		return steps, nil
 	}
+	rotation := faults()
 	if e.growth {
-		turns = growthFaults()
+		rotation = growthFaults()
 	}
-	return []step{turns[e.seed%uint64(len(turns))], all[r.IntN(len(faults()))]}, nil
+	return []step{rotation[e.seed%uint64(len(rotation))], all[r.IntN(len(faults()))]}, nil
 }
 
-// run leaves its logs in the episode's folder and, if it fails, the history and Porcupine's picture.
-func (e episode) run(ctx context.Context) (t tally, err error) {
+// run runs the episode, and leaves its logs in its folder. If the history is
+// not linearizable, it leaves that and Porcupine's visualization there too.
+func (e episode) run(ctx context.Context) (t stats, err error) {
 	ctx, cancel := context.WithTimeout(ctx, cmp.Or(e.limit, episodeLimit))
 	defer cancel()
-	journal, err := os.Create(filepath.Join(e.folder, "schedule.log"))
+	scheduleLog, err := os.Create(filepath.Join(e.folder, "schedule.log"))
 	if err != nil {
 		return t, err
 	}
-	defer journal.Close()
-	fmt.Fprintln(journal, e.replay())
-	n := newNemesis(e, journal)
+	defer scheduleLog.Close()
+	fmt.Fprintln(scheduleLog, e.replay())
+	n := newNemesis(e, scheduleLog)
 	defer n.Close()
 	steps, err := e.schedule(n.random)
 	if err != nil {
@@ -82,20 +83,30 @@ func (e episode) run(ctx context.Context) (t tally, err error) {
 	}
 	defer w.close()
 	n.workload = w
-	for _, s := range steps {
-		if err == nil && syncx.Sleep(ctx, 300*time.Millisecond) {
-			err = n.inflict(ctx, s)
-		}
-	}
-	if err == nil {
-		err = w.finish(ctx)
+
+	runErr := n.inflictAll(ctx, steps)
+	if runErr == nil {
+		runErr = w.finish(ctx)
 	}
 	w.stop()
-	t = w.history.tally()
-	t.faults, t.outages, t.reshapes, t.moves = n.inflicted, n.outages, n.logged("msg=resharded"), n.logged("msg=moving")
-	// A wrong answer is the graver news, whatever else went wrong.
-	if err := cmp.Or(w.history.check(w.world, e.folder), w.checkWatches(&t), w.err(), n.complaints(), err); err != nil {
+
+	t = w.history.stats()
+	t.faults = n.inflicted
+	t.outages = n.outages
+	t.reshardings = n.logged("msg=resharded")
+	t.moves = n.logged("msg=moving")
+
+	// A wrong answer is the most serious failure, so it is reported whatever else went wrong.
+	historyErr := w.history.check(w.world, e.folder)
+	watchErr := w.checkWatches(&t)
+	for _, err := range []error{historyErr, watchErr, w.err(), n.checkLogs(), runErr} {
+		if err != nil {
+			return t, err
+		}
+	}
+	if err := audit(ctx, n, w); err != nil {
 		return t, err
 	}
-	return t, cmp.Or(audit(ctx, n, w), n.complaints())
+	// The audit's reads may have made a member log something new.
+	return t, n.checkLogs()
 }

@@ -1,7 +1,6 @@
 package main
 
 import (
-	"cmp"
 	"context"
 	"fmt"
 	"syscall"
@@ -11,73 +10,109 @@ import (
 	"github.com/catchment/catchment/internal/syncx"
 )
 
-// faults returns the faults of any episode.
+// step is a kind of fault.
+type step struct {
+	name string
+	// inflict returns when the fault has lasted long enough. Its caller then heals the cluster.
+	inflict action
+}
+
+// action is something that the nemesis does to the cluster.
+type action func(context.Context, *nemesis) error
+
+// faults returns the basic faults, which any episode may have. A seed picks by position in this list.
 func faults() []step {
 	all := []step{
-		{"kill-node", func(ctx context.Context, n *nemesis) error { return n.killOne(ctx, n.anyNode()) }},
-		{"kill-leader", func(ctx context.Context, n *nemesis) error { return n.killOne(ctx, n.anyLeader(ctx)) }},
-		held("kill-coordinator", func(_ context.Context, n *nemesis) { n.kill(coordinators[n.random.IntN(2)]) }),
-		{"kill-all", func(_ context.Context, n *nemesis) error { n.kill(n.members()...); return nil }},
-		{"terminate", terminate},
-		held("pause-leader", func(ctx context.Context, n *nemesis) { n.Member(n.anyLeader(ctx)).Signal(syscall.SIGSTOP) }),
-		held("pause-coordinator", func(_ context.Context, n *nemesis) { n.Member("c2").Signal(syscall.SIGSTOP) }),
-
-		held("isolate-leader", func(ctx context.Context, n *nemesis) {
-			leader := n.anyLeader(ctx)
-			n.part(ctx, []string{leader}, n.allBut(leader))
+		// Faults of processes.
+		{name: "kill-node", inflict: func(ctx context.Context, n *nemesis) error {
+			return n.killOne(ctx, n.anyNode())
+		}},
+		{name: "kill-leader", inflict: func(ctx context.Context, n *nemesis) error {
+			return n.killOne(ctx, n.anyLeader(ctx))
+		}},
+		lasting("kill-coordinator", func(_ context.Context, n *nemesis) { n.kill(coordinators[n.random.IntN(2)]) }),
+		{name: "kill-all", inflict: func(_ context.Context, n *nemesis) error {
+			n.kill(n.members()...)
+			return nil
+		}},
+		{name: "terminate", inflict: terminate},
+		lasting("pause-leader", func(ctx context.Context, n *nemesis) {
+			n.Member(n.anyLeader(ctx)).Signal(syscall.SIGSTOP)
 		}),
-		{"strand-coordinator", strand},
-		held("one-way", func(ctx context.Context, n *nemesis) {
+		lasting("pause-coordinator", func(_ context.Context, n *nemesis) { n.Member("c2").Signal(syscall.SIGSTOP) }),
+
+		// Faults of the network.
+		lasting("isolate-leader", func(ctx context.Context, n *nemesis) {
+			leader := n.anyLeader(ctx)
+			n.partition(ctx, []string{leader}, n.allBut(leader))
+		}),
+		{name: "strand-coordinator", inflict: strandCoordinator},
+		lasting("one-way", func(ctx context.Context, n *nemesis) {
 			leader := n.anyLeader(ctx)
 			sides := [][]string{{leader}, n.allBut(leader)}
 			first := n.random.IntN(2)
 			n.block(ctx, sides[first], sides[1-first])
 		}),
-		held("bridge", func(ctx context.Context, n *nemesis) { // two nodes see each other only through the third
+		lasting("bridge", func(ctx context.Context, n *nemesis) {
+			// Two nodes cannot reach each other, but both can reach the third.
 			leader := n.anyLeader(ctx)
-			n.part(ctx, []string{leader}, n.allBut(leader)[n.random.IntN(2):][:1])
+			other := n.allBut(leader)[n.random.IntN(2)]
+			n.partition(ctx, []string{leader}, []string{other})
 		}),
-		ordered("delay", (*nemesis).members, func(o *fault.Orders) { o.Delay = 30 * time.Millisecond }),
-		ordered("loss", (*nemesis).members, func(o *fault.Orders) { o.Loss = 0.05 }),
-		{"reconnect", func(ctx context.Context, n *nemesis) error {
+		injected("delay", (*nemesis).members, func(o *fault.Orders) { o.Delay = 30 * time.Millisecond }),
+		injected("loss", (*nemesis).members, func(o *fault.Orders) { o.Loss = 0.05 }),
+		{name: "reconnect", inflict: func(ctx context.Context, n *nemesis) error {
 			for range 10 {
-				n.order(ctx, n.members(), func(o *fault.Orders) { o.Reset = true })
+				n.inject(ctx, n.members(), func(o *fault.Orders) { o.Reset = true })
 				syncx.Sleep(ctx, 100*time.Millisecond)
 			}
 			return nil
 		}},
 
-		ordered("slow-disk", oneNode, func(o *fault.Orders) { o.SlowSync = 400 * time.Millisecond }),
-		ordered("nearly-full-disk", oneNode, func(o *fault.Orders) { o.Free = 300 << 20 }),
-		ordered("full-disk", oneNode, func(o *fault.Orders) { o.Free = 1 }),
-		{"failed-sync", func(ctx context.Context, n *nemesis) error {
-			n.order(ctx, oneNode(n), func(o *fault.Orders) { o.FailSync = true })
-			return cmp.Or(n.awaitDeath(ctx), n.hold(ctx))
+		// Faults of disks and power.
+		injected("slow-disk", oneNode, func(o *fault.Orders) { o.SlowSync = 400 * time.Millisecond }),
+		injected("nearly-full-disk", oneNode, func(o *fault.Orders) { o.Free = 300 << 20 }),
+		injected("full-disk", oneNode, func(o *fault.Orders) { o.Free = 1 }),
+		{name: "failed-sync", inflict: func(ctx context.Context, n *nemesis) error {
+			n.inject(ctx, oneNode(n), func(o *fault.Orders) { o.FailSync = true })
+			if err := n.awaitDeath(ctx); err != nil {
+				return err
+			}
+			return n.hold(ctx)
 		}},
-		{"power-cut-node", func(ctx context.Context, n *nemesis) error { return cmp.Or(n.cutPower(n.anyLeader(ctx)), n.hold(ctx)) }},
-		{"power-cut-all", func(_ context.Context, n *nemesis) error { return n.cutPower(n.nodes...) }},
+		{name: "power-cut-node", inflict: func(ctx context.Context, n *nemesis) error {
+			if err := n.cutPower(n.anyLeader(ctx)); err != nil {
+				return err
+			}
+			return n.hold(ctx)
+		}},
+		{name: "power-cut-all", inflict: func(_ context.Context, n *nemesis) error { return n.cutPower(n.nodes...) }},
 	}
+
+	// A crash and a stall at each step of the two-phase commit.
 	for _, point := range []fault.Point{fault.AfterPrepare, fault.BeforeCommit, fault.AfterCommit, fault.BeforeApply} {
-		all = append(all, crashAt("crash", point, nil), step{fmt.Sprint("stall-", point), func(ctx context.Context, n *nemesis) error { return n.stall(ctx, point) }})
+		stall := func(ctx context.Context, n *nemesis) error { return n.stall(ctx, point) }
+		all = append(all, crashAt("crash", point, nil), step{name: fmt.Sprint("stall-", point), inflict: stall})
 	}
 	return all
 }
 
-// held is a fault that lasts for a while.
-func held(name string, start func(context.Context, *nemesis)) step {
-	return step{name, func(ctx context.Context, n *nemesis) error {
+// lasting returns a fault that start begins, and that then lasts for a random time.
+func lasting(name string, start func(context.Context, *nemesis)) step {
+	return step{name: name, inflict: func(ctx context.Context, n *nemesis) error {
 		start(ctx, n)
 		return n.hold(ctx)
 	}}
 }
 
-func ordered(name string, whom func(*nemesis) []string, change func(*fault.Orders)) step {
-	return held(name, func(ctx context.Context, n *nemesis) { n.order(ctx, whom(n), change) })
+// injected returns a lasting fault that the target members simulate themselves.
+func injected(name string, targets func(*nemesis) []string, change func(*fault.Orders)) step {
+	return lasting(name, func(ctx context.Context, n *nemesis) { n.inject(ctx, targets(n), change) })
 }
 
 func oneNode(n *nemesis) []string { return []string{n.anyNode()} }
 
-// killOne leaves a node dead until the others serve without it.
+// killOne kills a node, and measures how long the others take to serve without it.
 func (n *nemesis) killOne(ctx context.Context, name string) error {
 	n.kill(name)
 	outage, err := n.workload.awaitService(ctx)
@@ -86,9 +121,10 @@ func (n *nemesis) killOne(ctx context.Context, name string) error {
 	return err
 }
 
+// terminate sends a leader SIGTERM, and expects it to exit cleanly.
 func terminate(ctx context.Context, n *nemesis) error {
 	name := n.anyLeader(ctx)
-	n.doomed[name] = true
+	n.mayDie[name] = true
 	n.Member(name).Signal(syscall.SIGTERM)
 	if err := until(ctx, name+" stops", func() bool { return !n.Member(name).Running() }); err != nil {
 		return err
@@ -96,43 +132,53 @@ func terminate(ctx context.Context, n *nemesis) error {
 	return n.Member(name).Wait()
 }
 
-// strand cuts the catalog's leader off with a coordinator, until well after the rest have moved on.
-func strand(ctx context.Context, n *nemesis) error {
+// strandCoordinator partitions the catalog's leader and one coordinator from the rest, until well after
+// those have elected a new leader. The old one must not serve strict reads meanwhile.
+func strandCoordinator(ctx context.Context, n *nemesis) error {
 	side := []string{n.leader(ctx, "catalog"), "c2"}
-	n.part(ctx, side, n.allBut(side...))
+	n.partition(ctx, side, n.allBut(side...))
 	syncx.Sleep(ctx, 4*time.Second)
 	return nil
 }
 
-// crashAt kills the first node to reach a point, which provoke may be needed to bring about.
-func crashAt(name string, point fault.Point, provoke func(context.Context, *nemesis) error) step {
-	return step{fmt.Sprint(name, "-", point), func(ctx context.Context, n *nemesis) error {
+// crashAt returns a fault that kills the first node to reach a point in the code.
+// If the workload does not reach that point by itself, provoke brings it about.
+func crashAt(name string, point fault.Point, provoke action) step {
+	return step{name: fmt.Sprint(name, "-", point), inflict: func(ctx context.Context, n *nemesis) error {
 		targets := n.nodes
-		if point == fault.BeforeApply { // which all reach at once
+		if point == fault.BeforeApply {
+			// Every replica reaches this point at once, so they would all crash.
 			targets = oneNode(n)
 		}
-		n.order(ctx, targets, func(o *fault.Orders) { o.Crash = point })
+		n.inject(ctx, targets, func(o *fault.Orders) { o.Crash = point })
 		if provoke != nil {
 			if err := provoke(ctx, n); err != nil {
 				return err
 			}
 		}
-		return cmp.Or(n.awaitDeath(ctx), n.hold(ctx))
+		if err := n.awaitDeath(ctx); err != nil {
+			return err
+		}
+		return n.hold(ctx)
 	}}
 }
 
-// stall holds a leader at a point, and deposes it meanwhile. It goes on from there once it can reach the others again.
+// stall pauses a leader at a point in the code, and partitions it so that the others elect a new one.
+// It resumes just after the partition heals, when what it was doing is out of date.
 func (n *nemesis) stall(ctx context.Context, point fault.Point) error {
 	kind := "directory"
 	if point == fault.BeforeCommit {
 		kind = "catalog"
 	}
 	leader := n.leader(ctx, kind)
-	n.order(ctx, []string{leader}, func(o *fault.Orders) { o.Stall, o.StallFor = point, 2500*time.Millisecond })
+	n.inject(ctx, []string{leader}, func(o *fault.Orders) {
+		o.Stall = point
+		o.StallFor = 2500 * time.Millisecond
+	})
 	syncx.Sleep(ctx, 100*time.Millisecond)
-	n.part(ctx, []string{leader}, n.allBut(leader))
+	n.partition(ctx, []string{leader}, n.allBut(leader))
 	syncx.Sleep(ctx, 2*time.Second)
-	n.order(ctx, n.members(), func(o *fault.Orders) { *o = fault.Orders{} })
+	n.inject(ctx, n.members(), func(o *fault.Orders) { *o = fault.Orders{} })
 	syncx.Sleep(ctx, 600*time.Millisecond)
 	return nil
 }

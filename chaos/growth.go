@@ -13,58 +13,79 @@ import (
 	"github.com/catchment/catchment/internal/fault"
 )
 
-// growthFaults returns each change to a cluster, plain and with a crash at each of its steps.
+// clusterChange is a change to the cluster's topology or membership.
+type clusterChange struct {
+	name string
+	// prepare, if set, makes an earlier change that this one needs.
+	prepare, start action
+	// points are the steps of the change, at each of which a node may crash.
+	points []fault.Point
+}
+
+// growthFaults returns each change to a cluster, first plain and then with a crash at each of its steps.
 func growthFaults() (all []step) {
-	reshaping := []fault.Point{fault.AfterBeginReshard, fault.DuringBackfill, fault.AfterBackfill, fault.AfterFinishReshard}
+	resharding := []fault.Point{
+		fault.AfterBeginReshard, fault.DuringBackfill, fault.AfterBackfill, fault.AfterFinishReshard,
+	}
 	moving := []fault.Point{fault.AfterMove, fault.AfterAdd, fault.AfterPromote, fault.AfterRemove}
-	for _, change := range []struct {
-		name           string
-		prepare, start func(context.Context, *nemesis) error
-		points         []fault.Point
-	}{
-		{"split", nil, flood, reshaping},
-		{"merge", flood, ebb, reshaping},
-		{"join", nil, join, moving},
-		{"decommission", join, decommission, moving},
-		{"wipe", nil, wipe, moving},
+	for _, change := range []clusterChange{
+		{name: "split", start: addFiller, points: resharding},
+		{name: "merge", prepare: addFiller, start: removeFiller, points: resharding},
+		{name: "join", start: join, points: moving},
+		{name: "decommission", prepare: join, start: decommission, points: moving},
+		{name: "wipe", start: wipe, points: moving},
 	} {
-		steps := []step{{change.name, change.start}}
+		all = append(all, change.prepared(step{name: change.name, inflict: change.start}))
 		for _, point := range change.points {
-			steps = append(steps, crashAt(change.name, point, change.start))
-		}
-		for _, s := range steps {
-			all = append(all, step{s.name, func(ctx context.Context, n *nemesis) error {
-				if change.prepare != nil {
-					if err := cmp.Or(change.prepare(ctx, n), n.awaitChange(ctx, change.name)); err != nil {
-						return err
-					}
-				}
-				return s.inflict(ctx, n)
-			}})
+			all = append(all, change.prepared(crashAt(change.name, point, change.start)))
 		}
 	}
 	return all
 }
 
-// awaitChange waits for what comes before a change to have taken effect.
-func (n *nemesis) awaitChange(ctx context.Context, name string) error {
+// prepared returns a step that makes the change's preparation, if it has one, and then does s.
+func (c clusterChange) prepared(s step) step {
+	if c.prepare == nil {
+		return s
+	}
+	return step{name: s.name, inflict: func(ctx context.Context, n *nemesis) error {
+		if err := c.prepare(ctx, n); err != nil {
+			return err
+		}
+		if err := n.awaitPreparation(ctx, c.name); err != nil {
+			return err
+		}
+		return s.inflict(ctx, n)
+	}}
+}
+
+// awaitPreparation waits until the preparation for the named change has taken effect.
+func (n *nemesis) awaitPreparation(ctx context.Context, name string) error {
 	if name == "merge" {
 		return n.awaitHealth(ctx, "the shards and the directory have split", func(s *api.StatusResponse) bool {
-			return !slices.ContainsFunc(s.GetGroups(), func(g *api.GroupStatus) bool { return g.GetPoints() > tidePoints/2+100 })
+			return !slices.ContainsFunc(s.GetGroups(), func(g *api.GroupStatus) bool {
+				return g.GetPoints() > fillerCount/2+100
+			})
 		})
 	}
 	return n.awaitHealth(ctx, "the new node has replicas", func(s *api.StatusResponse) bool {
-		return slices.ContainsFunc(s.GetNodes(), func(node *api.NodeStatus) bool { return node.GetName() == "n4" && node.GetReplicas() > 1 })
+		return slices.ContainsFunc(s.GetNodes(), func(node *api.NodeStatus) bool {
+			return node.GetName() == "n4" && node.GetReplicas() > 1
+		})
 	})
 }
 
-// awaitHealth waits until every group is whole, nothing is under way, and more holds.
-func (n *nemesis) awaitHealth(ctx context.Context, what string, more func(*api.StatusResponse) bool) error {
+// awaitHealth waits until every group has a leader and all its replicas,
+// the cluster has no work in progress, and a condition holds.
+func (n *nemesis) awaitHealth(ctx context.Context, what string, condition func(*api.StatusResponse) bool) error {
 	var s *api.StatusResponse
 	err := until(ctx, what, func() bool {
 		s, _ = n.workload.clients[0].Status(ctx)
-		return len(s.GetNodes()) == len(n.nodes) && len(s.GetWork()) == 0 && s.GetWarning() == "" && more(s) &&
-			!slices.ContainsFunc(s.GetGroups(), func(g *api.GroupStatus) bool { return g.GetMissingReplicas() > 0 || g.GetLeader() == "" })
+		degraded := slices.ContainsFunc(s.GetGroups(), func(g *api.GroupStatus) bool {
+			return g.GetMissingReplicas() > 0 || g.GetLeader() == ""
+		})
+		idle := len(s.GetWork()) == 0 && s.GetWarning() == ""
+		return len(s.GetNodes()) == len(n.nodes) && idle && !degraded && condition(s)
 	})
 	if err != nil {
 		s, _ = n.workload.clients[0].Status(context.WithoutCancel(ctx))
@@ -73,23 +94,24 @@ func (n *nemesis) awaitHealth(ctx context.Context, what string, more func(*api.S
 	return err
 }
 
-func flood(ctx context.Context, n *nemesis) error { return n.workload.turnTide(ctx, true) }
-func ebb(ctx context.Context, n *nemesis) error   { return n.workload.turnTide(ctx, false) }
+func addFiller(ctx context.Context, n *nemesis) error    { return n.workload.setFiller(ctx, true) }
+func removeFiller(ctx context.Context, n *nemesis) error { return n.workload.setFiller(ctx, false) }
 
 func join(_ context.Context, n *nemesis) error {
 	n.nodes = append(n.nodes, "n4")
 	return n.startLike("n4", "n1")
 }
 
-// startLike starts a node with the orders of another.
-func (n *nemesis) startLike(name, model string) error {
-	o := *cmp.Or(n.orders[model], new(fault.Orders))
-	n.orders[name], n.doomed[name] = &o, o.Crash != ""
+// startLike starts a node with the same injected faults as another.
+func (n *nemesis) startLike(name, template string) error {
+	o := *cmp.Or(n.orders[template], new(fault.Orders))
+	n.orders[name] = &o
+	n.mayDie[name] = o.Crash != ""
 	text, _ := json.Marshal(o)
 	return n.Member(name).Start(fault.OrdersVariable + "=" + string(text))
 }
 
-// decommission starts to remove a node. Mending sees that through.
+// decommission starts to remove a node. Healing finishes the job, with finishLeaving.
 func decommission(ctx context.Context, n *nemesis) error {
 	n.leaving = n.anyNode()
 	n.note("decommission %s", n.leaving)
@@ -102,16 +124,23 @@ func (n *nemesis) finishLeaving(ctx context.Context) error {
 	if name == "" {
 		return nil
 	}
-	n.leaving, n.nodes = "", slices.DeleteFunc(slices.Clone(n.nodes), func(node string) bool { return node == name })
-	if err := n.workload.clients[0].Decommission(ctx, name, client.DecommissionOptions{}); err != nil && !errors.Is(err, client.ErrNotFound) {
+	n.leaving = ""
+	n.nodes = slices.DeleteFunc(slices.Clone(n.nodes), func(node string) bool { return node == name })
+	// The node is not found if it has left already.
+	err := n.workload.clients[0].Decommission(ctx, name, client.DecommissionOptions{})
+	if err != nil && !errors.Is(err, client.ErrNotFound) {
 		return err
 	}
 	n.Member(name).Kill()
 	return nil
 }
 
+// wipe restarts a node with an empty disk.
 func wipe(_ context.Context, n *nemesis) error {
 	name := n.anyNode()
 	n.kill(name)
-	return cmp.Or(os.RemoveAll(n.Member(name).Data), n.startLike(name, name))
+	if err := os.RemoveAll(n.Member(name).Data); err != nil {
+		return err
+	}
+	return n.startLike(name, name)
 }

@@ -17,10 +17,11 @@ import (
 // checkLimit is how long Porcupine may take.
 const checkLimit = 2 * time.Minute
 
-// errWrong is a history that no order of its operations explains.
+// errWrong says that no order of the operations explains what the clients saw.
 var errWrong = errors.New("the history is not linearizable")
 
-// input is an operation. A write is of one mover: a request of several is atomic only point by point.
+// input is the request of an operation. A write has one mover,
+// because a request with several points is atomic only point by point.
 type input struct {
 	Kind  string    // "write", "nearest", "reverse", or "all" for a read of every mover
 	Mover int       `json:",omitempty"`
@@ -30,9 +31,10 @@ type input struct {
 	K     int       `json:",omitempty"`
 }
 
+// output is the reply to an operation. Unknown marks a write whose outcome is unknown.
 type output struct {
-	Hits    []seen `json:",omitempty"`
-	Unknown bool   `json:",omitempty"`
+	Hits    []observedPoint `json:",omitempty"`
+	Unknown bool            `json:",omitempty"`
 }
 
 // history is what the clients did and saw.
@@ -55,18 +57,24 @@ func (h *history) record(client int, call int64, in input, out output) {
 	}
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	h.operations = append(h.operations, porcupine.Operation{ClientId: client, Input: in, Call: call, Output: out, Return: end})
+	h.operations = append(h.operations, porcupine.Operation{
+		ClientId: client,
+		Input:    in,
+		Call:     call,
+		Output:   out,
+		Return:   end,
+	})
 }
 
-// refuse counts a call that is known to have changed and shown nothing.
-func (h *history) refuse() {
+// countRefused counts a call that failed.
+func (h *history) countRefused() {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	h.refused++
 }
 
-func (h *history) tally() tally {
-	t := tally{operations: len(h.operations), refused: h.refused}
+func (h *history) stats() stats {
+	t := stats{operations: len(h.operations), refused: h.refused}
 	for _, op := range h.operations {
 		if op.Output.(output).Unknown {
 			t.unknown++
@@ -75,42 +83,50 @@ func (h *history) tally() tally {
 	return t
 }
 
+// model returns the sequential specification: a write sets one mover, and a read equals brute force.
 func model(w world) porcupine.Model {
 	return porcupine.Model{
 		Init: func() any { return state{} },
 		Step: func(before, given, got any) (bool, any) {
-			s, in := before.(state), given.(input)
+			s := before.(state) // a copy, since a state is an array
+			in := given.(input)
 			if in.Kind == "write" {
 				s[in.Mover] = in.Value
 				return true, s
 			}
 			hits := got.(output).Hits
-			// Most of the orders that are tried fail this far quicker test.
-			misplaced := func(h seen) bool { return h.Write != 0 && !slices.Contains(s[:], h.value) }
+			// Most of the orders that Porcupine tries fail this test, which is far quicker than brute force.
+			misplaced := func(h observedPoint) bool { return h.Write != 0 && !slices.Contains(s[:], h.value) }
 			return !slices.ContainsFunc(hits, misplaced) && slices.Equal(hits, w.answer(s, in)), before
 		},
 		DescribeOperation: func(in, out any) string { return fmt.Sprintf("%v → %v", in, out) },
 	}
 }
 
-// check leaves the history and a picture of it in a folder, unless it passes.
+// check tests whether the history is linearizable. If not, it leaves it and a visualization in a folder.
 func (h *history) check(w world, folder string) error {
-	operations, end := slices.Clone(h.operations), h.now()
+	// A write of unknown outcome is given an end after every other operation.
+	operations := slices.Clone(h.operations)
+	end := h.now()
 	for i := range operations {
 		operations[i].Return = min(operations[i].Return, end)
 	}
-	if porcupine.CheckOperationsTimeout(model(w), operations, checkLimit/8) == porcupine.Ok {
-		return nil
-	}
-	result, info := porcupine.CheckOperationsVerbose(model(w), operations, checkLimit)
-	err := errWrong
+
+	// The verbose check is slower, so it runs only if a short plain one does not pass.
+	result := porcupine.CheckOperationsTimeout(model(w), operations, checkLimit/8)
 	if result == porcupine.Ok {
 		return nil
 	}
+	result, info := porcupine.CheckOperationsVerbose(model(w), operations, checkLimit)
+	if result == porcupine.Ok {
+		return nil
+	}
+	err := errWrong
 	if result == porcupine.Unknown {
 		err = errors.New("the check of the history timed out")
 	}
 	text, _ := json.MarshalIndent(operations, "", " ")
-	return errors.Join(err, os.WriteFile(filepath.Join(folder, "history.json"), text, 0o600),
-		porcupine.VisualizePath(model(w), info, filepath.Join(folder, "history.html")))
+	writeErr := os.WriteFile(filepath.Join(folder, "history.json"), text, 0o600)
+	drawErr := porcupine.VisualizePath(model(w), info, filepath.Join(folder, "history.html"))
+	return errors.Join(err, writeErr, drawErr)
 }

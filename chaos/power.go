@@ -11,10 +11,10 @@ import (
 	"github.com/catchment/catchment/internal/fault"
 )
 
-// badgerHeader is the size of the start of one of Badger's logs, which it syncs when it makes the file.
+// badgerHeader is the size of the header of a Badger write-ahead log, which is synced when the file is created.
 const badgerHeader = 20
 
-// cutPower kills some nodes, and takes from their folders what had not been synced.
+// cutPower kills some nodes, and removes from their folders whatever had not been synced.
 func (n *nemesis) cutPower(names ...string) (err error) {
 	n.kill(names...)
 	for _, name := range names {
@@ -23,9 +23,10 @@ func (n *nemesis) cutPower(names ...string) (err error) {
 	return err
 }
 
-// dropUnsynced cuts Badger's log where the node last saw it on the disk, but for
-// a few torn bytes, and empties the other files that have not reached it.
+// dropUnsynced simulates the loss of the page cache. It erases Badger's log from a few
+// torn bytes past the last synced offset, and empties the other files that were not synced.
 func dropUnsynced(data string, torn int64) error {
+	// The node records the name of its newest log, and how much of that it has synced.
 	record, err := os.ReadFile(filepath.Join(data, fault.DurableFile))
 	if err != nil {
 		return err
@@ -44,22 +45,28 @@ func dropUnsynced(data string, torn int64) error {
 			return err
 		}
 		defer file.Close()
-		switch name := entry.Name(); {
+		name := entry.Name()
+		inBadger := filepath.Base(filepath.Dir(path)) == "log"
+		switch {
 		case name == newest:
 			return zeroFrom(file, end+torn)
 		case strings.HasSuffix(name, ".mem") && name > newest:
 			return zeroFrom(file, badgerHeader)
-		case name == "tally" || filepath.Base(filepath.Dir(path)) != "log" && name != fault.DurableFile && fault.Unsynced(file):
+		case name == "tally" || (!inBadger && name != fault.DurableFile && fault.Unsynced(file)):
 			return file.Truncate(0)
 		}
 		return nil
 	})
 }
 
+// zeroFrom fills a file with zeros from an offset on, and keeps its size.
 func zeroFrom(file *os.File, offset int64) error {
 	info, err := file.Stat()
 	if err != nil || info.Size() <= offset {
 		return err
 	}
-	return errors.Join(file.Truncate(offset), file.Truncate(info.Size()))
+	if err := file.Truncate(offset); err != nil {
+		return err
+	}
+	return file.Truncate(info.Size())
 }

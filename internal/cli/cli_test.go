@@ -47,7 +47,8 @@ func TestASession(t *testing.T) {
 		{
 			command: "load - -c s",
 			stdin:   stores + "c,x,48,122\n",
-			failure: `standard input line 4: latitude 122 is outside -90..90; if the columns are swapped, pass --coords "lat,lon"`,
+			failure: `standard input line 4: latitude 122 is outside -90..90; if the columns are swapped, ` +
+				`pass --coords "lat,lon"`,
 		},
 		{command: "load - -c s", stdin: stores + "b,x,1,1\n", failure: `line 4: the id "b" is on line 3 too`},
 		{command: "load - -c s", stdin: "x,y\n530000,180000\n", failure: "pass --metric l2"},
@@ -97,7 +98,8 @@ func TestASession(t *testing.T) {
 		{
 			command: "load - -c n",
 			stdin:   "id;lon;lat;a;b;c\nx;1.5;2;1,250;1,2;N/A\ny;1;2;3;4;5\n",
-			stderr:  "a (number; a comma parts thousands), b (number; the decimal mark is a comma), c (number; N/A is no value)",
+			stderr: "a (number; a comma parts thousands), b (number; the decimal mark is a comma), " +
+				"c (number; N/A is no value)",
 		},
 		{command: "status --addr http://" + c.Address(), failure: "is a URL"},
 		{command: "status", stdout: "n1    ready"},

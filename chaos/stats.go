@@ -1,0 +1,52 @@
+package main
+
+import (
+	"fmt"
+	"io"
+	"maps"
+	"slices"
+	"time"
+)
+
+// stats counts what one or more episodes did.
+type stats struct {
+	operations, unknown, refused int
+	reshardings, moves           int
+	// replayed counts the strict answers that a watch was checked against,
+	// and restarts counts the times that one had to start over.
+	replayed, restarts int
+	faults             map[string]int
+	// outages has, for each node that was killed in a healthy cluster, the longest wait for service.
+	outages []time.Duration
+}
+
+func (t *stats) add(other stats) {
+	t.operations += other.operations
+	t.unknown += other.unknown
+	t.refused += other.refused
+	t.reshardings += other.reshardings
+	t.moves += other.moves
+	t.replayed += other.replayed
+	t.restarts += other.restarts
+	t.outages = append(t.outages, other.outages...)
+	for name, n := range other.faults {
+		t.faults[name] += n
+	}
+}
+
+func (t *stats) print(w io.Writer) {
+	faults := 0
+	for _, name := range slices.Sorted(maps.Keys(t.faults)) {
+		fmt.Fprintf(w, "%6d %s\n", t.faults[name], name)
+		faults += t.faults[name]
+	}
+	fmt.Fprintf(w, "%d faults; %d operations checked, %d of them writes of unknown outcome; "+
+		"%d calls refused; %d changes of shape; %d replica moves\n",
+		faults, t.operations, t.unknown, t.refused, t.reshardings, t.moves)
+	fmt.Fprintf(w, "watches matched %d strict answers, and had to start over %d times\n", t.replayed, t.restarts)
+	slices.Sort(t.outages)
+	if len(t.outages) > 0 {
+		fmt.Fprintf(w, "after %d kills of one node, service was back in %.2f s at the median and %.2f s at worst\n",
+			len(t.outages), t.outages[len(t.outages)/2].Seconds(), slices.Max(t.outages).Seconds())
+	}
+}

@@ -3,30 +3,45 @@ package backup_test
 import (
 	"bytes"
 	"errors"
+	"fmt"
+	"io"
 	"slices"
 	"strings"
 	"testing"
+	"testing/iotest"
 
 	"github.com/catchment/catchment/internal/cluster/backup"
 	"github.com/catchment/catchment/shard"
 	"github.com/catchment/catchment/spatial"
 )
 
-// sample returns a backup of two pages, and where the second starts and ends.
-func sample() (file []byte, from, to int) {
+func insert(id string) shard.Batch {
+	return shard.Batch{Insert: []spatial.Point{{ID: id, At: []float64{1}}}}
+}
+
+// write returns a backup whose header has one collection, and the offsets at which its last page starts and ends.
+func write(t testing.TB, collection int, pages ...shard.Batch) (file []byte, from, to int) {
 	var out bytes.Buffer
-	w, _ := backup.NewWriter(&out, backup.Header{Collections: make([]backup.Collection, 1)})
-	for _, id := range []string{"a", "b"} {
+	w, err := backup.NewWriter(&out, backup.Header{Collections: make([]backup.Collection, 1)})
+	if err != nil {
+		t.Fatal(err)
+	}
+	for _, page := range pages {
 		from = out.Len()
-		_ = w.Page(0, shard.Batch{Insert: []spatial.Point{{ID: id, At: []float64{1}}}}.Encode(nil))
+		if err := w.Page(collection, page.Encode(nil)); err != nil {
+			t.Fatal(err)
+		}
 	}
 	to = out.Len()
-	_ = w.Close()
+	if err := w.Close(); err != nil {
+		t.Fatal(err)
+	}
 	return out.Bytes(), from, to
 }
 
-func read(file []byte) (ids string, err error) {
-	r, err := backup.NewReader(bytes.NewReader(file))
+// read returns the ids of a backup's points, joined.
+func read(file io.Reader) (ids string, err error) {
+	r, err := backup.NewReader(file)
 	if err != nil {
 		return "", err
 	}
@@ -39,33 +54,68 @@ func read(file []byte) (ids string, err error) {
 	return ids, err
 }
 
-func TestOnlyAWholeFileIsAccepted(t *testing.T) {
-	file, from, to := sample()
-	if ids, err := read(file); ids != "ab" || err != nil {
-		t.Fatal(ids, err)
+func TestAnyChangedOrMissingByteIsNoticed(t *testing.T) {
+	file, _, _ := write(t, 0, insert("a"), insert("b"))
+	if ids, err := read(bytes.NewReader(file)); ids != "ab" || err != nil {
+		t.Fatalf("the whole file gave %q, %v", ids, err)
 	}
-	spoilt := [][]byte{slices.Concat(file[:from], file[to:]), slices.Concat(file[:to], file[from:]), slices.Concat(file, file)}
 	for i := range file {
+		if _, err := read(bytes.NewReader(file[:i])); !errors.Is(err, backup.ErrUnusable) {
+			t.Errorf("cut off at byte %d: %v", i, err)
+		}
 		flipped := slices.Clone(file)
 		flipped[i] ^= 4
-		spoilt = append(spoilt, file[:i], flipped)
-	}
-	for _, data := range spoilt {
-		if _, err := read(data); !errors.Is(err, backup.ErrUnusable) {
-			t.Errorf("%q: %v", data, err)
+		if _, err := read(bytes.NewReader(flipped)); !errors.Is(err, backup.ErrUnusable) {
+			t.Errorf("with a bit flipped in byte %d: %v", i, err)
 		}
 	}
-	if _, err := read(bytes.Replace(file, []byte("1"), []byte("2"), 1)); err == nil || !strings.Contains(err.Error(), "it has format 2") {
-		t.Error(err)
+}
+
+func TestAnUnusableFileSaysWhy(t *testing.T) {
+	file, from, to := write(t, 0, insert("a"), insert("b"))
+	unknownCollection, _, _ := write(t, 1, insert("a"))
+	removal, _, _ := write(t, 0, shard.Batch{Remove: insert("a").Insert})
+	for name, c := range map[string]struct {
+		file []byte
+		want string
+	}{
+		"a lost page":           {file: slices.Concat(file[:from], file[to:]), want: "checksum of the whole"},
+		"a repeated page":       {file: slices.Concat(file[:to], file[from:]), want: "checksum of the whole"},
+		"a page that is cut":    {file: file[:to-1], want: fmt.Sprint("in the block at byte ", from)},
+		"two backups":           {file: slices.Concat(file, file), want: "follows its end"},
+		"a later format":        {file: bytes.Replace(file, []byte("1"), []byte("2"), 1), want: "it has format 2"},
+		"another kind of file":  {file: []byte("id,lon,lat\n"), want: "does not start as"},
+		"an unknown collection": {file: unknownCollection, want: "is damaged"},
+		"a removal":             {file: removal, want: "is damaged"},
+	} {
+		_, err := read(bytes.NewReader(c.file))
+		if !errors.Is(err, backup.ErrUnusable) || !strings.Contains(err.Error(), c.want) {
+			t.Errorf("%s: got %v, want %q", name, err, c.want)
+		}
+	}
+}
+
+func TestAFailedReadIsNotBlamedOnTheBackup(t *testing.T) {
+	file, from, _ := write(t, 0, insert("a"))
+	failure := errors.New("the connection broke")
+	for _, length := range []int{0, from, len(file)} {
+		_, err := read(io.MultiReader(bytes.NewReader(file[:length]), iotest.ErrReader(failure)))
+		if !errors.Is(err, failure) || errors.Is(err, backup.ErrUnusable) {
+			t.Errorf("after %d bytes: %v", length, err)
+		}
 	}
 }
 
 func FuzzReader(f *testing.F) {
-	file, _, _ := sample()
+	file, _, _ := write(f, 0, insert("a"), insert("b"))
 	f.Add(file)
 	f.Fuzz(func(t *testing.T, data []byte) {
-		if ids, err := read(data); err == nil && ids != "ab" || err != nil && !errors.Is(err, backup.ErrUnusable) {
-			t.Error(ids, err)
+		ids, err := read(bytes.NewReader(data))
+		if err == nil && ids != "ab" {
+			t.Errorf("a changed file was accepted, with the points %q", ids)
+		}
+		if err != nil && !errors.Is(err, backup.ErrUnusable) {
+			t.Errorf("an error about the content does not wrap ErrUnusable: %v", err)
 		}
 	})
 }

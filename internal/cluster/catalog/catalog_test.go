@@ -1,135 +1,123 @@
 package catalog_test
 
 import (
-	"bytes"
 	"encoding/json"
-	"fmt"
-	"slices"
 	"strings"
 	"testing"
 
 	"github.com/catchment/catchment/internal/cluster/catalog"
 )
 
-// story is a log with every kind of record. The collection is 2, and its groups 3 and 4.
-var story = []string{
-	`{"found":{"nodes":[{"id":"a","name":"n1"}]}}`,
-	`{"register":{"node":{"id":"b","name":"n2"}}}`,
-	`{"create":{"schema":{"name":"c","metric":"l2","dimensions":1},"hidden":true,"plan":{"shape":{"layout":{"nodes":[{"shard":0}],"halos":[0]},"shards":[0],"directory":[{}]},"nodes":[["a"],["a"]]}}}`,
-	`{"commit":{"attempt":{"group":3,"term":1,"seq":1},"epoch":3,"groups":[3,4],"extent":[1,2]}}`,
-	`{"abort":{"attempt":{"group":3,"term":2}}}`,
-	`{"trim":{"group":4,"through":4}}`,
-	`{"publish":{"collections":[2]}}`,
-	`{"prepare":{"collection":2,"epoch":7,"plan":{"shape":{"layout":{"nodes":[{"shard":0}],"halos":[1]},"shards":[0],"directory":[{"group":3}]},"nodes":[["b"]]}}}`,
-	`{"activate":{"collection":2,"shape":8}}`,
-	`{"discard":{"collection":2,"shape":3}}`,
-	`{"drop":{"collection":2}}`,
-	`{"drain":{"node":"a","leaves":1}}`,
-	`{"move":{"group":1,"from":[{"node":"a"}],"to":["b"]}}`,
-	`{"moved":{"group":1,"moving":13}}`,
-	`{"remove":{"node":"a"}}`,
+// The tests write records as JSON, so that they also check the stored format.
+
+// The versions of the records of sampleLog.
+const (
+	bootstrapped = iota + 1
+	registered
+	created
+	committed
+	aborted
+	trimmed
+	published
+	reshardBegun
+	reshardFinished
+	discarded
+	dropped
+	drained
+	moveBegun
+	moveFinished
+	removed
+)
+
+// sampleLog has every kind of record of cluster version 1. Its nodes are a and b. Its collection has id 2, with
+// directory group 3 and shard 4, and resharding replaces that shard by group 5.
+var sampleLog = []string{
+	bootstrapped: `{"found":{"nodes":[{"id":"a","name":"n1"}]}}`,
+	registered:   `{"register":{"node":{"id":"b","name":"n2"}}}`,
+	created: `{"create":{"schema":{"name":"c","metric":"l2","dimensions":1},"hidden":true,"plan":{"shape":
+		{"layout":{"nodes":[{"shard":0}],"halos":[0]},"shards":[0],"directory":[{}]},"nodes":[["a"],["a"]]}}}`,
+	committed: `{"commit":{"attempt":{"group":3,"term":1,"seq":1},"epoch":3,"groups":[3,4],"extent":[1,2]}}`,
+	aborted:   `{"abort":{"attempt":{"group":3,"term":2}}}`,
+	trimmed:   `{"trim":{"group":4,"through":4}}`,
+	published: `{"publish":{"collections":[2]}}`,
+	reshardBegun: `{"prepare":{"collection":2,"epoch":7,"plan":{"shape":
+		{"layout":{"nodes":[{"shard":0}],"halos":[1]},"shards":[0],"directory":[{"group":3}]},"nodes":[["b"]]}}}`,
+	reshardFinished: `{"activate":{"collection":2,"shape":8}}`,
+	discarded:       `{"discard":{"collection":2,"shape":3}}`,
+	dropped:         `{"drop":{"collection":2}}`,
+	drained:         `{"drain":{"node":"a","leaves":1}}`,
+	moveBegun:       `{"move":{"group":1,"from":[{"node":"a"}],"to":["b"]}}`,
+	moveFinished:    `{"moved":{"group":1,"moving":13}}`,
+	removed:         `{"remove":{"node":"a"}}`,
 }
 
-func text(s *catalog.State) string {
+// testCatalog is a machine that a test applies records to.
+type testCatalog struct {
+	*catalog.Machine
+	t testing.TB
+}
+
+// replay returns a catalog that has applied sampleLog through a version.
+func replay(t testing.TB, through int) testCatalog {
+	c := testCatalog{Machine: catalog.NewMachine(), t: t}
+	for _, record := range sampleLog[1 : through+1] {
+		c.accept(record)
+	}
+	return c
+}
+
+func (c testCatalog) state() *catalog.State {
+	state, _ := c.State()
+	return state
+}
+
+func (c testCatalog) apply(record string) (refusal error) {
+	return c.Apply(c.state().Version+1, []byte(record)).(catalog.Outcome).Refusal
+}
+
+// accept applies a record that must be accepted, and returns the new state.
+func (c testCatalog) accept(record string) *catalog.State {
+	c.t.Helper()
+	if refusal := c.apply(record); refusal != nil {
+		c.t.Fatalf("%s was refused: %v", record, refusal)
+	}
+	return c.state()
+}
+
+// refuse applies a record that must be refused for a reason, and must change nothing but the version.
+func (c testCatalog) refuse(record, reason string) {
+	c.t.Helper()
+	before := *c.state()
+	refusal := c.apply(record)
+	if refusal == nil || !strings.Contains(refusal.Error(), reason) {
+		c.t.Errorf("%s: got %v, want %q", record, refusal, reason)
+	}
+	before.Version = c.state().Version
+	if encode(&before) != encode(c.state()) {
+		c.t.Errorf("%s was refused, but changed the state", record)
+	}
+}
+
+func encode(s *catalog.State) string {
 	data, _ := json.Marshal(s)
 	return string(data)
 }
 
-func tell(t testing.TB, records int) *catalog.Machine {
-	m := catalog.NewMachine()
-	for i, record := range story[:records] {
-		if refusal := m.Apply(uint64(i+1), []byte(record)).(catalog.Outcome).Refusal; refusal != nil {
-			t.Fatalf("%s: %v", record, refusal)
-		}
+func FuzzARecordNeverChangesAnEarlierState(f *testing.F) {
+	for version := bootstrapped; version <= removed; version++ {
+		f.Add(uint(version-1), sampleLog[version])
 	}
-	return m
-}
-
-func TestMirrorsAndSnapshotsReachTheSameState(t *testing.T) {
-	whole := tell(t, len(story))
-	want, _ := whole.State()
-	for records := range story {
-		var snapshot bytes.Buffer
-		restored := catalog.NewMachine()
-		if tell(t, records).Snapshot()(&snapshot) != nil || restored.Restore(&snapshot) != nil {
-			t.Fatal("no snapshot after", records)
-		}
-		mirror, _ := restored.State()
-		before := text(mirror)
-		feed, _ := whole.Feed(mirror.Version)
-		if got, err := mirror.Advance(feed); err != nil || text(got) != text(want) || text(mirror) != before {
-			t.Errorf("from version %d: %v\n%s\n%s", records, err, text(got), text(want))
-		}
-	}
-}
-
-func TestRefusals(t *testing.T) {
-	for _, c := range []struct {
-		after        int
-		record, want string
-	}{
-		{7, strings.Replace(story[2], `"hidden":true`, `"request":"other"`, 1), "already exists"},
-		{8, story[7], "topology has changed"},
-		{12, `{"drain":{"node":"b","leaves":1}}`, "only 0 nodes"},
-		{13, story[12], "members have changed"},
-		{13, story[14], "still has replicas"},
-		{15, `{"register":{"node":{"id":"a"}}}`, "decommissioned"},
-		{15, `{"teleport":{}}`, "may need upgrading"},
-	} {
-		if refusal := tell(t, c.after).Apply(99, []byte(c.record)).(catalog.Outcome).Refusal; refusal == nil || !strings.Contains(refusal.Error(), c.want) {
-			t.Errorf("%s: %v", c.record, refusal)
-		}
-	}
-}
-
-func TestPlacementSpreadsOverZonesAndNodes(t *testing.T) {
-	s := new(catalog.State)
-	for i := range 6 {
-		s.Nodes = append(s.Nodes, catalog.Node{ID: fmt.Sprint(i/2, i), Zone: fmt.Sprint(i / 2)})
-	}
-	load := map[string]int{}
-	for _, nodes := range s.Place(catalog.Topology{Shards: make([]uint64, 12)}, func(string) bool { return true }).Nodes {
-		if slices.Sort(nodes); len(nodes) != 3 || nodes[0][0] != '0' || nodes[1][0] != '1' || nodes[2][0] != '2' {
-			t.Errorf("a group is on %v", nodes)
-		}
-		for _, node := range nodes {
-			if load[node]++; load[node] > 6 {
-				t.Errorf("node %s has %d", node, load[node])
-			}
-		}
-	}
-}
-
-func FuzzARefusedRecordChangesNothing(f *testing.F) {
-	for i, record := range story {
-		f.Add(uint(i), record)
-	}
-	f.Fuzz(func(t *testing.T, after uint, data string) {
-		state, _ := tell(t, int(after%uint(len(story)))).State()
-		_, _ = state.Advance([]byte(data))
+	f.Fuzz(func(t *testing.T, through uint, data string) {
+		state := replay(t, int(through%removed)).state()
+		before := encode(state)
+		_, _ = state.Advance([]byte(data)) // any bytes may fail, but must not panic
 		record, err := catalog.DecodeRecord([]byte(data))
-		before := text(state)
 		next, refusal := state.Apply(state.Version, record)
-		if text(state) != before || err == nil && refusal != nil && text(next) != before {
-			t.Errorf("%s became %s: %v", before, text(next), refusal)
+		if encode(state) != before {
+			t.Errorf("the earlier state %s became %s", before, encode(state))
+		}
+		if err == nil && refusal != nil && encode(next) != before {
+			t.Errorf("a record that was refused (%v) changed %s to %s", refusal, before, encode(next))
 		}
 	})
-}
-
-func TestTheBoundOnPastMotionNarrowsAfterTwoEras(t *testing.T) {
-	m := tell(t, 3)
-	apply := func(version uint64, record string) *catalog.Collection {
-		if refusal := m.Apply(version, []byte(record)).(catalog.Outcome).Refusal; refusal != nil {
-			t.Fatal(refusal)
-		}
-		state, _ := m.State()
-		return state.Collections[0]
-	}
-	apply(4, `{"commit":{"attempt":{"group":3,"term":1,"seq":1},"epoch":3,"groups":[3,4],"outlook":{"drift":{"terms":[0,30,0,0]}}}}`)
-	for i, time := range []int{1000, 1020, 1040} {
-		c := apply(uint64(5+i), fmt.Sprintf(`{"review":{"collection":2,"as_of":%d,"time":%d}}`, 4+i, time))
-		if narrowed := i == 2; c.RetainedDrift().Still() != narrowed || (c.DriftWindows[0].From == 4) != narrowed {
-			t.Errorf("at %d: %+v", time, c.DriftWindows)
-		}
-	}
 }

@@ -73,6 +73,7 @@ func printStatus(w io.Writer, s *api.StatusResponse) {
 	nodeTable(s.GetNodes()).print(w, "")
 	fmt.Fprintln(w)
 	groupTable(s.GetGroups()).print(w, "")
+	printClusterVersion(w, s)
 
 	notes := slices.Concat(replicaErrors(s.GetGroups()), s.GetWork())
 	if len(notes) > 0 {

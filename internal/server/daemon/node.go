@@ -27,6 +27,8 @@ func NodeCommand() *cobra.Command {
 		"bootstrap a cluster once this many new nodes have met, if none of them knows of one")
 	flags.BoolVar(&config.Rejoin, "rejoin", false,
 		"if this node finds at startup that it was decommissioned, exit, and join as a new member at the next start")
+	flags.IntVar(&config.HoldClusterVersion, "hold-cluster-version", 0,
+		"keep the cluster version from rising above this, so that an upgrade can still be rolled back; 0 for no hold")
 	flags.DurationVar(&config.Balancer.HealAfter, "heal-after", config.Balancer.HealAfter,
 		"how long a node must be down before its replicas are rebuilt elsewhere")
 	flags.DurationVar(&config.Balancer.MergeAfter, "merge-after", config.Balancer.MergeAfter,

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"log/slog"
 
+	"github.com/catchment/catchment/internal/cluster/catalog"
 	"github.com/catchment/catchment/internal/limits"
 	"github.com/catchment/catchment/internal/transport/auth"
 )
@@ -21,11 +22,17 @@ type Config struct {
 	// Secrets is the path of a folder of secrets. Without one, Insecure must be set to listen beyond loopback.
 	Secrets  string
 	Insecure bool
-	Logger   *slog.Logger
+	// HoldClusterVersion, unless it is 0, keeps the cluster version from rising above it while this member runs.
+	HoldClusterVersion int
+	Logger             *slog.Logger
 }
 
 // Check says what is wrong with c, or returns nil.
 func (c Config) Check() error {
+	if c.HoldClusterVersion < 0 || c.HoldClusterVersion > catalog.LatestClusterVersion {
+		return fmt.Errorf("--hold-cluster-version is %d; use a version from 1 to %d, or 0 for no hold",
+			c.HoldClusterVersion, catalog.LatestClusterVersion)
+	}
 	if c.Secrets != "" && c.Insecure {
 		return errors.New("pass --secrets or --insecure, not both")
 	}

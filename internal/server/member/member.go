@@ -16,6 +16,7 @@ import (
 	healthpb "google.golang.org/grpc/health/grpc_health_v1"
 
 	"github.com/catchment/catchment/internal/cluster"
+	"github.com/catchment/catchment/internal/cluster/catalog"
 	"github.com/catchment/catchment/internal/transport/auth"
 	"github.com/catchment/catchment/internal/transport/gossip"
 	"github.com/catchment/catchment/internal/transport/rpc"
@@ -51,7 +52,14 @@ func Join(config Config, node string, identity gossip.Identity, local *rpc.Serve
 		return nil, err
 	}
 
-	metadata := gossip.Metadata{Node: node, Name: config.Name, Address: m.gossipedAddress(config), Identity: identity}
+	metadata := gossip.Metadata{
+		Node:               node,
+		Name:               config.Name,
+		Address:            m.gossipedAddress(config),
+		MaxClusterVersion:  catalog.LatestClusterVersion,
+		HoldClusterVersion: config.HoldClusterVersion,
+		Identity:           identity,
+	}
 	m.Gossip, err = gossip.Start(gossip.Config{
 		Metadata:  metadata,
 		Bind:      config.Gossip,

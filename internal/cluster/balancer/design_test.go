@@ -117,7 +117,8 @@ func TestDesigns(t *testing.T) {
 			source: memorySource{points: uniform(1600, 1), extraHalo: 800}, shards: 2, haloWidth: 0.02, kind: refitHalo,
 		},
 		"an empty halo stays if the fit is no wider": {
-			source: memorySource{points: uniform(1600, 1), extraHalo: -1600}, shards: 2, haloWidth: 0.09, kind: refitHalo,
+			source: memorySource{points: uniform(1600, 1), extraHalo: -1600},
+			shards: 2, haloWidth: 0.09, kind: refitHalo,
 		},
 		"one that is a little wide stays": {
 			source: memorySource{points: uniform(1600, 1)}, shards: 2, haloWidth: 0.09, kind: refitHalo,

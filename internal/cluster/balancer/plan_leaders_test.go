@@ -21,7 +21,7 @@ func (s *scenario) expectTransfers(want ...string) {
 func TestLeaders(t *testing.T) {
 	runScenarios(t, "abc", map[string]func(*scenario){
 		"leaders spread out, from the last group back": func(s *scenario) {
-			s.addShards(3, "abc")
+			s.addShards(3)
 			s.expectTransfers("5:a>b", "4:a>c")
 		},
 		"a difference of one is left": func(s *scenario) {
@@ -29,7 +29,7 @@ func TestLeaders(t *testing.T) {
 			s.expectTransfers()
 		},
 		"only so many move in a round": func(s *scenario) {
-			s.addShards(12, "abc")
+			s.addShards(12)
 			s.expectTransfers("14:a>b", "13:a>c", "12:a>b", "11:a>c")
 		},
 		"the catalog neither moves nor counts": func(s *scenario) {
@@ -38,23 +38,23 @@ func TestLeaders(t *testing.T) {
 			s.expectTransfers()
 		},
 		"a group that is moving keeps its leader": func(s *scenario) {
-			_, shards := s.addShards(2, "abc")
+			_, shards := s.addShards(2)
 			shards[1].Moving = 1
 			s.expectTransfers("3:a>b")
 		},
 		"a replica that is not a voter does not lead": func(s *scenario) {
-			_, shards := s.addShards(2, "abc")
+			_, shards := s.addShards(2)
 			shards[1].nonVoters = "bc"
 			s.expectTransfers("3:a>b")
 		},
 		"a node that is unavailable does not lead": func(s *scenario) {
-			s.addShards(2, "abc")
+			s.addShards(2)
 			s.node("b").Full = true
 			s.node("c").Full = true
 			s.expectTransfers()
 		},
 		"a group with no leader has nothing to transfer": func(s *scenario) {
-			_, shards := s.addShards(3, "abc")
+			_, shards := s.addShards(3)
 			for _, g := range shards {
 				g.leader = ""
 			}

@@ -108,12 +108,12 @@ func TestRepair(t *testing.T) {
 			s.expectMoves(s.after(time.Minute))
 		},
 		"only so many repairs run at once": func(s *scenario) {
-			s.addShards(20, "abc")
+			s.addShards(20)
 			s.stop("c")
 			s.expectMoves(s.after(pastHealAfter), slices.Repeat([]string{"abc>abd repair"}, 8)...)
 		},
 		"a stuck move is replaced even at that limit": func(s *scenario) {
-			_, shards := s.addShards(9, "abc")
+			_, shards := s.addShards(9)
 			for _, g := range shards {
 				g.startMove("d")
 			}
@@ -133,7 +133,7 @@ func TestAnUnavailableNodeGetsNoReplica(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			s := newScenario(t, "abcd")
-			s.addShards(4, "abc")
+			s.addShards(4)
 			spoil(s)
 			s.expectMoves(s.after(time.Minute)) // none for balance
 			s.stop("c")
@@ -155,7 +155,7 @@ func TestZonesAndLoad(t *testing.T) {
 			s.expectMoves(s.after(upGrace))
 		},
 		"a new node takes its share, and no more": func(s *scenario) {
-			s.addShards(4, "abc")
+			s.addShards(4)
 			s.expectMoves(s.after(upGrace), "abc>dbc balance", "abc>adc balance", "abc>abd balance")
 		},
 		"a difference of one is left": func(s *scenario) {
@@ -176,7 +176,7 @@ func TestZonesAndLoad(t *testing.T) {
 			}
 		},
 		"moves in progress count towards the limit, unless they are stuck": func(s *scenario) {
-			_, shards := s.addShards(40, "abc")
+			_, shards := s.addShards(40)
 			for _, g := range shards[:3] {
 				g.startMove("d")
 			}
@@ -185,7 +185,7 @@ func TestZonesAndLoad(t *testing.T) {
 			s.expectMoves(s.round(0), "abc>dbc balance", "abc>adc balance")
 		},
 		"a group with a member that is not ready stays": func(s *scenario) {
-			s.addShards(4, "abc")
+			s.addShards(4)
 			s.reports["c"] = cluster.Report{}
 			s.expectMoves(s.after(upGrace))
 		},
@@ -200,7 +200,7 @@ func TestZonesAndLoad(t *testing.T) {
 
 func TestJobsFollowTheCatalog(t *testing.T) {
 	s := newScenario(t, "abcd")
-	c, shards := s.addShards(3, "abc")
+	c, shards := s.addShards(3)
 	resumed, inProgress := shards[0], shards[1]
 	resumed.startMove("d")
 	inProgress.startMove("d")
@@ -214,7 +214,8 @@ func TestJobsFollowTheCatalog(t *testing.T) {
 		t.Errorf("the moves to resume are %+v", got)
 	}
 	got := s.planner.obsoleteJobs()
-	if len(got) != len(obsolete) || slices.ContainsFunc(got, func(j job) bool { return !slices.Contains(obsolete, j) }) {
+	stillWanted := func(j job) bool { return !slices.Contains(obsolete, j) }
+	if len(got) != len(obsolete) || slices.ContainsFunc(got, stillWanted) {
 		t.Errorf("the obsolete jobs are %v, want %v", got, obsolete)
 	}
 }

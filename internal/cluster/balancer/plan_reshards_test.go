@@ -38,14 +38,14 @@ func (s *scenario) addDirectory(c *catalog.Collection, ids int) {
 func TestSplitBySize(t *testing.T) {
 	runScenarios(t, "abc", map[string]func(*scenario){
 		"a shard splits once it is over its limit": func(s *scenario) {
-			_, shards := s.addShards(2, "abc")
+			_, shards := s.addShards(2)
 			shards[1].points = maxPoints
 			s.expectReshards(s.after(time.Hour))
 			shards[1].points++
 			s.expectReshards(s.round(0), "large 1")
 		},
 		"one that could not be split is tried again only after writes and a pause": func(s *scenario) {
-			_, shards := s.addShards(1, "abc")
+			_, shards := s.addShards(1)
 			shards[0].points = maxPoints + 1
 			s.expectReshards(s.round(0), "large 0")
 			s.expectReshards(s.round(time.Hour))
@@ -55,7 +55,7 @@ func TestSplitBySize(t *testing.T) {
 			s.expectReshards(s.round(time.Second))
 		},
 		"one whose job failed is tried again at once": func(s *scenario) {
-			c, shards := s.addShards(1, "abc")
+			c, shards := s.addShards(1)
 			shards[0].points = maxPoints + 1
 			s.round(0)
 			s.planner.noteFailures([]job{sweepJob(c.ID)})
@@ -64,7 +64,7 @@ func TestSplitBySize(t *testing.T) {
 			s.expectReshards(s.round(0), "large 0")
 		},
 		"a directory range splits, but after a large shard": func(s *scenario) {
-			c, shards := s.addShards(1, "abc")
+			c, shards := s.addShards(1)
 			s.addDirectory(c, 8*maxPoints)
 			s.addDirectory(c, 8*maxPoints+1)
 			shards[0].points = maxPoints + 1
@@ -72,7 +72,7 @@ func TestSplitBySize(t *testing.T) {
 			s.expectReshards(s.round(0), "directory 1")
 		},
 		"a collection has only so many shards, however many nodes there are": func(s *scenario) {
-			_, shards := s.addShards(limits.Shards, "abc")
+			_, shards := s.addShards(limits.Shards)
 			shards[0].points = maxPoints + 1
 			for i := 0; !s.state.HasRoomFor(groupsPerSplit); i++ {
 				s.state.Nodes = append(s.state.Nodes, catalog.Node{ID: fmt.Sprint(i)})
@@ -81,7 +81,7 @@ func TestSplitBySize(t *testing.T) {
 		},
 		"only two collections are resharded at once": func(s *scenario) {
 			for range 4 {
-				_, shards := s.addShards(1, "abc")
+				_, shards := s.addShards(1)
 				shards[0].points = maxPoints + 1
 			}
 			s.running[reshardJob(s.state.Collections[0].ID)] = true
@@ -95,11 +95,11 @@ func TestASplitWaits(t *testing.T) {
 		"for a job":      func(s *scenario, c *catalog.Collection) { s.running[reshardJob(c.ID)] = true },
 		"for cleanup":    func(_ *scenario, c *catalog.Collection) { c.Next = &catalog.Topology{} },
 		"for a leader":   func(s *scenario, c *catalog.Collection) { s.groups[c.Topology.Shards[1]].leader = "" },
-		"for more nodes": func(s *scenario, _ *catalog.Collection) { s.addShards(limits.NodeReplicas-3, "abc") },
+		"for more nodes": func(s *scenario, _ *catalog.Collection) { s.addShards(limits.NodeReplicas - 3) },
 	} {
 		t.Run(name, func(t *testing.T) {
 			s := newScenario(t, "abc")
-			c, shards := s.addShards(2, "abc")
+			c, shards := s.addShards(2)
 			shards[0].points = maxPoints + 1
 			block(s, c)
 			s.expectReshards(s.round(0))
@@ -124,7 +124,7 @@ func TestSplitByLoad(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			s := newScenario(t, "abc")
-			_, shards := s.addShards(3, "abc")
+			_, shards := s.addShards(3)
 			shards[0].points = c.points
 			shards[0].queryRate = c.rate
 			shards[1].queryRate = c.otherRates
@@ -138,7 +138,7 @@ func TestSplitByLoad(t *testing.T) {
 
 func TestAChangeCountsOnceTowardsTheRate(t *testing.T) {
 	s := newScenario(t, "abc")
-	_, shards := s.addShards(1, "abc")
+	_, shards := s.addShards(1)
 	shards[0].changes = 3_000_000 // from before this planner started
 	s.round(time.Second)
 	shards[0].changes += 60 * 300
@@ -150,7 +150,7 @@ func TestAChangeCountsOnceTowardsTheRate(t *testing.T) {
 
 func TestAReplicaThatReturnsAddsNothingToTheRate(t *testing.T) {
 	s := newScenario(t, "abc")
-	_, shards := s.addShards(1, "abc")
+	_, shards := s.addShards(1)
 	shards[0].changes = 3_000_000
 	s.round(time.Second)
 	report := s.reports["c"]
@@ -179,7 +179,7 @@ func TestMerge(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			s := newScenario(t, "abc")
-			collection, shards := s.addShards(3, "abc")
+			collection, shards := s.addShards(3)
 			collection.MinShards = c.minShards
 			for _, g := range shards[1:] {
 				g.points = c.points
@@ -195,7 +195,7 @@ func TestHaloRefit(t *testing.T) {
 	const turnover = 2*(maxPoints/2) + 100
 	runScenarios(t, "abc", map[string]func(*scenario){
 		"a halo is checked each time that the points have turned over, but not often": func(s *scenario) {
-			_, shards := s.addShards(2, "abc")
+			_, shards := s.addShards(2)
 			shards[1].changes = turnover
 			s.expectReshards(s.round(0))
 			shards[1].changes++
@@ -207,7 +207,7 @@ func TestHaloRefit(t *testing.T) {
 			s.expectReshards(s.round(mergeAfter))
 		},
 		"a lone shard has no halo": func(s *scenario) {
-			_, shards := s.addShards(1, "abc")
+			_, shards := s.addShards(1)
 			shards[0].changes = 2 * turnover
 			s.expectReshards(s.round(0))
 		},

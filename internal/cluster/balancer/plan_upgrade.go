@@ -44,7 +44,8 @@ func (a Announcements) Blockers(view cluster.View, version int) []string {
 		case slices.Contains(view.State.Removed, m.Node):
 			// It has been decommissioned, and only waits to be stopped.
 		case m.Understands() < version:
-			reasons = append(reasons, fmt.Sprintf("%s understands only version %d; upgrade it", describe(m), m.Understands()))
+			reasons = append(reasons, fmt.Sprintf("%s understands only version %d; upgrade it",
+				describe(m), m.Understands()))
 		case m.HoldClusterVersion != 0 && m.HoldClusterVersion < version:
 			reasons = append(reasons, fmt.Sprintf("%s has --hold-cluster-version %d; restart it without that",
 				describe(m), m.HoldClusterVersion))

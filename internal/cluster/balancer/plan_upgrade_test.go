@@ -36,8 +36,10 @@ func TestWhatBlocksAnUpgrade(t *testing.T) {
 			want:   []string{"coordinator c1 understands only version 1; upgrade it"},
 		},
 		"an old node that has yet to register": {
-			change: func(s *scenario) { s.gossip.Alive = append(s.gossip.Alive, gossip.Metadata{Node: "d", Name: "d"}) },
-			want:   []string{"node d understands only version 1; upgrade it"},
+			change: func(s *scenario) {
+				s.gossip.Alive = append(s.gossip.Alive, gossip.Metadata{Node: "d", Name: "d"})
+			},
+			want: []string{"node d understands only version 1; upgrade it"},
 		},
 		"not an old node that was decommissioned": {change: func(s *scenario) {
 			s.gossip.Alive = append(s.gossip.Alive, gossip.Metadata{Node: "d", Name: "d"})
@@ -61,7 +63,9 @@ func TestWhatBlocksAnUpgrade(t *testing.T) {
 			want:   []string{"coordinator c2 understands only version 1, and has been gone for less than 1m0s"},
 		},
 		"not a new coordinator that has just gone": {
-			change: func(s *scenario) { s.gossip.Departed = []gossip.Metadata{{Name: "c2", MaxClusterVersion: latest}} },
+			change: func(s *scenario) {
+				s.gossip.Departed = []gossip.Metadata{{Name: "c2", MaxClusterVersion: latest}}
+			},
 		},
 	} {
 		t.Run(name, func(t *testing.T) {

@@ -107,9 +107,9 @@ func (s *scenario) addCollection(placements ...string) (*catalog.Collection, []*
 	return c, shards
 }
 
-// addShards adds a collection of n shards, all on the same nodes.
-func (s *scenario) addShards(n int, nodes string) (*catalog.Collection, []*fakeGroup) {
-	return s.addCollection(slices.Repeat([]string{nodes}, n)...)
+// addShards adds a collection of n shards, all on the nodes a, b and c.
+func (s *scenario) addShards(n int) (*catalog.Collection, []*fakeGroup) {
+	return s.addCollection(slices.Repeat([]string{"abc"}, n)...)
 }
 
 // startMove puts a group in the middle of a move of its last replica to a node.
@@ -186,7 +186,8 @@ func (s *scenario) expectMoves(d decisions, want ...string) {
 	s.t.Helper()
 	var got []string
 	for _, m := range d.moves {
-		got = append(got, fmt.Sprintf("%s>%s %s", strings.Join(m.group.MemberNodes(), ""), strings.Join(m.to, ""), m.reason))
+		from := strings.Join(m.group.MemberNodes(), "")
+		got = append(got, fmt.Sprintf("%s>%s %s", from, strings.Join(m.to, ""), m.reason))
 	}
 	s.expect("moves", got, want...)
 }

@@ -18,7 +18,8 @@ func raise(to int, nodes string) string {
 func TestTheClusterVersionOnlyRises(t *testing.T) {
 	c := replay(t, registered)
 	err := c.state().Require(catalog.ClusterVersion2, "update")
-	if status.Code(err) != codes.FailedPrecondition || !strings.Contains(err.Error(), "update needs cluster version 2") {
+	if status.Code(err) != codes.FailedPrecondition ||
+		!strings.Contains(err.Error(), "update needs cluster version 2") {
 		t.Errorf("at version 1, Require returned %v", err)
 	}
 	c.refuse(raise(2, `"a"`), "node n2 has registered")

@@ -133,7 +133,8 @@ func TestAdmitRefusesAFieldOfALaterVersion(t *testing.T) {
 		t.Errorf("a record without the field was refused: %v", err)
 	}
 	err := old.Admit(zoned)
-	if status.Code(err) != codes.FailedPrecondition || !strings.Contains(err.Error(), `"zone" needs cluster version 2`) {
+	if status.Code(err) != codes.FailedPrecondition ||
+		!strings.Contains(err.Error(), `"zone" needs cluster version 2`) {
 		t.Errorf("a record with the field got %v", err)
 	}
 	if err := upgraded.Admit(zoned); err != nil {

@@ -44,7 +44,8 @@ func TestBootstrapRules(t *testing.T) {
 			expect: 3,
 		},
 		{
-			name: "votes count through other nodes", self: node("1"), others: []Metadata{node("2", "1"), node("3", "2")},
+			name: "votes count through other nodes", self: node("1"),
+			others: []Metadata{node("2", "1"), node("3", "2")},
 			expect: 3, want: Identity{Cluster: newID, InitialVoters: []string{"1", "2", "3"}},
 		},
 		{

@@ -1,7 +1,6 @@
 package main
 
 import (
-	"cmp"
 	"context"
 	_ "embed"
 	"encoding/binary"
@@ -29,7 +28,8 @@ const (
 	engineRounds  = 5
 )
 
-func index(space spatial.Space, places [][]float64) (*spatial.Index, error) {
+// buildIndex returns an index that is ready for both kinds of query.
+func buildIndex(space spatial.Space, places [][]float64) (*spatial.Index, error) {
 	points := make([]spatial.Point, len(places))
 	for i, at := range places {
 		points[i] = spatial.Point{ID: strconv.Itoa(i), At: at}
@@ -42,7 +42,8 @@ func index(space spatial.Space, places [][]float64) (*spatial.Index, error) {
 	return ix, err
 }
 
-// rate returns the queries a second, and for nearest the sum of the last hits' ranks.
+// rate runs queries, and returns how many it ran a second. For nearest queries it also
+// returns the sum of the k-th hits' ranks, as a checksum to compare with nanoflann's.
 func rate(view spatial.View, reverse bool, k int, queries [][]float64) (perSecond, sum float64) {
 	var hits []spatial.Hit
 	start := time.Now()
@@ -57,20 +58,21 @@ func rate(view spatial.View, reverse bool, k int, queries [][]float64) (perSecon
 	return float64(len(queries)) / time.Since(start).Seconds(), sum
 }
 
-// engine takes turns with nanoflann, on one thread each, and keeps the medians.
-// Nanoflann gets unit vectors ready made, and returns no ids, places or metres.
+// engine measures the index and nanoflann in alternation, on one thread each, and keeps the medians.
+// Nanoflann is given unit vectors that were computed beforehand, and returns no ids, places or metres.
 func (r *run) engine(ctx context.Context) error {
 	geo, _ := spatial.NewSpace(spatial.Geo, 0)
-	random, queries := rand.New(rand.NewPCG(2, 2)), make([][]float64, engineQueries)
+	random := rand.New(rand.NewPCG(2, 2))
+	queries := make([][]float64, engineQueries)
 	for i := range queries {
 		queries[i] = r.near(random)
 	}
-	ask, stop, err := r.startNanoflann(ctx, geo, queries)
+	runNanoflann, stop, err := r.startNanoflann(ctx, geo, queries)
 	if err != nil {
 		return err
 	}
 	defer stop()
-	ix, err := index(geo, r.places)
+	ix, err := buildIndex(geo, r.places)
 	if err != nil {
 		return err
 	}
@@ -81,7 +83,7 @@ func (r *run) engine(ctx context.Context) error {
 	}
 	for range engineRounds {
 		for _, k := range []int{1, 10, 100} {
-			theirs, want, err := ask(k)
+			theirs, want, err := runNanoflann(k)
 			ours, got := rate(ix.Latest(), false, k, queries)
 			if err != nil || math.Abs(got-want) > 1e-9*want {
 				return fmt.Errorf("for k = %d the ranks add up to %v, and nanoflann's to %v: %w", k, got, want, err)
@@ -98,8 +100,12 @@ func (r *run) engine(ctx context.Context) error {
 	return nil
 }
 
-func (r *run) startNanoflann(ctx context.Context, geo spatial.Space, queries [][]float64) (ask func(k int) (rate, sum float64, err error), stop func(), err error) {
-	program, data := filepath.Join(r.folder, "knn"), filepath.Join(r.folder, "vectors")
+// startNanoflann compiles and starts a program that, for each k that it is sent, runs all the queries.
+func (r *run) startNanoflann(
+	ctx context.Context, geo spatial.Space, queries [][]float64,
+) (runNanoflann func(k int) (rate, sum float64, err error), stop func(), err error) {
+	program := filepath.Join(r.folder, "knn")
+	data := filepath.Join(r.folder, "vectors")
 	compile := exec.CommandContext(ctx, "g++", "-O3", "-march=native", "-o", program, "-x", "c++", "-")
 	compile.Stdin = strings.NewReader(nanoflannSource)
 	if out, err := compile.CombinedOutput(); err != nil {
@@ -111,19 +117,30 @@ func (r *run) startNanoflann(ctx context.Context, geo spatial.Space, queries [][
 	}
 	encoded, _ := binary.Append(nil, binary.NativeEndian, []float64(vectors))
 	knn := exec.CommandContext(ctx, program, data, strconv.Itoa(len(r.places)), strconv.Itoa(len(queries)))
-	in, errIn := knn.StdinPipe()
-	out, errOut := knn.StdoutPipe()
-	if err := cmp.Or(errIn, errOut, os.WriteFile(data, encoded, 0o600), knn.Start()); err != nil {
+	if err := os.WriteFile(data, encoded, 0o600); err != nil {
 		return nil, nil, err
 	}
-	return func(k int) (rate, sum float64, err error) {
-			fmt.Fprintln(in, k)
-			_, err = fmt.Fscan(out, &rate, &sum)
-			return rate, sum, err
-		}, func() {
-			_ = in.Close()
-			_ = knn.Wait()
-		}, nil
+	in, err := knn.StdinPipe()
+	if err != nil {
+		return nil, nil, err
+	}
+	out, err := knn.StdoutPipe()
+	if err != nil {
+		return nil, nil, err
+	}
+	if err := knn.Start(); err != nil {
+		return nil, nil, err
+	}
+	runNanoflann = func(k int) (rate, sum float64, err error) {
+		fmt.Fprintln(in, k)
+		_, err = fmt.Fscan(out, &rate, &sum)
+		return rate, sum, err
+	}
+	stop = func() {
+		_ = in.Close()
+		_ = knn.Wait()
+	}
+	return runNanoflann, stop, nil
 }
 
 // limits measures the engine where an index helps least, beside a plain scan of the same points.
@@ -134,7 +151,14 @@ func (r *run) limits(context.Context) error {
 		name   string
 		dims   int
 		spread float64
-	}{{"one place", 2, 0}, {"2-D", 2, 1}, {"4-D", 4, 1}, {"8-D", 8, 1}, {"12-D", 12, 1}, {"16-D", 16, 1}} {
+	}{
+		{name: "one place", dims: 2, spread: 0},
+		{name: "2-D", dims: 2, spread: 1},
+		{name: "4-D", dims: 4, spread: 1},
+		{name: "8-D", dims: 8, spread: 1},
+		{name: "12-D", dims: 12, spread: 1},
+		{name: "16-D", dims: 16, spread: 1},
+	} {
 		space, _ := spatial.NewSpace(spatial.L2, trial.dims)
 		draw := func(n int, spread float64) (places [][]float64) {
 			flat := make([]float64, n*trial.dims)
@@ -143,14 +167,17 @@ func (r *run) limits(context.Context) error {
 			}
 			return slices.Collect(slices.Chunk(flat, trial.dims))
 		}
-		places, queries := draw(n, trial.spread), draw(200, 1)
-		ix, err := index(space, places)
+		places := draw(n, trial.spread)
+		queries := draw(200, 1)
+		ix, err := buildIndex(space, places)
 		if err != nil {
 			return err
 		}
 		nearest, _ := rate(ix.Latest(), false, k, queries)
+		// Reverse queries get much slower with each dimension, so fewer are run.
 		reverse, _ := rate(ix.Latest(), true, k, queries[:max(2, 200>>(trial.dims/2))])
-		start, least := time.Now(), spatial.Rank(math.Inf(1))
+		start := time.Now()
+		least := spatial.Rank(math.Inf(1))
 		for _, q := range queries {
 			for _, at := range places {
 				least = min(least, space.Rank(q, at))

@@ -1,7 +1,6 @@
 package main
 
 import (
-	"cmp"
 	"context"
 	"math/rand/v2"
 	"time"
@@ -15,40 +14,48 @@ import (
 	"github.com/catchment/catchment/bench"
 )
 
-// overload asks ten times as fast as the cluster can answer, with a second to answer in.
+// overload sends queries ten times as fast as the cluster can answer, with a timeout of a second.
 func (r *run) overload(ctx context.Context) error {
 	return r.withCluster(ctx, func(c cluster) error {
-		return cmp.Or(c.load(ctx, r.csv),
-			r.swamp(ctx, c, "nearest", api.Catchment_NearestBatch_FullMethodName, k),
-			r.swamp(ctx, c, "reverse, k = 20", api.Catchment_ReverseBatch_FullMethodName, 20))
+		if err := c.load(ctx, r.csv); err != nil {
+			return err
+		}
+		if err := r.overloadMethod(ctx, c, "nearest", api.Catchment_NearestBatch_FullMethodName, k); err != nil {
+			return err
+		}
+		return r.overloadMethod(ctx, c, "reverse, k = 20", api.Catchment_ReverseBatch_FullMethodName, 20)
 	})
 }
 
-// canned returns batches that are encoded already. The caller shares the cluster's
+// encodedBatches returns batches that are encoded already. The caller shares the cluster's
 // cores, and would otherwise take most of them to make so many requests.
-func (r *run) canned(collection string, k int32) (requests [200]*emptypb.Empty, err error) {
+func (r *run) encodedBatches(collection string, k int32) (requests [200]*emptypb.Empty, err error) {
 	random := rand.New(rand.NewPCG(7, 7))
 	for i := range requests {
 		batch := &api.Batch{Collection: collection}
 		for range batches.batch {
 			batch.Queries = append(batch.Queries, &api.Query{At: r.near(random), K: k})
 		}
-		data, failed := proto.Marshal(batch)
+		data, marshalErr := proto.Marshal(batch)
+		if marshalErr != nil {
+			return requests, marshalErr
+		}
+		// A message writes its unknown fields out as they are.
 		requests[i] = new(emptypb.Empty)
 		requests[i].ProtoReflect().SetUnknown(data)
-		err = cmp.Or(err, failed)
 	}
-	return requests, err
+	return requests, nil
 }
 
-func (r *run) swamp(ctx context.Context, c cluster, name, method string, k int32) error {
+// overloadMethod measures one method's throughput before, during and after an overload.
+func (r *run) overloadMethod(ctx context.Context, c cluster, name, method string, k int32) error {
 	conn, err := grpc.NewClient(c.Member("c1").Listen, grpc.WithTransportCredentials(insecure.NewCredentials()),
 		grpc.WithStaticStreamWindowSize(1<<20), grpc.WithStaticConnWindowSize(16<<20))
 	if err != nil {
 		return err
 	}
 	defer conn.Close()
-	requests, err := r.canned(c.points.Name(), k)
+	requests, err := r.encodedBatches(c.points.Name(), k)
 	if err != nil {
 		return err
 	}
@@ -69,18 +76,23 @@ func (r *run) swamp(ctx context.Context, c cluster, name, method string, k int32
 		return err
 	}
 	before := c.resident()
-	most, rate := before, 10*peak.PerSecond/float64(batches.batch)
-	swamped, err := bench.Drive(ctx, bench.Load{
-		Callers: int(rate), Rate: rate, Timeout: time.Second, Warmup: r.duration / 2, Duration: 2 * r.duration,
-		Progress: func(bench.Second) { most = max(most, c.resident()) },
+	peakBytes := before
+	rate := 10 * peak.PerSecond / float64(batches.batch)
+	overloaded, err := bench.Drive(ctx, bench.Load{
+		Callers:  int(rate),
+		Rate:     rate,
+		Timeout:  time.Second,
+		Warmup:   r.duration / 2,
+		Duration: 2 * r.duration,
+		Progress: func(bench.Second) { peakBytes = max(peakBytes, c.resident()) },
 	}, call)
 	if err != nil {
 		return err
 	}
-	r.note("  overloaded: sent a second", float64(swamped.Calls*int64(batches.batch))/(2*r.duration).Seconds())
-	r.note("  overloaded: answered a second", swamped.PerSecond)
+	r.note("  overloaded: sent a second", float64(overloaded.Calls*int64(batches.batch))/(2*r.duration).Seconds())
+	r.note("  overloaded: answered a second", overloaded.PerSecond)
 	r.note("  MiB before", before/(1<<20))
-	r.note("  MiB at most", most/(1<<20))
+	r.note("  MiB at most", peakBytes/(1<<20))
 	after, err := bench.Drive(ctx, r.load(batches), call)
 	return r.record(name+" afterwards", batches, after, err)
 }

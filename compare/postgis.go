@@ -1,7 +1,6 @@
 package main
 
 import (
-	"cmp"
 	"context"
 	"encoding/binary"
 	"errors"
@@ -30,8 +29,8 @@ const (
 		FROM unnest($1::float8[], $2::float8[], $3::int8[]) m(lon, lat, id) WHERE points.id = m.id`
 )
 
-// postgis has one copy, synced before each reply, all in memory, as geography
-// under a GiST index. A batch is one prepared statement.
+// postgis measures PostGIS with one copy of the data, synced before each reply. The points
+// fit in memory, as geography under a GiST index. A batch is one prepared statement.
 func (r *run) postgis(ctx context.Context) error {
 	cluster := &procs.Cluster{Folder: r.folder}
 	defer cluster.Close()
@@ -40,10 +39,12 @@ func (r *run) postgis(ctx context.Context) error {
 		return err
 	}
 	defer func() {
-		server.Signal(syscall.SIGQUIT) // which, unlike a kill, ends its children
+		server.Signal(syscall.SIGQUIT) // unlike SIGKILL, this ends its child processes too
 		_ = server.Wait()
 	}()
-	pool, err := pgxpool.New(ctx, fmt.Sprintf("postgres://postgres@%s/postgres?sslmode=disable&pool_max_conns=%d", server.Listen, crowd.callers))
+	url := fmt.Sprintf("postgres://postgres@%s/postgres?sslmode=disable&pool_max_conns=%d",
+		server.Listen, manyCallers.callers)
+	pool, err := pgxpool.New(ctx, url)
 	if err != nil {
 		return err
 	}
@@ -57,19 +58,31 @@ func (r *run) postgis(ctx context.Context) error {
 		return fmt.Errorf("%w\n%s", err, server.Tail())
 	}
 	err = r.timeLoad("postgis", func() error {
-		_, err := pool.CopyFrom(ctx, pgx.Identifier{"points"}, []string{"id", "at"}, pgx.CopyFromSlice(len(r.places), func(i int) ([]any, error) {
+		rows := pgx.CopyFromSlice(len(r.places), func(i int) ([]any, error) {
+			// This is a point in well-known binary: little-endian, type 1, x, y.
 			wkb := binary.LittleEndian.AppendUint64([]byte{1, 1, 0, 0, 0}, math.Float64bits(r.places[i][0]))
 			return []any{int64(i), binary.LittleEndian.AppendUint64(wkb, math.Float64bits(r.places[i][1]))}, nil
-		}))
-		return cmp.Or(err, do("ALTER TABLE points ADD PRIMARY KEY (id); CREATE INDEX ON points USING gist (at)"))
+		})
+		_, err := pool.CopyFrom(ctx, pgx.Identifier{"points"}, []string{"id", "at"}, rows)
+		if err != nil {
+			return err
+		}
+		return do("ALTER TABLE points ADD PRIMARY KEY (id); CREATE INDEX ON points USING gist (at)")
 	})
-	if err := cmp.Or(err, do("VACUUM ANALYZE points"), do("CHECKPOINT")); err != nil {
+	if err != nil {
+		return err
+	}
+	if err := do("VACUUM ANALYZE points"); err != nil {
+		return err
+	}
+	if err := do("CHECKPOINT"); err != nil {
 		return err
 	}
 	draw := func(random *rand.Rand, n int) (lons, lats []float64) {
 		for range n {
 			at := r.near(random)
-			lons, lats = append(lons, at[0]), append(lats, at[1])
+			lons = append(lons, at[0])
+			lats = append(lats, at[1])
 		}
 		return lons, lats
 	}
@@ -83,7 +96,7 @@ func (r *run) postgis(ctx context.Context) error {
 		move: func(ctx context.Context, caller int, random *rand.Rand, n int) error {
 			ids := make([]int64, n)
 			for i := range ids { // each caller has its own rows, so that none waits for a lock
-				ids[i] = int64(random.IntN(len(r.places)/crowd.callers)*crowd.callers + caller)
+				ids[i] = int64(random.IntN(len(r.places)/manyCallers.callers)*manyCallers.callers + caller)
 			}
 			lons, lats := draw(random, n)
 			_, err := pool.Exec(ctx, moveSQL, lons, lats, ids)
@@ -97,23 +110,40 @@ func startPostgres(ctx context.Context, server *procs.Member) error {
 	if len(found) == 0 {
 		return errors.New("PostgreSQL is not installed")
 	}
-	// It will not run as root.
-	var as []string
+	// PostgreSQL refuses to run as root.
+	var runAs []string
 	if err := os.Mkdir(server.Data, 0o700); err != nil {
 		return err
-	} else if os.Geteuid() == 0 {
+	}
+	if os.Geteuid() == 0 {
 		const nobody = 65534
 		if err := os.Chown(server.Data, nobody, nobody); err != nil {
 			return err
 		}
-		as = []string{"setpriv", fmt.Sprint("--reuid=", nobody), fmt.Sprint("--regid=", nobody), "--clear-groups"}
+		runAs = []string{"setpriv", fmt.Sprint("--reuid=", nobody), fmt.Sprint("--regid=", nobody), "--clear-groups"}
 	}
-	initialise := append(slices.Clone(as), filepath.Join(found[0], "initdb"), "-D", server.Data, "-U", "postgres", "-A", "trust", "--no-sync")
+	initialise := append(slices.Clone(runAs), filepath.Join(found[0], "initdb"),
+		"-D", server.Data, "-U", "postgres", "-A", "trust", "--no-sync")
 	if out, err := exec.CommandContext(ctx, initialise[0], initialise[1:]...).CombinedOutput(); err != nil {
 		return fmt.Errorf("initdb: %w\n%s", err, out)
 	}
 	host, port, _ := net.SplitHostPort(server.Listen)
-	command := append(slices.Clone(as), filepath.Join(found[0], "postgres"), "-D", server.Data, "-h", host, "-p", port, "-k", "",
-		"--shared_buffers=2GB", "--maintenance_work_mem=1GB", "--max_wal_size=8GB", "--random_page_cost=1.1", "--jit=off")
+	command := append(
+		slices.Clone(runAs),
+		filepath.Join(found[0], "postgres"),
+		"-D",
+		server.Data,
+		"-h",
+		host,
+		"-p",
+		port,
+		"-k",
+		"",
+		"--shared_buffers=2GB",
+		"--maintenance_work_mem=1GB",
+		"--max_wal_size=8GB",
+		"--random_page_cost=1.1",
+		"--jit=off",
+	)
 	return server.Run(command[0], command[1:])
 }

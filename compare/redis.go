@@ -1,7 +1,6 @@
 package main
 
 import (
-	"cmp"
 	"context"
 	"math/rand/v2"
 	"net"
@@ -15,39 +14,46 @@ import (
 	"github.com/catchment/catchment/internal/testkit/procs"
 )
 
-// redis has one copy, synced before each reply. It has no nearest query, so it is
-// asked for the first k within 15 km, which may be fewer. A batch of queries is
-// a pipeline, and a batch of moves one command.
+// redis measures Redis with one copy of the data, synced before each reply. Redis has no nearest
+// query, so it is asked for the first k within 15 km, which may be fewer. A batch of queries is
+// a pipeline, and a batch of moves is one command.
 func (r *run) redis(ctx context.Context) error {
 	cluster := &procs.Cluster{Folder: r.folder}
 	defer cluster.Close()
 	server := cluster.Member("redis")
 	host, port, _ := net.SplitHostPort(server.Listen)
 	if err := server.Run("redis-server", []string{
-		"--bind", host, "--port", port, "--dir", r.folder, "--save", "", "--appendonly", "yes", "--appendfsync", "always", "--auto-aof-rewrite-percentage", "0",
+		"--bind", host, "--port", port, "--dir", r.folder, "--save", "",
+		"--appendonly", "yes", "--appendfsync", "always", "--auto-aof-rewrite-percentage", "0",
 	}); err != nil {
 		return err
 	}
-	c := redis.NewClient(&redis.Options{Addr: server.Listen, PoolSize: crowd.callers, Protocol: 2, ReadTimeout: time.Minute})
+	c := redis.NewClient(
+		&redis.Options{Addr: server.Listen, PoolSize: manyCallers.callers, Protocol: 2, ReadTimeout: time.Minute},
+	)
 	defer c.Close()
-	if err := syncx.Poll(ctx, 100*time.Millisecond, func() bool { return !server.Running() || listening(ctx, server.Listen) }); err != nil {
+	started := func() bool { return !server.Running() || listening(ctx, server.Listen) }
+	if err := syncx.Poll(ctx, 100*time.Millisecond, started); err != nil {
 		return err
 	}
 	add := func(ctx context.Context, n int, point func(i int) (int, []float64)) error {
 		locations := make([]*redis.GeoLocation, n)
 		for i := range locations {
 			id, at := point(i)
-			locations[i] = &redis.GeoLocation{Name: strconv.Itoa(id), Longitude: at[0], Latitude: max(-85, min(85, at[1]))}
+			locations[i] = &redis.GeoLocation{Name: strconv.Itoa(id), Longitude: at[0], Latitude: redisLatitude(at[1])}
 		}
 		return c.GeoAdd(ctx, "points", locations...).Err()
 	}
-	err := r.timeLoad("redis", func() (err error) {
+	err := r.timeLoad("redis", func() error {
 		first := 0
 		for some := range slices.Chunk(r.places, 10_000) {
-			err = cmp.Or(err, add(ctx, len(some), func(i int) (int, []float64) { return first + i, some[i] }))
+			point := func(i int) (int, []float64) { return first + i, some[i] }
+			if err := add(ctx, len(some), point); err != nil {
+				return err
+			}
 			first += len(some)
 		}
-		return err
+		return nil
 	})
 	if err != nil {
 		return err
@@ -58,7 +64,8 @@ func (r *run) redis(ctx context.Context) error {
 			pipeline := c.Pipeline()
 			for range n {
 				at := r.near(random)
-				pipeline.Do(ctx, "GEOSEARCH", "points", "FROMLONLAT", at[0], max(-85, min(85, at[1])), "BYRADIUS", 15, "km", "ASC", "COUNT", k, "WITHDIST")
+				pipeline.Do(ctx, "GEOSEARCH", "points", "FROMLONLAT", at[0], redisLatitude(at[1]),
+					"BYRADIUS", 15, "km", "ASC", "COUNT", k, "WITHDIST")
 			}
 			_, err := pipeline.Exec(ctx)
 			return err
@@ -67,6 +74,11 @@ func (r *run) redis(ctx context.Context) error {
 			return add(ctx, n, func(int) (int, []float64) { return random.IntN(len(r.places)), r.near(random) })
 		},
 	})
+}
+
+// redisLatitude clamps a latitude to the range that Redis accepts.
+func redisLatitude(lat float64) float64 {
+	return max(-85, min(85, lat))
 }
 
 func listening(ctx context.Context, address string) bool {

@@ -33,18 +33,22 @@ const release, namespace = "db", "maps"
 
 var check = devtest.Check
 
+// run runs a program, and returns its standard output.
 func run(t *testing.T, program string, args ...string) (string, error) {
-	var out, complaints bytes.Buffer
+	var out, stderr bytes.Buffer
 	command := exec.Command(program, args...)
-	command.Stdout, command.Stderr = &out, &complaints
+	command.Stdout = &out
+	command.Stderr = &stderr
 	// With no file of its own, helm would look for a cluster wherever the environment says.
 	command.Env = append(os.Environ(), "CGO_ENABLED=0", "KUBECONFIG="+os.DevNull)
-	if t.Helper(); command.Run() != nil {
-		return out.String(), fmt.Errorf("%s %v: %s%s", program, args, &out, &complaints)
+	t.Helper()
+	if err := command.Run(); err != nil {
+		return out.String(), fmt.Errorf("%s %v: %s%s", program, args, &out, &stderr)
 	}
 	return out.String(), nil
 }
 
+// must is run for a program that has to succeed.
 func must(t *testing.T, program string, args ...string) string {
 	t.Helper()
 	out, err := run(t, program, args...)
@@ -61,14 +65,20 @@ type custom struct {
 	Spec            map[string]any `json:"spec"`
 }
 
+// kinds has a constructor for each kind of object that the chart may render.
 var kinds = map[string]func() any{
-	"v1 Service": func() any { return new(core.Service) }, "v1 Secret": func() any { return new(core.Secret) },
-	"v1 ConfigMap": func() any { return new(core.ConfigMap) }, "v1 Pod": func() any { return new(core.Pod) },
-	"apps/v1 StatefulSet": func() any { return new(apps.StatefulSet) }, "apps/v1 Deployment": func() any { return new(apps.Deployment) },
-	"batch/v1 Job": func() any { return new(batch.Job) }, "policy/v1 PodDisruptionBudget": func() any { return new(policy.PodDisruptionBudget) },
+	"v1 Service":                              func() any { return new(core.Service) },
+	"v1 Secret":                               func() any { return new(core.Secret) },
+	"v1 ConfigMap":                            func() any { return new(core.ConfigMap) },
+	"v1 Pod":                                  func() any { return new(core.Pod) },
+	"apps/v1 StatefulSet":                     func() any { return new(apps.StatefulSet) },
+	"apps/v1 Deployment":                      func() any { return new(apps.Deployment) },
+	"batch/v1 Job":                            func() any { return new(batch.Job) },
+	"policy/v1 PodDisruptionBudget":           func() any { return new(policy.PodDisruptionBudget) },
 	"autoscaling/v2 HorizontalPodAutoscaler":  func() any { return new(autoscaling.HorizontalPodAutoscaler) },
 	"networking.k8s.io/v1 NetworkPolicy":      func() any { return new(networking.NetworkPolicy) },
-	"monitoring.coreos.com/v1 ServiceMonitor": func() any { return new(custom) }, "monitoring.coreos.com/v1 PrometheusRule": func() any { return new(custom) },
+	"monitoring.coreos.com/v1 ServiceMonitor": func() any { return new(custom) },
+	"monitoring.coreos.com/v1 PrometheusRule": func() any { return new(custom) },
 }
 
 // chart is the objects that were rendered, and their text.
@@ -84,18 +94,21 @@ func render(t *testing.T, flags ...string) (c chart) {
 	for document := range strings.SplitSeq("\n"+c.text, "\n---") {
 		data, err := yaml.YAMLToJSONStrict([]byte(document))
 		var kind meta.TypeMeta
-		if check(t, cmp.Or(err, json.Unmarshal(data, &kind))); string(data) == "null" {
+		check(t, err)
+		check(t, json.Unmarshal(data, &kind))
+		if string(data) == "null" {
 			continue
 		}
 		object := kinds[kind.APIVersion+" "+kind.Kind]()
-		if complaints, err := strict.UnmarshalStrict(data, object); err != nil || len(complaints) > 0 {
-			t.Fatalf("%v %v in\n%s", err, complaints, document)
+		if violations, err := strict.UnmarshalStrict(data, object); err != nil || len(violations) > 0 {
+			t.Fatalf("%v %v in\n%s", err, violations, document)
 		}
 		c.objects = append(c.objects, object)
 	}
 	return c
 }
 
+// all returns the rendered objects of one type.
 func all[T any](c chart) (found []*T) {
 	for _, object := range c.objects {
 		if one, ok := object.(*T); ok {
@@ -106,9 +119,11 @@ func all[T any](c chart) (found []*T) {
 }
 
 func TestEachOptionRendersToKubernetesTypes(t *testing.T) {
-	plain, together := render(t).text, []string{}
-	for option, shows := range map[string]string{
-		`image={"repository":"example.test/c","tag":"7","pullPolicy":"Never","pullSecrets":["pull"]}`: `example.test/c:7`,
+	plain := render(t).text
+	together := []string{}
+	for option, wantText := range map[string]string{
+		`image={"repository":"example.test/c","tag":"7",` +
+			`"pullPolicy":"Never","pullSecrets":["pull"]}`: `example.test/c:7`,
 		`nodes.replicas=5`: "db-catchment-node-4",
 		`nodes.storage={"size":"1Ti","class":"fast"}`:                 `storageClassName: "fast"`,
 		`nodes.env={"CATCHMENT_HEAL_AFTER":"1h","A":"x: \"y\"\n- z"}`: `value: "1h"`,
@@ -122,14 +137,16 @@ func TestEachOptionRendersToKubernetesTypes(t *testing.T) {
 		`secrets.existing="mine"`:                                     `name: "mine"`,
 		`secrets.clientTLS="issued"`:                                  `name: "issued"`,
 		`insecure=true`:                                               "CATCHMENT_INSECURE",
-		`networkPolicy={"enabled":true,"clients":[{"podSelector":{}}],"scrapers":[{"namespaceSelector":{}}]}`: "namespaceSelector",
+		`networkPolicy={"enabled":true,"clients":[{"podSelector":{}}],` +
+			`"scrapers":[{"namespaceSelector":{}}]}`: "namespaceSelector",
 		`monitoring.serviceMonitor=true`:                      "ServiceMonitor",
 		`monitoring.dashboard=true`:                           "grafana_dashboard",
 		`monitoring={"alerts":true,"labels":{"team":"maps"}}`: `namespace="maps",job=~"db-catchment(-nodes)?"`,
 	} {
 		must(t, helm, "lint", "--strict", "..", "--set-json", option)
-		if together = append(together, "--set-json", option); !strings.Contains(render(t, "--set-json", option).text, shows) || strings.Contains(plain, shows) {
-			t.Errorf("%s does not bring %s", option, shows)
+		together = append(together, "--set-json", option)
+		if !strings.Contains(render(t, "--set-json", option).text, wantText) || strings.Contains(plain, wantText) {
+			t.Errorf("%s does not add %s", option, wantText)
 		}
 	}
 	must(t, helm, "lint", "--strict", "..")
@@ -141,7 +158,7 @@ func TestEachOptionRendersToKubernetesTypes(t *testing.T) {
 	}
 }
 
-// An upgrade looks at what is running, which here is a stand-in for the API server.
+// An upgrade looks up what is running. Here a mock of the API server tells it.
 func TestAnUpgradeKeepsTheSecretsAndShrinksOnlyWhenNodesGo(t *testing.T) {
 	first := render(t, "--set", "nodes.replicas=5")
 	paths := map[string]any{
@@ -150,31 +167,55 @@ func TestAnUpgradeKeepsTheSecretsAndShrinksOnlyWhenNodesGo(t *testing.T) {
 		"/api/v1/namespaces/maps/secrets/db-catchment":                 all[core.Secret](first)[0],
 		"/apis/apps/v1/namespaces/maps/statefulsets/db-catchment-node": all[apps.StatefulSet](first)[0],
 	}
+	// Helm's discovery needs a list of the API groups, and of the resources in each.
 	var groups meta.APIGroupList
 	for name := range kinds {
 		version, kind, _ := strings.Cut(name, " ")
-		path := map[bool]string{true: "/api/", false: "/apis/"}[version == "v1"] + version
-		if group, number, named := strings.Cut(version, "/"); paths[path] == nil {
-			if paths[path] = (&meta.APIResourceList{GroupVersion: version}); named {
-				groups.Groups = append(groups.Groups, meta.APIGroup{Name: group, Versions: []meta.GroupVersionForDiscovery{{GroupVersion: version, Version: number}}})
+		path := "/apis/" + version
+		if version == "v1" {
+			path = "/api/v1"
+		}
+		group, number, named := strings.Cut(version, "/")
+		if paths[path] == nil {
+			paths[path] = (&meta.APIResourceList{GroupVersion: version})
+			if named {
+				groups.Groups = append(
+					groups.Groups,
+					meta.APIGroup{
+						Name:     group,
+						Versions: []meta.GroupVersionForDiscovery{{GroupVersion: version, Version: number}},
+					},
+				)
 			}
 		}
 		list := paths[path].(*meta.APIResourceList)
-		list.APIResources = append(list.APIResources, meta.APIResource{Name: strings.ToLower(kind) + "s", Kind: kind, Namespaced: true})
+		list.APIResources = append(
+			list.APIResources,
+			meta.APIResource{Name: strings.ToLower(kind) + "s", Kind: kind, Namespaced: true},
+		)
 	}
 	paths["/apis"] = groups
 	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		if w.Header().Set("Content-Type", "application/json"); paths[r.URL.Path] == nil {
+		w.Header().Set("Content-Type", "application/json")
+		if paths[r.URL.Path] == nil {
 			w.WriteHeader(http.StatusNotFound)
 		}
-		_ = json.NewEncoder(w).Encode(cmp.Or(paths[r.URL.Path], any(meta.Status{Code: 404, Reason: meta.StatusReasonNotFound})))
+		_ = json.NewEncoder(
+			w,
+		).Encode(
+			cmp.Or(paths[r.URL.Path], any(meta.Status{Code: 404, Reason: meta.StatusReasonNotFound})),
+		)
 	}))
 	defer server.Close()
 	config := filepath.Join(t.TempDir(), "config")
-	check(t, os.WriteFile(config, fmt.Appendf(nil, "{current-context: c, contexts: [{name: c, context: {cluster: c}}], clusters: [{name: c, cluster: {server: %q}}]}", server.URL), 0o600))
+	const kubeconfig = "{current-context: c, contexts: [{name: c, context: {cluster: c}}], " +
+		"clusters: [{name: c, cluster: {server: %q}}]}"
+	check(t, os.WriteFile(config, fmt.Appendf(nil, kubeconfig, server.URL), 0o600))
 	for replicas, jobs := range map[int]int{3: 1, 5: 0, 6: 0} {
-		next := render(t, "--set", fmt.Sprint("nodes.replicas=", replicas), "--dry-run=server", "--is-upgrade", "--disable-openapi-validation", "--kubeconfig", config)
-		if !maps.EqualFunc(all[core.Secret](next)[0].Data, all[core.Secret](first)[0].Data, bytes.Equal) || len(all[batch.Job](next)) != jobs {
+		next := render(t, "--set", fmt.Sprint("nodes.replicas=", replicas),
+			"--dry-run=server", "--is-upgrade", "--disable-openapi-validation", "--kubeconfig", config)
+		if !maps.EqualFunc(all[core.Secret](next)[0].Data, all[core.Secret](first)[0].Data, bytes.Equal) ||
+			len(all[batch.Job](next)) != jobs {
 			t.Errorf("to %d nodes, the secrets change, or there are %d jobs", replicas, len(all[batch.Job](next)))
 		}
 	}

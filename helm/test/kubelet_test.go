@@ -23,7 +23,7 @@ import (
 	"github.com/catchment/catchment/internal/syncx"
 )
 
-// kubelet runs rendered pods as containers, on a network of its own that has no way out.
+// kubelet runs rendered pods as containers, on a network of its own that has no route to the outside.
 type kubelet struct {
 	t                           *testing.T
 	name, image, subnet, folder string
@@ -41,7 +41,13 @@ type pod struct {
 }
 
 func newKubelet(t *testing.T) *kubelet {
-	k := &kubelet{t: t, name: "catchment-test-" + strings.ToLower(rand.Text()[:8]), folder: t.TempDir(), pods: map[string]*pod{}, lastIP: 1}
+	k := &kubelet{
+		t:      t,
+		name:   "catchment-test-" + strings.ToLower(rand.Text()[:8]),
+		folder: t.TempDir(),
+		pods:   map[string]*pod{},
+		lastIP: 1,
+	}
 	k.image = k.name + ":test"
 	context := filepath.Join(k.folder, "context")
 	must(t, "go", "build", "-o", context+"/bin/", "github.com/catchment/catchment/cmd/...")
@@ -51,7 +57,8 @@ func newKubelet(t *testing.T) *kubelet {
 	var err error
 	for range 5 { // Docker refuses a subnet that is in use
 		k.subnet = fmt.Sprintf("10.%d.%d", 200+mathrand.IntN(50), mathrand.IntN(250))
-		if _, err = run(t, "docker", "network", "create", "--internal", "--subnet", k.subnet+".0/24", k.name); err == nil {
+		_, err = run(t, "docker", "network", "create", "--internal", "--subnet", k.subnet+".0/24", k.name)
+		if err == nil {
 			break
 		}
 	}
@@ -65,7 +72,8 @@ func newKubelet(t *testing.T) *kubelet {
 			k.kill(name)
 		}
 		_, _ = run(t, "docker", "network", "rm", k.name)
-		for volume := range strings.FieldsSeq(must(t, "docker", "volume", "ls", "--quiet", "--filter", "name="+k.name)) {
+		volumes := must(t, "docker", "volume", "ls", "--quiet", "--filter", "name="+k.name)
+		for volume := range strings.FieldsSeq(volumes) {
 			must(t, "docker", "volume", "rm", volume)
 		}
 	})
@@ -84,7 +92,8 @@ func (k *kubelet) secret(name, key string) []byte {
 	return nil
 }
 
-// names returns those that the cluster's DNS has for a pod. Unlike that, Docker's lists a pod before it is ready.
+// names returns the DNS names that Kubernetes would give a pod. Docker's DNS differs in that it
+// lists a pod before the pod is ready.
 func (k *kubelet) names(p *pod) (flags []string) {
 	for _, s := range all[core.Service](k.chart) {
 		if selects(s, p) {
@@ -103,13 +112,17 @@ func selects(s *core.Service, p *pod) bool {
 	return true
 }
 
-// flags returns those of `docker run` for a pod, which gets an address that no pod has had.
+// flags returns the arguments of `docker run` for a pod. The pod gets an address that no pod has had.
 func (k *kubelet) flags(name string, template core.PodTemplateSpec) (*pod, []string) {
 	k.lastIP++
-	p, c, user := &pod{name: name, ip: fmt.Sprint(k.subnet, ".", k.lastIP), PodTemplateSpec: template}, template.Spec.Containers[0], template.Spec.SecurityContext
+	p := &pod{name: name, ip: fmt.Sprint(k.subnet, ".", k.lastIP), PodTemplateSpec: template}
+	c := template.Spec.Containers[0]
+	security := template.Spec.SecurityContext
 	flags := []string{
-		"--name", k.container(name), "--hostname", name, "--network", k.name, "--ip", p.ip, "--user", fmt.Sprint(*user.RunAsUser, ":", *user.RunAsGroup),
-		fmt.Sprint("--read-only=", *c.SecurityContext.ReadOnlyRootFilesystem), "--cap-drop", string(c.SecurityContext.Capabilities.Drop[0]),
+		"--name", k.container(name), "--hostname", name, "--network", k.name, "--ip", p.ip,
+		"--user", fmt.Sprint(*security.RunAsUser, ":", *security.RunAsGroup),
+		fmt.Sprint("--read-only=", *c.SecurityContext.ReadOnlyRootFilesystem),
+		"--cap-drop", string(c.SecurityContext.Capabilities.Drop[0]),
 	}
 	for _, alias := range k.names(p) {
 		flags = append(flags, "--network-alias", alias)
@@ -123,8 +136,9 @@ func (k *kubelet) flags(name string, template core.PodTemplateSpec) (*pod, []str
 		flags = append(flags, "--env", e.Name+"="+e.Value)
 	}
 	for _, mount := range c.VolumeMounts {
-		switch i := slices.IndexFunc(p.Spec.Volumes, func(v core.Volume) bool { return v.Name == mount.Name }); {
-		case i < 0: // a claim
+		i := slices.IndexFunc(p.Spec.Volumes, func(v core.Volume) bool { return v.Name == mount.Name })
+		switch {
+		case i < 0: // a persistent volume claim
 			flags = append(flags, "--volume", k.container(mount.Name+"-"+name)+":"+mount.MountPath)
 		case p.Spec.Volumes[i].EmptyDir != nil:
 			flags = append(flags, "--tmpfs", mount.MountPath)
@@ -135,6 +149,7 @@ func (k *kubelet) flags(name string, template core.PodTemplateSpec) (*pod, []str
 	return p, slices.Concat(flags, []string{c.Image}, c.Command, c.Args)
 }
 
+// project writes the files of a projected volume to a new folder, and returns the folder's path.
 func (k *kubelet) project(name string, volume *core.ProjectedVolumeSource) string {
 	folder := filepath.Join(k.folder, name)
 	check(k.t, os.Mkdir(folder, 0o755))
@@ -152,7 +167,8 @@ func (k *kubelet) start(template core.PodTemplateSpec, names ...string) {
 	for _, name := range names {
 		p, flags := k.flags(name, template)
 		started.Go(func() {
-			if _, err := run(k.t, "docker", append([]string{"run", "--detach", "--restart", "on-failure"}, flags...)...); err != nil {
+			args := append([]string{"run", "--detach", "--restart", "on-failure"}, flags...)
+			if _, err := run(k.t, "docker", args...); err != nil {
 				k.t.Error(err)
 			}
 			k.mu.Lock()
@@ -180,7 +196,7 @@ func (k *kubelet) kill(names ...string) {
 	must(k.t, "docker", args...)
 }
 
-// stop ends a pod as a deletion does. It must be gone within its grace.
+// stop ends a pod as a deletion does. The pod must exit cleanly within its grace period.
 func (k *kubelet) stop(name string) {
 	k.mu.Lock()
 	p := k.pods[name]
@@ -198,11 +214,15 @@ func (k *kubelet) stop(name string) {
 
 func (p *pod) address(port string) string {
 	ports := p.Spec.Containers[0].Ports
-	return fmt.Sprint(p.ip, ":", ports[slices.IndexFunc(ports, func(one core.ContainerPort) bool { return one.Name == port })].ContainerPort)
+	i := slices.IndexFunc(ports, func(one core.ContainerPort) bool { return one.Name == port })
+	return fmt.Sprint(p.ip, ":", ports[i].ContainerPort)
 }
 
-// A kubelet checks no certificate.
-var prober = &http.Client{Timeout: 2 * time.Second, Transport: &http.Transport{DisableKeepAlives: true, TLSClientConfig: &tls.Config{InsecureSkipVerify: true}}}
+// prober checks no certificate, like the probes of a real kubelet.
+var prober = &http.Client{
+	Timeout:   2 * time.Second,
+	Transport: &http.Transport{DisableKeepAlives: true, TLSClientConfig: &tls.Config{InsecureSkipVerify: true}},
+}
 
 func (p *pod) passes(probe *core.Probe) bool {
 	get := probe.HTTPGet
@@ -223,7 +243,7 @@ func (k *kubelet) until(what string, done func() bool) {
 	k.t.Helper()
 	ctx, cancel := context.WithTimeout(k.t.Context(), 2*time.Minute)
 	defer cancel()
-	if syncx.Poll(ctx, 200*time.Millisecond, done) != nil {
+	if err := syncx.Poll(ctx, 200*time.Millisecond, done); err != nil {
 		k.t.Fatalf("gave up waiting until %s", what)
 	}
 }
@@ -235,26 +255,35 @@ func (k *kubelet) awaitReady() {
 	}
 }
 
-// forward is a Service's address: it takes each connection to any ready pod.
+// forward stands in for a Service. It returns a local address that passes each connection to a ready pod.
 func (k *kubelet) forward(s *core.Service, port string) string {
 	l, err := net.Listen("tcp", "127.0.0.1:0")
 	check(k.t, err)
 	k.t.Cleanup(func() { _ = l.Close() })
-	pass := func(from net.Conn) {
+	proxy := func(from net.Conn) {
 		defer from.Close()
 		k.mu.Lock()
-		endpoints := slices.DeleteFunc(slices.Collect(maps.Values(k.pods)), func(p *pod) bool { return p.terminating || !selects(s, p) })
+		endpoints := slices.DeleteFunc(slices.Collect(maps.Values(k.pods)), func(p *pod) bool {
+			return p.terminating || !selects(s, p)
+		})
 		k.mu.Unlock()
 		if i := slices.IndexFunc(endpoints, (*pod).ready); i >= 0 {
 			if to, err := net.DialTimeout("tcp", endpoints[i].address(port), time.Second); err == nil {
-				go func() { _, _ = io.Copy(to, from); _ = to.Close() }()
+				go func() {
+					_, _ = io.Copy(to, from)
+					_ = to.Close()
+				}()
 				_, _ = io.Copy(from, to)
 			}
 		}
 	}
 	go func() {
-		for from, err := l.Accept(); err == nil; from, err = l.Accept() {
-			go pass(from)
+		for {
+			from, err := l.Accept()
+			if err != nil {
+				return
+			}
+			go proxy(from)
 		}
 	}()
 	return l.Addr().String()

@@ -28,7 +28,8 @@ const name = release + "-catchment"
 
 // keepWriting moves points and checks answers against brute force until the test ends. Any error fails it.
 func keepWriting(t *testing.T, c *client.Client) (checked *atomic.Int64) {
-	r, checked := rand.New(rand.NewPCG(1, 1)), new(atomic.Int64)
+	r := rand.New(rand.NewPCG(1, 1))
+	checked = new(atomic.Int64)
 	place := func() []float64 { return []float64{r.Float64()*360 - 180, r.Float64()*180 - 90} }
 	schema := client.Schema{Name: "c", Metric: client.Geo, MinShards: 4}
 	for range 100 {
@@ -37,7 +38,8 @@ func keepWriting(t *testing.T, c *client.Client) (checked *atomic.Int64) {
 	collection, err := c.Create(t.Context(), schema)
 	check(t, err)
 	geo, _ := spatial.NewSpace(spatial.Geo, 0)
-	truth, ctx := oracle.New(geo), t.Context()
+	truth := oracle.New(geo)
+	ctx := t.Context()
 	round := func() error {
 		points := make([]client.Point, 5)
 		for i := range points {
@@ -48,12 +50,15 @@ func keepWriting(t *testing.T, c *client.Client) (checked *atomic.Int64) {
 			return err
 		}
 		q := spatial.Query{At: place(), K: []int{3, 300}[r.IntN(2)]}
-		ask, want := collection.Nearest, truth.Nearest(q)
+		runQuery := collection.Nearest
+		want := truth.Nearest(q)
 		if q.K == 3 {
-			ask, want = collection.Reverse, truth.Reverse(q)
+			runQuery = collection.Reverse
+			want = truth.Reverse(q)
 		}
-		answer, err := ask(ctx, client.Query{At: q.At, K: q.K})
-		if err == nil && !slices.EqualFunc(answer.Hits, want, func(h client.Hit, id string) bool { return h.ID == id && slices.Equal(h.At, truth.Places[id]) }) {
+		answer, err := runQuery(ctx, client.Query{At: q.At, K: q.K})
+		matches := func(h client.Hit, id string) bool { return h.ID == id && slices.Equal(h.At, truth.Places[id]) }
+		if err == nil && !slices.EqualFunc(answer.Hits, want, matches) {
 			err = fmt.Errorf("%+v gives %v, not %v", q, answer.Hits, want)
 		}
 		return err
@@ -77,7 +82,8 @@ func TestRenderedPodsSurviveWhatKubernetesDoes(t *testing.T) {
 		return render(t, "--set", fmt.Sprintf("image.repository=%s,image.tag=test,nodes.replicas=%d", k.name, nodes))
 	}
 	k.chart = scale(3)
-	nodePod, coordPod := all[apps.StatefulSet](k.chart)[0].Spec.Template, all[apps.Deployment](k.chart)[0].Spec.Template
+	nodePod := all[apps.StatefulSet](k.chart)[0].Spec.Template
+	coordPod := all[apps.Deployment](k.chart)[0].Spec.Template
 	node := func(i int) string { return fmt.Sprint(name, "-node-", i) }
 	coldStart := func() {
 		k.start(coordPod, "coord-a", "coord-b")
@@ -90,40 +96,51 @@ func TestRenderedPodsSurviveWhatKubernetesDoes(t *testing.T) {
 	config.RootCAs.AppendCertsFromPEM(k.secret(name, "ca.crt"))
 	services := all[core.Service](k.chart)
 	service := services[slices.IndexFunc(services, func(s *core.Service) bool { return s.Name == name })]
-	c, err := client.New([]string{k.forward(service, "grpc")}, client.WithTLS(config), client.WithToken(string(k.secret(name, "admin.token"))), client.WithRetryFor(2*time.Minute))
+	c, err := client.New(
+		[]string{k.forward(service, "grpc")},
+		client.WithTLS(config),
+		client.WithToken(string(k.secret(name, "admin.token"))),
+		client.WithRetryFor(2*time.Minute),
+	)
 	check(t, err)
 	t.Cleanup(func() { _ = c.Close() })
 	checked := keepWriting(t, c)
-	served := func(when string) {
+	awaitService := func(when string) {
 		t.Helper()
 		before := checked.Load()
-		if k.until("the client is served "+when, func() bool { return checked.Load() > before+20 || t.Failed() }); t.Failed() {
+		k.until("the client is served "+when, func() bool { return checked.Load() > before+20 || t.Failed() })
+		if t.Failed() {
 			t.FailNow()
 		}
 		t.Logf("%s: served", when)
 	}
-	whole := func(nodes int, when string) {
+	awaitHealthy := func(nodes int, when string) {
 		t.Helper()
 		k.awaitReady()
-		k.until("the cluster is whole "+when, func() bool {
+		k.until("the cluster is healthy "+when, func() bool {
 			ctx, cancel := context.WithTimeout(t.Context(), 5*time.Second)
 			defer cancel()
 			s, _ := c.Status(ctx)
-			return len(s.GetNodes()) == nodes && len(s.GetWork()) == 0 &&
-				!slices.ContainsFunc(s.GetNodes(), func(n *api.NodeStatus) bool { return n.GetState() != "ready" || n.GetReplicas() < 3 }) &&
-				!slices.ContainsFunc(s.GetGroups(), func(g *api.GroupStatus) bool { return g.GetMissingReplicas() > 0 || g.GetLeader() == "" })
+			nodeUnready := slices.ContainsFunc(s.GetNodes(), func(n *api.NodeStatus) bool {
+				return n.GetState() != "ready" || n.GetReplicas() < 3
+			})
+			groupDegraded := slices.ContainsFunc(s.GetGroups(), func(g *api.GroupStatus) bool {
+				return g.GetMissingReplicas() > 0 || g.GetLeader() == ""
+			})
+			return len(s.GetNodes()) == nodes && len(s.GetWork()) == 0 && !nodeUnready && !groupDegraded
 		})
-		served(when)
+		awaitService(when)
 	}
-	whole(3, "after a cold start")
+	awaitHealthy(3, "after a cold start")
 	test := all[core.Pod](k.chart)[0]
-	if out := k.finish(core.PodTemplateSpec{ObjectMeta: test.ObjectMeta, Spec: test.Spec}); strings.Count(out, "ready") != 3 {
+	out := k.finish(core.PodTemplateSpec{ObjectMeta: test.ObjectMeta, Spec: test.Spec})
+	if strings.Count(out, "ready") != 3 {
 		t.Errorf("helm test says %s", out)
 	}
 
 	k.kill("coord-a", "coord-b", node(0), node(1), node(2))
 	coldStart()
-	whole(3, "with every pod at a new address")
+	awaitHealthy(3, "with every pod at a new address")
 
 	for i := 2; i >= 0; i-- {
 		k.stop(node(i))
@@ -135,26 +152,27 @@ func TestRenderedPodsSurviveWhatKubernetesDoes(t *testing.T) {
 		k.awaitReady()
 		k.stop(old)
 	}
-	whole(3, "after a rolling restart")
+	awaitHealthy(3, "after a rolling restart")
 
 	must(t, "docker", "network", "disconnect", k.name, k.container(node(0)))
-	served("during a partition")
-	must(t, "docker", "network", "connect", "--ip", k.pods[node(0)].ip, "--alias", k.names(k.pods[node(0)])[0], k.name, k.container(node(0)))
-	whole(3, "after a partition")
+	awaitService("during a partition")
+	must(t, "docker", "network", "connect",
+		"--ip", k.pods[node(0)].ip, "--alias", k.names(k.pods[node(0)])[0], k.name, k.container(node(0)))
+	awaitHealthy(3, "after a partition")
 
 	k.kill(node(1))
 	must(t, "docker", "volume", "rm", k.container("data-"+node(1)))
 	k.start(nodePod, node(1))
-	whole(3, "after a volume was wiped")
+	awaitHealthy(3, "after a volume was wiped")
 
 	// The second time, a pod returns with the volume of a node that was decommissioned.
 	for _, added := range [][]string{{node(3), node(4)}, {node(3)}} {
 		k.start(all[apps.StatefulSet](scale(3 + len(added)))[0].Spec.Template, added...)
-		whole(3+len(added), "with more nodes")
+		awaitHealthy(3+len(added), "with more nodes")
 		k.finish(all[batch.Job](scale(3))[0].Spec.Template)
 		for _, one := range added {
 			k.stop(one)
 		}
-		whole(3, "with three nodes again")
+		awaitHealthy(3, "with three nodes again")
 	}
 }

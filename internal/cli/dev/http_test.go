@@ -3,7 +3,6 @@ package dev_test
 import (
 	"bytes"
 	"encoding/json"
-	"errors"
 	"io"
 	"net/http"
 	"strings"
@@ -18,6 +17,7 @@ func TestHTTP(t *testing.T) {
 	const points, nearest = "POST /v1/collections/c/points", "POST /v1/collections/c/nearest"
 	many := func(item string, n int) string { return strings.Repeat(item+",", n-1) + item }
 	withFields := func(fields string) string { return `{"points":[{"id":"x","at":[0,0],"fields":` + fields + `}]}` }
+	// The steps run in order. Each gives the status that it expects, and text that must be in the reply.
 	for _, step := range []struct {
 		route, body string
 		code        int
@@ -25,7 +25,10 @@ func TestHTTP(t *testing.T) {
 	}{
 		{"GET /readyz", "", 200, "ready"},
 		{"POST /v1/collections", `{"name":"c","metric":"geo"}`, 200, `"max_shard_points":500000`},
-		{points, `{"points":[{"id":"a","at":[9,9]},{"id":"<b>","at":[0,1],"fields":{"n":1}},{"id":"a","at":[0,0]}]}`, 200, "version"},
+		{
+			points, `{"points":[{"id":"a","at":[9,9]},{"id":"<b>","at":[0,1],"fields":{"n":1}},{"id":"a","at":[0,0]}]}`,
+			200, "version",
+		},
 		{nearest, `{"at":[0,0],"k":1,"explain":true}`, 200, `{"hits":[{"id":"a","at":[0,0],"distance":0}],`},
 		{nearest, `{"id":"a","k":5,"consistency":"stale"}`, 200, `"age_seconds":`},
 		{"POST /v1/collections/c/reverse", `{"id":"a","k":1}`, 200, `"distance":111195.08`},
@@ -50,7 +53,10 @@ func TestHTTP(t *testing.T) {
 		{nearest, `{"at":[0,0],"k":1} trailing`, 400, "not valid"},
 		{nearest + "/batch", `{"queries":[` + many("{}", 4097) + `]}`, 400, "the limit is 4096"},
 		{nearest + "/batch", `{"queries":[` + many(`{"k":100000}`, 6) + `]}`, 400, "asks for 600000 hits"},
-		{points, `{"points":[{"id":"x","at":[0,0]},{"id":"y","at":[181,0]}]}`, 400, `points[1], id \"y\": longitude 181`},
+		{
+			points, `{"points":[{"id":"x","at":[0,0]},{"id":"y","at":[181,0]}]}`,
+			400, `points[1], id \"y\": longitude 181`,
+		},
 		{points, `{"points":[{"id":"` + strings.Repeat("x", 1025) + `","at":[0,0]}]}`, 400, "the id has 1025 bytes"},
 		{points, `{"points":[` + many("{}", 100_001) + `]}`, 400, "the limit is 100000"},
 		{points, withFields(`{"list":[1]}`), 400, "must be text, a number or a boolean"},
@@ -59,21 +65,28 @@ func TestHTTP(t *testing.T) {
 		{points, withFields(`{"long":"` + strings.Repeat("x", 9<<20) + `"}`), 400, "send it in parts"},
 
 		{"POST /v1/collections/c/delete", `{"ids":["a","unknown"]}`, 200, "version"},
-		{"POST /v1/collections/c/get", `{"ids":["a","x","<b>"]}`, 200, `{"points":[{"id":"<b>","at":[0,1],"fields":{"n":1}}],`},
+		{
+			"POST /v1/collections/c/get", `{"ids":["a","x","<b>"]}`,
+			200, `{"points":[{"id":"<b>","at":[0,1],"fields":{"n":1}}],`,
+		},
 		{"GET /v1/collections/c", "", 200, `"points":"1","halo_points":"0","leader":"n1","replicas":["n1"]`},
 		{"DELETE /v1/collections/c", "", 200, "{}"},
 		{"GET /v1/collections", "", 200, `{"collections":[]}`},
 	} {
 		method, path, _ := strings.Cut(step.route, " ")
-		request, err := http.NewRequestWithContext(t.Context(), method, "http://"+c.HTTPAddress()+path, strings.NewReader(step.body))
+		url := "http://" + c.HTTPAddress() + path
+		request, err := http.NewRequestWithContext(t.Context(), method, url, strings.NewReader(step.body))
 		check(t, err)
 		response, err := http.DefaultClient.Do(request)
 		check(t, err)
 		body, err := io.ReadAll(response.Body)
 		var reply bytes.Buffer
-		check(t, errors.Join(err, response.Body.Close(), json.Compact(&reply, body)))
+		check(t, err)
+		check(t, response.Body.Close())
+		check(t, json.Compact(&reply, body))
 		if response.StatusCode != step.code || !strings.Contains(reply.String(), step.reply) {
-			t.Errorf("%s %.100s\n got %d %.300s\nwant %d with %s", step.route, step.body, response.StatusCode, &reply, step.code, step.reply)
+			t.Errorf("%s %.100s\n got %d %.300s\nwant %d with %s",
+				step.route, step.body, response.StatusCode, &reply, step.code, step.reply)
 		}
 	}
 }

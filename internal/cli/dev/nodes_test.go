@@ -27,11 +27,11 @@ func nodesOf(g *api.GroupStatus) (names []string) {
 	return names
 }
 
-func lags(g *api.GroupStatus) bool {
+func isLagging(g *api.GroupStatus) bool {
 	return slices.ContainsFunc(g.GetReplicas(), func(r *api.ReplicaStatus) bool { return r.GetLag() > 0 })
 }
 
-func has(nodes int) func(*api.StatusResponse) bool {
+func hasNodes(nodes int) func(*api.StatusResponse) bool {
 	return func(s *api.StatusResponse) bool { return len(s.GetNodes()) == nodes }
 }
 
@@ -44,11 +44,16 @@ func assertRefused(t *testing.T, err, kind error, text string) {
 
 func TestOneNodeGrowsAcrossZonesHealsAndShrinks(t *testing.T) {
 	zones := map[string]string{"n1": "a", "n2": "a", "n3": "b", "n4": "c"}
-	c := devtest.Start(t, dev.Config{Nodes: 1, Adjust: func(n *node.Config) { n.Zone, n.Balancer.HealAfter = zones[n.Name], time.Second }})
+	c := devtest.Start(t, dev.Config{Nodes: 1, Adjust: func(n *node.Config) {
+		n.Zone = zones[n.Name]
+		n.Balancer.HealAfter = time.Second
+	}})
 	tr := track(t, c, plane(), client.Schema{Name: "c", MinShards: 2}, 100)
-	check(t, errors.Join(c.StartNode("n2"), c.StartNode("n3")))
-	c.Settle("every group has three replicas", has(3))
-	assertRefused(t, c.Client.Decommission(t.Context(), "n2", client.DecommissionOptions{}), client.ErrInvalid, "too few for 3 replicas")
+	check(t, c.StartNode("n2"))
+	check(t, c.StartNode("n3"))
+	c.Settle("every group has three replicas", hasNodes(3))
+	err := c.Client.Decommission(t.Context(), "n2", client.DecommissionOptions{})
+	assertRefused(t, err, client.ErrInvalid, "too few for 3 replicas")
 
 	check(t, c.StartNode("n4"))
 	c.Settle("every group is in all three zones", func(s *api.StatusResponse) bool {
@@ -57,30 +62,38 @@ func TestOneNodeGrowsAcrossZonesHealsAndShrinks(t *testing.T) {
 		})
 	})
 	check(t, c.StopNode("n4"))
-	c.Settle("the dead node's replicas are rebuilt", has(4))
+	c.Settle("the dead node's replicas are rebuilt", hasNodes(4))
 	check(t, c.Client.Decommission(t.Context(), "n4", client.DecommissionOptions{}))
+
+	// With one of three nodes down, the cluster still serves, but cannot give up another.
 	check(t, c.StopNode("n1"))
 	tr.write(20, 5)
 	tr.verify()
-	assertRefused(t, c.Client.Decommission(t.Context(), "n2", client.DecommissionOptions{FewerReplicas: true}), client.ErrInvalid, "no quorum")
+	err = c.Client.Decommission(t.Context(), "n2", client.DecommissionOptions{FewerReplicas: true})
+	assertRefused(t, err, client.ErrInvalid, "no quorum")
 }
 
 func TestNodesReturnAtNewAddressesOrWithEmptyDisks(t *testing.T) {
 	data := t.TempDir()
 	c := devtest.Start(t, dev.Config{Data: data})
 	tr := track(t, c, plane(), client.Schema{Name: "c", MinShards: 2}, 100)
-	before := c.Settle("all is well", has(3))
+	before := c.Settle("all is well", hasNodes(3))
 	for _, do := range []func(string) error{c.StopNode, c.StartNode} {
-		check(t, errors.Join(do("n1"), do("n2"), do("n3")))
+		check(t, do("n1"))
+		check(t, do("n2"))
+		check(t, do("n3"))
 	}
 	tr.verify()
 
-	check(t, errors.Join(c.StopNode("n1"), os.RemoveAll(filepath.Join(data, "n1")), c.StartNode("n1")))
+	check(t, c.StopNode("n1"))
+	check(t, os.RemoveAll(filepath.Join(data, "n1")))
+	check(t, c.StartNode("n1"))
 	after := c.Settle("the wiped node is a new member", func(s *api.StatusResponse) bool {
-		return has(3)(s) && s.GetNodes()[0].GetId() != before.GetNodes()[0].GetId()
+		return hasNodes(3)(s) && s.GetNodes()[0].GetId() != before.GetNodes()[0].GetId()
 	})
 	check(t, c.StopNode("n2"))
-	if tr.verify(); after.GetCluster() != before.GetCluster() {
+	tr.verify()
+	if after.GetCluster() != before.GetCluster() {
 		t.Error("it is another cluster")
 	}
 	check(t, os.Rename(filepath.Join(data, "n2"), filepath.Join(data, "n7")))
@@ -89,10 +102,10 @@ func TestNodesReturnAtNewAddressesOrWithEmptyDisks(t *testing.T) {
 	}
 }
 
-// lines is a log that a test can wait on.
-type lines chan string
+// logLines is a log that a test can wait on.
+type logLines chan string
 
-func (l lines) Write(p []byte) (int, error) {
+func (l logLines) Write(p []byte) (int, error) {
 	select {
 	case l <- string(p):
 	default:
@@ -101,15 +114,20 @@ func (l lines) Write(p []byte) (int, error) {
 }
 
 func TestANodeOfAnotherCluster(t *testing.T) {
-	log := make(lines, 100)
+	log := make(logLines, 100)
 	ours := devtest.Start(t, dev.Config{Nodes: 1, Logger: slog.New(slog.NewTextHandler(log, nil))})
 	var seeds []string
 	theirs := devtest.Start(t, dev.Config{Nodes: 1, Adjust: func(n *node.Config) { n.Join = append(n.Join, seeds...) }})
 	seeds = []string{ours.Gossip.Address()}
-	check(t, errors.Join(theirs.StopNode("n1"), theirs.StartNode("n1")))
-	ours.Until("it is refused", func() bool { return len(log) > 0 && strings.Contains(<-log, "refusing a member of another cluster") })
-	ours.Settle("it has not joined", has(1))
-	if slices.ContainsFunc(ours.Gossip.Members(), func(c gossip.Metadata) bool { return c.Cluster == theirs.Gossip.Cluster() }) {
+	check(t, theirs.StopNode("n1"))
+	check(t, theirs.StartNode("n1"))
+	ours.Until("it is refused", func() bool {
+		return len(log) > 0 && strings.Contains(<-log, "refusing a member of another cluster")
+	})
+	ours.Settle("it has not joined", hasNodes(1))
+	if slices.ContainsFunc(ours.Gossip.Members(), func(c gossip.Metadata) bool {
+		return c.Cluster == theirs.Gossip.Cluster()
+	}) {
 		t.Error("it is listed")
 	}
 }
@@ -117,7 +135,7 @@ func TestANodeOfAnotherCluster(t *testing.T) {
 func TestADrainedNodeLeadsNothing(t *testing.T) {
 	c := devtest.Start(t, dev.Config{})
 	track(t, c, plane(), client.Schema{Name: "c", MinShards: 4}, 50)
-	name := groups(c.Settle("all is well", has(3)), "catalog")[0].GetLeader()
+	name := groups(c.Settle("all is well", hasNodes(3)), "catalog")[0].GetLeader()
 	c.Nodes()[name].Drain(t.Context())
 	c.Settle("others lead", func(s *api.StatusResponse) bool {
 		return !slices.ContainsFunc(s.GetGroups(), func(g *api.GroupStatus) bool { return g.GetLeader() == name })
@@ -129,9 +147,11 @@ func TestANearlyFullDiskStillServesReadsAndDeletes(t *testing.T) {
 	c := devtest.Start(t, dev.Config{Nodes: 1, Adjust: func(n *node.Config) { n.DiskReserve = reserve }})
 	tr := track(t, c, plane(), client.Schema{Name: "c"}, 50)
 	reserve = 1 << 62
-	check(t, errors.Join(c.StopNode("n1"), c.StartNode("n1")))
+	check(t, c.StopNode("n1"))
+	check(t, c.StartNode("n1"))
 	c.Settle("the disk is known to be full", func(s *api.StatusResponse) bool { return s.GetNodes()[0].GetDiskFull() })
-	err := c.Connect(client.WithRetryFor(time.Second)).Collection("c").Put(t.Context(), client.Point{ID: "new", At: []float64{0, 0}})
+	briefRetries := c.Connect(client.WithRetryFor(time.Second)).Collection("c")
+	err := briefRetries.Put(t.Context(), client.Point{ID: "new", At: []float64{0, 0}})
 	assertRefused(t, err, client.ErrOverloaded, "the disk of node n1 is nearly full")
 	tr.write(0, 20)
 	tr.verify()
@@ -146,33 +166,50 @@ func TestALostShardFailsOnlyWhatNeedsIt(t *testing.T) {
 		points = append(points, client.Point{ID: fmt.Sprint(i), At: []float64{float64(i/100*1000 + i%100)}})
 		schema.Sample = append(schema.Sample, points[i].At)
 	}
-	patient, err := c.Client.Create(t.Context(), schema)
-	check(t, errors.Join(err, patient.Put(t.Context(), points...)))
+	collection, err := c.Client.Create(t.Context(), schema)
+	check(t, err)
+	check(t, collection.Put(t.Context(), points...))
 
 	// The victim shares at most one node with the catalog, the directory and a bystander.
 	s := c.Settle("every replica has the points", func(s *api.StatusResponse) bool {
-		return has(7)(s) && !slices.ContainsFunc(s.GetGroups(), lags)
+		return hasNodes(7)(s) && !slices.ContainsFunc(s.GetGroups(), isLagging)
 	})
 	shards := groups(s, "shard")
-	apart := func(a, b *api.GroupStatus) bool {
-		return len(slices.DeleteFunc(nodesOf(a), func(name string) bool { return slices.Contains(nodesOf(b), name) })) >= 2
+	// One group survives the loss of another's nodes if it has two replicas elsewhere.
+	survives := func(a, b *api.GroupStatus) bool {
+		elsewhere := slices.DeleteFunc(nodesOf(a), func(name string) bool { return slices.Contains(nodesOf(b), name) })
+		return len(elsewhere) >= 2
 	}
-	victim := slices.IndexFunc(shards, func(g *api.GroupStatus) bool { return apart(g, s.GetGroups()[0]) && apart(g, s.GetGroups()[1]) })
-	bystander := slices.IndexFunc(shards, func(g *api.GroupStatus) bool { return apart(g, shards[victim]) })
+	victim := slices.IndexFunc(shards, func(g *api.GroupStatus) bool {
+		return survives(g, s.GetGroups()[0]) && survives(g, s.GetGroups()[1])
+	})
+	bystander := slices.IndexFunc(shards, func(g *api.GroupStatus) bool { return survives(g, shards[victim]) })
 	in := func(shard int) []float64 { return points[100*shard+50].At }
-	hasty, name := c.Connect(client.WithRetryFor(0)).Collection("c"), fmt.Sprintf(`shard %d of collection "c" is unavailable`, shards[victim].GetId())
+	noRetries := c.Connect(client.WithRetryFor(0)).Collection("c")
+	name := fmt.Sprintf(`shard %d of collection "c" is unavailable`, shards[victim].GetId())
 	for i, stopped := range nodesOf(shards[victim]) {
-		if check(t, c.StopNode(stopped)); i == 0 {
-			continue
+		check(t, c.StopNode(stopped))
+		if i == 0 {
+			continue // two replicas are still a majority
 		}
-		check(t, patient.Put(t.Context(), client.Point{ID: "fine", At: in(bystander)}))
-		assertRefused(t, hasty.Put(t.Context(), client.Point{ID: "needy", At: in(victim)}), client.ErrUnavailable, name)
+		check(t, collection.Put(t.Context(), client.Point{ID: "fine", At: in(bystander)}))
+		assertRefused(
+			t,
+			noRetries.Put(t.Context(), client.Point{ID: "needy", At: in(victim)}),
+			client.ErrUnavailable,
+			name,
+		)
 		if i == 1 { // one replica is left, which has all the shard's commits
 			check(t, c.Connect(client.WithRetryFor(10*time.Second)).Backup(t.Context(), io.Discard))
 		}
 	}
-	results, err := hasty.NearestBatch(t.Context(), []client.Query{{At: in(victim), K: 1}, {At: in(bystander), K: 1}, {At: in(bystander), K: 400}})
-	check(t, errors.Join(err, results[1].Err))
+	results, err := noRetries.NearestBatch(t.Context(), []client.Query{
+		{At: in(victim), K: 1},
+		{At: in(bystander), K: 1},
+		{At: in(bystander), K: 400}, // needs every shard
+	})
+	check(t, err)
+	check(t, results[1].Err)
 	assertRefused(t, results[0].Err, client.ErrUnavailable, name)
 	assertRefused(t, results[2].Err, client.ErrUnavailable, "is unavailable")
 }

@@ -2,7 +2,6 @@ package dev_test
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"iter"
 	"slices"
@@ -18,7 +17,7 @@ import (
 	"github.com/catchment/catchment/internal/testkit/oracle"
 )
 
-// watcher replays a watch.
+// watcher applies a watch's events, one at a time, to keep its current answer.
 type watcher struct {
 	t    *testing.T
 	next func() (client.Event, error, bool)
@@ -26,13 +25,18 @@ type watcher struct {
 	hits []client.Hit
 }
 
+// watch opens a watch that ends with the test.
 func watch(t *testing.T, open func(context.Context) iter.Seq2[client.Event, error]) *watcher {
 	ctx, cancel := context.WithTimeout(t.Context(), 2*time.Minute)
 	next, stop := iter.Pull2(open(ctx))
-	t.Cleanup(func() { cancel(); stop() })
+	t.Cleanup(func() {
+		cancel()
+		stop()
+	})
 	return &watcher{t: t, next: next}
 }
 
+// step waits for the next event, and applies it.
 func (w *watcher) step() {
 	w.t.Helper()
 	e, err, _ := w.next()
@@ -42,9 +46,11 @@ func (w *watcher) step() {
 			w.t.Fatalf("%s enters twice", h.ID)
 		}
 	}
-	w.last, w.hits = e, e.Apply(w.hits)
+	w.last = e
+	w.hits = e.Apply(w.hits)
 }
 
+// ids returns the ids of the current hits, in order.
 func (w *watcher) ids() (ids []string) {
 	for _, h := range w.hits {
 		ids = append(ids, h.ID)
@@ -56,31 +62,48 @@ func (w *watcher) ids() (ids []string) {
 // Each write is one version, so the watch must show each answer that differs from the last, and no other.
 func TestWatchesPassThroughEveryAnswer(t *testing.T) {
 	t.Parallel()
-	c, changes := devtest.Start(t, dev.Config{Nodes: 1}), 0
+	c := devtest.Start(t, dev.Config{Nodes: 1})
+	changes := 0
 	for seed := range oracle.Seeds(16) {
 		w := oracle.NewFamilyWorld(seed)
-		tr := track(t, c, w, client.Schema{Name: fmt.Sprint("seed", seed), MinShards: 1 + w.IntN(3)}, 40+int(seed%2)*400)
+		tr := track(
+			t,
+			c,
+			w,
+			client.Schema{Name: fmt.Sprint("seed", seed), MinShards: 1 + w.IntN(3)},
+			40+int(seed%2)*400,
+		)
 		var watchers []*watcher
 		var answers []func() []string
 		for i := range 12 {
-			q, meant := tr.question()
-			kind, brute := client.Nearest, tr.truth.Nearest
+			q, oracleQuery := tr.randomQuery()
+			kind := client.Nearest
+			bruteForce := tr.truth.Nearest
 			if i%3 == 1 {
-				kind, brute, q.K, meant.K = client.Reverse, tr.truth.Reverse, 1+q.K%3, 1+q.K%3
+				kind = client.Reverse
+				bruteForce = tr.truth.Reverse
+				q.K = 1 + q.K%3
+				oracleQuery.K = q.K
 			} else if i%3 == 2 && q.Box != nil {
-				kind, brute, q.K = client.Within, tr.truth.Within, 0
+				kind = client.Within
+				bruteForce = tr.truth.Within
+				q.K = 0
 			}
-			watchers = append(watchers, watch(t, func(ctx context.Context) iter.Seq2[client.Event, error] { return tr.Watch(ctx, kind, q) }))
+			open := func(ctx context.Context) iter.Seq2[client.Event, error] { return tr.Watch(ctx, kind, q) }
+			watchers = append(watchers, watch(t, open))
 			answers = append(answers, func() []string {
 				if q.ID != "" && tr.truth.Places[q.ID] == nil {
 					return nil
-				} else if q.ID != "" {
-					meant.At = tr.truth.PlaceAt(q.ID, meant.Time)
 				}
-				return slices.Sorted(slices.Values(brute(meant)))
+				if q.ID != "" {
+					oracleQuery.At = tr.truth.PlaceAt(q.ID, oracleQuery.Time)
+				}
+				return slices.Sorted(slices.Values(bruteForce(oracleQuery)))
 			})
 			watchers[i].step()
 		}
+
+		// Puts and deletes alternate. After each round, the oracle gives every watch's answer.
 		wanted := make([][][]string, len(watchers))
 		for round := range 12 {
 			if round > 0 {
@@ -90,13 +113,16 @@ func TestWatchesPassThroughEveryAnswer(t *testing.T) {
 				wanted[i] = append(wanted[i], answers[i]())
 			}
 		}
-		for i, one := range watchers {
+
+		// Each watch must now go through those answers in order.
+		for i, watcher := range watchers {
 			for n, want := range slices.CompactFunc(wanted[i], slices.Equal) {
-				for before := one.ids(); n > 0 && slices.Equal(one.ids(), before); {
-					one.step()
+				for before := watcher.ids(); n > 0 && slices.Equal(watcher.ids(), before); {
+					watcher.step()
 				}
-				if changes++; !slices.Equal(one.ids(), want) {
-					t.Fatalf("seed %d: answer %d of watch %d is %v, want %v", seed, n, i, one.ids(), want)
+				changes++
+				if !slices.Equal(watcher.ids(), want) {
+					t.Fatalf("seed %d: answer %d of watch %d is %v, want %v", seed, n, i, watcher.ids(), want)
 				}
 			}
 		}
@@ -109,9 +135,18 @@ func TestWatchesPassThroughEveryAnswer(t *testing.T) {
 
 func TestAWatchSeesMotionAndExpiryAndResumes(t *testing.T) {
 	t.Parallel()
-	c, ctx := devtest.Start(t, dev.Config{}), t.Context()
+	c := devtest.Start(t, dev.Config{})
+	ctx := t.Context()
 	cars, err := c.Client.Create(ctx, client.Schema{Name: "cars", Metric: client.L2, Dimensions: 1})
-	check(t, errors.Join(err, cars.Put(ctx, client.Point{ID: "parked", At: []float64{1}}, client.Point{ID: "renewed", At: []float64{2}, TTL: time.Second})))
+	check(t, err)
+	check(
+		t,
+		cars.Put(
+			ctx,
+			client.Point{ID: "parked", At: []float64{1}},
+			client.Point{ID: "renewed", At: []float64{2}, TTL: time.Second},
+		),
+	)
 	check(t, cars.Put(ctx, client.Point{ID: "renewed", At: []float64{2}, TTL: time.Hour}))
 	q := client.Query{At: []float64{0}, Radius: new(5.)}
 	resume := func(token string) *watcher {
@@ -122,7 +157,8 @@ func TestAWatchSeesMotionAndExpiryAndResumes(t *testing.T) {
 	first := resume("")
 	first.step()
 	check(t, cars.Put(ctx, client.Point{ID: "silent", At: []float64{3}, TTL: time.Second}))
-	check(t, cars.Put(ctx, client.Point{ID: "passing", At: []float64{0}, Motion: &client.Motion{Since: client.Seconds(time.Now()), Terms: [][]float64{{2}}}}))
+	motion := &client.Motion{Since: client.Seconds(time.Now()), Terms: [][]float64{{2}}}
+	check(t, cars.Put(ctx, client.Point{ID: "passing", At: []float64{0}, Motion: motion}))
 	second := resume(first.last.Token)
 	second.hits = first.hits
 	for _, w := range []*watcher{first, second} {
@@ -131,7 +167,8 @@ func TestAWatchSeesMotionAndExpiryAndResumes(t *testing.T) {
 			w.step()
 			left = append(left, w.last.Left...)
 		}
-		if slices.Sort(left); fmt.Sprint(left, w.ids()) != "[passing silent] [parked renewed]" {
+		slices.Sort(left)
+		if fmt.Sprint(left, w.ids()) != "[passing silent] [parked renewed]" {
 			t.Errorf("%v left, and %v stay", left, w.ids())
 		}
 	}
@@ -140,25 +177,29 @@ func TestAWatchSeesMotionAndExpiryAndResumes(t *testing.T) {
 	assertRefused(t, err, client.ErrInvalid, "another query")
 }
 
-func TestASlowReaderIsCutOffAndHoldsNobodyUp(t *testing.T) {
+func TestASlowReaderIsCutOffAndDelaysNoOther(t *testing.T) {
 	t.Parallel()
-	c, ctx := devtest.Start(t, dev.Config{Nodes: 1}), t.Context()
+	c := devtest.Start(t, dev.Config{Nodes: 1})
+	ctx := t.Context()
 	collection, err := c.Client.Create(ctx, client.Schema{Name: "c", Metric: client.Geo})
 	check(t, err)
 	q := client.Query{At: []float64{0, 0}, K: 10}
 	open := func(ctx context.Context) iter.Seq2[client.Event, error] {
 		return collection.Watch(ctx, client.Nearest, q)
 	}
-	slow, quick := watch(t, open), watch(t, open)
+	slow := watch(t, open)
+	quick := watch(t, open)
 	slow.step()
 	quick.step()
 	for i := range 30 {
 		var points []client.Point
 		for id := range 10 {
-			points = append(points, client.Point{ID: fmt.Sprint(id), At: []float64{float64(i), 0}, Fields: map[string]any{"load": strings.Repeat("x", 60_000)}})
+			fields := map[string]any{"load": strings.Repeat("x", 60_000)}
+			points = append(points, client.Point{ID: fmt.Sprint(id), At: []float64{float64(i), 0}, Fields: fields})
 		}
 		check(t, collection.Put(ctx, points...))
-		for len(quick.hits) < 10 || slices.ContainsFunc(quick.hits, func(h client.Hit) bool { return h.At[0] != float64(i) }) {
+		outdated := func(h client.Hit) bool { return h.At[0] != float64(i) }
+		for len(quick.hits) < 10 || slices.ContainsFunc(quick.hits, outdated) {
 			quick.step()
 		}
 	}
@@ -178,11 +219,13 @@ func TestASlowReaderIsCutOffAndHoldsNobodyUp(t *testing.T) {
 	}
 }
 
-func TestAQuietWatchOutlastsItsShapeAndKeepsTime(t *testing.T) {
-	if t.Parallel(); testing.Short() {
+func TestAQuietWatchOutlastsItsTopologyAndKeepsTime(t *testing.T) {
+	t.Parallel()
+	if testing.Short() {
 		t.Skip("it waits for a version to be forgotten")
 	}
-	c, ctx := devtest.Start(t, dev.Config{Nodes: 1}), t.Context()
+	c := devtest.Start(t, dev.Config{Nodes: 1})
+	ctx := t.Context()
 	cars, err := c.Client.Create(ctx, client.Schema{Name: "cars", Metric: client.L2, Dimensions: 1, MaxShardPoints: 20})
 	check(t, err)
 	w := watch(t, func(ctx context.Context) iter.Seq2[client.Event, error] {
@@ -198,8 +241,10 @@ func TestAQuietWatchOutlastsItsShapeAndKeepsTime(t *testing.T) {
 	for quiet := time.Now().Add(cluster.VersionRetention + 5*time.Second); time.Now().Before(quiet); {
 		w.step()
 	}
-	// Going back along its course, this one has been in reach at any moment over a tenth of a second ago.
-	check(t, cars.Put(ctx, client.Point{ID: "gone", At: []float64{1e4 + 10}, Motion: &client.Motion{Since: client.Seconds(time.Now()), Terms: [][]float64{{100}}}}))
+	// This point's trajectory was within the radius until a tenth of a second ago.
+	// So it enters only if the watch's clock has fallen behind.
+	motion := &client.Motion{Since: client.Seconds(time.Now()), Terms: [][]float64{{100}}}
+	check(t, cars.Put(ctx, client.Point{ID: "gone", At: []float64{1e4 + 10}, Motion: motion}))
 	check(t, cars.Put(ctx, client.Point{ID: "here", At: []float64{0}}))
 	for len(w.last.Entered) == 0 {
 		w.step()

@@ -24,20 +24,30 @@ export async function call(path, body) {
   return reply;
 }
 
+/** Returns the path of one of the public API's routes for a collection. */
 export const route = (collection, rest) => `v1/collections/${encodeURIComponent(collection)}/${rest}`;
-export const ownRoute = (collection, rest) => `console/${encodeURIComponent(collection)}/${rest}`;
 
-/** Returns the hits of each query. One that is refused, as for a point that has just gone, has none. */
+/** Returns the path of a route that only the console uses. */
+export const consoleRoute = (collection, rest) => `console/${encodeURIComponent(collection)}/${rest}`;
+
+/** Returns the hits of each query. A query that is refused, as for a point that was just deleted, has none. */
 export async function batch(collection, kind, queries) {
   const {results} = await call(route(collection, `${kind}/batch`), {queries});
   return results.map(result => result.answer?.hits ?? []);
 }
 
-/** Returns a function that runs work, or runs it once more if it is under way. */
+/**
+ * Returns a function that runs work. Calls that come while the work is running
+ * do not overlap it. Instead they make it run once more afterwards.
+ */
 export function oneAtATime(work) {
-  let running = false, again = false;
+  let running = false;
+  let again = false;
   return async () => {
-    if (again = running) return;
+    if (running) {
+      again = true;
+      return;
+    }
     running = true;
     try {
       do {

@@ -1,8 +1,9 @@
 // The geometry of what is drawn: balls, countries and shards' cells.
 
-const RADIANS = Math.PI / 180, EARTH = 6371008.8;
+const RADIANS = Math.PI / 180;
+const EARTH_RADIUS = 6371008.8;
 
-/** Lets a ring's longitudes run on past the antimeridian. One that goes round the globe is closed at its pole. */
+/** Lets a ring's longitudes run on past the antimeridian. A ring around the globe is closed at its pole. */
 function unwrap(ring) {
   let turn = 0;
   const flat = ring.map(([lon, lat], i) => {
@@ -13,38 +14,49 @@ function unwrap(ring) {
   return turn ? [...flat, [flat.at(-1)[0], pole], [flat[0][0], pole]] : flat;
 }
 
-/** Returns the edge of a ball. Under geodesic that is only a bound. */
+/** Returns the edge of a ball. Under the geodesic metric, the circle only bounds the ball. */
 export function ball(metric, [x, y = 0], radius) {
   const ring = Array.from({length: 97}, (_, i) => {
-    const sin = Math.sin(i * Math.PI / 48), cos = Math.cos(i * Math.PI / 48);
+    const sin = Math.sin(i * Math.PI / 48);
+    const cos = Math.cos(i * Math.PI / 48);
     if (metric !== 'geo') {
       const norm = {l1: Math.abs(sin) + Math.abs(cos), linf: Math.max(Math.abs(sin), Math.abs(cos))}[metric] ?? 1;
       return [x + radius * cos / norm, y + radius * sin / norm];
     }
-    const arc = radius / EARTH, from = y * RADIANS;
+    // This is the spherical formula for the place at a distance and a bearing. height is the sine of its latitude.
+    const arc = radius / EARTH_RADIUS;
+    const from = y * RADIANS;
     const height = Math.sin(from) * Math.cos(arc) + Math.cos(from) * Math.sin(arc) * cos;
-    return [x + Math.atan2(sin * Math.sin(arc) * Math.cos(from), Math.cos(arc) - Math.sin(from) * height) / RADIANS, Math.asin(height) / RADIANS];
+    const east = Math.atan2(sin * Math.sin(arc) * Math.cos(from), Math.cos(arc) - Math.sin(from) * height);
+    return [x + east / RADIANS, Math.asin(height) / RADIANS];
   });
   return metric === 'geo' ? unwrap(ring) : ring;
 }
 
 /** Returns the least and the greatest corner of some places. */
 export function bounds(places) {
-  return [Math.min, Math.max].map(end => [0, 1].map(axis => places.reduce((so, place) => end(so, place[axis]), places[0][axis])));
+  const corner = pick => [0, 1].map(axis => places.map(place => place[axis]).reduce((a, b) => pick(a, b)));
+  return [corner(Math.min), corner(Math.max)];
 }
 
 /** Returns each polygon of a FeatureCollection, with its bounds. */
 export function lands({features}) {
-  return features.flatMap(({geometry}) => geometry.type === 'Polygon' ? [geometry.coordinates] : geometry.coordinates).map(polygon => {
+  const polygons = features.flatMap(({geometry}) =>
+    geometry.type === 'Polygon' ? [geometry.coordinates] : geometry.coordinates);
+  return polygons.map(polygon => {
     const rings = polygon.map(unwrap);
     return {rings, box: bounds(rings[0])};
   });
 }
 
-/** A collection's cuts, which tell who holds a place. With over two dimensions they are seen where the others are 0. */
+/**
+ * A collection's partition tree, which tells the shards that hold a place.
+ * With more than two dimensions, it is seen in the slice where the other coordinates are 0.
+ */
 export class Cells {
   constructor({nodes, halos, shards}, geo) {
     Object.assign(this, {halos, shards, geo, widest: Math.max(...halos)});
+    // The nodes come in preorder. An inner node has a negative shard.
     let next = 0;
     const read = () => {
       const {shard, cut = {axis: 0, at: 0}} = nodes[next++];
@@ -56,8 +68,14 @@ export class Cells {
   /** Returns the position of the shard that owns a place, and whether another has it in its halo. */
   holders([x, y]) {
     const level = Math.cos(y * RADIANS);
-    const vec = this.geo ? [level * Math.cos(x * RADIANS), level * Math.sin(x * RADIANS), Math.sin(y * RADIANS)] : [x, y];
-    let owner, inHalo = false;
+    // On geo, the cuts divide the space of unit vectors.
+    const vec = this.geo
+      ? [level * Math.cos(x * RADIANS), level * Math.sin(x * RADIANS), Math.sin(y * RADIANS)]
+      : [x, y];
+    let owner;
+    let inHalo = false;
+    // The near side of each cut is visited first, so the first leaf is the owner.
+    // gap is a lower bound on the distance from the place to the subtree.
     const visit = ({shard, cut, low, high}, gap) => {
       if (!cut) {
         owner ??= shard;

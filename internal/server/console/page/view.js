@@ -17,7 +17,7 @@ export class View {
       event.preventDefault();
       this.zoom(Math.exp(-event.deltaY * (event.deltaMode ? 0.05 : 0.002)), [event.offsetX, event.offsetY]);
     }, {passive: false});
-    canvas.addEventListener('keydown', event => this.press(event));
+    canvas.addEventListener('keydown', event => this.handleKey(event));
     this.followPointers();
   }
 
@@ -29,27 +29,32 @@ export class View {
     return this.geo ? this.scale * Math.cos(clamp(this.centre[1], -85, 85) * RADIANS * near) : this.scale;
   }
 
-  /** Returns a function from a place to a pixel, which is right until the view moves. */
+  /** Returns a function from a place to a pixel, which is valid until the view moves. */
   projection() {
-    const [width, height] = this.size, [x0, y0] = this.centre, {across, scale} = this;
+    const [width, height] = this.size;
+    const [x0, y0] = this.centre;
+    const {across, scale} = this;
     return (x, y = 0) => [width / 2 + (x - x0) * across, height / 2 - (y - y0) * scale];
   }
 
   /** Returns a function from a pixel to a place. */
   inverse() {
-    const [width, height] = this.size, [x0, y0] = this.centre, {across, scale} = this;
+    const [width, height] = this.size;
+    const [x0, y0] = this.centre;
+    const {across, scale} = this;
     return (left, top) => [x0 + (left - width / 2) / across, y0 - (top - height / 2) / scale];
   }
 
-  /** Returns the nearest place that there is. */
-  legal([x, y]) {
+  /** Returns the nearest place that has valid coordinates. */
+  clampPlace([x, y]) {
     return this.geo ? [clamp(x, -180, 180), clamp(y, -90, 90)] : [clamp(x, -1e100, 1e100), clamp(y, -1e100, 1e100)];
   }
 
-  /** The least and the greatest corner in sight. */
+  /** The least and the greatest corner in view. */
   get box() {
-    const [width, height] = this.size, place = this.inverse();
-    return [this.legal(place(0, height)), this.legal(place(width, 0))];
+    const [width, height] = this.size;
+    const place = this.inverse();
+    return [this.clampPlace(place(0, height)), this.clampPlace(place(width, 0))];
   }
 
   fit([[left, bottom], [right, top]]) {
@@ -59,6 +64,7 @@ export class View {
     this.moved();
   }
 
+  /** Zooms so that the place at a pixel stays there. */
   zoom(factor, pixel = this.size.map(side => side / 2)) {
     const before = this.inverse()(...pixel);
     this.scale = this.geo ? clamp(this.scale * factor, 0.8, 1e7) : this.scale * factor;
@@ -73,47 +79,58 @@ export class View {
   }
 
   moved() {
-    this.centre = this.legal(this.centre);
+    this.centre = this.clampPlace(this.centre);
     this.on.move();
   }
 
-  /** Chooses a place, to as many digits as a pixel tells apart. */
+  /** Chooses a place, rounded to the precision of a pixel. */
   pick(place) {
     const digits = clamp(Math.ceil(Math.log10(this.scale)), 0, 100);
-    this.on.pick(this.legal(place).map(x => Number(x.toFixed(digits))));
+    this.on.pick(this.clampPlace(place).map(x => Number(x.toFixed(digits))));
   }
 
-  press(event) {
+  handleKey(event) {
     const step = event.shiftKey ? 8 : 60;
-    const act = {
-      ArrowLeft: () => this.pan(-step, 0), ArrowRight: () => this.pan(step, 0), ArrowUp: () => this.pan(0, -step), ArrowDown: () => this.pan(0, step),
-      '+': () => this.zoom(1.5), '=': () => this.zoom(1.5), '-': () => this.zoom(1 / 1.5), 0: this.on.fit, Enter: () => this.pick(this.centre),
+    const action = {
+      ArrowLeft: () => this.pan(-step, 0),
+      ArrowRight: () => this.pan(step, 0),
+      ArrowUp: () => this.pan(0, -step),
+      ArrowDown: () => this.pan(0, step),
+      '+': () => this.zoom(1.5),
+      '=': () => this.zoom(1.5),
+      '-': () => this.zoom(1 / 1.5),
+      0: this.on.fit,
+      Enter: () => this.pick(this.centre),
     }[event.key];
-    if (!act || event.ctrlKey || event.metaKey || event.altKey) return;
+    if (!action || event.ctrlKey || event.metaKey || event.altKey) return;
     event.preventDefault();
-    act();
+    action();
   }
 
   /** One pointer drags, two pinch, and one that hardly moves picks. */
   followPointers() {
-    const {canvas} = this, down = new Map();
-    let travel = 0;
+    const {canvas} = this;
+    const down = new Map(); // the last pixel of each pointer that is down
+    let travel = 0; // in pixels; a pinch counts as Infinity, so that it never picks
     canvas.addEventListener('pointerdown', event => {
       canvas.setPointerCapture(event.pointerId);
       travel = down.size ? Infinity : 0;
       down.set(event.pointerId, [event.offsetX, event.offsetY]);
     });
     canvas.addEventListener('pointermove', event => {
-      const from = down.get(event.pointerId), to = [event.offsetX, event.offsetY];
+      const from = down.get(event.pointerId);
+      const to = [event.offsetX, event.offsetY];
       if (!from) return;
-      const other = [...down.values()].find(pixel => pixel !== from), apart = (a, b) => Math.hypot(a[0] - b[0], a[1] - b[1]);
+      const other = [...down.values()].find(pixel => pixel !== from);
+      const distance = (a, b) => Math.hypot(a[0] - b[0], a[1] - b[1]);
       down.set(event.pointerId, to);
-      travel += apart(from, to);
-      if (other) this.zoom(apart(to, other) / apart(from, other) || 1, other);
+      travel += distance(from, to);
+      if (other) this.zoom(distance(to, other) / distance(from, other) || 1, other);
       else if (travel > 4) this.pan(from[0] - to[0], from[1] - to[1]);
     });
     canvas.addEventListener('pointerup', event => {
-      if (down.delete(event.pointerId) && travel <= 4) this.pick(this.inverse()(event.offsetX, event.offsetY));
+      const wasDown = down.delete(event.pointerId);
+      if (wasDown && travel <= 4) this.pick(this.inverse()(event.offsetX, event.offsetY));
     });
     canvas.addEventListener('pointercancel', event => down.delete(event.pointerId));
   }

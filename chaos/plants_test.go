@@ -6,13 +6,16 @@ import (
 	"encoding/json"
 	"errors"
 	"os"
+	"os/exec"
 	"path/filepath"
 	"strings"
 	"testing"
 	"time"
+
+	"github.com/catchment/catchment/internal/testkit/devtest"
 )
 
-// writeLater returns at once, and syncs some twenty appends later.
+// writeLater is source code for a write that returns at once, and reaches the disk twenty appends later.
 const writeLater = `
 var (
 	putOff     [][]change
@@ -30,7 +33,7 @@ func writeLater(d *disk, changes []change) error {
 }
 `
 
-// lateHalos routes a batch to its owners at once, and to halos one batch late.
+// lateHalos is source code that routes a batch to its owners at once, and to the halos one batch late.
 const lateHalos = `
 var truth, holdings = map[string]spatial.Point{}, map[int]map[string]spatial.Point{}
 
@@ -70,58 +73,116 @@ func lateHalos(b shard.Batch, shape *catalog.Topology) ([]shard.Batch, spatial.B
 }
 `
 
-// Each plant is a bug, put into a copy of one source file. The product has no trace of them.
-var plants = []struct {
-	name, file, sound, buggy, more string
-	faults                         []string
-}{
+// plant is a bug that a test puts into a copy of one source file, to see that the harness catches it.
+type plant struct {
+	name string
+	file string
+	// sound is text that the file has exactly once, and buggy replaces it.
+	sound, buggy string
+	// more is appended to the file.
+	more string
+	// faults are those under which the bug shows.
+	faults []string
+}
+
+var plants = []plant{
 	{
-		name: "acknowledging before the sync", faults: []string{"kill-all"},
-		file: "raftfsm/log.go", sound: "if l.maySyncInBackground(entries) {", buggy: "if writeLater(l.host.disk, changes) == nil {} else if l.maySyncInBackground(entries) {", more: writeLater,
+		name:   "acknowledging before the sync",
+		faults: []string{"kill-all"},
+		file:   "raftfsm/log.go",
+		sound:  "if l.maySyncInBackground(entries) {",
+		buggy: "if writeLater(l.host.disk, changes) == nil {} " +
+			"else if l.maySyncInBackground(entries) {",
+		more: writeLater,
 	},
 	{
-		name: "a halo updated late", faults: []string{"kill-coordinator", "reconnect"},
-		file: "internal/cluster/commit/plan.go", sound: "batch.Route(shape.Map)", buggy: "lateHalos(batch, shape)", more: lateHalos,
+		name:   "a halo updated late",
+		faults: []string{"kill-coordinator", "reconnect"},
+		file:   "internal/cluster/commit/plan.go",
+		sound:  "batch.Route(shape.Map)",
+		buggy:  "lateHalos(batch, shape)",
+		more:   lateHalos,
 	},
 	{
-		name: "a read from a deposed leader", faults: []string{"strand-coordinator"},
-		file: "raftfsm/read.go", sound: "_, err := r.quorumChecks.Join()(ctx)", buggy: "var err error; if r.barrierTerm.Load() == 0 { _, err = r.Lead(ctx) }",
+		name:   "a read from a deposed leader",
+		faults: []string{"strand-coordinator"},
+		file:   "raftfsm/read.go",
+		sound:  "_, err := r.quorumChecks.Join()(ctx)",
+		buggy:  "var err error; if r.barrierTerm.Load() == 0 { _, err = r.Lead(ctx) }",
 	},
 	{
-		name: "a move that is not atomic", faults: []string{"kill-coordinator"},
-		file: "internal/server/coord/write.go", sound: "reply.Version, err = ",
-		buggy: "_, _ = s.cluster.Snapshot(state, c).Write(ctx, cluster.WriteRequest{ID: id, Points: []spatial.Point{{ID: all[0].ID}}}); reply.Version, err = ",
+		name:   "a move that is not atomic",
+		faults: []string{"kill-coordinator"},
+		file:   "internal/server/coord/write.go",
+		sound:  "reply.Version, err = ",
+		buggy: "_, _ = s.cluster.Snapshot(state, c).Write(ctx, " +
+			"cluster.WriteRequest{ID: id, Points: []spatial.Point{{ID: all[0].ID}}}); reply.Version, err = ",
 	},
 	{
-		name: "a watch that skips a version", faults: []string{"kill-coordinator"},
-		file: "internal/query/watch/ground.go", sound: "if len(s.touches) == 0 {", buggy: "if len(s.touches) == 0 || at.Version%4 == 0 {",
+		name:   "a watch that skips a version",
+		faults: []string{"kill-coordinator"},
+		file:   "internal/query/watch/ground.go",
+		sound:  "if len(s.touches) == 0 {",
+		buggy:  "if len(s.touches) == 0 || at.Version%4 == 0 {",
 	},
 	{
-		name: "a retry applied twice", faults: []string{"kill-coordinator", "reconnect"},
-		file: "internal/cluster/commit/plan.go", sound: "case w.Directory.HasApplied(r.key):", buggy: "case false:",
+		name:   "a retry applied twice",
+		faults: []string{"kill-coordinator", "reconnect"},
+		file:   "internal/cluster/commit/plan.go",
+		sound:  "case w.Directory.HasApplied(r.key):",
+		buggy:  "case false:",
 	},
+}
+
+// writeOverlay writes the file with the bug into a folder. It returns
+// the path of a file for `go build -overlay` that puts it in place of the original.
+func (p plant) writeOverlay(t *testing.T, folder string) string {
+	t.Helper()
+	original, err := filepath.Abs(filepath.Join("..", p.file))
+	devtest.Check(t, err)
+	source, err := os.ReadFile(original)
+	devtest.Check(t, err)
+	if n := strings.Count(string(source), p.sound); n != 1 {
+		t.Fatalf("%s has %q %d times, not once; update the plant to match the code", p.file, p.sound, n)
+	}
+
+	planted := filepath.Join(folder, "planted.go")
+	buggySource := strings.Replace(string(source), p.sound, p.buggy, 1) + p.more
+	devtest.Check(t, os.WriteFile(planted, []byte(buggySource), 0o600))
+
+	overlay := filepath.Join(folder, "overlay.json")
+	mapping, err := json.Marshal(map[string]any{"Replace": map[string]string{original: planted}})
+	devtest.Check(t, err)
+	devtest.Check(t, os.WriteFile(overlay, mapping, 0o600))
+	return overlay
+}
+
+// This quick test finds a plant that a change to the code has broken. It compiles only the planted package.
+func TestPlantsCompile(t *testing.T) {
+	for _, p := range plants {
+		t.Run(p.name, func(t *testing.T) {
+			overlay := p.writeOverlay(t, t.TempDir())
+			pkg := filepath.Join("..", filepath.Dir(p.file))
+			out, err := exec.CommandContext(t.Context(), "go", "build", "-tags", "chaos", "-overlay", overlay, pkg).
+				CombinedOutput()
+			if err != nil {
+				t.Errorf("%v\n%s", err, out)
+			}
+		})
+	}
 }
 
 func TestPlantedBugsAreCaught(t *testing.T) {
 	for _, p := range plants {
 		t.Run(p.name, func(t *testing.T) {
 			folder := t.TempDir()
-			path, _ := filepath.Abs(filepath.Join("..", p.file))
-			source, err := os.ReadFile(path)
-			if err != nil || strings.Count(string(source), p.sound) != 1 {
-				t.Fatalf("%s no longer has %q once: %v", p.file, p.sound, err)
-			}
-			planted, overlay := filepath.Join(folder, "planted.go"), filepath.Join(folder, "overlay.json")
-			mapping, _ := json.Marshal(map[string]any{"Replace": map[string]string{path: planted}})
-			if err := errors.Join(
-				os.WriteFile(planted, []byte(strings.Replace(string(source), p.sound, p.buggy, 1)+p.more), 0o600),
-				os.WriteFile(overlay, mapping, 0o600), build(t.Context(), folder, "-overlay", overlay),
-			); err != nil {
-				t.Fatal(err)
-			}
-			// A bug shows only if the clients happen on it, which most episodes do.
+			devtest.Check(t, build(t.Context(), folder, "-overlay", p.writeOverlay(t, folder)))
+
+			// A bug shows only if the clients happen on it, which they do in most episodes.
+			var err error
 			for seed := range uint64(8) {
-				if err = runEpisode(t, folder, episode{seed: seed, faults: p.faults, limit: 20 * time.Second}); errors.Is(err, errWrong) {
+				err = runEpisode(t, folder, episode{seed: seed, faults: p.faults, limit: 20 * time.Second})
+				if errors.Is(err, errWrong) {
 					t.Logf("caught in episode %d", seed+1)
 					return
 				}

@@ -1,13 +1,11 @@
 package filter
 
 import (
-	"errors"
-	"slices"
+	"strings"
 
 	"cel.dev/cel-go/cel"
 	"cel.dev/cel-go/common/ast"
 	"cel.dev/cel-go/common/operators"
-	"cel.dev/cel-go/common/types"
 )
 
 const (
@@ -16,57 +14,58 @@ const (
 	// fieldPrefix starts the name of the CEL variable for a field. It keeps a field such as `type`
 	// from colliding with one of CEL's own names.
 	fieldPrefix = "field:"
+
+	// incomingName is what a condition calls the entry that is being written.
+	incomingName = "new"
+	// incomingVariable is the map of that entry's fields, and incomingPrefix starts the variable for one of them.
+	incomingVariable = "@new"
+	incomingPrefix   = "new:"
 )
 
-var (
-	arithmeticOperators = []string{
-		operators.Add, operators.Subtract, operators.Multiply, operators.Divide, operators.Modulo, operators.Negate,
-	}
-	fieldTypeNames = []string{"bool", "double", "string"}
-)
+var fieldTypeNames = []string{"bool", "double", "list", "string"}
+
+// visit calls f for each node of an expression, operands before their operator.
+func visit(root ast.Expr, f func(ast.Expr)) { ast.PostOrderVisit(root, ast.NewExprVisitor(f)) }
 
 // rewriteFields turns each free name in a parsed expression into the variable for a field, in
 // place, and returns the declarations of those variables.
-//
-// A stored number is a double, and CEL does not mix doubles and ints in arithmetic. So in
-// arithmetic on fields, integer literals are rewritten as doubles.
-func rewriteFields(root ast.Expr) (variables []cel.EnvOption, err error) {
+func rewriteFields(root ast.Expr, isCondition bool) (variables []cel.EnvOption) {
 	factory := ast.NewExprFactory()
 	reserved := reservedNames(root)
+	declare := func(e ast.Expr, variable string) {
+		e.SetKindCase(factory.NewIdent(e.ID(), variable))
+		variables = append(variables, cel.Variable(variable, cel.DynType))
+	}
+	// A stored field can be named `new` too. It is never a map, so `new.x` and `new["x"]` cannot mean that field.
+	isIncoming := func(e ast.Expr) bool { return isCondition && e.AsIdent() == fieldPrefix+incomingName }
 
-	// fromField has the ids of the expressions that are fields, or arithmetic on fields.
-	// The visit is in post-order, so operands are marked before their operator.
-	fromField := map[int64]bool{}
-	isFromField := func(e ast.Expr) bool { return fromField[e.ID()] }
-	ast.PostOrderVisit(root, ast.NewExprVisitor(func(e ast.Expr) {
-		// Both are empty if e is not a call.
-		function, args := e.AsCall().FunctionName(), e.AsCall().Args()
+	visit(root, func(e ast.Expr) {
 		switch {
 		case e.Kind() == ast.IdentKind && !reserved[e.AsIdent()]:
-			variable := fieldPrefix + e.AsIdent()
-			e.SetKindCase(factory.NewIdent(e.ID(), variable))
-			variables = append(variables, cel.Variable(variable, cel.DynType))
-			fromField[e.ID()] = true
-		case e.Kind() == ast.SelectKind || function == operators.Index: // fields.name or fields["name"]
-			fromField[e.ID()] = true
-		case slices.Contains(arithmeticOperators, function) && slices.ContainsFunc(args, isFromField):
-			fromField[e.ID()] = true
-			if function == operators.Modulo {
-				err = errors.New("% needs whole numbers; write int(field) % n")
+			declare(e, fieldPrefix+e.AsIdent())
+		case e.Kind() == ast.SelectKind && isIncoming(e.AsSelect().Operand()):
+			if e.AsSelect().IsTestOnly() { // has(new.x)
+				declare(e.AsSelect().Operand(), incomingVariable)
+			} else {
+				declare(e, incomingPrefix+e.AsSelect().FieldName())
 			}
-			for _, arg := range args {
-				intsToDoubles(arg, factory)
-			}
+		case e.AsCall().FunctionName() == operators.Index && isIncoming(e.AsCall().Args()[0]):
+			declare(e.AsCall().Args()[0], incomingVariable)
 		}
-	}))
-	return variables, err
+	})
+	return variables
+}
+
+// isFieldVariable reports whether rewriteFields made e the variable for a field, whether stored or incoming.
+func isFieldVariable(e ast.Expr) bool {
+	return strings.HasPrefix(e.AsIdent(), fieldPrefix) || strings.HasPrefix(e.AsIdent(), incomingPrefix)
 }
 
 // reservedNames returns the names that do not mean fields in an expression: the two built-in
 // variables, the variables of macros such as exists, and the names of types if it calls type().
 func reservedNames(root ast.Expr) map[string]bool {
 	reserved := map[string]bool{idVariable: true, fieldsVariable: true}
-	ast.PostOrderVisit(root, ast.NewExprVisitor(func(e ast.Expr) {
+	visit(root, func(e ast.Expr) {
 		switch {
 		case e.Kind() == ast.ComprehensionKind:
 			loop := e.AsComprehension()
@@ -77,19 +76,6 @@ func reservedNames(root ast.Expr) map[string]bool {
 				reserved[name] = true
 			}
 		}
-	}))
+	})
 	return reserved
-}
-
-// intsToDoubles rewrites the integer literals of an arithmetic expression as doubles.
-func intsToDoubles(e ast.Expr, factory ast.ExprFactory) {
-	if n, ok := e.AsLiteral().(types.Int); ok {
-		e.SetKindCase(factory.NewLiteral(e.ID(), types.Double(n)))
-		return
-	}
-	if slices.Contains(arithmeticOperators, e.AsCall().FunctionName()) {
-		for _, arg := range e.AsCall().Args() {
-			intsToDoubles(arg, factory)
-		}
-	}
 }

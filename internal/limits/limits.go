@@ -50,6 +50,8 @@ const (
 	Fields = 1024
 	// FieldBytes is the maximum encoded size of all of a point's fields.
 	FieldBytes = 64 << 10
+	// ListItems is the maximum length of a list in a field.
+	ListItems = 1024
 
 	// Shards is the maximum number of shards of a collection.
 	Shards = 4096

@@ -16,12 +16,10 @@ import (
 
 const (
 	expiryTag = 5<<3 | byte(protowire.Fixed64Type) // Point.expires_at
-	numberTag = 2<<3 | byte(protowire.Fixed64Type) // Value.number_value
-	boolTag   = 4<<3 | byte(protowire.VarintType)  // Value.bool_value
+	fieldsTag = 3<<3 | byte(protowire.BytesType)   // Point.fields
 
-	// The encoded sizes of a double and of a boolean, each with its tag.
+	// doubleFieldBytes is the encoded size of a double with its tag.
 	doubleFieldBytes = 9
-	boolFieldBytes   = 2
 )
 
 // Expiry returns when a stored point expires, in Unix seconds, or 0 if it does not. For a point
@@ -33,8 +31,20 @@ func Expiry(data string) float64 {
 	return readDouble(data[1:])
 }
 
-// withExpiry returns the Data that consists of an expiry and encoded fields.
-func withExpiry(expiry float64, fields string) string {
+// withoutExpiry returns the part of a stored point's Data that holds its fields.
+func withoutExpiry(data string) string {
+	if Expiry(data) == 0 {
+		return data
+	}
+	return data[doubleFieldBytes:]
+}
+
+// WithExpiry returns a stored point's Data with another expiry, in the form that Expiry returns. With 0 it has none.
+func WithExpiry(data string, expiry float64) string {
+	fields := withoutExpiry(data)
+	if expiry == 0 {
+		return fields
+	}
 	return string(binary.LittleEndian.AppendUint64([]byte{expiryTag}, math.Float64bits(expiry))) + fields
 }
 
@@ -42,7 +52,7 @@ func withExpiry(expiry float64, fields string) string {
 func Stamp(p spatial.Point, now float64) spatial.Point {
 	timeToLive := -Expiry(p.Data)
 	if timeToLive > 0 {
-		p.Data = withExpiry(min(now+timeToLive, spatial.MaxTime), p.Data[doubleFieldBytes:])
+		p.Data = WithExpiry(p.Data, min(now+timeToLive, spatial.MaxTime))
 	}
 	return p
 }
@@ -66,14 +76,12 @@ func cutField(encoded string) (content, rest string) {
 	return body[:size], body[size:]
 }
 
-// Fields yields the name and the encoded value of each field of a stored point. It does not allocate.
+// Fields yields the name and the encoded value of each field of a stored point, in order of name.
+// It does not allocate.
 func Fields(data string) iter.Seq2[string, string] {
 	return func(yield func(string, string) bool) {
-		if Expiry(data) != 0 {
-			data = data[doubleFieldBytes:]
-		}
 		// A Struct is a list of map entries. Each entry is a name and then a value.
-		entries, _ := cutField(data)
+		entries, _ := cutField(withoutExpiry(data))
 		for entries != "" {
 			var entry string
 			entry, entries = cutField(entries)
@@ -86,15 +94,23 @@ func Fields(data string) iter.Seq2[string, string] {
 	}
 }
 
-// Value decodes a value that Fields yielded. The type parameters are the types in which the
-// caller wants text, a number and a boolean.
-func Value[Text ~string, Number ~float64, Boolean ~bool](encoded string) any {
-	switch {
-	case len(encoded) == doubleFieldBytes && encoded[0] == numberTag:
-		return Number(readDouble(encoded[1:]))
-	case len(encoded) == boolFieldBytes && encoded[0] == boolTag:
-		return Boolean(encoded[1] != 0)
+// Field returns the encoded value of one field of a stored point or a patch. It reports false if there is no such
+// field, or if it is a patch's null.
+func Field(data, name string) (encoded string, ok bool) {
+	for candidate, value := range Fields(data) {
+		if candidate == name {
+			return value, KindOf(value) != KindNull
+		}
 	}
-	text, _ := cutField(encoded)
-	return Text(text)
+	return "", false
+}
+
+// HasList reports whether any field of a stored point or a patch is a list. The first release cannot read one.
+func HasList(data string) bool {
+	for _, value := range Fields(data) {
+		if KindOf(value) == KindList {
+			return true
+		}
+	}
+	return false
 }

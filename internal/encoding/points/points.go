@@ -7,12 +7,12 @@
 // # Invariants
 //
 // Equal points have equal Data. If a point expires, the expiry comes first in its Data.
+// The fields follow in order of name, and none is null.
 package points
 
 import (
 	"errors"
 	"fmt"
-	"math"
 	"time"
 
 	"google.golang.org/protobuf/proto"
@@ -63,15 +63,22 @@ func Stored(space spatial.Space, p *api.Point) (stored spatial.Point, err error)
 	return stored, nil
 }
 
-// encodeData validates a point's fields and expiry, and returns them as a stored point's Data.
+// encodeData validates a point's fields and expiry, and returns them as a stored point's Data. A null is no field.
 func encodeData(p *api.Point) (string, error) {
+	return encodeFieldsAndExpiry(withoutNulls(p.GetFields().GetFields()), p)
+}
+
+// encodeFieldsAndExpiry validates and encodes fields, which may be null, with the expiry of p.
+func encodeFieldsAndExpiry(fields map[string]*structpb.Value, p *api.Point) (string, error) {
 	var data string
-	if fields := p.GetFields().GetFields(); len(fields) > 0 {
+	if len(fields) > 0 {
 		if err := checkFields(fields); err != nil {
 			return "", err
 		}
 		// The encoding must be deterministic, so that a retried write is recognised by its bytes.
-		encoded, err := proto.MarshalOptions{Deterministic: true}.Marshal(&api.Point{Fields: p.GetFields()})
+		// That also sorts the fields by name.
+		message := &api.Point{Fields: &structpb.Struct{Fields: fields}}
+		encoded, err := proto.MarshalOptions{Deterministic: true}.Marshal(message)
 		if err != nil {
 			return "", err
 		}
@@ -91,7 +98,7 @@ func encodeData(p *api.Point) (string, error) {
 			seconds, spatial.MaxTime)
 	}
 	// A time to live is stored as a negative expiry.
-	return withExpiry(p.GetExpiresAt()-p.GetTtlSeconds(), data), nil
+	return WithExpiry(data, p.GetExpiresAt()-p.GetTtlSeconds()), nil
 }
 
 // CheckStored returns an error if a point that was read from a file could not have been stored.
@@ -125,27 +132,8 @@ func checkPoint(space spatial.Space, p spatial.Point) error {
 	if err := limits.CheckID(p.ID); err != nil {
 		return err
 	}
-	if len(p.Data) > limits.FieldBytes {
-		return fmt.Errorf("its fields take %d bytes; the limit is %d", len(p.Data), limits.FieldBytes)
+	if err := checkSize(p.Data); err != nil {
+		return err
 	}
 	return space.CheckPoint(p)
-}
-
-// checkFields accepts only text, finite numbers and booleans.
-func checkFields(fields map[string]*structpb.Value) error {
-	if len(fields) > limits.Fields {
-		return fmt.Errorf("it has %d fields; the limit is %d", len(fields), limits.Fields)
-	}
-	for name, value := range fields {
-		switch v := value.GetKind().(type) {
-		case *structpb.Value_StringValue, *structpb.Value_BoolValue:
-		case *structpb.Value_NumberValue:
-			if math.IsNaN(v.NumberValue) || math.IsInf(v.NumberValue, 0) {
-				return fmt.Errorf("field %.80q is %v; a number must be finite", name, v.NumberValue)
-			}
-		default:
-			return fmt.Errorf("field %.80q must be text, a number or a boolean", name)
-		}
-	}
-	return nil
 }

@@ -113,7 +113,7 @@ func TestInvalidPointsAreRefused(t *testing.T) {
 	for want, spoil := range map[string]func(*api.Point){
 		"the id is empty":  func(p *api.Point) { p.Id = "" },
 		"must be finite":   setFields(map[string]any{"x": math.Inf(1)}),
-		"must be text":     setFields(map[string]any{"x": []any{}}),
+		"must be text":     setFields(map[string]any{"x": map[string]any{}}),
 		"1025 fields":      setFields(tooMany),
 		"its fields take":  setFields(map[string]any{"x": strings.Repeat("x", limits.FieldBytes)}),
 		"not both":         func(p *api.Point) { p.TtlSeconds, p.ExpiresAt = new(1.), new(1.) },

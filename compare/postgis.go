@@ -128,22 +128,8 @@ func startPostgres(ctx context.Context, server *procs.Member) error {
 		return fmt.Errorf("initdb: %w\n%s", err, out)
 	}
 	host, port, _ := net.SplitHostPort(server.Listen)
-	command := append(
-		slices.Clone(runAs),
-		filepath.Join(found[0], "postgres"),
-		"-D",
-		server.Data,
-		"-h",
-		host,
-		"-p",
-		port,
-		"-k",
-		"",
-		"--shared_buffers=2GB",
-		"--maintenance_work_mem=1GB",
-		"--max_wal_size=8GB",
-		"--random_page_cost=1.1",
-		"--jit=off",
-	)
+	command := append(slices.Clone(runAs), filepath.Join(found[0], "postgres"), "-D", server.Data, "-h", host, "-p",
+		port, "-k", "", "--shared_buffers=2GB", "--maintenance_work_mem=1GB", "--max_wal_size=8GB",
+		"--random_page_cost=1.1", "--jit=off")
 	return server.Run(command[0], command[1:])
 }

@@ -189,10 +189,8 @@ func TestAnUpgradeKeepsTheSecretsAndShrinksOnlyWhenNodesGo(t *testing.T) {
 			}
 		}
 		list := paths[path].(*meta.APIResourceList)
-		list.APIResources = append(
-			list.APIResources,
-			meta.APIResource{Name: strings.ToLower(kind) + "s", Kind: kind, Namespaced: true},
-		)
+		list.APIResources = append(list.APIResources,
+			meta.APIResource{Name: strings.ToLower(kind) + "s", Kind: kind, Namespaced: true})
 	}
 	paths["/apis"] = groups
 	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
@@ -200,11 +198,8 @@ func TestAnUpgradeKeepsTheSecretsAndShrinksOnlyWhenNodesGo(t *testing.T) {
 		if paths[r.URL.Path] == nil {
 			w.WriteHeader(http.StatusNotFound)
 		}
-		_ = json.NewEncoder(
-			w,
-		).Encode(
-			cmp.Or(paths[r.URL.Path], any(meta.Status{Code: 404, Reason: meta.StatusReasonNotFound})),
-		)
+		reply := cmp.Or(paths[r.URL.Path], any(meta.Status{Code: 404, Reason: meta.StatusReasonNotFound}))
+		_ = json.NewEncoder(w).Encode(reply)
 	}))
 	defer server.Close()
 	config := filepath.Join(t.TempDir(), "config")

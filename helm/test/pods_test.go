@@ -96,12 +96,8 @@ func TestRenderedPodsSurviveWhatKubernetesDoes(t *testing.T) {
 	config.RootCAs.AppendCertsFromPEM(k.secret(name, "ca.crt"))
 	services := all[core.Service](k.chart)
 	service := services[slices.IndexFunc(services, func(s *core.Service) bool { return s.Name == name })]
-	c, err := client.New(
-		[]string{k.forward(service, "grpc")},
-		client.WithTLS(config),
-		client.WithToken(string(k.secret(name, "admin.token"))),
-		client.WithRetryFor(2*time.Minute),
-	)
+	c, err := client.New([]string{k.forward(service, "grpc")}, client.WithTLS(config),
+		client.WithToken(string(k.secret(name, "admin.token"))), client.WithRetryFor(2*time.Minute))
 	check(t, err)
 	t.Cleanup(func() { _ = c.Close() })
 	checked := keepWriting(t, c)

@@ -46,17 +46,13 @@ func recordFormats(t *testing.T) {
 	folder := t.TempDir()
 	points := storedPoints()
 	c := devtest.Start(t, dev.Config{Data: folder, Nodes: 1, Adjust: func(n *node.Config) { n.SnapshotAfter = 1000 }})
-	stored, err := c.Client.Create(
-		t.Context(),
-		client.Schema{Name: "stored", Metric: client.Geo, MinShards: 2, Sample: [][]float64{{-90, 0}, {90, 0}}},
-	)
+	stored, err := c.Client.Create(t.Context(),
+		client.Schema{Name: "stored", Metric: client.Geo, MinShards: 2, Sample: [][]float64{{-90, 0}, {90, 0}}})
 	check(t, err)
 	check(t, stored.Put(t.Context(), points[:40]...))
 	check(t, stored.Put(t.Context(), client.Point{ID: "gone", At: points[0].At}))
-	_, geodesicErr := c.Client.Create(
-		t.Context(),
-		client.Schema{Name: "bent", Metric: client.Geodesic, Boundary: oracle.Comb(2, 9)},
-	)
+	_, geodesicErr := c.Client.Create(t.Context(),
+		client.Schema{Name: "bent", Metric: client.Geodesic, Boundary: oracle.Comb(2, 9)})
 	cubic, err := c.Client.Create(t.Context(), client.Schema{Name: "cubic", Metric: client.L1, Dimensions: 2})
 	check(t, geodesicErr)
 	check(t, err)

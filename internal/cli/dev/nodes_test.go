@@ -193,12 +193,8 @@ func TestALostShardFailsOnlyWhatNeedsIt(t *testing.T) {
 			continue // two replicas are still a majority
 		}
 		check(t, collection.Put(t.Context(), client.Point{ID: "fine", At: in(bystander)}))
-		assertRefused(
-			t,
-			noRetries.Put(t.Context(), client.Point{ID: "needy", At: in(victim)}),
-			client.ErrUnavailable,
-			name,
-		)
+		assertRefused(t, noRetries.Put(t.Context(), client.Point{ID: "needy", At: in(victim)}), client.ErrUnavailable,
+			name)
 		if i == 1 { // one replica is left, which has all the shard's commits
 			check(t, c.Connect(client.WithRetryFor(10*time.Second)).Backup(t.Context(), io.Discard))
 		}

@@ -136,12 +136,8 @@ func TestEveryCallAndRouteChecksItsToken(t *testing.T) {
 		"Watch":        &api.WatchRequest{Collection: "other", Query: among},
 		"Graph":        &api.GraphRequest{Collection: "other", Other: "c"},
 	} {
-		if code := s.call(
-			conn,
-			"/catchment.v1.Catchment/"+method,
-			otherToken,
-			request,
-		); code != codes.PermissionDenied {
+		code := s.call(conn, "/catchment.v1.Catchment/"+method, otherToken, request)
+		if code != codes.PermissionDenied {
 			t.Errorf("%s beside another collection gives %v", method, code)
 		}
 	}

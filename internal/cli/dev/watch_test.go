@@ -66,13 +66,8 @@ func TestWatchesPassThroughEveryAnswer(t *testing.T) {
 	changes := 0
 	for seed := range oracle.Seeds(16) {
 		w := oracle.NewFamilyWorld(seed)
-		tr := track(
-			t,
-			c,
-			w,
-			client.Schema{Name: fmt.Sprint("seed", seed), MinShards: 1 + w.IntN(3)},
-			40+int(seed%2)*400,
-		)
+		tr := track(t, c, w, client.Schema{Name: fmt.Sprint("seed", seed), MinShards: 1 + w.IntN(3)},
+			40+int(seed%2)*400)
 		var watchers []*watcher
 		var answers []func() []string
 		for i := range 12 {
@@ -141,11 +136,8 @@ func TestAWatchSeesMotionAndExpiryAndResumes(t *testing.T) {
 	check(t, err)
 	check(
 		t,
-		cars.Put(
-			ctx,
-			client.Point{ID: "parked", At: []float64{1}},
-			client.Point{ID: "renewed", At: []float64{2}, TTL: time.Second},
-		),
+		cars.Put(ctx, client.Point{ID: "parked", At: []float64{1}},
+			client.Point{ID: "renewed", At: []float64{2}, TTL: time.Second}),
 	)
 	check(t, cars.Put(ctx, client.Point{ID: "renewed", At: []float64{2}, TTL: time.Hour}))
 	q := client.Query{At: []float64{0}, Radius: new(5.)}

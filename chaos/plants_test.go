@@ -121,7 +121,7 @@ var plants = []plant{
 	{
 		name:   "a watch that skips a version",
 		faults: []string{"kill-coordinator"},
-		file:   "internal/query/watch/ground.go",
+		file:   "internal/query/watch/writeset.go",
 		sound:  "if len(s.touches) == 0 {",
 		buggy:  "if len(s.touches) == 0 || at.Version%4 == 0 {",
 	},

@@ -7,7 +7,7 @@ import (
 
 // Answer is a shard's answer, and what it proves.
 type Answer struct {
-	// Hits are as stored: a moving one's place at the question's time has to be worked out.
+	// Hits are as stored: a moving one's place at the request's time has to be worked out.
 	Hits []spatial.Hit
 	// Final is true if no point outside the cover can change Hits.
 	Final bool

@@ -7,7 +7,7 @@ import (
 	"github.com/catchment/catchment/spatial"
 )
 
-// Kind is a kind of question for a shard.
+// Kind is a kind of request for a shard.
 type Kind int
 
 // The numbers are sent between processes.
@@ -43,7 +43,7 @@ const (
 	SemiYao
 )
 
-// Ask is a question for a shard.
+// Ask is a request for a shard.
 type Ask struct {
 	Kind     Kind
 	At       []float64
@@ -57,7 +57,7 @@ type Ask struct {
 	From, To int
 }
 
-// EncodeAsks appends questions to dst. A run of them with the same options has those once.
+// EncodeAsks appends requests to dst. A run of them with the same options has those once.
 func EncodeAsks(dst []byte, asks []Ask) []byte {
 	e, last := codec.Encoder(dst), new(Ask)
 	e.Int(len(asks))

@@ -25,17 +25,17 @@ func (b Batch) Route(m *partition.Map) (parts []Batch, extent spatial.Box) {
 	if len(b.Insert) > 0 {
 		extent = spatial.Nowhere(m.Space().Width())
 	}
-	for shard, points := range deal(m, b.Remove, nil) {
+	for shard, points := range distribute(m, b.Remove, nil) {
 		parts[shard].Remove = points
 	}
-	for shard, points := range deal(m, b.Insert, extent) {
+	for shard, points := range distribute(m, b.Insert, extent) {
 		parts[shard].Insert = points
 	}
 	return parts, extent
 }
 
-// deal returns the points that each shard holds. It grows extent, unless that is nil, to hold them all.
-func deal(m *partition.Map, points []spatial.Point, extent spatial.Box) [][]spatial.Point {
+// distribute returns the points that each shard holds. It grows extent, unless that is nil, to hold them all.
+func distribute(m *partition.Map, points []spatial.Point, extent spatial.Box) [][]spatial.Point {
 	var v spatial.Vec
 	holders, ends, counts := make([]int, 0, len(points)*9/8), make([]int, len(points)), make([]int, m.Shards())
 	for i, p := range points {
@@ -48,14 +48,14 @@ func deal(m *partition.Map, points []spatial.Point, extent spatial.Box) [][]spat
 	for _, shard := range holders {
 		counts[shard]++
 	}
-	hands, i := make([][]spatial.Point, m.Shards()), 0
+	byShard, i := make([][]spatial.Point, m.Shards()), 0
 	for j, shard := range holders {
 		for j >= ends[i] {
 			i++
 		}
-		hands[shard] = append(slices.Grow(hands[shard], counts[shard]-len(hands[shard])), points[i])
+		byShard[shard] = append(slices.Grow(byShard[shard], counts[shard]-len(byShard[shard])), points[i])
 	}
-	return hands
+	return byShard
 }
 
 // Size returns about how many bytes b takes when encoded.

@@ -65,7 +65,7 @@ func decodeLinks(d *codec.Decoder) *Links {
 
 // graph asks from each owned point in a range of positions. A run has its points
 // in key order, so each query finds in the cache what the last one read.
-func (v *asking) graph(a *Answer, ask Ask) (err error) {
+func (v *searcher) graph(a *Answer, ask Ask) (err error) {
 	n := max(0, min(ask.To, v.points.Slots())-ask.From)
 	a.Count, a.Links = v.points.Slots(), &Links{Names: make([]string, 0, n+n/2)}
 	if edges := n * ask.K; ask.Kind == Neighbours && edges < 1<<20 {
@@ -102,7 +102,7 @@ func (v *asking) graph(a *Answer, ask Ask) (err error) {
 }
 
 // semiYao is final if every wedge has its K well inside the cover.
-func (v *asking) semiYao(a *Answer) (err error) {
+func (v *searcher) semiYao(a *Answer) (err error) {
 	if a.Hits, err = v.points.SemiYao(a.Hits, v.Query); err != nil {
 		return err
 	}

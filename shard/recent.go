@@ -10,7 +10,7 @@ import (
 // recentPlaces is how many places of recent work a shard remembers.
 const recentPlaces = 1024
 
-// recent is where a shard's latest questions and writes were. It says where to
+// recent is where a shard's latest requests and writes were. It says where to
 // split a shard that is too busy, and for what time to file moving points.
 type recent struct {
 	mu     sync.Mutex
@@ -51,7 +51,7 @@ func (r *recent) takeTime() (time float64, ok bool) {
 	return time, ok
 }
 
-// Busy returns the places of some recent questions and writes, as a batch's insertions.
+// Busy returns the places of some recent requests and writes, as a batch's insertions.
 func (s *Shard) Busy() (b Batch) {
 	s.recent.mu.Lock()
 	defer s.recent.mu.Unlock()

@@ -7,6 +7,12 @@
 // cover. A local answer is final only if the ball that it depends on lies
 // strictly inside the cover; strictly, because a foreign point at an equal
 // distance may have a smaller id. Otherwise the answer says what is left to do.
+//
+// # Filters
+//
+// The package imports internal/filter because an [Ask] carries its filter as CEL
+// text, which is the only form that can be sent between processes. The shard
+// compiles that text, and applies it during the search.
 package shard
 
 import (
@@ -40,7 +46,7 @@ func New(space spatial.Space, options spatial.Options) *Shard {
 	return s
 }
 
-// Space returns that of the shard's points.
+// Space returns the space of the shard's points.
 func (s *Shard) Space() spatial.Space { return s.space }
 
 // Apply makes an encoded Batch visible from the given version on.
@@ -54,10 +60,10 @@ func (s *Shard) Apply(version uint64, batch []byte) error {
 	return s.index.Load().Apply(version, b.Remove, b.Insert)
 }
 
-// Changes returns how many removals and insertions have been revealed.
+// Changes returns how many removals and insertions have been applied.
 func (s *Shard) Changes() uint64 { return s.changes.Load() }
 
-// Questions returns how many have been answered.
+// Questions returns how many requests the shard has answered.
 func (s *Shard) Questions() uint64 { return s.questions.Load() }
 
 // Forget gives up the versions before the given one.

@@ -47,7 +47,7 @@ type scratch struct {
 
 var scratches = sync.Pool{New: func() any { return new(scratch) }}
 
-// AnswerAll returns head followed by the encoded answer to each question. It
+// AnswerAll returns head followed by the encoded answer to each request. It
 // stops when ctx ends, or the answers pass limit bytes.
 func (v View) AnswerAll(ctx context.Context, head []byte, asks []Ask, limit int) ([]byte, error) {
 	v.shard.questions.Add(uint64(len(asks)))
@@ -55,7 +55,7 @@ func (v View) AnswerAll(ctx context.Context, head []byte, asks []Ask, limit int)
 	if !v.spread.Drift.Still() && len(asks) > 0 && asks[0].Kind != Find && asks[0].Kind != Census {
 		v.shard.recent.noteTime(asks[0].Time)
 	}
-	s, question := scratches.Get().(*scratch), asking{View: v}
+	s, question := scratches.Get().(*scratch), searcher{View: v}
 
 	s.encoded = s.encoded[:0]
 	for _, ask := range asks {

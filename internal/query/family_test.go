@@ -78,15 +78,17 @@ func TestLongAnswersComeWholeAndInOrder(t *testing.T) {
 }
 
 func TestGraphsMatchBruteForce(t *testing.T) {
-	kinds := map[shard.Kind]int{}
+	kinds := map[query.Kind]int{}
 	for seed := range oracle.Seeds(120) {
 		w := oracle.NewFamilyWorld(seed)
 		s, truth := drawCollection(t, w, 80)
 		q, meant := drawQuery(w, truth, 80, true)
-		g, others := query.Graph{Kind: []shard.Kind{shard.Neighbours, shard.Influence}[w.IntN(2)], Query: q}, truth
+		q.Kind = []query.Kind{query.KindNearestGraph, query.KindInfluence}[w.IntN(2)]
+		g := query.Graph{Query: q}
+		others := truth // the collection that the hits come from
 		g.K, meant.K = 1+q.K%5, 1+q.K%5
 		if _, err := w.Space.Under(&spatial.Scope{Wedge: 1}); err == nil {
-			g.Kind, g.Scope = shard.SemiYao, nil
+			g.Kind, g.Scope = query.KindSemiYao, nil
 		} else if w.IntN(3) == 0 {
 			g.Other, others = drawCollection(t, w, 60)
 		}
@@ -94,7 +96,7 @@ func TestGraphsMatchBruteForce(t *testing.T) {
 		must(0, g.Run(t.Context(), s, func(l *shard.Links) error {
 			for i, id := range l.IDs {
 				got[id] = append(got[id], fmt.Sprint(l.Counts[i]))
-				for n := 0; n < int(l.Counts[i]) && g.Kind != shard.Influence; n++ {
+				for n := 0; n < int(l.Counts[i]) && g.Kind != query.KindInfluence; n++ {
 					got[id], l.Neighbours = append(got[id], l.Names[l.Neighbours[0]]), l.Neighbours[1:]
 				}
 			}
@@ -103,7 +105,7 @@ func TestGraphsMatchBruteForce(t *testing.T) {
 		for id := range truth.Places {
 			meant.At, meant.Self = truth.PlaceAt(id, q.Time), id
 			want := edges(g, meant, truth, others)
-			if g.Kind == shard.SemiYao {
+			if g.Kind == query.KindSemiYao {
 				slices.Sort(got[id])
 				slices.Sort(want)
 			}
@@ -123,17 +125,17 @@ func edges(g query.Graph, q spatial.Query, truth, others oracle.Collection) []st
 	switch {
 	case g.Other == nil && q.Keep != nil && !q.Keep(q.Self, "", nil):
 		return nil
-	case g.Kind == shard.Influence && g.Other != nil:
+	case g.Kind == query.KindInfluence && g.Other != nil:
 		return []string{fmt.Sprint(len(others.Among(q, truth, nil)))}
-	case g.Kind == shard.Influence:
+	case g.Kind == query.KindInfluence:
 		return []string{fmt.Sprint(len(truth.Reverse(q)))}
 	case g.Other != nil:
 		q.Self = ""
 		hits = others.Nearest(q)
-	case g.Kind == shard.Neighbours:
+	case g.Kind == query.KindNearestGraph:
 		hits = truth.Nearest(q)
 	}
-	for wedge := 1; wedge <= spatial.Wedges && g.Kind == shard.SemiYao; wedge++ {
+	for wedge := 1; wedge <= spatial.Wedges && g.Kind == query.KindSemiYao; wedge++ {
 		q.Scope = &spatial.Scope{Wedge: wedge}
 		hits = append(hits, truth.Nearest(q)...)
 	}

@@ -3,6 +3,7 @@ package query
 import (
 	"cmp"
 	"context"
+	"slices"
 	"sync"
 
 	"golang.org/x/sync/errgroup"
@@ -15,138 +16,197 @@ import (
 const (
 	// pageEdges is about how many edges one page of a graph has.
 	pageEdges = 40_000
-	// pagesAtOnce is how many pages are under way.
-	pagesAtOnce = 8
-	// contestsAtOnce is how many of a page's points count their customers at a time.
-	contestsAtOnce = 4
+	// concurrentPages is how many pages are computed at a time.
+	concurrentPages = 8
+	// concurrentCounts is how many bichromatic counts one page runs at a time.
+	concurrentCounts = 4
 )
 
-// Graph is a query asked from every point of a collection.
+// Graph is a query that is asked from every point of a collection.
 type Graph struct {
-	// Kind is shard.Neighbours, Influence or SemiYao.
-	Kind shard.Kind
-	// Query has no place. Its filter picks the hits and, if there is no Other, the points that ask.
+	// Query has one of the graph kinds, and no place. Its filter picks the hits. If Other is nil, the filter also
+	// picks the points to ask from.
 	Query
-	// Other, if set, is the collection of the hits.
+	// Other, if set, is the collection that the hits come from.
 	Other Shards
 }
 
-// Run passes on the graph page by page, in no fixed order. Each shard works through
-// its own points, and leaves to the coordinator those whose answers cross its cover.
-// The shards must keep their points in one order meanwhile.
+// Run calls use with each page of the graph, one call at a time and in no fixed order.
+//
+// A page is a range of positions in one shard. The shard computes the edges of each point whose answer is final
+// within its cover, and returns the other points for the coordinator to finish. Positions must stay fixed while Run
+// lasts, so the shards must be pinned.
 func (g Graph) Run(ctx context.Context, shards Shards, use func(*shard.Links) error) error {
-	ask, size := g.ask(g.Kind), max(16, pageEdges/max(g.K, 10))
-	if g.Kind == shard.SemiYao {
-		size /= 4
-	}
-	if g.Other != nil {
-		ask = shard.Ask{Kind: shard.Listing, Time: g.Time}
-	}
-	slots := make([]int, shards.Map().Shards())
-	err := syncx.TryEach(len(slots), func(i int) error {
-		answers, err := shards.Ask(ctx, i, []shard.Ask{{Kind: shard.Listing, Time: g.Time}})
-		if err == nil {
-			slots[i] = answers[0].Count
-		}
+	positions, err := g.countPositions(ctx, shards)
+	if err != nil {
 		return err
-	})
-	var sending sync.Mutex
-	pages, running := errgroup.WithContext(ctx)
-	pages.SetLimit(pagesAtOnce)
-	for more := err == nil; more && running.Err() == nil; ask.From += size {
-		more, ask.To = false, ask.From+size
-		for i, n := range slots {
-			if asks := []shard.Ask{ask}; ask.From < n {
-				more = true
-				pages.Go(func() error {
-					answers, err := shards.Ask(running, i, asks)
-					if err != nil {
-						return err
-					}
-					rest, err := g.finish(running, shards, answers[0].Hits)
-					sending.Lock()
-					defer sending.Unlock()
-					for _, links := range []*shard.Links{answers[0].Links, rest} {
-						if err == nil && len(links.IDs) > 0 {
-							err = use(links)
-						}
-					}
-					return err
-				})
+	}
+	var useMu sync.Mutex
+	send := func(links *shard.Links) error {
+		if len(links.IDs) == 0 {
+			return nil
+		}
+		useMu.Lock()
+		defer useMu.Unlock()
+		return use(links)
+	}
+	pages, pagesCtx := errgroup.WithContext(ctx)
+	pages.SetLimit(concurrentPages)
+	size, end := g.pagePoints(), slices.Max(positions)
+	// Take one page from each shard in turn, so that the work spreads over the nodes.
+	for from := 0; from < end && pagesCtx.Err() == nil; from += size {
+		for i, count := range positions {
+			if from < count {
+				request := g.pageRequest(from, from+size)
+				pages.Go(func() error { return g.runPage(pagesCtx, shards, i, request, send) })
 			}
 		}
 	}
-	return cmp.Or(err, pages.Wait(), ctx.Err())
+	if err := pages.Wait(); err != nil {
+		return err
+	}
+	return ctx.Err()
 }
 
-func (g Graph) finish(ctx context.Context, shards Shards, points []spatial.Hit) (*shard.Links, error) {
-	queries := make([]Query, len(points))
-	for i, p := range points {
+// countPositions returns how many positions each shard has.
+func (g Graph) countPositions(ctx context.Context, shards Shards) ([]int, error) {
+	counts := make([]int, shards.Map().Shards())
+	err := syncx.TryEach(len(counts), func(i int) error {
+		answers, err := shards.Ask(ctx, i, []shard.Ask{{Kind: shard.Listing, Time: g.Time}})
+		if err != nil {
+			return err
+		}
+		counts[i] = answers[0].Count
+		return nil
+	})
+	return counts, err
+}
+
+// pagePoints returns how many positions make a page.
+func (g Graph) pagePoints() int {
+	size := max(16, pageEdges/max(g.K, 10))
+	if g.Kind == KindSemiYao {
+		size /= 4 // a point has K edges in each wedge
+	}
+	return size
+}
+
+// graphRequests has the request that makes a shard compute each kind of graph.
+var graphRequests = map[Kind]shard.Kind{
+	KindNearestGraph: shard.Neighbours,
+	KindSemiYao:      shard.SemiYao,
+	KindInfluence:    shard.Influence,
+}
+
+func (g Graph) pageRequest(from, to int) shard.Ask {
+	request := g.toShard(graphRequests[g.Kind])
+	if g.Other != nil {
+		// A shard knows nothing of the other collection, so it only lists its points.
+		request = shard.Ask{Kind: shard.Listing, Time: g.Time}
+	}
+	request.From, request.To = from, to
+	return request
+}
+
+func (g Graph) runPage(
+	ctx context.Context, shards Shards, target int, request shard.Ask, send func(*shard.Links) error,
+) error {
+	answers, err := shards.Ask(ctx, target, []shard.Ask{request})
+	if err != nil {
+		return err
+	}
+	rest, err := g.finish(ctx, shards, answers[0].Hits)
+	if err != nil {
+		return err
+	}
+	if err := send(answers[0].Links); err != nil {
+		return err
+	}
+	return send(rest)
+}
+
+// finish computes the edges of the points that their shard could not finish, by an ordinary query from each.
+func (g Graph) finish(ctx context.Context, shards Shards, unfinished []spatial.Hit) (*shard.Links, error) {
+	queries := make([]Query, len(unfinished))
+	for i, p := range unfinished {
 		queries[i] = g.Query
+		queries[i].At = shards.Map().Space().PlaceAt(nil, p.Point, g.Time)
 		queries[i].Self = ""
-		if queries[i].At = shards.Map().Space().PlaceAt(nil, p.Point, g.Time); g.Other == nil {
-			queries[i].Self = p.ID
+		if g.Other == nil {
+			queries[i].Self = p.ID // a point is not its own neighbour
 		}
 	}
 	var results []Result
 	switch {
-	case g.Kind == shard.Neighbours:
+	case g.Kind == KindNearestGraph:
 		results = Nearest(ctx, cmp.Or(g.Other, shards), queries)
-	case g.Kind == shard.SemiYao:
+	case g.Kind == KindSemiYao:
 		results = semiYao(ctx, shards, queries)
 	case g.Other == nil:
 		results = Reverse(ctx, shards, queries)
 	default:
-		return g.customers(ctx, shards, points, queries)
+		return g.countInfluence(ctx, shards, unfinished, queries)
 	}
 	links := new(shard.Links)
 	for i, r := range results {
 		if r.Err != nil {
 			return nil, r.Err
 		}
-		if g.Kind == shard.Influence {
-			links.AddCount(points[i].ID, len(r.Hits))
+		if g.Kind == KindInfluence {
+			links.AddCount(unfinished[i].ID, len(r.Hits))
 		} else {
-			links.Add(points[i].ID, r.Hits)
+			links.Add(unfinished[i].ID, r.Hits)
 		}
 	}
 	return links, nil
 }
 
-// customers counts the points of Other that each of some rivals has won.
-func (g Graph) customers(ctx context.Context, shards Shards, rivals []spatial.Hit, queries []Query) (*shard.Links, error) {
+// countInfluence counts, for each competitor, the points of Other that have it among their K nearest competitors.
+func (g Graph) countInfluence(
+	ctx context.Context, shards Shards, competitors []spatial.Hit, queries []Query,
+) (*shard.Links, error) {
 	counts := make([]int, len(queries))
-	var counting errgroup.Group
-	counting.SetLimit(contestsAtOnce)
+	var group errgroup.Group
+	group.SetLimit(concurrentCounts)
 	for i, q := range queries {
-		counting.Go(func() (err error) {
-			contest := spatial.Bichromatic{
-				Space: shards.Map().Space(), Points: Filtered{g.Other, q.Filter}.Search(ctx, new(Result)), Rivals: Filtered{Shards: shards}.Search(ctx, new(Result)),
+		group.Go(func() (err error) {
+			sets := spatial.Bichromatic{
+				Space:  shards.Map().Space(),
+				Points: Filtered{Shards: g.Other, Filter: q.Filter}.Search(ctx, new(Result)),
+				Rivals: Filtered{Shards: shards}.Search(ctx, new(Result)),
 			}
-			counts[i], err = contest.Count(spatial.Query{At: q.At, K: q.K, Time: q.Time, Scope: q.Scope})
+			counts[i], err = sets.Count(q.toBichromatic())
 			return err
 		})
 	}
-	err, links := counting.Wait(), new(shard.Links)
-	for i, rival := range rivals {
-		links.AddCount(rival.ID, counts[i])
+	if err := group.Wait(); err != nil {
+		return nil, err
 	}
-	return links, err
+	links := new(shard.Links)
+	for i, competitor := range competitors {
+		links.AddCount(competitor.ID, counts[i])
+	}
+	return links, nil
 }
 
-// semiYao asks a nearest query for each wedge. The queries share one scope.
+// semiYao runs one nearest query for each wedge of each query. The queries must all have the same scope.
 func semiYao(ctx context.Context, shards Shards, queries []Query) []Result {
+	if len(queries) == 0 {
+		return nil
+	}
 	results := make([]Result, len(queries))
-	for wedge := 1; wedge <= spatial.Wedges && len(queries) > 0; wedge++ {
-		scope := new(*cmp.Or(queries[0].Scope, new(spatial.Scope)))
-		scope.Wedge = wedge
+	for wedge := 1; wedge <= spatial.Wedges; wedge++ {
+		// The queries share one pointer to the scope, so that it is sent to a shard only once.
+		scope := queries[0].InWedge(wedge).Scope
 		for i := range queries {
 			queries[i].Scope = scope
 		}
 		for i, r := range Nearest(ctx, shards, queries) {
-			results[i].Hits, results[i].Err = append(results[i].Hits, r.Hits...), cmp.Or(results[i].Err, r.Err)
+			results[i].Hits = append(results[i].Hits, r.Hits...)
+			results[i].Err = cmp.Or(results[i].Err, r.Err)
 		}
 	}
+	// A wedge ranks its points along its own axis. The graph reports Euclidean distances.
 	for i, q := range queries {
 		shards.Map().Space().Remeasure(results[i].Hits, spatial.Query{At: q.At, Time: q.Time})
 	}

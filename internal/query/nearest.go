@@ -10,59 +10,85 @@ import (
 	"github.com/catchment/catchment/spatial"
 )
 
-// firstSubheap is k₁. A round trip costs about as much as this many hits.
-const firstSubheap = 32
+// firstFetch is how many hits the merge first takes from a shard. A round trip costs about as much as this many hits.
+const firstFetch = 32
 
-// Nearest returns the first K points from each query's place.
+// Nearest returns the K nearest points (kNN) for each query.
 func Nearest(ctx context.Context, shards Shards, queries []Query) []Result {
-	return run(ctx, shards, shard.Nearest, queries, mergeNearest)
+	return runFromHome(ctx, shards, shard.Nearest, queries, mergeNearest)
 }
 
-// mergeNearest makes every shard's own points a source, keyed by the distance
-// to its cells. What the home shard has already sent is the start of its source.
+// mergeNearest selects the first K hits from the sorted streams of all shards.
+//
+// Each stream has only the points that its shard owns, so no point comes twice. A stream is opened only when the
+// lower bound of its shard's cells could be among the first K. A shard that is never read therefore owns no hit.
 func mergeNearest(ctx context.Context, shards Shards, q Query, home shard.Answer, result *Result) error {
-	floors, err := q.floors(shards)
+	bounds, err := q.lowerBounds(shards)
 	if err != nil {
 		return err
 	}
 	var sources []merge.Source[*spatial.Hit]
-	for i, floor := range floors {
-		if math.IsInf(float64(floor), 1) {
+	for i, bound := range bounds {
+		if math.IsInf(float64(bound), 1) {
 			continue
 		}
-		var held []spatial.Hit
+		stream := &hitStream{shards: shards, shard: i, request: q.toShard(shard.NearestOwned), result: result}
 		if i == result.Shards[0] {
-			held = home.Hits
+			// The home shard has already sent the start of its stream.
+			stream.buffered = home.Hits
 		}
-		ask := q.ask(shard.NearestOwned)
-		// With no id, a floor precedes the hits that tie with it, so its source is opened.
-		source := merge.Source[*spatial.Hit]{Floor: &spatial.Hit{Rank: floor}}
-		source.Next = func(n int) ([]*spatial.Hit, error) {
-			if len(held) < n {
-				if ask.K = n - len(held); len(held) > 0 {
-					ask.After = &held[len(held)-1]
-				}
-				result.read(i)
-				answers, err := shards.Ask(ctx, i, []shard.Ask{ask})
-				if err != nil {
-					return nil, err
-				}
-				held = append(slices.Clip(held), answers[0].Hits...)
-			}
-			next := make([]*spatial.Hit, min(n, len(held)))
-			for j := range next {
-				next[j], ask.After = &held[j], &held[j]
-			}
-			held = held[len(next):]
-			return next, nil
-		}
-		sources = append(sources, source)
+		sources = append(sources, merge.Source[*spatial.Hit]{
+			// The bound has an empty id, so it sorts before any hit of equal rank. Its stream is then opened,
+			// as it must be: the shard may own a point at that rank with a lesser id.
+			Floor: &spatial.Hit{Rank: bound},
+			Next:  func(n int) ([]*spatial.Hit, error) { return stream.next(ctx, n) },
+		})
 	}
-	selected, err := merge.Select(q.K, firstSubheap, sources, func(a, b *spatial.Hit) bool { return spatial.CompareHits(*a, *b) < 0 })
+	precedes := func(a, b *spatial.Hit) bool { return spatial.CompareHits(*a, *b) < 0 }
+	selected, err := merge.Select(q.K, firstFetch, sources, precedes)
+	if err != nil {
+		return err
+	}
 	result.Hits = make([]spatial.Hit, len(selected))
 	for i, hit := range selected {
 		result.Hits[i] = *hit
 	}
 	slices.SortFunc(result.Hits, spatial.CompareHits)
-	return err
+	return nil
+}
+
+// hitStream reads the hits that one shard owns, nearest first.
+type hitStream struct {
+	shards Shards
+	shard  int
+	// request is the next request to send. Its After is the last hit that has been received.
+	request shard.Ask
+	// buffered holds the hits that have been received and not yet returned.
+	buffered []spatial.Hit
+	result   *Result
+}
+
+// next returns the next n hits, or fewer if the shard has no more.
+func (s *hitStream) next(ctx context.Context, n int) ([]*spatial.Hit, error) {
+	if len(s.buffered) < n {
+		s.request.K = n - len(s.buffered)
+		if len(s.buffered) > 0 {
+			s.request.After = &s.buffered[len(s.buffered)-1]
+		}
+		s.result.addShard(s.shard)
+		answers, err := s.shards.Ask(ctx, s.shard, []shard.Ask{s.request})
+		if err != nil {
+			return nil, err
+		}
+		s.buffered = append(slices.Clip(s.buffered), answers[0].Hits...)
+	}
+	hits := make([]*spatial.Hit, min(n, len(s.buffered)))
+	for i := range hits {
+		hits[i] = &s.buffered[i]
+	}
+	if len(hits) > 0 {
+		s.request.After = hits[len(hits)-1]
+	}
+	s.buffered = s.buffered[len(hits):]
+	return hits, nil
 }

@@ -1,7 +1,6 @@
 package query
 
 import (
-	"cmp"
 	"context"
 	"slices"
 	"strings"
@@ -14,115 +13,160 @@ import (
 	"github.com/catchment/catchment/spatial"
 )
 
-// A stream's pages grow from firstPage to lastPage hits. The first fits in an answer, however large its points are.
-const firstPage, lastPage = 512, 32 << 10
+const (
+	// minPageHits is the size of a stream's first page. That many hits fit in one answer, however large the points.
+	minPageHits = 512
+	// maxPageHits and targetPageBytes limit how far later pages grow.
+	maxPageHits     = 32 << 10
+	targetPageBytes = 8 << 20
+)
 
-// pacing sizes the pages of a stream.
-type pacing struct{ size, most int }
+// pageSizer chooses the size of each page of a stream, in hits.
+type pageSizer struct{ size, limit int }
 
-// grow sizes the page after one, to about 8 MiB at most.
-func (p *pacing) grow(page []spatial.Hit) {
+// grow makes the next page up to four times as large, judging the size of its points by those of the last page.
+func (p *pageSizer) grow(last []spatial.Hit) {
 	bytes := 1
-	for i := range page {
-		bytes += shard.Size(page[i].Point)
+	for i := range last {
+		bytes += shard.Size(last[i].Point)
 	}
-	p.size = max(firstPage, min(4*p.size, p.most, (len(page)+1)*(8<<20)/bytes))
+	fitting := (len(last) + 1) * targetPageBytes / bytes
+	p.size = max(minPageHits, min(4*p.size, p.limit, fitting))
 }
 
-// shrink reports whether a smaller page may do, where one was refused.
-func (p *pacing) shrink(err error) bool {
-	refused := p.size > firstPage && status.Code(err) == codes.InvalidArgument
-	p.size = firstPage
-	return refused
+// shrink goes back to the smallest page after an error. It reports whether to try again, which is so if a shard may
+// have refused the page only for its size.
+func (p *pageSizer) shrink(err error) (retry bool) {
+	retry = p.size > minPageHits && status.Code(err) == codes.InvalidArgument
+	p.size = minPageHits
+	return retry
 }
 
-// Within passes on, page by page, the first q.K points in the query's scope: by
-// distance if that has a radius, and else by id. The last page may be empty.
+// Within calls use with successive pages of the first q.K points in the query's scope. They are ordered by distance
+// if the scope has a radius, and otherwise by id. The last page may be empty.
 func Within(ctx context.Context, shards Shards, q Query, use func(Result) error) error {
-	if q.Scope != nil && q.Scope.Radius != nil {
-		return withinRadius(ctx, shards, q, use)
+	if q.HasRadius() {
+		return withinByDistance(ctx, shards, q, use)
 	}
-	open, err := q.meeting(shards)
-	if err != nil {
-		return err
-	}
-	held, after := map[int][]spatial.Hit{}, map[int]*spatial.Hit{}
-	pace := pacing{firstPage, 4 * lastPage / (len(open) + 1)}
-	for left, read := q.K, slices.Clone(open); ; {
-		var to []int
-		var asks []shard.Ask
-		for _, i := range open {
-			if q.K, q.After = min(pace.size, left), after[i]; len(held[i]) < q.K/2+1 {
-				to, asks = append(to, i), append(asks, q.ask(shard.WithinOwned))
-			}
-		}
-		replies := fanout.AskEach(ctx, shards, to, asks)
-		if j := slices.IndexFunc(replies, func(r fanout.Reply) bool { return r.Err != nil }); j >= 0 && pace.shrink(replies[j].Err) {
-			continue
-		} else if j >= 0 {
-			return replies[j].Err
-		}
-		for j, reply := range replies {
-			if held[to[j]] = append(held[to[j]], reply.Hits...); len(reply.Hits) < q.K {
-				open = slices.DeleteFunc(open, func(i int) bool { return i == to[j] })
-			} else {
-				after[to[j]] = &reply.Hits[q.K-1]
-			}
-		}
-		page := settled(held, open)
-		page = page[:min(len(page), left)]
-		left -= len(page)
-		pace.grow(page)
-		if err := use(Result{Hits: page, Shards: read}); err != nil || len(open) == 0 || left == 0 {
-			return err
-		}
-	}
+	return withinByID(ctx, shards, q, use)
 }
 
-// settled takes, in order of id, the hits that nothing still to come from the open shards can precede.
-func settled(held map[int][]spatial.Hit, open []int) (page []spatial.Hit) {
-	var bounds []string
-	for _, i := range open {
-		bounds = append(bounds, held[i][len(held[i])-1].ID)
-	}
-	for i, hits := range held {
-		n := len(hits)
-		if len(open) > 0 {
-			n, _ = slices.BinarySearchFunc(hits, slices.Min(bounds)+"\x00", func(h spatial.Hit, id string) int { return strings.Compare(h.ID, id) })
-		}
-		page, held[i] = append(page, hits[:n]...), hits[n:]
-	}
-	slices.SortFunc(page, func(a, b spatial.Hit) int { return strings.Compare(a.ID, b.ID) })
-	return page
-}
-
-func withinRadius(ctx context.Context, shards Shards, q Query, use func(Result) error) error {
-	for left, pace := q.K, (pacing{firstPage, lastPage}); ; {
-		q.K = min(pace.size, left)
+// withinByDistance pages through a nearest query, which the radius brings to an end.
+func withinByDistance(ctx context.Context, shards Shards, q Query, use func(Result) error) error {
+	remaining := q.K
+	pages := pageSizer{size: minPageHits, limit: maxPageHits}
+	for {
+		q.K = min(pages.size, remaining)
 		result := Nearest(ctx, shards, []Query{q})[0]
-		if result.Err != nil && pace.shrink(result.Err) {
-			continue
-		} else if result.Err != nil {
+		if result.Err != nil {
+			retry := pages.shrink(result.Err)
+			if retry {
+				continue
+			}
 			return result.Err
 		}
-		pace.grow(result.Hits)
-		if left -= q.K; len(result.Hits) < q.K || left == 0 {
+		pages.grow(result.Hits)
+		remaining -= q.K
+		if len(result.Hits) < q.K || remaining == 0 {
 			return use(result)
 		}
-		q.After = new(result.Hits[q.K-1])
+		q.After = new(result.Hits[q.K-1]) // a copy, since use may change the hits
 		if err := use(result); err != nil {
 			return err
 		}
 	}
 }
 
-// Sketch returns up to about q.K points that stand for all in the query's scope, at a grain.
-func Sketch(ctx context.Context, shards Shards, q Query, grain float64) (hits []spatial.Hit, err error) {
-	to, err := q.meeting(shards)
-	ask := q.ask(shard.SketchOwned)
-	ask.K, ask.Within = max(2*firstPage, 4*q.K/(len(to)+3)), spatial.Rank(grain)
-	for _, reply := range fanout.AskEach(ctx, shards, to, slices.Repeat([]shard.Ask{ask}, len(to))) {
-		hits, err = append(hits, reply.Hits...), cmp.Or(err, reply.Err)
+// withinByID merges the shards' hits, which each shard returns in order of id.
+func withinByID(ctx context.Context, shards Shards, q Query, use func(Result) error) error {
+	inScope, err := q.shardsInScope(shards)
+	if err != nil {
+		return err
 	}
-	return hits, err
+	m := idMerge{open: slices.Clone(inScope), buffered: map[int][]spatial.Hit{}, last: map[int]*spatial.Hit{}}
+	// Every open shard buffers a page, so the more shards there are, the smaller the pages.
+	pages := pageSizer{size: minPageHits, limit: 4 * maxPageHits / (len(inScope) + 1)}
+	remaining := q.K
+	for {
+		q.K = min(pages.size, remaining)
+		if err := m.refill(ctx, shards, q); err != nil {
+			retry := pages.shrink(err)
+			if retry {
+				continue
+			}
+			return err
+		}
+		page := m.takeReady()
+		page = page[:min(len(page), remaining)]
+		remaining -= len(page)
+		pages.grow(page)
+		if err := use(Result{Hits: page, Shards: inScope}); err != nil {
+			return err
+		}
+		if len(m.open) == 0 || remaining == 0 {
+			return nil
+		}
+	}
 }
+
+// idMerge is the state of a merge by id. Its maps are keyed by shard.
+type idMerge struct {
+	// open lists the shards that may have more hits to send.
+	open []int
+	// buffered has the hits that have been received and not yet passed on.
+	buffered map[int][]spatial.Hit
+	// last has the last hit that each open shard sent.
+	last map[int]*spatial.Hit
+}
+
+// refill fetches q.K more hits from each open shard whose buffer is at most half full. Afterwards no open shard has
+// an empty buffer. If it fails, it changes nothing.
+func (m *idMerge) refill(ctx context.Context, shards Shards, q Query) error {
+	var targets []int
+	var requests []shard.Ask
+	for _, i := range m.open {
+		if len(m.buffered[i]) <= q.K/2 {
+			q.After = m.last[i]
+			targets = append(targets, i)
+			requests = append(requests, q.toShard(shard.WithinOwned))
+		}
+	}
+	replies := fanout.AskEach(ctx, shards, targets, requests)
+	for _, reply := range replies {
+		if reply.Err != nil {
+			return reply.Err
+		}
+	}
+	for _, reply := range replies {
+		m.buffered[reply.Shard] = append(m.buffered[reply.Shard], reply.Hits...)
+		if len(reply.Hits) < q.K {
+			m.open = slices.DeleteFunc(m.open, func(i int) bool { return i == reply.Shard })
+		} else {
+			m.last[reply.Shard] = &reply.Hits[q.K-1]
+		}
+	}
+	return nil
+}
+
+// takeReady removes and returns, in order of id, the buffered hits that no hit still to come can precede.
+// Those are the hits up to the least of the open shards' last ids.
+func (m *idMerge) takeReady() (page []spatial.Hit) {
+	var lastIDs []string
+	for _, i := range m.open {
+		lastIDs = append(lastIDs, m.last[i].ID)
+	}
+	for i, hits := range m.buffered {
+		ready := len(hits)
+		if len(m.open) > 0 {
+			// Appending a zero byte gives the least id that sorts after the bound.
+			end := spatial.Hit{Point: spatial.Point{ID: slices.Min(lastIDs) + "\x00"}}
+			ready, _ = slices.BinarySearchFunc(hits, end, compareIDs)
+		}
+		page = append(page, hits[:ready]...)
+		m.buffered[i] = hits[ready:]
+	}
+	slices.SortFunc(page, compareIDs)
+	return page
+}
+
+func compareIDs(a, b spatial.Hit) int { return strings.Compare(a.ID, b.ID) }

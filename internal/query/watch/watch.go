@@ -1,19 +1,8 @@
-// Package watch keeps the answers of standing queries up to date.
-//
-// Each answer comes with its ground: the part of space that it depends on. A
-// [Hub] follows the places that commits write, and asks a query again, as of a
-// version, only if that version wrote on its ground. Points that move with no
-// write are looked at every Tick.
-//
-// # Invariants
-//
-// A watch passes every version in order, and has an event for each that changes its
-// answer. An answer is a function of a version and a time, so any coordinator can go on
-// from an event. Nothing waits for a reader.
 package watch
 
 import (
 	"context"
+	"errors"
 	"math/rand/v2"
 	"slices"
 	"strings"
@@ -28,61 +17,75 @@ import (
 )
 
 const (
-	// Tick is how often a query on moving points is asked again.
+	// Tick is how often a query on moving points is evaluated again.
 	Tick = 100 * time.Millisecond
-	// pulse is about the longest between two events. Each wait is drawn by chance, or all watches would speak at once.
-	pulse = 5 * time.Second
-	// A reader may fall behind by so many events, or bytes.
-	backlogEvents, backlogBytes = 1024, 8 << 20
+	// heartbeatInterval is about the longest time between two events. If nothing changes, a watch gets an empty event,
+	// whose position keeps the reader's resume token from expiring.
+	heartbeatInterval = 5 * time.Second
+	// A reader may fall behind by this many events, or this many bytes.
+	maxBacklogEvents = 1024
+	maxBacklogBytes  = 8 << 20
 )
 
 // ErrSlow ends a watch whose reader has fallen behind.
-var ErrSlow = status.Errorf(codes.ResourceExhausted, "the watch was read too slowly: over %d events or %d MiB were waiting; resume it from the last event", backlogEvents, backlogBytes>>20)
+var ErrSlow = status.Errorf(codes.ResourceExhausted,
+	"the watch was read too slowly: over %d events or %d MiB were waiting; resume it from the last event",
+	maxBacklogEvents, maxBacklogBytes>>20)
 
-// Position is a version and a time, in Unix seconds.
+// Position is a version and a time, in Unix seconds. Together they determine a query's answer.
 type Position struct {
 	Version uint64
 	Time    float64
 }
 
-// Event is how the answer at a position differs from the one before.
+// Event is how the answer at a position differs from the previous answer.
 type Event struct {
 	Position
+	// Entered has the new hits, and Changed the hits whose place, distance or fields are different.
 	Entered, Changed []spatial.Hit
-	Left             []string
+	// Left has the ids of the points that are no longer hits.
+	Left []string
 }
 
-// Watch is one standing query.
+func (e *Event) empty() bool { return len(e.Entered)+len(e.Changed)+len(e.Left) == 0 }
+
+// Watch is one standing query. Q is the query in whatever form its [Source] takes.
+//
+// After [Hub.Open], only the hub may use its exported fields. The reader calls Next and End.
 type Watch[Q any] struct {
 	Query Q
-	// Position is where its answer stands.
+	// Position is where the current answer is known to hold.
 	Position
-	// Follows is true if its time is the clock's.
-	Follows bool
+	// FollowsClock is true if the watch's time advances with the clock, and false if the query fixed it.
+	FollowsClock bool
 
-	hits   []spatial.Hit // in order of id
-	ground Region
-	due    time.Time // of its next event, if nothing changes
-	// timeless is true if it follows the clock, and nothing moves at its version.
-	timeless bool
+	// hits is the current answer in order of id, and region is its watch region.
+	hits   []spatial.Hit
+	region Region
+	// nextHeartbeat is when an empty event is due.
+	nextHeartbeat time.Time
+	// timeIsFree is true if the watch follows the clock and no point moves at its version.
+	// Its time can then advance without a new evaluation.
+	timeIsFree bool
 
-	mu      sync.Mutex
-	backlog []Event
-	bytes   int
-	err     error
-	wake    chan struct{}
+	// mu guards the fields below, which the hub shares with the reader.
+	mu           sync.Mutex
+	backlog      []Event
+	backlogBytes int
+	err          error
+	// wake tells the reader to look at the backlog again. It has room for one signal.
+	wake chan struct{}
 }
 
-// Next waits for events, and returns all that there are.
+// Next waits until there are events, and returns them all. Once the watch has ended and its events have been read,
+// it returns the error that ended it.
 func (w *Watch[Q]) Next(ctx context.Context) ([]Event, error) {
 	for {
-		w.mu.Lock()
-		events, err := w.backlog, w.err
-		w.backlog, w.bytes = nil, 0
-		w.mu.Unlock()
+		events, err := w.takeBacklog()
 		if len(events) > 0 {
 			return events, nil
-		} else if err != nil {
+		}
+		if err != nil {
 			return nil, err
 		}
 		select {
@@ -93,14 +96,23 @@ func (w *Watch[Q]) Next(ctx context.Context) ([]Event, error) {
 	}
 }
 
-// End stops the watch. Its reader gets the error after the events so far.
+func (w *Watch[Q]) takeBacklog() ([]Event, error) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	events := w.backlog
+	w.backlog = nil
+	w.backlogBytes = 0
+	return events, w.err
+}
+
+// End stops the watch. Its reader gets the events so far, and then the error of the first call to End.
 func (w *Watch[Q]) End(err error) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	if w.err == nil {
 		w.err = err
 	}
-	w.signal()
+	w.wakeReader()
 }
 
 func (w *Watch[Q]) ended() bool {
@@ -109,54 +121,115 @@ func (w *Watch[Q]) ended() bool {
 	return w.err != nil
 }
 
-func (w *Watch[Q]) signal() {
+func (w *Watch[Q]) wakeReader() {
 	select {
 	case w.wake <- struct{}{}:
-	default:
+	default: // a signal is already waiting
 	}
 }
 
+// emit adds an event to the backlog, or ends the watch if the backlog is full.
 func (w *Watch[Q]) emit(e Event) {
+	// The jitter keeps watches that were opened together from sending their heartbeats together.
+	w.nextHeartbeat = time.Now().Add(heartbeatInterval - rand.N(heartbeatInterval/2))
+
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	if w.err == nil && (len(w.backlog) >= backlogEvents || w.bytes > backlogBytes) {
-		w.backlog, w.err = nil, ErrSlow
+	if w.err != nil {
+		return
 	}
-	if w.due = time.Now().Add(pulse - rand.N(pulse/2)); w.err == nil {
-		w.backlog, w.bytes = append(w.backlog, e), w.bytes+points.AnswerSize(e.Entered)+points.AnswerSize(e.Changed)
+	if len(w.backlog) >= maxBacklogEvents || w.backlogBytes > maxBacklogBytes {
+		// Dropping the whole backlog leaves no gap: the reader resumes from the last event that it has read.
+		w.backlog = nil
+		w.err = ErrSlow
+	} else {
+		w.backlog = append(w.backlog, e)
+		w.backlogBytes += points.AnswerSize(e.Entered) + points.AnswerSize(e.Changed)
 	}
-	w.signal()
+	w.wakeReader()
 }
 
-// take makes an answer the watch's own, and returns how it differs.
-func (w *Watch[Q]) take(at Position, a *Answer) Event {
-	e, stays := Event{Position: at}, make([]bool, len(w.hits))
-	hits := make([]spatial.Hit, len(a.Hits))
-	for i, h := range a.Hits {
-		j, known := slices.BinarySearchFunc(w.hits, h, byID)
-		if known {
-			if stays[j], hits[i] = true, w.hits[j]; h.Distance == hits[i].Distance && h.Data == hits[i].Data && slices.Equal(h.At, hits[i].At) {
-				continue
-			}
-		}
-		// A hit shares memory with the replies to many queries.
-		h.Point = spatial.Point{ID: strings.Clone(h.ID), At: slices.Clone(h.At), Data: strings.Clone(h.Data)}
-		if hits[i] = h; known {
-			e.Changed = append(e.Changed, h)
-		} else {
-			e.Entered = append(e.Entered, h)
-		}
+// advance moves the watch to the position of a finished job, and emits an event if the answer has changed.
+// If the job failed it reports false, and ends the watch unless a retry may succeed.
+func (w *Watch[Q]) advance(job *Job[Q]) bool {
+	if job.Err != nil {
+		w.endUnlessTransient(job.Err)
+		return false
 	}
-	for j, h := range w.hits {
-		if !stays[j] {
-			e.Left = append(e.Left, h.ID)
-		}
+	event := w.replaceAnswer(job)
+	if !event.empty() {
+		w.emit(event)
 	}
-	slices.SortFunc(hits, byID)
-	w.Position, w.hits, w.ground = at, hits, a.Region
-	return e
+	return true
 }
 
-func byID(a, b spatial.Hit) int { return strings.Compare(a.ID, b.ID) }
+func (w *Watch[Q]) endUnlessTransient(err error) {
+	if !isTransient(err) {
+		w.End(readerError(err))
+	}
+}
 
-func (e *Event) empty() bool { return len(e.Entered)+len(e.Changed)+len(e.Left) == 0 }
+// replaceAnswer makes a job's position and answer the watch's own, and returns how that answer differs from the last.
+func (w *Watch[Q]) replaceAnswer(job *Job[Q]) Event {
+	event := Event{Position: job.Position}
+	stays := make([]bool, len(w.hits))
+	hits := make([]spatial.Hit, len(job.Hits))
+	for i, hit := range job.Hits {
+		old, known := slices.BinarySearchFunc(w.hits, hit, compareIDs)
+		if !known {
+			hits[i] = cloneHit(hit)
+			event.Entered = append(event.Entered, hits[i])
+			continue
+		}
+		stays[old] = true
+		if looksSame(hit, w.hits[old]) {
+			hits[i] = w.hits[old]
+			continue
+		}
+		hits[i] = cloneHit(hit)
+		event.Changed = append(event.Changed, hits[i])
+	}
+	for i, hit := range w.hits {
+		if !stays[i] {
+			event.Left = append(event.Left, hit.ID)
+		}
+	}
+	slices.SortFunc(hits, compareIDs)
+	w.Position = job.Position
+	w.hits = hits
+	w.region = job.Region
+	return event
+}
+
+// looksSame reports whether a reader would see no difference between two hits with the same id.
+func looksSame(a, b spatial.Hit) bool {
+	return a.Distance == b.Distance && a.Data == b.Data && slices.Equal(a.At, b.At)
+}
+
+// cloneHit copies a hit out of the buffer of a shard's reply. That buffer holds the answers to many queries,
+// and a watch that kept one hit would keep it all in memory.
+func cloneHit(h spatial.Hit) spatial.Hit {
+	h.Point = spatial.Point{ID: strings.Clone(h.ID), At: slices.Clone(h.At), Data: strings.Clone(h.Data)}
+	return h
+}
+
+func compareIDs(a, b spatial.Hit) int { return strings.Compare(a.ID, b.ID) }
+
+// isTransient reports whether a read that failed may succeed if it is tried again.
+func isTransient(err error) bool {
+	switch status.Code(err) {
+	case codes.Unavailable, codes.ResourceExhausted, codes.DeadlineExceeded:
+		return true
+	}
+	return errors.Is(err, context.DeadlineExceeded)
+}
+
+// readerError returns the error to give a watch's reader after a read failed. Aborted means that a version has been
+// discarded. Other requests then retry with a newer version, but a watch must not skip one.
+func readerError(err error) error {
+	if status.Code(err) != codes.Aborted {
+		return err
+	}
+	return status.Errorf(codes.OutOfRange, "the watch cannot go on without a gap, and must be started over: %s",
+		status.Convert(err).Message())
+}

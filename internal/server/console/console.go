@@ -1,14 +1,13 @@
-// Package console is the map that a coordinator serves. It needs no other host.
+// Package console is the interactive map that a coordinator serves. It loads nothing from any other host.
 //
-// The page calls the public API, and three routes of its own, which may change
-// with it: the points to draw, the shards' cells, and a file to load.
+// The page calls the public API, and three routes of its own, which may change with it: the points to draw, the
+// shards' cells, and the upload of a file.
 //
-// The base map is Natural Earth's countries at 1:50 million, which are in the public
-// domain, as packaged by world-atlas 2.0.2.
+// The base map is Natural Earth's countries at 1:50 million, which are in the public domain, as packaged by
+// world-atlas 2.0.2.
 package console
 
 import (
-	"cmp"
 	"context"
 	"embed"
 	"encoding/json"
@@ -18,6 +17,7 @@ import (
 	"strconv"
 	"strings"
 
+	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 	"google.golang.org/protobuf/encoding/protojson"
@@ -38,19 +38,29 @@ var (
 	countries []byte
 )
 
-// fileBytes is the size of the largest file that can be dropped in.
-const fileBytes = 256 << 20
+const (
+	// maxFileBytes is the size of the largest file that can be uploaded.
+	maxFileBytes = 256 << 20
+	// maxQueryBytes is the size of the largest request for points to draw.
+	maxQueryBytes = 64 << 10
 
-// Source is what the console needs beyond the API.
+	// Each route serves at most this many requests at a time. The others wait.
+	concurrentReads   = 8
+	concurrentUploads = 1
+
+	contentSecurityPolicy = "default-src 'self'; img-src 'self' data:; base-uri 'none'; form-action 'none'; " +
+		"frame-ancestors 'none'"
+)
+
+// Source is what the console needs beyond the public API.
 type Source interface {
-	// Sketch returns points that stand for the hits of a within query, at a grain.
+	// Sketch returns a sample of the hits of a within query. Points closer together than grain may appear as one.
 	Sketch(ctx context.Context, q *api.Query, grain float64) ([]spatial.Hit, error)
+	// Cells returns how a collection is divided among its shards.
 	Cells(ctx context.Context, collection string) (Cells, error)
-	// Client returns one that has a token.
-	Client(token string) (*client.Client, error)
 }
 
-// Cells is how a collection is cut up.
+// Cells is how a collection is divided among its shards.
 type Cells struct {
 	partition.Layout
 	Shards []uint64    `json:"shards"`
@@ -59,52 +69,55 @@ type Cells struct {
 
 type console struct {
 	source  Source
+	dialer  grpc.DialOption
 	secrets *auth.Secrets
 }
 
-// Mount adds the console's routes.
-func Mount(mux *http.ServeMux, source Source, secrets *auth.Secrets) {
-	c := console{source, secrets}
-	files, _ := fs.Sub(page, "page")
+// Mount adds the console's routes to mux. The dialer must connect a gRPC client to the coordinator's own API.
+func Mount(mux *http.ServeMux, source Source, dialer grpc.DialOption, secrets *auth.Secrets) {
+	files, _ := fs.Sub(page, "page") // this fails only for a malformed name
 	mux.HandleFunc("GET /{$}", func(w http.ResponseWriter, r *http.Request) {
-		w.Header().Set("Content-Security-Policy", "default-src 'self'; img-src 'self' data:; base-uri 'none'; form-action 'none'; frame-ancestors 'none'")
+		w.Header().Set("Content-Security-Policy", contentSecurityPolicy)
 		http.ServeFileFS(w, r, files, "index.html")
 	})
 	mux.Handle("GET /console/{file}", http.StripPrefix("/console", http.FileServerFS(files)))
-	mux.HandleFunc("GET /console/countries", func(w http.ResponseWriter, _ *http.Request) {
-		w.Header().Set("Content-Type", "application/geo+json")
-		w.Header().Set("Content-Encoding", "gzip")
-		w.Header().Set("Cache-Control", "max-age=86400")
-		_, _ = w.Write(countries)
-	})
-	mux.Handle("POST /console/{collection}/points", c.route(auth.Read, 8, c.points))
-	mux.Handle("GET /console/{collection}/cells", c.route(auth.Read, 8, func(r *http.Request) (any, error) {
-		return source.Cells(r.Context(), r.PathValue("collection"))
-	}))
-	mux.Handle("POST /console/{collection}/load", c.route(auth.Write, 1, c.load))
+	mux.HandleFunc("GET /console/countries", serveCountries)
+
+	c := console{source: source, dialer: dialer, secrets: secrets}
+	mux.Handle("POST /console/{collection}/points", c.route(auth.Read, concurrentReads, c.points))
+	mux.Handle("GET /console/{collection}/cells", c.route(auth.Read, concurrentReads, c.cells))
+	mux.Handle("POST /console/{collection}/load", c.route(auth.Write, concurrentUploads, c.upload))
 }
 
-// route returns a handler that needs a role for its collection, and runs so many at once.
-func (c console) route(role auth.Role, most int, serve func(*http.Request) (any, error)) http.Handler {
-	turns := make(chan struct{}, most)
+func serveCountries(w http.ResponseWriter, _ *http.Request) {
+	w.Header().Set("Content-Type", "application/geo+json")
+	w.Header().Set("Content-Encoding", "gzip")
+	w.Header().Set("Cache-Control", "max-age=86400")
+	_, _ = w.Write(countries)
+}
+
+// route returns a handler that replies with serve's result as JSON. The caller's token must have the role for the
+// collection in the path. At most limit requests are served at a time.
+func (c console) route(role auth.Role, limit int, serve func(*http.Request) (any, error)) http.Handler {
+	semaphore := make(chan struct{}, limit)
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		grant, err := c.secrets.Identify(r.Header.Get("Authorization"))
-		if err = cmp.Or(err, grant.Allows(role, r.PathValue("collection"))); err != nil {
+		if err := c.authorize(r, role); err != nil {
 			gateway.Refuse(w, err)
 			return
 		}
 		select {
-		case turns <- struct{}{}:
-			defer func() { <-turns }()
+		case semaphore <- struct{}{}:
+			defer func() { <-semaphore }()
 		case <-r.Context().Done():
 			return
 		}
-		r.Body = http.MaxBytesReader(w, r.Body, fileBytes)
+		r.Body = http.MaxBytesReader(w, r.Body, maxFileBytes)
 		reply, err := serve(r)
-		if _, coded := status.FromError(err); !coded {
-			err = status.Error(codes.InvalidArgument, err.Error())
-		}
 		if err != nil {
+			// Errors from the cluster have a gRPC code. One without comes from parsing what the user sent.
+			if _, hasCode := status.FromError(err); !hasCode {
+				err = status.Error(codes.InvalidArgument, err.Error())
+			}
 			gateway.Refuse(w, err)
 			return
 		}
@@ -113,33 +126,66 @@ func (c console) route(role auth.Role, most int, serve func(*http.Request) (any,
 	})
 }
 
+func (c console) authorize(r *http.Request, role auth.Role) error {
+	grant, err := c.secrets.Identify(r.Header.Get("Authorization"))
+	if err != nil {
+		return err
+	}
+	return grant.Allows(role, r.PathValue("collection"))
+}
+
+// points returns the ids of the points to draw, and the first two coordinates of each, end to end.
 func (c console) points(r *http.Request) (any, error) {
-	var q api.Query
-	body, errBody := io.ReadAll(io.LimitReader(r.Body, 64<<10))
-	grain, errGrain := strconv.ParseFloat(r.URL.Query().Get("grain"), 64)
-	if err := cmp.Or(errBody, errGrain, protojson.Unmarshal(body, &q)); err != nil {
+	body, err := io.ReadAll(io.LimitReader(r.Body, maxQueryBytes))
+	if err != nil {
 		return nil, err
 	}
-	q.Collection = r.PathValue("collection")
+	grain, err := strconv.ParseFloat(r.URL.Query().Get("grain"), 64)
+	if err != nil {
+		return nil, err
+	}
+	var q api.Query
+	if err := protojson.Unmarshal(body, &q); err != nil {
+		return nil, err
+	}
+	q.Collection = r.PathValue("collection") // the one that was authorized, whatever the body says
 	hits, err := c.source.Sketch(r.Context(), &q, grain)
-	ids, places := make([]string, len(hits)), make([]float64, 2*len(hits))
+	if err != nil {
+		return nil, err
+	}
+	ids := make([]string, len(hits))
+	places := make([]float64, 2*len(hits))
 	for i, h := range hits {
 		ids[i] = h.ID
 		copy(places[2*i:2*i+2], h.At)
 	}
-	return map[string]any{"ids": ids, "places": places}, err
+	return map[string]any{"ids": ids, "places": places}, nil
 }
 
-func (c console) load(r *http.Request) (any, error) {
+func (c console) cells(r *http.Request) (any, error) {
+	return c.source.Cells(r.Context(), r.PathValue("collection"))
+}
+
+// upload loads the file in the request's body, with the same code as the load command. It goes through the public
+// client with the user's own token, so its calls are authorized and admitted like any others.
+func (c console) upload(r *http.Request) (any, error) {
 	_, token, _ := strings.Cut(r.Header.Get("Authorization"), " ")
-	cluster, err := c.source.Client(token)
+	conn, err := client.New([]string{gateway.Address}, client.WithToken(token), client.WithDialOptions(c.dialer))
 	if err != nil {
 		return nil, err
 	}
-	defer cluster.Close()
-	notes := []string{}
-	options := load.Options{Collection: r.PathValue("collection"), Name: r.URL.Query().Get("name"), Say: func(note string) { notes = append(notes, note) }, Progress: func(int, int) {}}
+	defer conn.Close()
+	notes := []string{} // not nil, which would be null in JSON
+	options := load.Options{
+		Collection: r.PathValue("collection"),
+		Name:       r.URL.Query().Get("name"),
+		Say:        func(note string) { notes = append(notes, note) },
+		Progress:   func(int, int) {},
+	}
 	options.Metric = client.Metric(r.URL.Query().Get("metric"))
-	summary, err := load.File(r.Context(), cluster, "-", r.Body, options)
-	return map[string]any{"points": summary.Rows, "notes": notes}, err
+	summary, err := load.File(r.Context(), conn, "-", r.Body, options)
+	if err != nil {
+		return nil, err
+	}
+	return map[string]any{"points": summary.Rows, "notes": notes}, nil
 }

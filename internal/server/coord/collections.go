@@ -10,60 +10,23 @@ import (
 
 	"github.com/catchment/catchment/api"
 	"github.com/catchment/catchment/internal/cluster"
+	"github.com/catchment/catchment/internal/cluster/calls"
 	"github.com/catchment/catchment/internal/cluster/catalog"
-	"github.com/catchment/catchment/internal/encoding/apiconv"
 	"github.com/catchment/catchment/internal/limits"
 	"github.com/catchment/catchment/internal/syncx"
 	"github.com/catchment/catchment/partition"
+	"github.com/catchment/catchment/shard"
 	"github.com/catchment/catchment/spatial"
 )
 
-const (
-	defaultShardPoints = 500_000
-	defaultReverseK    = 10
-	// leastShardPoints keeps a typing slip from making a Raft group for every few points.
-	leastShardPoints = 10
-)
-
-func schemaOf(r *api.CreateCollectionRequest) (catalog.Schema, spatial.Space, error) {
-	schema := catalog.Schema{
-		Name: r.GetName(), Metric: spatial.Metric(r.GetMetric()), Dimensions: int(r.GetDimensions()),
-		MaxShardPoints: cmp.Or(int(r.GetMaxShardPoints()), defaultShardPoints), MinShards: cmp.Or(int(r.GetMinShards()), 1),
-		ReverseK: cmp.Or(int(r.GetReverseK()), defaultReverseK),
-	}
-	switch rings, err := apiconv.DecodePolygon(r.GetBoundary()); {
-	case err != nil:
-		return schema, spatial.Space{}, invalid("boundary: %v", err)
-	case len(rings) > 1:
-		return schema, spatial.Space{}, invalid("boundary: it has a hole at %v; it must be a simple polygon", rings[1][:min(1, len(rings[1]))])
-	case len(rings) == 1:
-		if schema.Boundary = rings[0]; len(rings[0]) > 3 && rings[0][0] == rings[0][len(rings[0])-1] {
-			schema.Boundary = rings[0][:len(rings[0])-1]
-		}
-	}
-	space, err := checkSchema(schema)
-	schema.Dimensions = space.Dimensions()
-	return schema, space, err
-}
-
-func checkSchema(schema catalog.Schema) (spatial.Space, error) {
-	space, err := schema.Space()
-	switch err = cmp.Or(limits.CheckName("collection", schema.Name), err); {
-	case err != nil:
-		err = invalid("%v", err)
-	case schema.MaxShardPoints < leastShardPoints:
-		err = invalid("max_shard_points is %d; it must be at least %d", schema.MaxShardPoints, leastShardPoints)
-	case schema.MinShards < 1 || schema.MinShards > limits.Shards:
-		err = invalid("min_shards is %d; it must be 1 to %d", schema.MinShards, limits.Shards)
-	case schema.ReverseK < 1 || schema.ReverseK > limits.IndexedK:
-		err = invalid("reverse_k is %d; it must be 1 to %d", schema.ReverseK, limits.IndexedK)
-	}
-	return space, err
-}
-
+// CreateCollection makes an empty collection. If the request has a sample of the places to come, the collection starts
+// with shards that divide them evenly, and so needs no splits while it is loaded.
 func (s *service) CreateCollection(ctx context.Context, r *api.CreateCollectionRequest) (*api.Collection, error) {
-	schema, space, err := schemaOf(r)
-	if err = cmp.Or(err, checkCount(len(r.GetSample()))); err != nil {
+	schema, space, err := parseSchema(r)
+	if err != nil {
+		return nil, err
+	}
+	if err := checkCount(len(r.GetSample())); err != nil {
 		return nil, err
 	}
 	id, err := requestID(r.GetRequestId())
@@ -81,91 +44,95 @@ func (s *service) CreateCollection(ctx context.Context, r *api.CreateCollectionR
 		}
 		sample.Places = append(sample.Places, place.GetAt())
 	}
-	// Shards start two thirds full, with room to grow before they split.
-	shards := max(int64(schema.MinShards), min(expected/(int64(schema.MaxShardPoints)*2/3)+1, limits.Shards))
-	c, err := s.create(ctx, &catalog.Create{Schema: schema, Request: id}, partition.Plan(space, sample, int(shards)).Layout(), expected)
+	shards := min(groupsFor(expected, int64(schema.MaxShardPoints)), limits.Shards)
+	shards = max(shards, int64(schema.MinShards))
+	layout := partition.Plan(space, sample, int(shards)).Layout()
+	c, err := s.create(ctx, &catalog.Create{Schema: schema, Request: id}, layout, expected)
 	if err != nil {
 		return nil, err
 	}
-	return summary(c), nil
+	return collectionMessage(c), nil
 }
 
-// create completes a record with groups for a layout and so many points, and proposes it.
-func (s *service) create(ctx context.Context, record *catalog.Create, layout partition.Layout, points int64) (c *catalog.Collection, err error) {
-	ranges := int(min(points/(catalog.RangeIDs(record.Schema)*2/3)+1, int64(len(layout.Halos))))
-	shape := catalog.Topology{Layout: layout, Shards: make([]uint64, len(layout.Halos)), Directory: catalog.EvenRanges(ranges)}
-	err = afresh(ctx, func(bool) error {
+// groupsFor returns how many groups of a given capacity it takes to hold some points with each at most two thirds full.
+// That leaves them room to grow before they split.
+func groupsFor(points, capacity int64) int64 { return points/(capacity*2/3) + 1 }
+
+// create places the Raft groups of a new collection on nodes, and proposes the record that creates it.
+func (s *service) create(
+	ctx context.Context, record *catalog.Create, layout partition.Layout, expectedPoints int64,
+) (*catalog.Collection, error) {
+	shards := len(layout.Halos)
+	directoryGroups := min(groupsFor(expectedPoints, catalog.RangeIDs(record.Schema)), int64(shards))
+	topology := catalog.Topology{
+		Layout:    layout,
+		Shards:    make([]uint64, shards), // the catalog assigns the ids
+		Directory: catalog.EvenRanges(int(directoryGroups)),
+	}
+	var created *catalog.Collection
+	err := retryOutdated(ctx, func(bool) error {
 		state, err := s.cluster.ReadIndex(ctx)
 		if err != nil {
 			return err
 		}
 		if !state.Bootstrapped() {
-			return status.Error(codes.Aborted, "the cluster is not founded yet")
+			return status.Error(codes.Aborted, "the cluster is not bootstrapped yet")
 		}
-		if more := len(shape.Groups()); !state.HasRoomFor(more) {
-			return status.Errorf(codes.FailedPrecondition, "%d more Raft groups would pass the limit of %d replicas a node; use fewer shards, or add nodes", more, limits.NodeReplicas)
+		if more := len(topology.Groups()); !state.HasRoomFor(more) {
+			return status.Errorf(codes.FailedPrecondition, "%d more Raft groups would pass the limit of %d replicas "+
+				"a node; use fewer shards, or add nodes", more, limits.NodeReplicas)
 		}
-		record.Plan = state.Place(shape, s.cluster.Gossip.Alive)
-		if state, err = s.cluster.Propose(ctx, catalog.Record{Create: record}); err != nil {
+		record.Plan = state.Place(topology, s.cluster.Gossip.Alive)
+		state, err = s.cluster.Propose(ctx, catalog.Record{Create: record})
+		if err != nil {
 			return err
 		}
-		if c = record.Made(state); c == nil {
+		created = record.Made(state)
+		if created == nil {
 			return status.Error(codes.NotFound, "the collection was dropped as soon as it was made")
 		}
 		return nil
 	})
-	return c, err
+	return created, err
 }
 
-func summary(c *catalog.Collection) *api.Collection {
-	return &api.Collection{
-		Id: c.ID, Name: c.Name, Metric: string(c.Metric), Dimensions: int32(c.Dimensions),
-		MaxShardPoints: int32(c.MaxShardPoints), MinShards: int32(c.MinShards), ReverseK: int32(c.ReverseK),
-		Boundary: apiconv.EncodePolygon(c.Boundary), Moving: !c.Bounds.Drift.Still(),
-	}
-}
-
-func (s *service) ListCollections(ctx context.Context, _ *api.ListCollectionsRequest) (*api.ListCollectionsResponse, error) {
+// ListCollections returns the collections that the caller's token may see, in order of name.
+func (s *service) ListCollections(
+	ctx context.Context, _ *api.ListCollectionsRequest,
+) (*api.ListCollectionsResponse, error) {
 	state, err := s.cluster.ReadIndex(ctx)
 	if err != nil {
 		return nil, err
 	}
-	reply := new(api.ListCollectionsResponse)
+	var visible []*api.Collection
 	for _, c := range state.Collections {
 		if !c.Hidden && callerOf(ctx).Sees(c.Name) {
-			reply.Collections = append(reply.Collections, summary(c))
+			visible = append(visible, collectionMessage(c))
 		}
 	}
-	slices.SortFunc(reply.Collections, func(a, b *api.Collection) int { return cmp.Compare(a.GetName(), b.GetName()) })
-	return reply, nil
+	slices.SortFunc(visible, func(a, b *api.Collection) int { return cmp.Compare(a.GetName(), b.GetName()) })
+	return &api.ListCollectionsResponse{Collections: visible}, nil
 }
 
-func (s *service) DescribeCollection(ctx context.Context, r *api.DescribeCollectionRequest) (reply *api.Collection, err error) {
-	err = s.read(ctx, r.GetCollection(), "", func(v view) error {
+// DescribeCollection returns a collection's schema, and the size and replicas of each of its shards.
+func (s *service) DescribeCollection(ctx context.Context, r *api.DescribeCollectionRequest) (*api.Collection, error) {
+	var reply *api.Collection
+	err := s.read(ctx, r.GetCollection(), strict, func(v view) error {
 		counts, err := v.CountPoints(ctx)
 		if err != nil {
 			return err
 		}
-		reply = summary(v.Collection)
-		shape := v.Collection.Topology
-		reply.Shards = make([]*api.Shard, len(counts))
+		reply = collectionMessage(v.Collection)
 		for i, count := range counts {
-			width := shape.Layout.Halos[i]
-			one := &api.Shard{
-				Id: shape.Shards[i], Points: int64(count.Count), HaloPoints: int64(count.Halo),
-				HaloWidth: width,
-			}
-			if v.Collection.Metric == spatial.Geo {
-				one.HaloWidth = v.space().Distance(spatial.Rank(width * width))
-			}
-			for _, m := range v.State.Group(one.GetId()).Members {
-				one.Replicas = append(one.Replicas, v.State.NodeName(m.Node))
-			}
-			reply.Points, reply.Shards[i] = reply.GetPoints()+one.GetPoints(), one
+			reply.Shards = append(reply.Shards, v.describeShard(i, count))
+			reply.Points += int64(count.Count)
 		}
-		syncx.ForEach(len(counts), func(i int) {
-			if _, err := s.cluster.Call(ctx, shape.Shards[i], cluster.Probe, cluster.Target{Group: shape.Shards[i]}.Message(0), cluster.RetryTimeout/2); err == nil {
-				reply.Shards[i].Leader = v.State.NodeName(s.cluster.Leader(shape.Shards[i]))
+		// Any replica can count points, so it takes a probe to learn which one leads. A shard without a leader is
+		// reported as such, and is no error.
+		syncx.ForEach(len(reply.Shards), func(i int) {
+			group := reply.Shards[i].GetId()
+			if err := s.cluster.Probe(ctx, calls.Target{Group: group}, cluster.RetryTimeout/2); err == nil {
+				reply.Shards[i].Leader = v.State.NodeName(s.cluster.Leader(group))
 			}
 		})
 		return nil
@@ -173,12 +140,37 @@ func (s *service) DescribeCollection(ctx context.Context, r *api.DescribeCollect
 	return reply, err
 }
 
-func (s *service) DropCollection(ctx context.Context, r *api.DropCollectionRequest) (*api.DropCollectionResponse, error) {
-	err := s.read(ctx, r.GetCollection(), "", func(v view) error {
-		if id := r.GetId(); id != 0 && id != v.Collection.ID {
-			return status.Errorf(codes.NotFound, "collection %q has id %d, not %d", v.Collection.Name, v.Collection.ID, id)
+// describeShard describes the shard at position i, all but its leader.
+func (v view) describeShard(i int, count shard.Answer) *api.Shard {
+	topology := v.Collection.Topology
+	width := topology.Layout.Halos[i]
+	if v.Collection.Metric == spatial.Geo {
+		// The width is stored as a chord of the unit sphere, whose rank is its square. Report it in metres.
+		width = v.space().Distance(spatial.Rank(width * width))
+	}
+	described := &api.Shard{
+		Id:         topology.Shards[i],
+		Points:     int64(count.Count),
+		HaloPoints: int64(count.Halo),
+		HaloWidth:  width,
+	}
+	for _, m := range v.State.Group(described.GetId()).Members {
+		described.Replicas = append(described.Replicas, v.State.NodeName(m.Node))
+	}
+	return described
+}
+
+// DropCollection deletes a collection. If the request has an id, the collection must have it too, so that a retry
+// cannot drop a newer collection of the same name.
+func (s *service) DropCollection(
+	ctx context.Context, r *api.DropCollectionRequest,
+) (*api.DropCollectionResponse, error) {
+	err := s.read(ctx, r.GetCollection(), strict, func(v view) error {
+		c := v.Collection
+		if id := r.GetId(); id != 0 && id != c.ID {
+			return status.Errorf(codes.NotFound, "collection %q has id %d, not %d", c.Name, c.ID, id)
 		}
-		_, err := s.cluster.Propose(ctx, catalog.Record{Drop: &catalog.Drop{Collection: v.Collection.ID}})
+		_, err := s.cluster.Propose(ctx, catalog.Record{Drop: &catalog.Drop{Collection: c.ID}})
 		return err
 	})
 	return new(api.DropCollectionResponse), err

@@ -1,51 +1,50 @@
 package coord
 
 import (
-	"cmp"
 	"context"
+	"math"
 
 	"github.com/catchment/catchment/api"
-	"github.com/catchment/catchment/client"
 	"github.com/catchment/catchment/internal/cluster"
 	"github.com/catchment/catchment/internal/query"
 	"github.com/catchment/catchment/internal/server/console"
-	"github.com/catchment/catchment/internal/server/gateway"
 	"github.com/catchment/catchment/spatial"
 )
 
-// sketchPoints is about the most that the console draws at once.
+// sketchPoints is about the most points that the console draws at once.
 const sketchPoints = 150_000
 
-// consoleSource is a console.Source.
-type consoleSource struct {
-	*service
-	gateway *gateway.Gateway
-}
+// consoleSource implements console.Source.
+type consoleSource struct{ *service }
 
-func (s consoleSource) Sketch(ctx context.Context, q *api.Query, grain float64) (hits []spatial.Hit, err error) {
-	if err := only(q, "a sketch is of a box", "collection", "box", "filter"); err != nil || !(grain > 0) {
-		return nil, cmp.Or(err, invalid("grain is %v; it must be above 0", grain))
+func (s consoleSource) Sketch(ctx context.Context, m *api.Query, grain float64) ([]spatial.Hit, error) {
+	if err := query.UseSketch.Check(m); err != nil {
+		return nil, err
 	}
-	err = s.read(ctx, q.GetCollection(), "", func(v view) error {
-		asked := v.parse(within, q, cluster.Now(), false)
-		if asked.K = sketchPoints; asked.err != nil {
-			return asked.err
+	if grain <= 0 || math.IsNaN(grain) {
+		return nil, invalid("grain is %v; it must be above 0", grain)
+	}
+	var hits []spatial.Hit
+	err := s.read(ctx, m.GetCollection(), strict, func(v view) (err error) {
+		var r request
+		v.parse(&r, m, query.UseSketch, query.KindWithin, cluster.Now())
+		if r.err != nil {
+			return r.err
 		}
-		hits, err = query.Sketch(ctx, v.Snapshot, asked.Query, grain)
-		v.place(hits, asked.Time)
+		r.K = sketchPoints
+		hits, err = query.Sketch(ctx, v.Snapshot, r.Query, grain)
+		v.placeHits(hits, r.Time)
 		return err
 	})
 	return hits, err
 }
 
-func (s consoleSource) Cells(ctx context.Context, collection string) (cells console.Cells, err error) {
-	err = s.read(ctx, collection, "stale", func(v view) error {
-		cells = console.Cells{Layout: v.Collection.Topology.Layout, Shards: v.Collection.Topology.Shards, Extent: v.Collection.Extent}
+func (s consoleSource) Cells(ctx context.Context, collection string) (console.Cells, error) {
+	var cells console.Cells
+	err := s.read(ctx, collection, stale, func(v view) error {
+		topology := v.Collection.Topology
+		cells = console.Cells{Layout: topology.Layout, Shards: topology.Shards, Extent: v.Collection.Extent}
 		return nil
 	})
 	return cells, err
-}
-
-func (s consoleSource) Client(token string) (*client.Client, error) {
-	return client.New([]string{gateway.Address}, client.WithToken(token), client.WithDialOptions(s.gateway.Dialer()))
 }

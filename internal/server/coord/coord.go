@@ -1,11 +1,3 @@
-// Package coord is the process that clients talk to. It checks requests, routes
-// writes to directory groups, and answers queries from shards. It stores
-// nothing, so there may be any number.
-//
-// # Invariants
-//
-// A request is checked whole before any of it is sent on. All that one request
-// reads is of one version.
 package coord
 
 import (
@@ -20,10 +12,8 @@ import (
 	"time"
 
 	"google.golang.org/grpc"
-	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/keepalive"
 	"google.golang.org/grpc/reflection"
-	"google.golang.org/grpc/status"
 
 	"github.com/catchment/catchment/api"
 	"github.com/catchment/catchment/internal/cluster"
@@ -34,19 +24,18 @@ import (
 	"github.com/catchment/catchment/internal/syncx"
 	"github.com/catchment/catchment/internal/transport/auth"
 	"github.com/catchment/catchment/internal/transport/gossip"
-	"github.com/catchment/catchment/internal/transport/rpc"
 )
 
-// confirmInterval is how often the catalog's version is checked when no strict
-// query does so. It bounds the age of a stale answer in a healthy cluster.
-const confirmInterval = 500 * time.Millisecond
+// readIndexInterval is how often the coordinator asks for the catalog's current version on its own account.
+// It bounds the age of a stale answer in a healthy cluster.
+const readIndexInterval = 500 * time.Millisecond
 
 // Config describes a coordinator.
 type Config struct {
 	member.Config
-	// WorkBytes is the most memory that requests in flight may be expected to take.
+	// WorkBytes is the most memory that the requests in flight may be expected to take.
 	WorkBytes int64
-	// Slow is the time past which a request is logged. With 0, none is.
+	// Slow is the duration past which a request is logged. With 0, none is.
 	Slow time.Duration
 }
 
@@ -56,14 +45,16 @@ func Defaults() Config { return Config{WorkBytes: 512 << 20, Slow: time.Second} 
 // Coordinator is a running coordinator.
 type Coordinator struct {
 	*member.Member
-	server   *grpc.Server
-	gateway  *gateway.Gateway
-	stop     context.CancelFunc
-	draining context.Context
-	drain    context.CancelFunc
+	server  *grpc.Server
+	gateway *gateway.Gateway
+	// stop ends followCluster.
+	stop context.CancelFunc
+	// draining ends when startDraining is called, which is when the coordinator starts to stop.
+	draining      context.Context
+	startDraining context.CancelFunc
 }
 
-// service is the API.
+// service implements the public gRPC API.
 type service struct {
 	api.UnimplementedCatchmentServer
 	cluster *cluster.Client
@@ -71,18 +62,18 @@ type service struct {
 	metrics metrics
 	logger  *slog.Logger
 	slow    time.Duration
-	// outrun is when a write last spoiled a hopeful read, in Unix nanoseconds.
-	outrun atomic.Int64
-	// effort is that of the queries in flight.
-	effort     atomic.Int64
-	mostEffort int64
-	// hubs has that of each watched.
+	// lastConflict is when a write last invalidated an optimistic read, in Unix nanoseconds.
+	lastConflict atomic.Int64
+	// effort is the estimated CPU cost of the queries in flight. New queries are refused while it is at maxEffort.
+	effort    atomic.Int64
+	maxEffort int64
+	// hubs maps each watchSource to the *watch.Hub that serves its watches.
 	hubs sync.Map
 	// draining ends when the coordinator starts to stop.
 	draining context.Context
 }
 
-// Start begins to serve. Until it has found its cluster, it refuses requests as unavailable.
+// Start begins to serve. Until the coordinator has found its cluster, it refuses requests as unavailable.
 func Start(config Config) (*Coordinator, error) {
 	if err := config.Check(); err != nil {
 		return nil, err
@@ -92,35 +83,60 @@ func Start(config Config) (*Coordinator, error) {
 		return nil, err
 	}
 	c := &Coordinator{Member: m}
-	c.draining, c.drain = context.WithCancel(context.Background())
+	c.draining, c.startDraining = context.WithCancel(context.Background())
 	s := &service{
-		cluster: m.Cluster, secrets: m.Secrets, metrics: newMetrics(m), logger: config.Logger, slow: config.Slow,
-		draining: c.draining, mostEffort: int64(effortPerCore * runtime.GOMAXPROCS(0)),
+		cluster:   m.Cluster,
+		secrets:   m.Secrets,
+		metrics:   newMetrics(m),
+		logger:    config.Logger,
+		slow:      config.Slow,
+		maxEffort: int64(effortPerCore * runtime.GOMAXPROCS(0)),
+		draining:  c.draining,
 	}
-	g := admission.New(config.WorkBytes)
-	g.Ended = s.metrics.ended
-	c.server = g.Server(s.guardStreams(api.Catchment_ServiceDesc), s, grpc.InTapHandle(s.admit), grpc.UnaryInterceptor(s.guardUnary),
-		grpc.KeepaliveEnforcementPolicy(keepalive.EnforcementPolicy{MinTime: 5 * time.Second, PermitWithoutStream: true}),
-		grpc.KeepaliveParams(keepalive.ServerParameters{Time: 30 * time.Second, Timeout: 10 * time.Second}))
-	reflection.Register(c.server)
-	if c.gateway, err = gateway.New(config.WorkBytes / 2); err != nil {
+	c.server = s.newServer(config.WorkBytes)
+	c.gateway, err = gateway.New(config.WorkBytes / 2)
+	if err != nil {
 		return nil, errors.Join(err, m.Close())
 	}
-	mux := http.NewServeMux()
-	mux.Handle("/v1/", m.Guarded(nil, c.gateway))
-	mux.HandleFunc("/", gateway.NoRoute)
-	mux.HandleFunc("GET /openapi.json", gateway.OpenAPI)
-	console.Mount(mux, consoleSource{s, c.gateway}, m.Secrets)
-	m.Serve(c.server, mux, c.Ready)
+	m.Serve(c.server, c.routes(s), c.Ready)
 	go c.gateway.Serve(c.server)
-	var ctx context.Context
-	ctx, c.stop = context.WithCancel(context.Background())
-	go c.live(ctx)
+
+	ctx, stop := context.WithCancel(context.Background())
+	c.stop = stop
+	go c.followCluster(ctx)
 	return c, nil
 }
 
-// live joins the first cluster that it hears of, and keeps track of its version.
-func (c *Coordinator) live(ctx context.Context) {
+// newServer returns a gRPC server for the API, behind authorization and admission control.
+func (s *service) newServer(workBytes int64) *grpc.Server {
+	controller := admission.New(workBytes)
+	controller.Ended = s.metrics.callEnded
+	server := controller.Server(s.authorizeStreams(api.Catchment_ServiceDesc), s,
+		grpc.InTapHandle(s.admit),
+		grpc.UnaryInterceptor(s.authorizeUnary),
+		grpc.KeepaliveEnforcementPolicy(keepalive.EnforcementPolicy{
+			MinTime:             5 * time.Second,
+			PermitWithoutStream: true,
+		}),
+		grpc.KeepaliveParams(keepalive.ServerParameters{Time: 30 * time.Second, Timeout: 10 * time.Second}),
+	)
+	reflection.Register(server)
+	return server
+}
+
+// routes returns the HTTP form of the API, and the console.
+func (c *Coordinator) routes(s *service) *http.ServeMux {
+	mux := http.NewServeMux()
+	mux.Handle("/v1/", c.Guarded(nil, c.gateway))
+	mux.HandleFunc("/", gateway.NoRoute)
+	mux.HandleFunc("GET /openapi.json", gateway.OpenAPI)
+	console.Mount(mux, consoleSource{service: s}, c.gateway.Dialer(), c.Secrets)
+	return mux
+}
+
+// followCluster joins the first cluster that gossip tells of, and then keeps track of that cluster's version.
+func (c *Coordinator) followCluster(ctx context.Context) {
+	// This fails only if ctx ends, and then the loop below does not run.
 	_ = c.Gossip.Until(ctx, func() bool {
 		if next, found := gossip.NextIdentity(c.Gossip.Self(), c.Gossip.Members(), 0); found {
 			c.Gossip.SetIdentity(next)
@@ -128,8 +144,9 @@ func (c *Coordinator) live(ctx context.Context) {
 		return c.Gossip.Cluster() != ""
 	})
 	for ctx.Err() == nil {
+		// A ReadIndex that fails has already waited out its own retries, so it needs no pause.
 		if _, err := c.Cluster.ReadIndex(ctx); err == nil {
-			syncx.Sleep(ctx, confirmInterval)
+			syncx.Sleep(ctx, readIndexInterval)
 		}
 	}
 }
@@ -148,31 +165,22 @@ func (c *Coordinator) Ready() error {
 	return nil
 }
 
-// Drain refuses new requests, and waits for those under way.
+// Drain refuses new requests, and waits for those under way. It cuts them off if ctx ends first.
 func (c *Coordinator) Drain(ctx context.Context) {
-	c.drain()
+	c.startDraining()
 	c.DrainHTTP(ctx)
-	defer context.AfterFunc(ctx, c.server.Stop)()
+	cancelCutoff := context.AfterFunc(ctx, c.server.Stop)
+	defer cancelCutoff()
 	c.server.GracefulStop()
 }
 
-// Failed never receives: a coordinator has nothing that can fail for good.
+// Failed returns a channel that never receives, since a coordinator has nothing that can fail for good.
 func (*Coordinator) Failed() <-chan error { return nil }
 
 // Close stops the coordinator at once.
 func (c *Coordinator) Close() error {
 	c.stop()
-	c.drain()
+	c.startDraining()
 	c.server.Stop()
 	return errors.Join(c.gateway.Close(), c.Member.Close())
-}
-
-func invalid(format string, args ...any) error {
-	return status.Errorf(codes.InvalidArgument, format, args...)
-}
-
-// refusal is the form of an error inside a batch.
-func refusal(err error) *api.Refusal {
-	s := rpc.Status(err)
-	return &api.Refusal{Code: int32(s.Code()), Message: s.Message()}
 }

@@ -9,35 +9,50 @@ import (
 	"google.golang.org/grpc"
 
 	"github.com/catchment/catchment/api"
+	"github.com/catchment/catchment/internal/query"
 	"github.com/catchment/catchment/internal/server/member"
 	"github.com/catchment/catchment/internal/transport/rpc"
 )
 
-// metrics have no label that a client chooses, so they stay few, and name no collection.
+// metrics are the coordinator's Prometheus metrics. None has a label that a client chooses, such as a collection's
+// name, so the number of series stays small.
 type metrics struct {
-	requests *prometheus.CounterVec
-	seconds  *prometheus.HistogramVec
-	shards   map[*kind]prometheus.Observer
-	written  prometheus.Counter
-	watches  prometheus.Gauge
+	requests   *prometheus.CounterVec
+	seconds    *prometheus.HistogramVec
+	shardsRead map[query.Kind]prometheus.Observer
+	written    prometheus.Counter
+	watches    prometheus.Gauge
 }
 
 func newMetrics(m *member.Member) metrics {
-	with := promauto.With(m.Metrics)
-	shards := with.NewHistogramVec(prometheus.HistogramOpts{
-		Name: "catchment_query_shards", Help: "Shards read by each query.", Buckets: []float64{1, 2, 3, 4, 8, 16, 64},
-	}, []string{"kind"})
+	factory := promauto.With(m.Metrics)
 	all := metrics{
-		requests: with.NewCounterVec(prometheus.CounterOpts{Name: "catchment_requests_total", Help: "Calls that have ended."}, []string{"method", "code"}),
-		seconds: with.NewHistogramVec(prometheus.HistogramOpts{
-			Name: "catchment_request_duration_seconds", Help: "How long calls took, except streams.", Buckets: prometheus.ExponentialBuckets(0.00025, 2, 16),
+		requests: factory.NewCounterVec(prometheus.CounterOpts{
+			Name: "catchment_requests_total",
+			Help: "Calls that have ended.",
+		}, []string{"method", "code"}),
+		seconds: factory.NewHistogramVec(prometheus.HistogramOpts{
+			Name:    "catchment_request_duration_seconds",
+			Help:    "How long calls took, except streams.",
+			Buckets: prometheus.ExponentialBuckets(0.00025, 2, 16),
 		}, []string{"method"}),
-		shards:  map[*kind]prometheus.Observer{},
-		written: with.NewCounter(prometheus.CounterOpts{Name: "catchment_points_written_total", Help: "Points put or deleted."}),
-		watches: with.NewGauge(prometheus.GaugeOpts{Name: "catchment_watches", Help: "Watches that are open."}),
+		shardsRead: map[query.Kind]prometheus.Observer{},
+		written: factory.NewCounter(prometheus.CounterOpts{
+			Name: "catchment_points_written_total",
+			Help: "Points put or deleted.",
+		}),
+		watches: factory.NewGauge(prometheus.GaugeOpts{
+			Name: "catchment_watches",
+			Help: "Watches that are open.",
+		}),
 	}
-	for _, k := range []*kind{nearest, reverse, within} {
-		all.shards[k] = shards.WithLabelValues(k.name)
+	shardsRead := factory.NewHistogramVec(prometheus.HistogramOpts{
+		Name:    "catchment_query_shards",
+		Help:    "Shards read by each query.",
+		Buckets: []float64{1, 2, 3, 4, 8, 16, 64},
+	}, []string{"kind"})
+	for _, kind := range []query.Kind{query.KindNearest, query.KindReverse, query.KindWithin} {
+		all.shardsRead[kind] = shardsRead.WithLabelValues(kind.String())
 	}
 	m.Measure(func(gauge member.Gauges) {
 		if _, age, known := m.Cluster.Stale(); known {
@@ -47,17 +62,19 @@ func newMetrics(m *member.Member) metrics {
 	return all
 }
 
-func (m metrics) ended(method string, start time.Time, err error) {
+// callEnded counts a call, and records the duration of a unary one.
+func (m metrics) callEnded(method string, start time.Time, err error) {
 	desc := &api.Catchment_ServiceDesc
-	if slices.ContainsFunc(desc.Methods, func(one grpc.MethodDesc) bool { return one.MethodName == method }) {
+	switch {
+	case slices.ContainsFunc(desc.Methods, func(d grpc.MethodDesc) bool { return d.MethodName == method }):
 		m.seconds.WithLabelValues(method).Observe(time.Since(start).Seconds())
-	} else if !slices.ContainsFunc(desc.Streams, func(one grpc.StreamDesc) bool { return one.StreamName == method }) {
-		method = "other"
+	case !slices.ContainsFunc(desc.Streams, func(d grpc.StreamDesc) bool { return d.StreamName == method }):
+		method = "other" // a client can send any name, and each would become a series
 	}
 	m.requests.WithLabelValues(method, rpc.Status(err).Code().String()).Inc()
 }
 
-// logSlow says what kind of request it was, and nothing of its places, ids or filters.
+// logSlow logs the kind and size of a slow request. It leaves out places, ids and filters, which are the user's data.
 func (s *service) logSlow(method string, collections []string, request any, took time.Duration, err error) {
 	details := []any{"method", method, "collections", collections, "took", took, "code", rpc.Status(err).Code()}
 	switch r := request.(type) {

@@ -14,34 +14,41 @@ import (
 	"github.com/catchment/catchment/spatial"
 )
 
-func (s *service) GetPoints(ctx context.Context, r *api.GetPointsRequest) (reply *api.Points, err error) {
+// GetPoints returns the points that have the given ids. It leaves out the ids that the collection lacks.
+func (s *service) GetPoints(ctx context.Context, r *api.GetPointsRequest) (*api.Points, error) {
 	if err := checkCount(len(r.GetIds())); err != nil {
 		return nil, err
 	}
-	err = s.read(ctx, r.GetCollection(), r.GetConsistency(), func(v view) error {
+	var reply *api.Points
+	err := s.read(ctx, r.GetCollection(), r.GetConsistency(), func(v view) error {
 		found, err := v.Find(ctx, r.GetIds())
 		if err != nil {
 			return err
 		}
 		found = slices.DeleteFunc(found, func(p spatial.Point) bool { return p.At == nil })
-		if (shard.Batch{Insert: found}).Size() > limits.AnswerBytes {
+		size := shard.Batch{Insert: found}.Size()
+		if size > limits.AnswerBytes {
 			return invalid("the answer has over %d MiB; ask for fewer points", limits.AnswerBytes>>20)
 		}
 		reply = points.List(found)
-		reply.Version, reply.AgeSeconds = v.State.Version, v.age
+		reply.Version = v.State.Version
+		reply.AgeSeconds = v.age
 		return nil
 	})
 	return reply, err
 }
 
+// ScanPoints streams all points of one version of a collection, or a sample of them, in no fixed order.
 func (s *service) ScanPoints(r *api.ScanPointsRequest, stream grpc.ServerStreamingServer[api.Points]) error {
-	ctx, part := stream.Context(), cluster.Part{}
+	ctx := stream.Context()
+	var part cluster.Part
 	if r.GetSample() {
 		part.Kind = cluster.Sampled
 	}
+	// Open a cursor on every shard before sending anything. The cursors keep their version for as long as they last.
 	var cursors []*cluster.Cursor
 	var version uint64
-	err := s.read(ctx, r.GetCollection(), "", func(v view) (err error) {
+	err := s.read(ctx, r.GetCollection(), strict, func(v view) (err error) {
 		version = v.State.Version
 		cursors, err = v.ScanShards(ctx, part)
 		return err

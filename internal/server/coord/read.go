@@ -2,7 +2,6 @@ package coord
 
 import (
 	"context"
-	"slices"
 	"time"
 
 	"google.golang.org/grpc/codes"
@@ -12,82 +11,47 @@ import (
 	"github.com/catchment/catchment/internal/cluster/catalog"
 	"github.com/catchment/catchment/internal/server/admission"
 	"github.com/catchment/catchment/internal/syncx"
-	"github.com/catchment/catchment/spatial"
 )
 
-// view is a collection at the version that a request reads.
-type view struct {
-	*cluster.Snapshot
-	age     *float64 // in seconds, for a stale read
-	metrics *metrics
-	version uint64 // that is asked for; the snapshot may have a later one with the same points
-}
+// The values of a request's consistency. An empty one means strict.
+const (
+	strict = "strict"
+	stale  = "stale"
+)
 
-// at returns the view as of an earlier version.
-func (v view) at(version uint64) (_ view, err error) {
-	v.version = version
-	v.Snapshot, err = v.AtVersion(version)
-	return v, err
-}
+const (
+	// conflictBackoff is how long optimistic reads stay off after a write has invalidated one.
+	conflictBackoff = 250 * time.Millisecond
+	// maxRetryPause is the longest pause between two attempts of retryOutdated.
+	maxRetryPause = 100 * time.Millisecond
+	// replyMemoryFactor estimates the memory that a shard's reply takes, as a multiple of its size,
+	// while it is decoded, merged and encoded again for the client.
+	replyMemoryFactor = 4
+)
 
-// beside returns another collection at the same version, whose points can be measured against these.
-func (v view) beside(name string) (view, error) {
-	c, err := lookup(v.State, name)
-	if err != nil {
-		return v, err
-	}
-	if a, b := v.Collection.Schema, c.Schema; a.Metric != b.Metric || a.Dimensions != b.Dimensions || !slices.Equal(a.Boundary, b.Boundary) {
-		return v, invalid("collection %q is under %s in %d dimensions and %q under %s in %d; they must be alike, in their boundaries too", a.Name, a.Metric, a.Dimensions, b.Name, b.Metric, b.Dimensions)
-	}
-	v.Snapshot = v.Other(c)
-	return v.at(v.version)
-}
-
-// pinned returns a view that can be read for as long as ctx lasts. What it reads is not charged for, since a stream lets it go again.
-func (v view) pinned(ctx context.Context) (_ view, err error) {
-	v.Snapshot, err = v.Pinned(ctx)
-	return v, err
-}
-
-func (v view) space() spatial.Space { return v.Map().Space() }
-
-func (v view) moving() bool { return !v.Spread().Drift.Still() }
-
-func lookup(state *catalog.State, name string) (*catalog.Collection, error) {
-	if c := state.Named(name); c != nil {
-		return c, nil
-	}
-	return nil, status.Errorf(codes.NotFound, "there is no collection %.80q", name)
-}
-
-// afresh repeats work for as long as a change in the cluster outdates it.
-func afresh(ctx context.Context, work func(first bool) error) error {
-	start := time.Now()
-	for pause := time.Duration(0); ; pause = min(2*pause+time.Millisecond, 100*time.Millisecond) {
-		err := work(pause == 0)
-		if status.Code(err) != codes.Aborted {
-			return err
-		}
-		if pause > 0 && time.Since(start) > cluster.RetryTimeout || !syncx.Sleep(ctx, pause) {
-			return status.Error(codes.Unavailable, status.Convert(err).Message())
-		}
-	}
-}
-
-// read calls use with a collection as of one version, and again with another
-// if that version turns out to be gone.
+// read calls use with a collection as of one version. If that version turns out to be outdated, it calls use again
+// with a newer one.
+//
+// A strict read is linearizable. It starts with a ReadIndex: the catalog's leader reports its version, and a quorum
+// check shows that it was still the leader after this request arrived. Every write is acknowledged only after its
+// commit record is in the catalog, so that version includes every write acknowledged before the request. The view then
+// reads each shard as of that version (MVCC), and a replica that has not yet applied it waits. No clock is involved.
+//
+// A stale read skips the ReadIndex, and takes the version of this coordinator's mirror of the catalog.
 func (s *service) read(ctx context.Context, name, consistency string, use func(view) error) error {
-	if consistency != "" && consistency != "strict" && consistency != "stale" {
+	if consistency != "" && consistency != strict && consistency != stale {
 		return invalid(`consistency is %.80q; use "strict" or "stale"`, consistency)
 	}
-	return afresh(ctx, func(first bool) error {
+	return retryOutdated(ctx, func(first bool) error {
 		var age *float64
-		if consistency == "stale" {
-			state, old, known := s.cluster.Stale()
-			if age = new(old.Seconds()); first && known && state.Named(name) != nil {
-				return s.readAt(ctx, state, name, age, use)
+		if consistency == stale {
+			state, mirrorAge, known := s.cluster.Stale()
+			if first && known && state.Named(name) != nil {
+				return s.readAt(ctx, state, name, new(mirrorAge.Seconds()), use)
 			}
-			*age = 0
+			// The mirror has proved too old, or lacks a collection that may have just been created.
+			// Fall back on a strict read, whose age is zero.
+			age = new(0.0)
 		}
 		state, err := s.cluster.ReadIndex(ctx)
 		if err != nil {
@@ -97,35 +61,71 @@ func (s *service) read(ctx context.Context, name, consistency string, use func(v
 	})
 }
 
-func (s *service) readAt(ctx context.Context, state *catalog.State, name string, age *float64, use func(view) error) error {
+// readOptimistic gives the same guarantee as read, and saves a strict read one round trip while writes are rare. It
+// searches at the mirror's version while the ReadIndex is under way, and keeps the result if the ReadIndex shows that
+// the collection has not been written since.
+//
+// The result of a call to use may be discarded, so use must have no effect that a client can see.
+// It must read no other collection, since only this one is checked for writes.
+func (s *service) readOptimistic(ctx context.Context, name, consistency string, use func(view) error) error {
+	mirrored := s.cluster.Latest()
+	before := mirrored.Named(name)
+	isStrict := consistency == "" || consistency == strict
+	recentConflict := time.Now().UnixNano()-s.lastConflict.Load() < int64(conflictBackoff)
+	if before == nil || !isStrict || recentConflict {
+		return s.read(ctx, name, consistency, use)
+	}
+
+	finishReadIndex := s.cluster.StartReadIndex()
+	useErr := s.readAt(ctx, mirrored, name, nil, use)
+	current, err := finishReadIndex(ctx)
+	if err != nil {
+		return err
+	}
+	// The same id and the same last commit mean the same points, so a strict read would have had the same result.
+	// That holds for a refusal too, such as that of an id which the collection lacks.
+	after := current.Named(name)
+	unchanged := after != nil && after.ID == before.ID && after.LastCommit == before.LastCommit
+	if unchanged && !isOutdated(useErr) {
+		return useErr
+	}
+	// The search was wasted. More writes are likely to follow, so stop guessing for a while.
+	s.lastConflict.Store(time.Now().UnixNano())
+	return s.read(ctx, name, consistency, use)
+}
+
+// readAt calls use with a collection as of one state of the catalog.
+func (s *service) readAt(
+	ctx context.Context, state *catalog.State, name string, age *float64, use func(view) error,
+) error {
 	c, err := lookup(state, name)
 	if err != nil {
 		return err
 	}
 	snapshot := s.cluster.Snapshot(state, c)
-	snapshot.Received = func(bytes int) error { return admission.Charge(ctx, 4*bytes) }
-	return use(view{snapshot, age, &s.metrics, state.Version})
+	snapshot.Received = func(bytes int) error { return admission.Charge(ctx, replyMemoryFactor*bytes) }
+	return use(view{Snapshot: snapshot, version: state.Version, age: age, metrics: &s.metrics})
 }
 
-// readHopefully is read for a use with no side effects. While writes are rare, it
-// reads the mirror's version and asks for the current one at the same time. The
-// result stands if the collection is the same in both.
-func (s *service) readHopefully(ctx context.Context, name, consistency string, use func(view) error) error {
-	const quiet = 250 * time.Millisecond
-	hoped := s.cluster.Latest()
-	c := hoped.Named(name)
-	if c == nil || consistency != "" && consistency != "strict" || time.Now().UnixNano()-s.outrun.Load() < int64(quiet) {
-		return s.read(ctx, name, consistency, use)
+// retryOutdated repeats an attempt, with exponential backoff, for as long as a change in the cluster outdates it.
+// After cluster.RetryTimeout it gives up with Unavailable, which tells a client to try again.
+func retryOutdated(ctx context.Context, attempt func(first bool) error) error {
+	start := time.Now()
+	var pause time.Duration
+	for first := true; ; first = false {
+		err := attempt(first)
+		if !isOutdated(err) {
+			return err
+		}
+		// There is always a second attempt, however long the first took.
+		timedOut := !first && time.Since(start) > cluster.RetryTimeout
+		if !timedOut {
+			slept := syncx.Sleep(ctx, pause)
+			timedOut = !slept
+		}
+		if timedOut {
+			return status.Error(codes.Unavailable, status.Convert(err).Message())
+		}
+		pause = min(2*pause+time.Millisecond, maxRetryPause)
 	}
-	confirm := s.cluster.StartReadIndex()
-	outcome := s.readAt(ctx, hoped, name, nil, use)
-	current, err := confirm(ctx)
-	if err != nil {
-		return err
-	}
-	if now := current.Named(name); now != nil && now.ID == c.ID && now.LastCommit == c.LastCommit && status.Code(outcome) != codes.Aborted {
-		return outcome
-	}
-	s.outrun.Store(time.Now().UnixNano())
-	return s.read(ctx, name, consistency, use)
 }

@@ -13,100 +13,141 @@ import (
 	"github.com/catchment/catchment/internal/transport/rpc"
 )
 
-// Status answers even while the catalog is down, which is when it is most wanted.
+// Status describes the cluster's nodes and groups. It answers even while the catalog is down, which is when it is most
+// wanted. It then uses the last state that this coordinator saw, and says so.
 func (s *service) Status(ctx context.Context, _ *api.StatusRequest) (*api.StatusResponse, error) {
 	reply := &api.StatusResponse{Cluster: s.cluster.Gossip.Cluster()}
 	state, err := s.cluster.ReadIndex(ctx)
 	if err != nil {
-		var age time.Duration
-		var known bool
-		if state, age, known = s.cluster.Stale(); !known {
+		last, age, known := s.cluster.Stale()
+		if !known {
 			return nil, err
 		}
-		reply.Warning = fmt.Sprintf("%s; this is the cluster as it was %v ago", rpc.Status(err).Message(), age.Round(time.Second))
+		state = last
+		reply.Warning = fmt.Sprintf("%s; this is the cluster as it was %v ago",
+			rpc.Status(err).Message(), age.Round(time.Second))
 	}
-	survey := s.cluster.View(ctx, state)
-	reply.Version, reply.Work = state.Version, work(state)
-	load, leads := state.Load(), survey.Leads()
-	for _, n := range state.Nodes {
-		report, up := survey.Reports[n.ID]
-		one := &api.NodeStatus{
-			Name: n.Name, Id: n.ID, Zone: n.Zone, State: "starting", Draining: n.Draining, DiskFull: n.Full,
-			FreeBytes: int64(report.FreeBytes), Replicas: int32(load[n.ID]), Leaders: int32(leads[n.ID]),
-		}
-		switch _, one.Address = s.cluster.Gossip.Locate(n.ID); {
-		case !up:
-			one.State = "down"
-		case report.Stopping:
-			one.State = "stopping"
-		case report.Ready:
-			one.State = "ready"
-		}
-		reply.Nodes = append(reply.Nodes, one)
-	}
-	slices.SortStableFunc(reply.Nodes, func(a, b *api.NodeStatus) int { return strings.Compare(a.GetName(), b.GetName()) })
+	current := s.cluster.View(ctx, state)
+	reply.Version = state.Version
+	reply.Work = workInProgress(state)
+	reply.Nodes = s.nodeStatuses(current)
 	for _, g := range state.Groups {
-		if c := state.Collection(g.Collection); c == nil || slices.ContainsFunc(c.WriteTopologies(), func(s *catalog.Topology) bool { return s.Has(g.ID) }) {
-			reply.Groups = append(reply.Groups, groupStatus(survey, g))
+		if !isRetired(state, g) {
+			reply.Groups = append(reply.Groups, groupStatus(current, g))
 		}
 	}
 	return reply, nil
 }
 
-func groupStatus(survey cluster.View, g *catalog.Group) *api.GroupStatus {
-	state := survey.State
-	one := &api.GroupStatus{Id: g.ID, Kind: string(g.Kind), MissingReplicas: int32(max(len(g.Members), state.Replication()))}
-	if c := state.Collection(g.Collection); c != nil {
-		one.Collection = c.Name
+// isRetired reports whether resharding has replaced a group, which is then kept only for reads of old versions.
+func isRetired(state *catalog.State, g *catalog.Group) bool {
+	c := state.Collection(g.Collection)
+	if c == nil {
+		return false // the catalog's own group
 	}
-	leader, lead := survey.Leader(g.ID)
-	one.Leader = state.NodeName(leader)
-	for _, m := range g.Hosts() {
-		report, up := survey.Replica(g.ID, m.Node)
-		r := &api.ReplicaStatus{Node: state.NodeName(m.Node), State: "joining", Staged: int32(report.Prepared), Error: report.Error}
-		switch _, alive := survey.Reports[m.Node]; {
-		case !alive:
-			r.State = "down"
-		case report.Error != "":
-			r.State = "failed"
-		case slices.Contains(g.Leaving, m):
-			r.State = "leaving"
-		case report.Voting:
-			r.State = "voting"
-			one.MissingReplicas--
-		}
-		if up {
-			r.Lag = max(0, int64(lead.Applied)-int64(report.Applied))
-		}
-		one.Points, one.Replicas = max(one.GetPoints(), int64(report.Points)), append(one.Replicas, r)
-	}
-	return one
+	return !slices.ContainsFunc(c.WriteTopologies(), func(t *catalog.Topology) bool { return t.Has(g.ID) })
 }
 
-// work says what is under way.
-func work(state *catalog.State) (lines []string) {
+// nodeStatuses describes each node, in order of name.
+func (s *service) nodeStatuses(current cluster.View) []*api.NodeStatus {
+	replicas := current.State.Load()
+	leaders := current.Leads()
+	var statuses []*api.NodeStatus
+	for _, n := range current.State.Nodes {
+		report, answered := current.Reports[n.ID]
+		_, address := s.cluster.Gossip.Locate(n.ID)
+		node := &api.NodeStatus{
+			Name:      n.Name,
+			Id:        n.ID,
+			Zone:      n.Zone,
+			Address:   address,
+			Draining:  n.Draining,
+			DiskFull:  n.Full,
+			FreeBytes: int64(report.FreeBytes),
+			Replicas:  int32(replicas[n.ID]),
+			Leaders:   int32(leaders[n.ID]),
+		}
+		switch {
+		case !answered:
+			node.State = "down"
+		case report.Stopping:
+			node.State = "stopping"
+		case report.Ready:
+			node.State = "ready"
+		default:
+			node.State = "starting"
+		}
+		statuses = append(statuses, node)
+	}
+	slices.SortStableFunc(statuses, func(a, b *api.NodeStatus) int { return strings.Compare(a.GetName(), b.GetName()) })
+	return statuses
+}
+
+func groupStatus(current cluster.View, g *catalog.Group) *api.GroupStatus {
+	state := current.State
+	leader, leaderReport := current.Leader(g.ID)
+	group := &api.GroupStatus{
+		Id:     g.ID,
+		Kind:   string(g.Kind),
+		Leader: state.NodeName(leader),
+		// This starts at the number of replicas that the group should have. Each voter takes one off.
+		MissingReplicas: int32(max(len(g.Members), state.Replication())),
+	}
+	if c := state.Collection(g.Collection); c != nil {
+		group.Collection = c.Name
+	}
+	for _, m := range g.Hosts() {
+		_, nodeAnswered := current.Reports[m.Node]
+		report, reported := current.Replica(g.ID, m.Node)
+		replica := &api.ReplicaStatus{Node: state.NodeName(m.Node), Staged: int32(report.Prepared), Error: report.Error}
+		switch {
+		case !nodeAnswered:
+			replica.State = "down"
+		case report.Error != "":
+			replica.State = "failed"
+		case slices.Contains(g.Leaving, m):
+			replica.State = "leaving"
+		case report.Voting:
+			replica.State = "voting"
+			group.MissingReplicas--
+		default:
+			replica.State = "joining"
+		}
+		if reported {
+			replica.Lag = max(0, int64(leaderReport.Applied)-int64(report.Applied))
+		}
+		group.Points = max(group.Points, int64(report.Points))
+		group.Replicas = append(group.Replicas, replica)
+	}
+	return group
+}
+
+// workInProgress returns a line for each decommission, restore, resharding and move that is under way.
+func workInProgress(state *catalog.State) (lines []string) {
+	add := func(format string, args ...any) { lines = append(lines, fmt.Sprintf(format, args...)) }
 	for _, n := range state.Nodes {
 		if n.Draining {
-			lines = append(lines, fmt.Sprintf("decommissioning node %s: %d replicas left", n.Name, state.Load()[n.ID]))
+			add("decommissioning node %s: %d replicas left", n.Name, state.Load()[n.ID])
 		}
 	}
 	for _, c := range state.Collections {
 		if c.Hidden {
-			lines = append(lines, fmt.Sprintf("restoring collection %q", c.Name))
+			add("restoring collection %q", c.Name)
 		}
 		if c.Next != nil {
-			lines = append(lines, fmt.Sprintf("reshaping collection %q from %d shards and %d directory groups to %d and %d",
-				c.Name, len(c.Topology.Shards), len(c.Topology.Directory), len(c.Next.Shards), len(c.Next.Directory)))
+			add("reshaping collection %q from %d shards and %d directory groups to %d and %d",
+				c.Name, len(c.Topology.Shards), len(c.Topology.Directory), len(c.Next.Shards), len(c.Next.Directory))
 		}
 	}
 	for _, g := range state.Groups {
-		if g.Moving != 0 {
-			var names []string
-			for _, m := range g.Members {
-				names = append(names, state.NodeName(m.Node))
-			}
-			lines = append(lines, fmt.Sprintf("moving %s to %s", state.Describe(g.ID), strings.Join(names, ", ")))
+		if g.Moving == 0 {
+			continue
 		}
+		var names []string
+		for _, m := range g.Members {
+			names = append(names, state.NodeName(m.Node))
+		}
+		add("moving %s to %s", state.Describe(g.ID), strings.Join(names, ", "))
 	}
 	return lines
 }

@@ -1,92 +1,88 @@
 package coord
 
 import (
-	"context"
 	"encoding/base64"
+	"strconv"
 
 	"github.com/cespare/xxhash/v2"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
-	"google.golang.org/protobuf/proto"
 
 	"github.com/catchment/catchment/api"
-	"github.com/catchment/catchment/internal/cluster"
 	"github.com/catchment/catchment/internal/encoding/codec"
+	"github.com/catchment/catchment/internal/query"
 	"github.com/catchment/catchment/spatial"
 )
 
-// token is where a query goes on from: a page's last hit, or a watch's last event.
-// It holds nothing that its bearer could not ask for anyway, so it is checked and not signed.
+// token is the content of a page token or of a watch's resume token: the position from which a query goes on.
+//
+// Its text is the URL-safe base64 of a checksum, followed by the fields below. The checksum covers those fields, the
+// query and the collection. A token holds nothing that its bearer could not ask for anyway, so it is not signed.
+// Tokens pass between coordinators of different releases during an upgrade, so the format must not change.
 type token struct {
 	version uint64
 	time    float64
-	after   *spatial.Hit
+	// after is the last hit of a page. Only its rank and id are kept. It is nil in a resume token.
+	after *spatial.Hit
 }
 
-// seal returns a checksum of a kind of query, and all else that the order of its hits depends on.
-func (v view) seal(q *api.Query, kind string) uint64 {
-	asked := &api.Query{
-		At: q.GetAt(), Id: q.GetId(), Filter: q.GetFilter(), Metric: q.GetMetric(), Axes: q.GetAxes(), Time: q.Time, Radius: q.Radius,
-		Box: q.GetBox(), Polygon: q.GetPolygon(), Cone: q.GetCone(), Among: q.GetAmong(), AmongFilter: q.GetAmongFilter(),
-	}
-	e := make(codec.Encoder, 0, 64)
-	e.Text(kind)
-	e.Uint(v.Collection.ID)
-	if rivals := v.State.Named(q.GetAmong()); rivals != nil {
-		e.Uint(rivals.ID)
-	}
-	data, _ := proto.MarshalOptions{Deterministic: true}.MarshalAppend(e, asked)
-	return xxhash.Sum64(data)
+// pageChecksum returns the checksum that binds a page token to its query.
+func (v view) pageChecksum(m *api.Query) uint64 {
+	return v.queryChecksum(m, query.KindNearest.String())
 }
 
-func (t token) content() (e codec.Encoder) {
-	e.Uint(t.version)
-	e.Float(t.time)
+// watchChecksum returns the checksum that binds a resume token to its watch. A watch's answer depends on its k, so
+// this covers k, unlike that of a page token.
+func (v view) watchChecksum(m *api.Query, kind query.Kind) uint64 {
+	return v.queryChecksum(m, kind.String()+strconv.Itoa(int(m.GetK())))
+}
+
+// queryChecksum covers a label, a query and the collections that it reads. It names those by id, so that a token does
+// not fit a new collection that has an old one's name.
+func (v view) queryChecksum(m *api.Query, label string) uint64 {
+	prefix := make(codec.Encoder, 0, 64)
+	prefix.Text(label)
+	prefix.Uint(v.Collection.ID)
+	if competitors := v.State.Named(m.GetAmong()); competitors != nil {
+		prefix.Uint(competitors.ID)
+	}
+	return query.Checksum(prefix, m)
+}
+
+// encode returns the token's text, given the checksum of its query.
+func (t token) encode(queryChecksum uint64) string {
+	var content codec.Encoder
+	content.Uint(t.version)
+	content.Float(t.time)
 	if t.after != nil {
-		e.Float(float64(t.after.Rank))
-		e.Text(t.after.ID)
+		content.Float(float64(t.after.Rank))
+		content.Text(t.after.ID)
 	}
-	return e
+	var header codec.Encoder
+	header.Uint(queryChecksum ^ xxhash.Sum64(content))
+	return base64.RawURLEncoding.EncodeToString(append(header, content...))
 }
 
-// encode returns the token's text, given the seal of its query.
-func (t token) encode(seal uint64) string {
-	content := t.content()
-	var e codec.Encoder
-	e.Uint(seal ^ xxhash.Sum64(content))
-	return base64.RawURLEncoding.EncodeToString(append(e, content...))
-}
-
-// decodeToken reads the value of an option. The view must be no older than the token.
-func (v view) decodeToken(option, text string, seal uint64) (t token, err error) {
+// decodeToken reads a token, given the checksum of the query that came with it. A refusal names the given field.
+func (v view) decodeToken(field, text string, queryChecksum uint64) (token, error) {
+	// Errors in decoding need no checks of their own. Whatever was read is encoded again below, and must give the
+	// same text, which also verifies the checksum.
 	data, _ := base64.RawURLEncoding.DecodeString(text)
 	d := codec.NewDecoder(data)
-	_, t.version, t.time = d.Uint(), d.Uint(), d.Float()
+	d.Uint() // the checksum
+	var t token
+	t.version = d.Uint()
+	t.time = d.Float()
 	if d.More() {
 		t.after = &spatial.Hit{Rank: spatial.Rank(d.Float())}
 		t.after.ID = d.Text()
 	}
-	if t.encode(seal) != text || spatial.CheckTime("", t.time) != nil {
-		return t, invalid("%s is damaged, or is from another query or collection", option)
+	if t.encode(queryChecksum) != text || spatial.CheckTime("", t.time) != nil {
+		return t, invalid("%s is damaged, or is from another query or collection", field)
 	}
-	if t.version > v.State.Version { // a stale read, or another cluster's
+	if t.version > v.State.Version {
+		// Either this is a stale read, which a retry mends, or the token is from another cluster.
 		return t, status.Errorf(codes.Aborted, "version %d has not arrived", t.version)
 	}
 	return t, nil
-}
-
-func (v view) nextPage(ctx context.Context, q *api.Query) (answers []api.Answer, errs []error, err error) {
-	t, err := v.decodeToken("page_token", q.GetPageToken(), v.seal(q, nearest.name))
-	if err != nil {
-		return nil, nil, err
-	}
-	if v, err = v.at(t.version); err == nil {
-		asked := v.parse(nearest, q, t.time, false)
-		asked.After = t.after
-		answers, errs, err = v.serve(ctx, []*api.Query{q}, []question{asked}, true)
-	}
-	if status.Code(err) == codes.Aborted {
-		err = invalid("page_token has expired: a version is kept for %v after a write replaces it; start from the first page", cluster.VersionRetention)
-	}
-	return answers, errs, err
 }

@@ -1,7 +1,6 @@
 package coord
 
 import (
-	"cmp"
 	"context"
 	"crypto/rand"
 	"sync"
@@ -19,58 +18,148 @@ import (
 	"github.com/catchment/catchment/spatial"
 )
 
-// goroutineBytes is about what one request of a batch takes beyond its points.
-const goroutineBytes = 16 << 10
+// batchRequestBytes is about how much memory one request of a batch takes beside its points, mostly for its goroutine.
+const batchRequestBytes = 16 << 10
+
+// write is a request to put or delete some points.
+type write struct {
+	collection string
+	// requestID is the client's id for the request, or "". A retry with the same id and content is applied once.
+	requestID string
+	// retryTimeout is how long to look for the leader of a directory group.
+	retryTimeout time.Duration
+	// count is the number of points. point validates the one at position i, and returns it in its stored form.
+	// A point with no place stands for a deletion.
+	count int
+	point func(space spatial.Space, i int) (spatial.Point, error)
+}
 
 func (s *service) PutPoints(ctx context.Context, r *api.PutPointsRequest) (*api.WriteResponse, error) {
 	return s.put(ctx, r.GetCollection(), r, cluster.RetryTimeout)
 }
 
+// PutPointsBatch runs independent put requests at the same time. Each succeeds or fails by itself.
 func (s *service) PutPointsBatch(ctx context.Context, b *api.WriteBatch) (*api.WriteResults, error) {
-	if n := len(b.GetRequests()); n > limits.BatchQueries {
-		return nil, invalid("the batch has %d requests; the limit is %d", n, limits.BatchQueries)
+	requests := b.GetRequests()
+	if len(requests) > limits.BatchQueries {
+		return nil, invalid("the batch has %d requests; the limit is %d", len(requests), limits.BatchQueries)
 	}
-	for i, r := range b.GetRequests() {
+	for i, r := range requests {
 		if r.GetCollection() != "" && r.GetCollection() != b.GetCollection() {
 			return nil, invalid("requests[%d] is for another collection than the batch", i)
 		}
 	}
-	if err := admission.Charge(ctx, len(b.GetRequests())*goroutineBytes); err != nil {
+	if err := admission.Charge(ctx, len(requests)*batchRequestBytes); err != nil {
 		return nil, err
 	}
-	reply := &api.WriteResults{Results: make([]*api.WriteResult, len(b.GetRequests()))}
-	var all sync.WaitGroup
-	for i, r := range b.GetRequests() {
-		all.Go(func() {
+	results := make([]*api.WriteResult, len(requests))
+	var running sync.WaitGroup
+	for i, r := range requests {
+		running.Go(func() {
+			// The retry timeout is 0, so that a request whose group has no leader does not delay the others' replies.
 			written, err := s.put(ctx, b.GetCollection(), r, 0)
-			if reply.Results[i] = (&api.WriteResult{Outcome: &api.WriteResult_Written{Written: written}}); err != nil {
-				reply.Results[i].Outcome = &api.WriteResult_Refusal{Refusal: refusal(err)}
+			if err != nil {
+				results[i] = &api.WriteResult{Outcome: &api.WriteResult_Refusal{Refusal: refusal(err)}}
+				return
 			}
+			results[i] = &api.WriteResult{Outcome: &api.WriteResult_Written{Written: written}}
 		})
 	}
-	all.Wait()
-	return reply, nil
+	running.Wait()
+	return &api.WriteResults{Results: results}, nil
 }
 
-func (s *service) put(ctx context.Context, collection string, r *api.PutPointsRequest, patience time.Duration) (*api.WriteResponse, error) {
-	return s.change(ctx, collection, r.GetRequestId(), patience, len(r.GetPoints()), func(space spatial.Space, i int) (spatial.Point, error) {
+func (s *service) put(
+	ctx context.Context, collection string, r *api.PutPointsRequest, retryTimeout time.Duration,
+) (*api.WriteResponse, error) {
+	point := func(space spatial.Space, i int) (spatial.Point, error) {
 		p, err := points.Stored(space, r.GetPoints()[i])
 		if err != nil {
 			return p, invalid("points[%d], id %.80q: %v", i, p.ID, err)
 		}
 		return p, nil
+	}
+	return s.write(ctx, write{
+		collection:   collection,
+		requestID:    r.GetRequestId(),
+		retryTimeout: retryTimeout,
+		count:        len(r.GetPoints()),
+		point:        point,
 	})
 }
 
 func (s *service) DeletePoints(ctx context.Context, r *api.DeletePointsRequest) (*api.WriteResponse, error) {
-	return s.change(ctx, r.GetCollection(), r.GetRequestId(), cluster.RetryTimeout, len(r.GetIds()), func(_ spatial.Space, i int) (spatial.Point, error) {
-		if err := limits.CheckID(r.GetIds()[i]); err != nil {
+	point := func(_ spatial.Space, i int) (spatial.Point, error) {
+		id := r.GetIds()[i]
+		if err := limits.CheckID(id); err != nil {
 			return spatial.Point{}, invalid("ids[%d]: %v", i, err)
 		}
-		return spatial.Point{ID: r.GetIds()[i]}, nil
+		return spatial.Point{ID: id}, nil
+	}
+	return s.write(ctx, write{
+		collection:   r.GetCollection(),
+		requestID:    r.GetRequestId(),
+		retryTimeout: cluster.RetryTimeout,
+		count:        len(r.GetIds()),
+		point:        point,
 	})
 }
 
+// write validates a write and has it committed. Every attempt carries the same request id, so the points of a
+// directory group that an earlier attempt committed are not written twice.
+func (s *service) write(ctx context.Context, w write) (*api.WriteResponse, error) {
+	id, err := requestID(w.requestID)
+	if err != nil {
+		return nil, err
+	}
+	if err := checkCount(w.count); err != nil {
+		return nil, err
+	}
+	reply := new(api.WriteResponse)
+	attempt := func(state *catalog.State) error {
+		c, err := lookup(state, w.collection)
+		if err != nil {
+			return err
+		}
+		// Validate every point before sending any, so that a request with an invalid part changes nothing.
+		all := make([]spatial.Point, w.count)
+		for i := range all {
+			all[i], err = w.point(c.Topology.Map.Space(), i)
+			if err != nil {
+				return err
+			}
+		}
+		// Write divides the points among the directory groups by id, and returns once each group's leader has
+		// committed its part.
+		toCommit := cluster.WriteRequest{ID: id, Points: lastOfEachID(all), RetryTimeout: w.retryTimeout}
+		reply.Version, err = s.cluster.Snapshot(state, c).Write(ctx, toCommit)
+		if err != nil {
+			return err
+		}
+		s.metrics.written.Add(float64(w.count))
+		return nil
+	}
+	err = retryOutdated(ctx, func(first bool) error {
+		// The first attempt saves a ReadIndex by routing with the mirror. That is safe, because the catalog refuses a
+		// commit that was planned with an outdated topology. An empty write commits nothing, so it has no such check.
+		if first && w.count > 0 {
+			err := attempt(s.cluster.Latest())
+			// A refusal may be the mirror's fault: the collection may have just been created, or replaced by one with
+			// another metric. Only the current state can justify it.
+			if code := status.Code(err); code != codes.NotFound && code != codes.InvalidArgument {
+				return err
+			}
+		}
+		state, err := s.cluster.ReadIndex(ctx)
+		if err != nil {
+			return err
+		}
+		return attempt(state)
+	})
+	return reply, err
+}
+
+// checkCount refuses a request with too many points.
 func checkCount(n int) error {
 	if n > limits.RequestPoints {
 		return invalid("the request has %d points; the limit is %d", n, limits.RequestPoints)
@@ -78,7 +167,7 @@ func checkCount(n int) error {
 	return nil
 }
 
-// requestID returns the client's id for a request, or else a new one.
+// requestID returns the id that the client gave its request, or a random one if it gave none.
 func requestID(given string) (string, error) {
 	if len(given) > limits.IDBytes {
 		return "", invalid("request_id has %d bytes; the limit is %d", len(given), limits.IDBytes)
@@ -89,55 +178,17 @@ func requestID(given string) (string, error) {
 	return given, nil
 }
 
-// change writes n points. One with no place is deleted.
-func (s *service) change(ctx context.Context, name, id string, patience time.Duration, n int, point func(spatial.Space, int) (spatial.Point, error)) (*api.WriteResponse, error) {
-	id, err := requestID(id)
-	if err = cmp.Or(err, checkCount(n)); err != nil {
-		return nil, err
-	}
-	reply := new(api.WriteResponse)
-	attempt := func(state *catalog.State) error {
-		c, err := lookup(state, name)
-		if err != nil {
-			return err
-		}
-		all := make([]spatial.Point, n)
-		for i := range all {
-			if all[i], err = point(c.Topology.Map.Space(), i); err != nil {
-				return err
-			}
-		}
-		reply.Version, err = s.cluster.Snapshot(state, c).Write(ctx, cluster.WriteRequest{ID: id, Points: lastOfEach(all), RetryTimeout: patience})
-		if err == nil {
-			s.metrics.written.Add(float64(n))
-		}
-		return err
-	}
-	return reply, afresh(ctx, func(first bool) error {
-		// The mirror will do to route by, since a commit checks the routing. It is
-		// no ground for a refusal.
-		if first && n > 0 {
-			if err := attempt(s.cluster.Latest()); status.Code(err) != codes.NotFound && status.Code(err) != codes.InvalidArgument {
-				return err
-			}
-		}
-		state, err := s.cluster.ReadIndex(ctx)
-		if err != nil {
-			return err
-		}
-		return attempt(state)
-	})
-}
-
-// lastOfEach keeps the last point of each id.
-func lastOfEach(all []spatial.Point) []spatial.Point {
-	positions, kept := make(map[string]int, len(all)), all[:0]
+// lastOfEachID removes repeated ids in place. The last point with an id takes the position of the first.
+func lastOfEachID(all []spatial.Point) []spatial.Point {
+	positions := make(map[string]int, len(all))
+	kept := all[:0]
 	for _, p := range all {
 		if i, seen := positions[p.ID]; seen {
 			kept[i] = p
-		} else {
-			positions[p.ID], kept = len(kept), append(kept, p)
+			continue
 		}
+		positions[p.ID] = len(kept)
+		kept = append(kept, p)
 	}
 	return kept
 }

@@ -9,11 +9,11 @@ import (
 	"github.com/catchment/catchment/spatial"
 )
 
-// asking is a view, and the question that it is answering.
-type asking struct {
+// searcher is a view, and the request that it is answering.
+type searcher struct {
 	View
 	spatial.Query
-	space  spatial.Space // as the question measures
+	space  spatial.Space // as the request measures
 	margin float64       // how far points are from their At
 }
 
@@ -21,7 +21,7 @@ func (a *Answer) reset() {
 	*a = Answer{Hits: a.Hits[:0], Unproved: a.Unproved[:0], Others: a.Others[:0]}
 }
 
-func (v *asking) answer(a *Answer, ask Ask, stop <-chan struct{}) (err error) {
+func (v *searcher) answer(a *Answer, ask Ask, stop <-chan struct{}) (err error) {
 	a.reset()
 	v.Query = spatial.Query{At: ask.At, K: ask.K, Self: ask.ID, After: ask.After, Time: ask.Time, Scope: ask.Scope, Stop: stop}
 	if v.Keep, err = filter.Keep(ask.Filter); err != nil {
@@ -55,7 +55,7 @@ func (v *asking) answer(a *Answer, ask Ask, stop <-chan struct{}) (err error) {
 	case Census:
 		a.Count, a.Halo = v.Census()
 	default:
-		return fmt.Errorf("unknown kind of question %d", ask.Kind)
+		return fmt.Errorf("unknown kind of request %d", ask.Kind)
 	}
 	return err
 }
@@ -72,7 +72,7 @@ func (v View) Census() (owned, halo int) {
 	return owned, halo
 }
 
-func (v *asking) onlyOwned() spatial.Query {
+func (v *searcher) onlyOwned() spatial.Query {
 	q, cover, keep := v.Query, v.cover, v.Keep
 	q.Keep = func(id, data string, vec spatial.Vec) bool {
 		return cover.Owns(vec) && (keep == nil || keep(id, data, vec))
@@ -80,18 +80,18 @@ func (v *asking) onlyOwned() spatial.Query {
 	return q
 }
 
-// clearance returns a length within which, at the question's time, the shard has every point around a place.
-func (v *asking) clearance(at []float64) float64 {
+// clearance returns a length within which, at the request's time, the shard has every point around a place.
+func (v *searcher) clearance(at []float64) float64 {
 	var buffer [spatial.MaxDimensions]float64
 	return v.cover.Clearance(v.space, v.space.Embed(buffer[:0], at)) - v.margin
 }
 
-func (v *asking) owner(at []float64) int {
+func (v *searcher) owner(at []float64) int {
 	var buffer [spatial.MaxDimensions]float64
 	return v.cover.Map.Owner(v.space.Embed(buffer[:0], at))
 }
 
-func (v *asking) nearest(a *Answer) (err error) {
+func (v *searcher) nearest(a *Answer) (err error) {
 	if a.Hits, err = v.points.Nearest(a.Hits, v.Query); err != nil {
 		return err
 	}
@@ -110,8 +110,8 @@ func (v *asking) nearest(a *Answer) (err error) {
 	return nil
 }
 
-// reverse relies on foreign points only ever taking hits away: they are more rivals.
-func (v *asking) reverse(a *Answer, owned bool) (err error) {
+// reverse relies on foreign points only ever taking hits away: they are more competitors.
+func (v *searcher) reverse(a *Answer, owned bool) (err error) {
 	var effort spatial.Effort
 	if a.Hits, effort, err = v.points.Reverse(a.Hits, v.Query); err != nil {
 		return err
@@ -142,7 +142,7 @@ func (v *asking) reverse(a *Answer, owned bool) (err error) {
 }
 
 // others appends the shards that may own reverse hits which this one lacks.
-func (v *asking) others(dst []int, clearance float64) ([]int, error) {
+func (v *searcher) others(dst []int, clearance float64) ([]int, error) {
 	var wide [2 * spatial.MaxDimensions]float64
 	var reach spatial.Reach
 	within, err := v.points.Reach(&reach, v.Query, clearance, v.spread.Extent.Widened(wide[:0], v.margin))

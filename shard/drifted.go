@@ -8,7 +8,7 @@ import (
 )
 
 // Drifted returns the owned points that have drifted farthest, at most so many, each
-// filed anew where it is at the time that queries ask about. That is usually now, but
+// re-indexed where it is at the time that queries ask about. That is usually now, but
 // a simulation has its own clock. If none has been asked since the last call, there are none.
 func (v View) Drifted(most int) []spatial.Point {
 	time, asked := v.shard.recent.takeTime()
@@ -19,24 +19,24 @@ func (v View) Drifted(most int) []spatial.Point {
 	space := v.shard.space
 	line, _ := space.Straightened()
 	tolerance := 4 * v.spacing(line, time)
-	var strays []spatial.Hit
+	var drifted []spatial.Hit
 	var buffer [spatial.MaxDimensions]float64
 	for p, vec := range v.points.All() {
 		if p.Motion == nil || !v.cover.Owns(vec) {
 			continue
 		}
 		if drift := line.Rank(vec, space.VecAt(buffer[:0], p, time)); drift > tolerance {
-			strays = append(strays, spatial.Hit{Point: p, Rank: drift})
+			drifted = append(drifted, spatial.Hit{Point: p, Rank: drift})
 		}
 	}
-	slices.SortFunc(strays, func(a, b spatial.Hit) int { return cmp.Compare(b.Rank, a.Rank) })
-	var refiled []spatial.Point
-	for _, stray := range strays[:min(most, len(strays))] {
-		if p, err := space.Refile(stray.Point, time); err == nil {
-			refiled = append(refiled, p)
+	slices.SortFunc(drifted, func(a, b spatial.Hit) int { return cmp.Compare(b.Rank, a.Rank) })
+	var reindexed []spatial.Point
+	for _, candidate := range drifted[:min(most, len(drifted))] {
+		if p, err := space.Refile(candidate.Point, time); err == nil {
+			reindexed = append(reindexed, p)
 		}
 	}
-	return refiled
+	return reindexed
 }
 
 // spacing returns the rank, along a straight line, of a typical point's tenth neighbour.

@@ -1,0 +1,16 @@
+// Package watch keeps the answers of standing queries up to date.
+//
+// Each answer comes with its watch region: the part of space in which a write could change it. A [Hub] follows the
+// places that commits write. It evaluates a query again, as of a version, only if that version wrote in the query's
+// region. The difference between two answers is an [Event]. Points that move without a write are handled by
+// evaluating the query again at every [Tick].
+//
+// # Invariants
+//
+// A watch passes through the versions in order, and has an event for each one that changes its answer.
+//
+// An answer depends only on a version and a time. So any coordinator can resume a watch from an event's position, and
+// nodes keep no state for it.
+//
+// A hub never waits for a reader. A watch whose reader falls too far behind is ended.
+package watch

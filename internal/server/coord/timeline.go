@@ -1,0 +1,80 @@
+package coord
+
+import (
+	"cmp"
+	"context"
+	"math"
+
+	"github.com/catchment/catchment/api"
+	"github.com/catchment/catchment/internal/cluster"
+	"github.com/catchment/catchment/internal/limits"
+	"github.com/catchment/catchment/internal/query"
+	"github.com/catchment/catchment/internal/query/timeline"
+)
+
+// Timeline returns each change in a query's answer over a span of time, as the points follow their stored motions.
+func (s *service) Timeline(ctx context.Context, r *api.TimelineRequest) (*api.TimelineResponse, error) {
+	m := cmp.Or(r.GetQuery(), new(api.Query))
+	kind, err := query.UseTimeline.Kind(r.GetKind())
+	if err != nil {
+		return nil, err
+	}
+	if err := admitAnalysis(ctx, query.UseTimeline, m); err != nil {
+		return nil, err
+	}
+	seconds := r.GetSeconds()
+	validSpan := seconds > 0 && !math.IsInf(seconds, 1) // false for NaN
+	if !validSpan || m.GetK() > limits.TimelineK {
+		return nil, invalid("seconds is %v and k is %d; the span must be finite and above 0, and k at most %d",
+			seconds, m.GetK(), limits.TimelineK)
+	}
+	start := cluster.Now()
+	if m.Time != nil {
+		start = m.GetTime()
+	}
+	var reply *api.TimelineResponse
+	err = s.read(ctx, r.GetCollection(), m.GetConsistency(), func(v view) (err error) {
+		var parsed request
+		v.parse(&parsed, m, query.UseTimeline, kind, start)
+		reply, err = v.timeline(ctx, parsed, start, start+seconds)
+		return err
+	})
+	return reply, err
+}
+
+func (v view) timeline(ctx context.Context, r request, start, end float64) (*api.TimelineResponse, error) {
+	r, err := v.locateOne(ctx, r)
+	if err != nil {
+		return nil, err
+	}
+	search, err := v.pinnedSearch(ctx, r.Filter)
+	if err != nil {
+		return nil, err
+	}
+	plan := timeline.Request{
+		Space:   v.space(),
+		Search:  search,
+		Drift:   v.Spread().Drift,
+		From:    r.origin,
+		K:       r.K,
+		Reverse: r.Kind == query.KindReverse,
+		Scope:   r.Scope,
+		Start:   start,
+		End:     end,
+	}
+	if err := plan.Check(); err != nil {
+		return nil, invalid("%v", err)
+	}
+	if r.Self == "" {
+		plan.From.At = r.At // a fixed place, in place of a stored point that may move
+	}
+	moments, err := timeline.Run(ctx, plan)
+	if err != nil {
+		return nil, refuseTooLarge(err)
+	}
+	reply := &api.TimelineResponse{Version: v.version}
+	for _, moment := range moments {
+		reply.Moments = append(reply.Moments, &api.Moment{Time: moment.Time, Ids: moment.IDs})
+	}
+	return reply, nil
+}

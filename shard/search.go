@@ -23,14 +23,23 @@ func (a *Answer) reset() {
 
 func (v *searcher) answer(a *Answer, ask Ask, stop <-chan struct{}) (err error) {
 	a.reset()
-	v.Query = spatial.Query{At: ask.At, K: ask.K, Self: ask.ID, After: ask.After, Time: ask.Time, Scope: ask.Scope, Stop: stop}
+	v.Query = spatial.Query{
+		At:    ask.At,
+		K:     ask.K,
+		Self:  ask.ID,
+		After: ask.After,
+		Time:  ask.Time,
+		Scope: ask.Scope,
+		Stop:  stop,
+	}
 	if v.Keep, err = filter.Keep(ask.Filter); err != nil {
 		return err
 	}
 	if v.space, err = v.shard.space.Under(ask.Scope); err != nil {
 		return err
 	}
-	switch v.margin = v.spread.Drift.At(ask.Time); ask.Kind {
+	v.margin = v.spread.Drift.At(ask.Time)
+	switch ask.Kind {
 	case Nearest:
 		return v.nearest(a)
 	case NearestOwned:
@@ -91,6 +100,8 @@ func (v *searcher) owner(at []float64) int {
 	return v.cover.Map.Owner(v.space.Embed(buffer[:0], at))
 }
 
+// nearest searches the whole cover. The answer is final if the ball that holds its hits lies strictly inside the
+// cover, since the shard then has every point that could be nearer, or as near with a lesser id.
 func (v *searcher) nearest(a *Answer) (err error) {
 	if a.Hits, err = v.points.Nearest(a.Hits, v.Query); err != nil {
 		return err
@@ -100,17 +111,21 @@ func (v *searcher) nearest(a *Answer) (err error) {
 	case len(a.Hits) == v.K:
 		reach = v.space.Radius(a.Hits[v.K-1].Rank)
 	case v.Scope != nil && v.Scope.Wedge == spatial.Wedges:
-		reach = 0
+		reach = 0 // the last wedge has only the points at the query's own place
 	case v.Scope != nil && v.Scope.Radius != nil:
 		reach = v.space.Radius(v.space.RankWithin(*v.Scope.Radius))
 	}
-	if a.Final = reach < v.clearance(v.At); !a.Final {
+	a.Final = reach < v.clearance(v.At)
+	if !a.Final {
+		// The coordinator will merge the points that each shard owns, so a halo point would come twice.
 		a.Hits = slices.DeleteFunc(a.Hits, func(h spatial.Hit) bool { return v.owner(h.At) != v.cover.Shard })
 	}
 	return nil
 }
 
-// reverse relies on foreign points only ever taking hits away: they are more competitors.
+// reverse finds the reverse hits as judged by the points of the cover. A point outside the cover is one more
+// competitor, which can only take a hit away. So the answer is final if no other shard may own a hit, and the ball of
+// each hit lies strictly inside the cover. With owned, the coordinator has already chosen the shards to ask.
 func (v *searcher) reverse(a *Answer, owned bool) (err error) {
 	var effort spatial.Effort
 	if a.Hits, effort, err = v.points.Reverse(a.Hits, v.Query); err != nil {
@@ -132,8 +147,11 @@ func (v *searcher) reverse(a *Answer, owned bool) (err error) {
 	}
 	var buffer [spatial.MaxDimensions]float64
 	for i, h := range a.Hits {
-		// The hit's ball lies within twice its radius of the query.
-		if radius := v.space.Radius(h.Rank); h.Rank > 0 && 2*radius >= clearance && radius >= v.clearance(v.space.PlaceAt(buffer[:0], h.Point, v.Time)) {
+		// A hit at the query's place has an empty ball. Any other ball lies within twice its radius of the query,
+		// which usually proves it without computing the hit's own clearance.
+		radius := v.space.Radius(h.Rank)
+		if h.Rank > 0 && 2*radius >= clearance &&
+			radius >= v.clearance(v.space.PlaceAt(buffer[:0], h.Point, v.Time)) {
 			a.Unproved = append(a.Unproved, i)
 		}
 	}

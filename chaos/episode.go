@@ -18,7 +18,7 @@ const episodeLimit = 3 * time.Minute
 // episode is one run of one schedule.
 type episode struct {
 	seed             uint64
-	growth           bool
+	growth, liveness bool
 	faults           []string // if set, these replace the faults that the seed picks
 	programs, folder string
 	limit            time.Duration // if set, this replaces episodeLimit
@@ -30,6 +30,9 @@ func (e episode) replay() string {
 	if e.growth {
 		command += " --growth"
 	}
+	if e.liveness {
+		command += " --liveness"
+	}
 	if e.faults != nil {
 		command += " --faults " + strings.Join(e.faults, ",")
 	}
@@ -37,9 +40,10 @@ func (e episode) replay() string {
 }
 
 // schedule returns the faults to inflict. Consecutive seeds take the first fault from the list
-// in rotation, so that a run of seeds covers them all. The second is a random basic fault.
+// in rotation, so that a run of seeds covers them all. The second is a random basic fault,
+// except that a liveness episode has only one.
 func (e episode) schedule(r *rand.Rand) (steps []step, err error) {
-	all := slices.Concat(faults(), growthFaults())
+	all := slices.Concat(faults(), growthFaults(), livenessFaults())
 	for _, name := range e.faults {
 		i := slices.IndexFunc(all, func(s step) bool { return s.name == name })
 		if i < 0 {
@@ -49,6 +53,10 @@ func (e episode) schedule(r *rand.Rand) (steps []step, err error) {
 	}
 	if steps != nil {
 		return steps, nil
+	}
+	if e.liveness {
+		rotation := livenessFaults()
+		return []step{rotation[e.seed%uint64(len(rotation))]}, nil
 	}
 	rotation := faults()
 	if e.growth {
@@ -87,12 +95,16 @@ func (e episode) run(ctx context.Context) (t stats, err error) {
 	runErr := n.inflictAll(ctx, steps)
 	if runErr == nil {
 		runErr = w.finish(ctx)
+	} else {
+		cancel() // the fault is still in place, so the clients' last calls might never return
 	}
 	w.stop()
 
 	t = w.history.stats()
 	t.faults = n.inflicted
 	t.outages = n.outages
+	t.recoveries = n.recoveries
+	t.starved = n.starved
 	t.reshardings = n.logged("msg=resharded")
 	t.moves = n.logged("msg=moving")
 

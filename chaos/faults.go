@@ -40,6 +40,7 @@ func faults() []step {
 			n.Member(n.anyLeader(ctx)).Signal(syscall.SIGSTOP)
 		}),
 		lasting("pause-coordinator", func(_ context.Context, n *nemesis) { n.Member("c2").Signal(syscall.SIGSTOP) }),
+		lasting("clock-jump", func(ctx context.Context, n *nemesis) { n.jumpClock(ctx) }),
 
 		// Faults of the network.
 		lasting("isolate-leader", func(ctx context.Context, n *nemesis) {
@@ -73,6 +74,7 @@ func faults() []step {
 		injected("slow-disk", oneNode, func(o *fault.Orders) { o.SlowSync = 400 * time.Millisecond }),
 		injected("nearly-full-disk", oneNode, func(o *fault.Orders) { o.Free = 300 << 20 }),
 		injected("full-disk", oneNode, func(o *fault.Orders) { o.Free = 1 }),
+		injected("hung-disk", oneNode, func(o *fault.Orders) { o.HangSync = true }),
 		{name: "failed-sync", inflict: func(ctx context.Context, n *nemesis) error {
 			n.inject(ctx, oneNode(n), func(o *fault.Orders) { o.FailSync = true })
 			if err := n.awaitDeath(ctx); err != nil {

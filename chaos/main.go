@@ -6,9 +6,10 @@
 // history with Porcupine against brute force, and audits what the replicas hold.
 // It needs neither root nor Docker.
 //
-//	go run ./chaos --episodes 200           a long run
-//	go run ./chaos --seed 17                one schedule again
-//	go run ./chaos --growth --episodes 100  with splits, merges, joins and wiped disks
+//	go run ./chaos --episodes 200             a long run
+//	go run ./chaos --seed 17                  one schedule again
+//	go run ./chaos --growth --episodes 100    with splits, merges, joins and wiped disks
+//	go run ./chaos --liveness --episodes 300  with one fault that stays, through which the cluster must serve
 package main
 
 import (
@@ -31,11 +32,11 @@ import (
 
 // soak is a run of episodes, as the flags describe it.
 type soak struct {
-	first, episodes uint64
-	parallel        int
-	growth, race    bool
-	only            []string
-	out             string
+	first, episodes        uint64
+	parallel               int
+	growth, liveness, race bool
+	only                   []string
+	out                    string
 }
 
 func main() {
@@ -53,6 +54,7 @@ func main() {
 	flags.Uint64Var(&s.episodes, "episodes", 1, "how many seeds in a row")
 	flags.IntVar(&s.parallel, "parallel", 2, "how many episodes run at once")
 	flags.BoolVar(&s.growth, "growth", false, "also split and merge shards, and add, remove and wipe nodes")
+	flags.BoolVar(&s.liveness, "liveness", false, "leave one fault in place, and require service to resume in time")
 	flags.BoolVar(&s.race, "race", false, "build the programs with the race detector")
 	flags.StringSliceVar(&s.only, "faults", nil, "inflict these faults, in place of those that the seed picks")
 	flags.StringVar(&s.out, "out", os.TempDir(), "where a failed episode leaves its folder")
@@ -76,7 +78,7 @@ func (s soak) run(ctx context.Context, w io.Writer) error {
 	}
 
 	var mu sync.Mutex // guards total, failed and w
-	total := stats{faults: map[string]int{}}
+	total := newStats()
 	failed := 0
 	var all errgroup.Group
 	all.SetLimit(s.parallel)
@@ -86,7 +88,9 @@ func (s soak) run(ctx context.Context, w io.Writer) error {
 			if err != nil {
 				return err
 			}
-			e := episode{seed: seed, growth: s.growth, faults: s.only, programs: programs, folder: folder}
+			e := episode{
+				seed: seed, growth: s.growth, liveness: s.liveness, faults: s.only, programs: programs, folder: folder,
+			}
 			start := time.Now()
 			t, err := e.run(ctx)
 			mu.Lock()

@@ -32,8 +32,10 @@ type nemesis struct {
 	orders      map[string]*fault.Orders // the faults that each member is told to simulate
 	mayDie      map[string]bool          // the members whose death is expected
 
-	inflicted map[string]int
-	outages   []time.Duration
+	inflicted  map[string]int
+	outages    []time.Duration
+	recoveries map[string][]time.Duration
+	starved    time.Duration
 }
 
 var coordinators = []string{"c1", "c2"}
@@ -52,6 +54,7 @@ func newNemesis(e episode, scheduleLog io.Writer) *nemesis {
 		orders:      map[string]*fault.Orders{},
 		mayDie:      map[string]bool{},
 		inflicted:   map[string]int{},
+		recoveries:  map[string][]time.Duration{},
 	}
 }
 

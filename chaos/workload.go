@@ -102,11 +102,16 @@ func (w *workload) startClients(ctx context.Context, e episode, r *rand.Rand) {
 		w.watched = append(w.watched, s)
 		w.running.Go(func() { w.watch(untilStopped, s) })
 	}
+	// A liveness episode is long, so its clients are slower, and it costs about as much CPU as another.
+	maxPause := 20 * time.Millisecond
+	if e.liveness {
+		maxPause = 400 * time.Millisecond
+	}
 	for id := range writers + readers {
 		r := rand.New(rand.NewPCG(e.seed, uint64(3+id)))
 		w.running.Go(func() {
 			// An operation uses ctx, so stopping lets it finish and its outcome is known.
-			for syncx.Sleep(untilStopped, time.Duration(r.Int64N(int64(20*time.Millisecond)))) {
+			for syncx.Sleep(untilStopped, time.Duration(r.Int64N(int64(maxPause)))) {
 				if id < writers {
 					w.write(ctx, id, r)
 				} else {

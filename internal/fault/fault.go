@@ -52,8 +52,13 @@ type Orders struct {
 	SlowSync time.Duration
 	// FailSync makes every sync fail.
 	FailSync bool
+	// HangSync makes every sync wait until it is unset.
+	HangSync bool
 	// Free, if not 0, replaces the measured free space of the disk, in bytes.
 	Free uint64
+
+	// ClockOffset is added to the wall clock. Timeouts use the monotonic clock, which a pause makes jump.
+	ClockOffset time.Duration
 
 	// The process is killed when it reaches Crash. It sleeps for StallFor when it first reaches Stall.
 	Crash, Stall Point

@@ -6,6 +6,7 @@ import (
 	"context"
 	"net"
 	"net/http"
+	"time"
 
 	"github.com/hashicorp/memberlist"
 )
@@ -31,3 +32,6 @@ func Gossip(config *memberlist.Config) (*memberlist.Memberlist, error) {
 
 // Mount adds the route by which the harness sets the faults.
 func Mount(*http.ServeMux) {}
+
+// WallClock returns the time of day. Code that stores a time, or sends one to another member, reads it here.
+func WallClock() time.Time { return time.Now() }

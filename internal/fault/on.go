@@ -4,6 +4,7 @@ package fault
 
 import (
 	"cmp"
+	"context"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -59,6 +60,8 @@ func At(p Point) error {
 		time.Sleep(o.StallFor)
 	case p == Sync && o.FailSync:
 		return errors.New("chaos: input/output error")
+	case p == Sync && o.HangSync:
+		return ordersChanged.Until(context.Background(), func() bool { return !orders.Load().HangSync })
 	case p == Sync && o.SlowSync > 0:
 		time.Sleep(rand.N(o.SlowSync))
 	}
@@ -67,3 +70,6 @@ func At(p Point) error {
 
 // FreeSpace returns how many bytes a disk is taken to have free.
 func FreeSpace(measured uint64) uint64 { return cmp.Or(orders.Load().Free, measured) }
+
+// WallClock returns the time of day, with the ordered offset.
+func WallClock() time.Time { return time.Now().Add(orders.Load().ClockOffset) }

@@ -1,0 +1,39 @@
+package main
+
+import (
+	"testing"
+	"time"
+)
+
+func TestRecoveryIsTheEndOfTheLastOutage(t *testing.T) {
+	// The fault begins at second 10, and the check ends at second 25.
+	cases := map[string]struct {
+		successes []time.Duration
+		want      time.Duration
+	}{
+		"no outage":            {successes: []time.Duration{1, 9, 11, 14, 17, 20, 23}, want: 0},
+		"one outage":           {successes: []time.Duration{9, 15, 17, 20, 23}, want: 5},
+		"a relapse":            {successes: []time.Duration{9, 14, 16, 22, 24}, want: 12},
+		"an outage to the end": {successes: []time.Duration{9, 11, 14, 17, 20}, want: 15},
+		"no success":           {want: 15},
+	}
+	for name, c := range cases {
+		var p probe
+		for _, second := range c.successes {
+			p.record(second*time.Second, nil)
+		}
+		if got := p.recovery(10*time.Second, 25*time.Second); got != c.want*time.Second {
+			t.Errorf("%s: got %v, want %v", name, got, c.want*time.Second)
+		}
+	}
+}
+
+func TestTheFairClockOmitsOnlyStarvation(t *testing.T) {
+	var c fairClock
+	c.advance(60 * time.Millisecond)
+	c.advance(maxClockStep)
+	c.advance(maxClockStep + 2*time.Second)
+	if c.now() != 60*time.Millisecond+2*maxClockStep || c.starved() != 2*time.Second {
+		t.Errorf("the clock counted %v and omitted %v", c.now(), c.starved())
+	}
+}

@@ -17,9 +17,14 @@ import (
 
 // disk is the host's Badger database. This file opens and reads it; group_commit.go writes it.
 type disk struct {
-	db     *badger.DB
-	failed func(error) // called with an error after which nothing more is written
-	logger *badgerLogger
+	db         *badger.DB
+	failed     func(error) // called with an error after which nothing more is written
+	logger     *badgerLogger
+	awaitSpace func() // returns once the disk has room for a transaction
+
+	// The host detects a stall by these: batches are open, and no transaction is synced.
+	openBatches  atomic.Int64
+	transactions atomic.Uint64
 
 	// Badger takes a damaged record in its write-ahead log for a torn write, and silently drops
 	// all that follows. To detect that, each transaction stores its number under countKey, and the
@@ -49,7 +54,7 @@ func openDisk(dir string, failed func(error)) (*disk, error) {
 	if err != nil {
 		return nil, describeOpenError(dir, err)
 	}
-	d := &disk{db: db, failed: failed, logger: logger}
+	d := &disk{db: db, failed: failed, logger: logger, awaitSpace: func() {}}
 	if err := d.openCountFile(filepath.Join(dir, countFileName)); err != nil {
 		return nil, errors.Join(fmt.Errorf("the log in %s: %w", dir, err), d.close())
 	}

@@ -48,6 +48,7 @@ func (d *disk) joinBatch(changes []change) (batch *writeBatch, created bool) {
 	created = d.next == nil
 	if created {
 		d.next = &writeBatch{done: make(chan struct{})}
+		d.openBatches.Add(1)
 	}
 	d.next.changes = append(d.next.changes, changes...)
 	return d.next, created
@@ -71,6 +72,7 @@ func (b *writeBatch) wait() error {
 // commitBatch writes and syncs a batch, and wakes all of its callers.
 func (d *disk) commitBatch(batch *writeBatch) {
 	defer close(batch.done)
+	defer d.openBatches.Add(-1)
 
 	// The batch grows for as long as this waits for the previous sync.
 	d.writing.Lock()
@@ -106,6 +108,7 @@ func (d *disk) stopWriting(err error) {
 // commitTransaction syncs as many changes as fit in one transaction, and returns the rest.
 // The caller holds d.writing.
 func (d *disk) commitTransaction(changes []change) ([]change, error) {
+	d.awaitSpace()
 	txn := d.db.NewTransaction(true)
 	defer txn.Discard()
 	d.count++
@@ -134,6 +137,7 @@ func (d *disk) commitTransaction(changes []change) ([]change, error) {
 	if err := d.logger.syncError.load(); err != nil {
 		return nil, err
 	}
+	d.transactions.Add(1)
 	fault.Committed(d.db.Opts().Dir, d.db.Opts().SyncWrites)
 
 	// The file is written only after the sync, so it is never ahead of an undamaged database.

@@ -1,14 +1,17 @@
 package raftfsm
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
 	"log/slog"
+	"math"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -55,10 +58,11 @@ func (l *listMachine) Restore(r io.Reader) error {
 // testNode is a host with one replica of group 1. It is also that host's Network.
 type testNode struct {
 	*Replica
-	cluster  *testCluster
-	dir      string
-	machine  *listMachine
-	isolated bool // guarded by cluster.mu
+	cluster   *testCluster
+	dir       string
+	machine   *listMachine
+	isolated  bool          // guarded by cluster.mu
+	freeSpace atomic.Uint64 // if not 0, this replaces the disk's
 }
 
 // testCluster connects nodes in memory.
@@ -96,6 +100,7 @@ func (n *testNode) open() (*Host, error) {
 		Logger:        slog.New(slog.DiscardHandler),
 		Failed:        func(error) {},
 		SnapshotAfter: 1 << 30, // the tests take their own snapshots
+		measureDisk:   func(string) (uint64, error) { return cmp.Or(n.freeSpace.Load(), math.MaxInt64), nil },
 	})
 }
 

@@ -9,15 +9,9 @@ import (
 	"slices"
 	"sync"
 	"sync/atomic"
-	"syscall"
 
-	"github.com/catchment/catchment/internal/fault"
 	"github.com/catchment/catchment/internal/syncx"
 )
-
-// minFreeSpace is the free disk space below which no entry is stored. Badger maps its
-// files into memory, so a write to a full disk would kill the process.
-const minFreeSpace = 128 << 20
 
 // The periods of a host's background work, in ticks of syncx.TickInterval.
 const (
@@ -39,6 +33,8 @@ type Config struct {
 	// SnapshotAfter is the least growth of a log, in bytes, that triggers a
 	// snapshot while writes go on.
 	SnapshotAfter int
+
+	measureDisk func(dir string) (free uint64, err error) // only tests set it
 }
 
 // Host holds one node's replicas.
@@ -51,6 +47,8 @@ type Host struct {
 	background      sync.WaitGroup
 	failOnce        sync.Once
 	free            atomic.Uint64
+	allowance       atomic.Int64 // what is left of fullDiskAllowance
+	stalled         atomic.Bool  // see stall.go
 	elections       atomic.Uint64
 	snapshotLimiter rateLimiter
 
@@ -61,10 +59,16 @@ type Host struct {
 
 // Open opens or creates the store in config.Dir. It starts no replica.
 func Open(config Config) (*Host, error) {
+	if config.measureDisk == nil {
+		config.measureDisk = measureDisk
+	}
 	if err := checkFolder(config.Dir); err != nil {
 		return nil, err
 	}
 	if err := clearAbandoned(config.Dir); err != nil {
+		return nil, err
+	}
+	if err := checkSpaceToOpen(config); err != nil {
 		return nil, err
 	}
 	h := &Host{
@@ -82,7 +86,10 @@ func Open(config Config) (*Host, error) {
 	}
 
 	h.ctx, h.stop = context.WithCancel(context.Background())
+	h.allowance.Store(fullDiskAllowance)
 	h.measureFreeSpace()
+	h.disk.awaitSpace = h.awaitWriteSpace
+	h.background.Go(h.watchDisk)
 	h.every(freeSpaceTicks, h.measureFreeSpace)
 	h.every(valueLogGCTicks, h.ifSpaceAllows(h.disk.collectValueLog))
 	h.every(compactionTicks, h.ifSpaceAllows(func() { h.disk.compact(compactAfterIdle) }))
@@ -104,28 +111,8 @@ func (h *Host) every(ticks int, task func()) {
 	})
 }
 
-// ifSpaceAllows wraps a task that writes new files before it frees old ones, to skip it on a nearly full disk.
-func (h *Host) ifSpaceAllows(task func()) func() {
-	return func() {
-		if h.Free() >= 2*minFreeSpace {
-			task()
-		}
-	}
-}
-
 // fail reports the host's first fatal error to its owner.
 func (h *Host) fail(err error) { h.failOnce.Do(func() { h.config.Failed(err) }) }
-
-func (h *Host) measureFreeSpace() {
-	var stat syscall.Statfs_t
-	if err := syscall.Statfs(h.config.Dir, &stat); err != nil {
-		return // the last measurement stands
-	}
-	h.free.Store(fault.FreeSpace(stat.Bavail * uint64(stat.Bsize)))
-}
-
-// Free returns how many bytes the host's disk had free when it was last measured.
-func (h *Host) Free() uint64 { return h.free.Load() }
 
 // Elections returns how many elections the host's replicas have won since it was opened.
 func (h *Host) Elections() uint64 { return h.elections.Load() }

@@ -119,9 +119,6 @@ func (l *logStore) StoreLog(entry *raft.Log) error { return l.StoreLogs([]*raft.
 //   - A deposed leader cannot acknowledge them early as a follower. It must first store
 //     the new term, and that write reaches the disk after them.
 func (l *logStore) StoreLogs(entries []*raft.Log) error {
-	if l.host.Free() < minFreeSpace {
-		return ErrDiskFull
-	}
 	firstIndex := entries[0].Index
 	if err := l.makeContiguous(firstIndex); err != nil {
 		return err

@@ -18,6 +18,9 @@ const replicaStartTimeout = 250 * time.Millisecond
 // Handle takes a message that another host gave to its Network, and returns the reply.
 // It retains the message, which must not be changed afterwards.
 func (h *Host) Handle(ctx context.Context, message []byte) ([]byte, error) {
+	if err := h.checkNotStalled(); err != nil {
+		return nil, err
+	}
 	d := codec.NewDecoder(message)
 	header := decodeEnvelope(d)
 	r, err := h.awaitReplica(ctx, header.to)
@@ -65,8 +68,8 @@ func (r *Replica) receiveEntries(from Member, d *codec.Decoder) (raftReply, erro
 	if err != nil {
 		return raftReply{}, err
 	}
-	if len(m.entries) > 0 && r.host.Free() < minFreeSpace {
-		return raftReply{}, ErrDiskFull
+	if err := r.host.admitEntries(m.entries); err != nil {
+		return raftReply{}, err
 	}
 	request := &raft.AppendEntriesRequest{
 		RPCHeader:         rpcHeader(from),

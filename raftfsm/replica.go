@@ -29,15 +29,17 @@ type Replica struct {
 	ctx       context.Context           // ends when the replica stops
 	cancel    context.CancelFunc
 
-	roleChanged syncx.Signal
+	roleChanged     syncx.Signal
+	obstacleChanged syncx.Signal // raised when obstacleToCommit may have changed
 
 	barrierTerm     atomic.Uint64 // the last term in which it led with all earlier entries applied
 	barriers        syncx.SingleFlight[uint64]
 	quorumChecks    syncx.SingleFlight[uint64]
 	responsiveVoter atomic.Pointer[Member] // the voter that most recently agreed in a quorum check
 
-	receiving    sync.Mutex // held while raft handles a message that may change the log
-	snapshotting sync.Mutex // held while a snapshot is taken
+	receiving       sync.Mutex // held while raft handles a message that may change the log
+	snapshotting    sync.Mutex // held while a snapshot is taken
+	recentSnapshots []uint64   // the last index of each, oldest first; guarded by snapshotting
 }
 
 func (r *Replica) raft() *raft.Raft { return r.instance.Load() }
@@ -47,21 +49,34 @@ func (r *Replica) leadsOtherVoters() bool {
 	return r.raft() != nil && r.Leading() && len(r.voters()) > 1
 }
 
-// wait returns a future's error, with every way of not leading turned into ErrNotLeader.
+// wait returns the error of a future that needs a commit, with every way of not leading turned into ErrNotLeader.
+// It gives up as soon as a disk is known to prevent the commit.
 func (r *Replica) wait(ctx context.Context, future raft.Future) error {
+	return r.waitUnless(ctx, future, r.obstacleToCommit)
+}
+
+// waitUnless is like wait, but gives up when obstacle returns an error.
+func (r *Replica) waitUnless(ctx context.Context, future raft.Future, obstacle func() error) error {
 	// A future takes no context, and may never finish once raft has been shut down.
 	done := make(chan error, 1)
 	go func() { done <- future.Error() }()
-	select {
-	case err := <-done:
-		if meansNotLeader(err) {
-			return ErrNotLeader
+	for {
+		changed := r.obstacleChanged.Changed()
+		if err := obstacle(); err != nil {
+			return err
 		}
-		return err
-	case <-r.ctx.Done():
-		return ErrNotLeader
-	case <-ctx.Done():
-		return ctx.Err()
+		select {
+		case err := <-done:
+			if meansNotLeader(err) {
+				return ErrNotLeader
+			}
+			return err
+		case <-changed:
+		case <-r.ctx.Done():
+			return ErrNotLeader
+		case <-ctx.Done():
+			return ctx.Err()
+		}
 	}
 }
 
@@ -78,6 +93,12 @@ func (r *Replica) Propose(ctx context.Context, entry []byte) (any, error) {
 	if !r.Leading() {
 		return nil, ErrNotLeader
 	}
+	if err := r.obstacleToCommit(); err != nil {
+		return nil, err
+	}
+	if err := r.host.admitCommand(len(entry)); err != nil {
+		return nil, err
+	}
 	future := r.raft().Apply(entry, enqueueTimeout)
 	if err := r.wait(ctx, future); err != nil {
 		return nil, fmt.Errorf("group %d: %w", r.id.Group, err)
@@ -86,13 +107,20 @@ func (r *Replica) Propose(ctx context.Context, entry []byte) (any, error) {
 }
 
 // Leading reports whether the replica believes that it leads its group.
-func (r *Replica) Leading() bool { return r.raft().State() == raft.Leader }
+func (r *Replica) Leading() bool { return r.raft().State() == raft.Leader && !r.withdrawn() }
+
+// withdrawn reports whether a stalled disk has cut the replica off from other voters. Raft's own view
+// is then out of date, because its main loop may be blocked in a write and unable to step down.
+func (r *Replica) withdrawn() bool { return r.host.stalled.Load() && len(r.voters()) > 1 }
 
 // Changed returns a channel that is closed when Leading may have changed.
 func (r *Replica) Changed() <-chan struct{} { return r.roleChanged.Changed() }
 
 // Leader returns the node that the replica believes to be the leader, or "".
 func (r *Replica) Leader() string {
+	if r.withdrawn() {
+		return ""
+	}
 	_, id := r.raft().LeaderWithID()
 	return memberOf(id).Node
 }

@@ -9,6 +9,9 @@ import (
 const (
 	// spareEntries is how many entries are kept beyond those that followers are known to need.
 	spareEntries = 8
+	// retainedSnapshots is how many snapshots back the log reaches at most. A follower that is further behind gets a
+	// snapshot. Without this bound, one that answers and stores slowly or not at all would make the log grow for ever.
+	retainedSnapshots = 4
 	// A log is idle once idleAfterChecks checks have found no growth.
 	// It then gets a snapshot at the usual threshold divided by idleDivisor.
 	idleAfterChecks = 5
@@ -30,7 +33,7 @@ func (r *Replica) snapshotIfDue() {
 	if f.idleChecks >= idleAfterChecks {
 		threshold /= idleDivisor
 	}
-	if growth >= threshold {
+	if growth >= threshold && r.host.DiskFault() == nil {
 		r.takeSnapshot(spareEntries)
 	}
 }
@@ -44,11 +47,18 @@ func (r *Replica) takeSnapshot(spare uint64) {
 	// After a snapshot raft keeps the last TrailingLogs entries, so that is set anew each time.
 	last := r.raft().LastIndex()
 	lastUnneeded := min(last, r.transport.oldestNeeded()-1)
+	if len(r.recentSnapshots) == retainedSnapshots {
+		lastUnneeded = max(lastUnneeded, min(last, r.recentSnapshots[0]))
+	}
 	config := r.raft().ReloadableConfig()
 	config.TrailingLogs = spare + last - lastUnneeded
 	err := r.raft().ReloadConfig(config)
 	if err == nil {
-		err = r.wait(r.ctx, r.raft().Snapshot())
+		err = r.waitUnless(r.ctx, r.raft().Snapshot(), r.host.checkNotStalled)
+	}
+	if err == nil {
+		r.recentSnapshots = append(r.recentSnapshots, r.snapshots.index.Load())
+		r.recentSnapshots = r.recentSnapshots[max(0, len(r.recentSnapshots)-retainedSnapshots):]
 	}
 	if err != nil && r.ctx.Err() == nil && !errors.Is(err, raft.ErrNothingNewToSnapshot) {
 		r.host.config.Logger.Warn("cannot take a snapshot", "group", r.id.Group, "error", err)

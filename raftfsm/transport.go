@@ -13,6 +13,8 @@ import (
 const (
 	// retryInterval is how often a leader tries a follower that it cannot reach.
 	retryInterval = 100 * time.Millisecond
+	// fullRetryInterval is how often it tries one whose disk is full. Each try sends the whole request again.
+	fullRetryInterval = 500 * time.Millisecond
 	// maxUrgentSize is the size of the largest message that is sent as urgent.
 	maxUrgentSize = 1 << 10
 )
@@ -26,6 +28,8 @@ type transport struct {
 
 	mu        sync.Mutex
 	followers map[Member]progress
+	full      map[Member]bool // the followers that are refusing a request for lack of space
+	anyFull   atomic.Bool     // whether full has any, for reading without mu
 }
 
 func newTransport(r *Replica) *transport {
@@ -34,6 +38,7 @@ func newTransport(r *Replica) *transport {
 		inbox:     make(chan raft.RPC, 1),
 		ready:     make(chan struct{}),
 		followers: map[Member]progress{},
+		full:      map[Member]bool{},
 	}
 }
 
@@ -66,6 +71,9 @@ func (t *transport) envelope(kind messageKind, to Member) envelope {
 }
 
 func (t *transport) send(to Member, message []byte) ([]byte, error) {
+	if err := t.replica.host.checkNotStalled(); err != nil {
+		return nil, err
+	}
 	urgent := len(message) <= maxUrgentSize
 	return t.replica.host.config.Network.Send(t.replica.ctx, to.Node, urgent, message)
 }
@@ -84,12 +92,27 @@ func (t *transport) call(to Member, message []byte) (raftReply, error) {
 func (t *transport) callWithRetry(to raft.ServerID, term uint64, message []byte) (raftReply, error) {
 	<-t.ready
 	r := t.replica
+	follower := memberOf(to)
+	full := false
+	defer func() {
+		if full {
+			t.setFull(follower, false)
+		}
+	}()
 	for {
-		reply, err := t.call(memberOf(to), message)
+		reply, err := t.call(follower, message)
 		if err == nil {
 			return reply, nil
 		}
-		running := syncx.Sleep(r.ctx, retryInterval)
+		if isDiskFull(err) != full {
+			full = !full
+			t.setFull(follower, full)
+		}
+		pause := retryInterval
+		if full {
+			pause = fullRetryInterval
+		}
+		running := syncx.Sleep(r.ctx, pause)
 		if !running || !r.Leading() || r.raft().CurrentTerm() != term || !r.hasServer(to) {
 			return reply, err
 		}

@@ -64,4 +64,6 @@ var (
 	ErrNewerFormat = errors.New("written in a newer format than this program knows; upgrade the program")
 	// ErrDiskFull says that there is no room to store more.
 	ErrDiskFull = errors.New("the disk is full")
+	// ErrDiskStalled says that writes to the disk have stopped finishing.
+	ErrDiskStalled = errors.New("writes to the disk have stalled")
 )

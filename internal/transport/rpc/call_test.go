@@ -23,6 +23,7 @@ type fixedResolver struct{ cluster, address string }
 
 func (r fixedResolver) Cluster() string                { return r.cluster }
 func (r fixedResolver) Locate(string) (string, string) { return "n1", r.address }
+func (fixedResolver) Relays() []string                 { return nil }
 
 // mutingListener is a listener whose connections can be made to drop what is written to them.
 type mutingListener struct {

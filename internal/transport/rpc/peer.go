@@ -30,8 +30,9 @@ var errNoAnswer = errors.New("it does not answer")
 
 // peer is one lane to one node. It replaces its session when that fails.
 type peer struct {
-	pool *Pool
-	node string
+	pool   *Pool
+	node   string
+	detour *detour // shared by all lanes to the node
 
 	mu      sync.Mutex
 	current *session

@@ -15,6 +15,8 @@ type Resolver interface {
 	Cluster() string
 	// Locate returns a node's name and last known address, or "" for both.
 	Locate(node string) (name, address string)
+	// Relays returns the nodes that are thought to be alive and able to relay calls.
+	Relays() []string
 }
 
 // Pool makes calls to any node, and connects to each on first use.
@@ -25,8 +27,9 @@ type Pool struct {
 	ctx      context.Context // ends when the pool is closed
 	cancel   context.CancelFunc
 
-	mu    sync.Mutex
-	peers map[peerKey]*peer
+	mu      sync.Mutex
+	peers   map[peerKey]*peer
+	detours map[string]*detour // by the node that each leads to
 }
 
 type peerKey struct {
@@ -35,10 +38,14 @@ type peerKey struct {
 }
 
 // NewPool returns a pool that dials with the given options.
-// If local is not nil, calls to its node go straight to its handlers.
+// If local is not nil, calls to its node go straight to its handlers, and it relays calls for others.
 func NewPool(resolver Resolver, local *Server, options ...grpc.DialOption) *Pool {
 	p := &Pool{resolver: resolver, local: local, options: options, peers: map[peerKey]*peer{}}
+	p.detours = map[string]*detour{}
 	p.ctx, p.cancel = context.WithCancel(context.Background())
+	if local != nil {
+		local.Handle(Method{Number: relayMethod}, p.serveRelay)
+	}
 	return p
 }
 
@@ -55,8 +62,15 @@ func (p *Pool) Call(ctx context.Context, node string, m Method, request []byte) 
 	if len(request) > MaxPayload {
 		return nil, status.Errorf(codes.OutOfRange, "a request of %d bytes is too large", len(request))
 	}
-	s, err := p.peer(node, m.Lane).session(ctx)
+	to := p.peer(node, m.Lane)
+	if relay := to.detour.relay(); relay != "" {
+		return p.callThrough(ctx, relay, node, m, request)
+	}
+	s, err := to.session(ctx)
 	if err != nil {
+		if ctx.Err() == nil {
+			to.detour.search()
+		}
 		return nil, err
 	}
 	return s.call(ctx, m, request)
@@ -68,7 +82,10 @@ func (p *Pool) peer(node string, lane Lane) *peer {
 	defer p.mu.Unlock()
 	to := p.peers[key]
 	if to == nil {
-		to = &peer{pool: p, node: node}
+		if p.detours[node] == nil {
+			p.detours[node] = &detour{pool: p, node: node}
+		}
+		to = &peer{pool: p, node: node, detour: p.detours[node]}
 		p.peers[key] = to
 	}
 	return to

@@ -3,6 +3,7 @@
 // Calls to one node are multiplexed over a few long-lived gRPC streams, since a message on a
 // stream costs a tenth of a unary call. Calls made at the same moment share a message.
 // Nodes are named by id, and a node's address is looked up afresh at each dial.
+// While the link to a node is broken, calls to it are relayed through another node (relay.go).
 //
 // # Invariants
 //
@@ -26,7 +27,7 @@ const (
 	Query               // queries and their answers
 )
 
-// Method is a kind of call. Its Number is sent between processes.
+// Method is a kind of call. Its Number is sent between processes, and must be less than 250.
 type Method struct {
 	Number uint8
 	Lane   Lane

@@ -21,6 +21,23 @@ type session struct {
 }
 
 func (s *session) call(ctx context.Context, m Method, request []byte) ([]byte, error) {
+	answer, err := s.exchange(ctx, m.Number, request)
+	if err != nil {
+		return nil, err
+	}
+	return answer.result()
+}
+
+// result returns the reply or the error that a frame carries.
+func (f frame) result() ([]byte, error) {
+	if f.kind != kindReply {
+		return nil, decodeError(f.payload)
+	}
+	return f.payload, nil
+}
+
+// exchange sends a request, and returns the frame that answers it. An error means that no answer came.
+func (s *session) exchange(ctx context.Context, method uint8, request []byte) (frame, error) {
 	reply := make(chan frame, 1) // buffered, so that deliver never blocks
 	s.callsMu.Lock()
 	s.lastID++
@@ -28,19 +45,16 @@ func (s *session) call(ctx context.Context, m Method, request []byte) ([]byte, e
 	s.waiting[id] = reply
 	s.callsMu.Unlock()
 
-	s.send(frame{id: id, kind: kindCall + m.Number, payload: request})
+	s.send(frame{id: id, kind: kindCall + method, payload: request})
 	select {
 	case f := <-reply:
-		if f.kind != kindReply {
-			return nil, decodeError(f.payload)
-		}
-		return f.payload, nil
+		return f, nil
 	case <-s.ctx.Done():
-		return nil, context.Cause(s.ctx)
+		return frame{}, context.Cause(s.ctx)
 	case <-ctx.Done():
 		s.removeCall(id)
 		s.send(frame{id: id, kind: kindCancel})
-		return nil, ctx.Err()
+		return frame{}, ctx.Err()
 	}
 }
 

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/catchment/catchment/internal/cluster/calls"
 	"github.com/catchment/catchment/internal/cluster/catalog"
 	"github.com/catchment/catchment/internal/cluster/directory"
 	"github.com/catchment/catchment/internal/encoding/codec"
@@ -15,70 +16,92 @@ import (
 	"github.com/catchment/catchment/spatial"
 )
 
-// chunkBytes is about how much of a request has one key. Chunks depend on the
-// request alone, so a retry has the same keys however the directory has split.
+// chunkBytes is roughly how much of a write shares one idempotency key. The chunks depend only on the request, so a
+// retry has the same keys even if the directory has been split in between. For the same reason, this constant must be
+// the same in every release.
 const chunkBytes = 256 << 10
 
-// WriteRequest is a request to write.
+// WriteRequest is a client's write.
 type WriteRequest struct {
+	// ID is the client's request id. A retry has the same one.
 	ID string
-	// Points have distinct ids. One with no place is deleted.
+	// Points must have distinct ids. A point with no place is deleted.
 	Points []spatial.Point
-	// AsOf, unless it is 0, spares the ids that have been written since that version.
-	AsOf         uint64
+	// AsOf, unless it is 0, makes the write skip the ids that have been written since that version.
+	AsOf uint64
+	// RetryTimeout is how long to look for the leader of each directory group.
 	RetryTimeout time.Duration
 }
 
 // Now returns the time in Unix seconds.
 func Now() float64 { return float64(time.Now().UnixMicro()) / 1e6 }
 
-// part is what one directory group gets of one chunk.
-type part struct {
-	group uint64
-	key   directory.Key
-	batch shard.Batch
-}
-
-// Write commits points, routed by the snapshot's state, and returns a version that has them all.
+// Write commits points, and returns a version that includes them all. It sends each id to the leader of its directory
+// group, which runs the two-phase commit in package commit.
+//
+// Each directory group commits its part of each chunk atomically, but the parts are independent. After an error some
+// of them may be committed, and a retry of the same request applies only the others.
 func (s *Snapshot) Write(ctx context.Context, w WriteRequest) (uint64, error) {
-	var parts []part
-	for all := w.Points; len(all) > 0; {
-		n, size := 0, 0
-		for ; n < len(all) && size < chunkBytes; n++ {
-			size += shard.Size(all[n])
-		}
-		parts, all = append(parts, divide(s.Collection.Topology, w.ID, all[:n], size)...), all[n:]
-	}
-	versions := make([]uint64, len(parts)+1)
-	versions[len(parts)] = s.State.Version
-	err := syncx.TryEach(len(parts), func(i int) (err error) {
-		p := parts[i]
-		e := TargetOf(s.State, p.group).Message(32 + p.batch.Size())
-		e.Bytes(p.key[:])
-		e.Uint(w.AsOf)
-		versions[i], err = DecodeNumber(s.client.Call(ctx, p.group, Write, p.batch.Encode(e), w.RetryTimeout))
+	requests := s.splitWrite(w)
+	versions := make([]uint64, len(requests), len(requests)+1)
+	err := syncx.TryEach(len(requests), func(i int) (err error) {
+		send := s.client.toGroup(requests[i].Group, w.RetryTimeout)
+		versions[i], err = calls.Write.Do(ctx, s.State, send, requests[i])
 		return err
 	})
-	return slices.Max(versions), err
+	// The snapshot's own version stands in for a write that has no points.
+	return slices.Max(append(versions, s.State.Version)), err
 }
 
-// divide gives a chunk its key, and deals it out to the directory's ranges. The
-// key covers the content, so a request id that is used again by mistake loses
-// nothing. Times to live start only after that, so that a retry has the same key.
-func divide(shape *catalog.Topology, id string, chunk []spatial.Point, size int) []part {
-	content := make(codec.Encoder, 0, len(id)+size+16)
-	content.Text(id)
-	sum, now := sha256.Sum256(shard.Batch{Insert: chunk}.Encode(content)), Now()
-	parts := make([]part, len(shape.Directory))
-	for i, r := range shape.Directory {
-		parts[i] = part{group: r.Group, key: directory.Key(sum[:])}
+// splitWrite cuts a write into chunks, and each chunk into one request for each directory group that it concerns.
+func (s *Snapshot) splitWrite(w WriteRequest) []calls.WriteRequest {
+	var requests []calls.WriteRequest
+	topology := s.Collection.Topology
+	for rest := w.Points; len(rest) > 0; {
+		chunk, size := firstChunk(rest)
+		rest = rest[len(chunk):]
+		// The key is taken before times to live become expiry times, which differ between a request and its retry.
+		key := idempotencyKey(w.ID, chunk, size)
+		for i, batch := range splitByRange(topology, chunk, Now()) {
+			if batch.Empty() {
+				continue
+			}
+			target := calls.TargetOf(s.State, topology.Directory[i].Group)
+			requests = append(requests, calls.WriteRequest{Target: target, Key: key, AsOf: w.AsOf, Batch: batch})
+		}
 	}
+	return requests
+}
+
+// firstChunk returns the shortest prefix of all that reaches chunkBytes, or the whole of it, and its size in bytes.
+func firstChunk(all []spatial.Point) (chunk []spatial.Point, size int) {
+	n := 0
+	for n < len(all) && size < chunkBytes {
+		size += shard.Size(all[n])
+		n++
+	}
+	return all[:n], size
+}
+
+// idempotencyKey returns the key of a chunk of about size bytes. It covers the content as well as the request id, so
+// a client that reuses an id by mistake does not lose its second write.
+func idempotencyKey(requestID string, chunk []spatial.Point, size int) directory.Key {
+	content := make(codec.Encoder, 0, len(requestID)+size+16)
+	content.Text(requestID)
+	sum := sha256.Sum256(shard.Batch{Insert: chunk}.Encode(content))
+	return directory.Key(sum[:])
+}
+
+// splitByRange returns a batch for each range of the directory. Times to live start at the Unix time now.
+func splitByRange(topology *catalog.Topology, chunk []spatial.Point, now float64) []shard.Batch {
+	batches := make([]shard.Batch, len(topology.Directory))
 	for _, p := range chunk {
-		if batch := &parts[shape.RangeOf(p.ID)].batch; p.At == nil {
+		batch := &batches[topology.RangeOf(p.ID)]
+		if p.At == nil {
 			batch.Remove = append(batch.Remove, p)
 		} else {
 			batch.Insert = append(batch.Insert, points.Stamp(p, now))
 		}
 	}
-	return slices.DeleteFunc(parts, func(p part) bool { return p.batch.Empty() })
+	return batches
 }

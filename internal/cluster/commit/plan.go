@@ -1,190 +1,165 @@
 package commit
 
 import (
-	"cmp"
 	"slices"
 	"time"
 
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
-	"github.com/catchment/catchment/internal/cluster"
+	"github.com/catchment/catchment/internal/cluster/calls"
 	"github.com/catchment/catchment/internal/cluster/catalog"
 	"github.com/catchment/catchment/internal/cluster/directory"
-	"github.com/catchment/catchment/internal/cluster/participant"
 	"github.com/catchment/catchment/internal/encoding/points"
 	"github.com/catchment/catchment/shard"
 	"github.com/catchment/catchment/spatial"
 )
 
-// plan turns requests into stages, by one state of the catalog.
-type plan struct {
+// planner turns requests into a plan, as of one state of the catalog. It does no I/O.
+type planner struct {
 	state      *catalog.State
 	collection *catalog.Collection
-	writer     *Writer
+	// group is the writer's directory group, and directory is its replica, which has applied the group's last commit.
+	group     uint64
+	directory *directory.Directory
 }
 
-// admit answers the requests that cannot or need not be committed, and returns the rest.
-func (p plan) admit(requests []*request) []*request {
-	w := p.writer
-	w.mu.Lock()
-	down := w.down
-	w.mu.Unlock()
-	troubled := len(down) > 0 || slices.ContainsFunc(p.state.Nodes, func(n catalog.Node) bool { return n.Full })
-	active := p.collection.Topology.Has(w.Group)
-	// A write that spares later ones must also give way to those of its own batch.
-	slices.SortStableFunc(requests, func(a, b *request) int { return cmp.Compare(min(b.asOf, 1), min(a.asOf, 1)) })
-	return slices.DeleteFunc(requests, func(r *request) bool {
-		err := cmp.Or(r.ctx.Err(), p.spare(r))
-		switch {
-		case err != nil:
-		case !active:
-			err = status.Error(codes.Aborted, "the directory has been split")
-		case w.Directory.HasApplied(r.key):
-			r.answer(max(p.state.Version, w.Participant.AppliedVersion()), nil)
-			return true
-		case troubled:
-			err = p.obstacle(r, down)
-		}
-		if err != nil {
-			r.answer(0, err)
-		}
-		return err != nil
-	})
+// commitPlan holds the messages of one attempt.
+type commitPlan struct {
+	// prepares has one request for each of record.Groups, in the same order.
+	prepares []calls.PrepareRequest
+	record   *catalog.Commit
 }
 
-// spare takes from a request the ids that have been written since its version.
-func (p plan) spare(r *request) (err error) {
-	for _, points := range []*[]spatial.Point{&r.batch.Remove, &r.batch.Insert} {
-		if r.asOf == 0 {
-			break
-		} else if *points, err = p.writer.Directory.Untouched(r.asOf, *points); err != nil {
-			return status.Error(codes.FailedPrecondition, err.Error())
-		}
-	}
-	return nil
-}
-
-// obstacle says why a request cannot be staged, or returns nil.
-func (p plan) obstacle(r *request, down map[uint64]error) error {
-	record, _, err := p.make([]*request{r})
+// plan returns the plan that commits the requests as one batch.
+func (p planner) plan(attempt catalog.Attempt, requests []*request) (commitPlan, error) {
+	change := mergeRequests(requests)
+	batch, err := p.shardBatch(change.Places)
 	if err != nil {
-		return err
+		return commitPlan{}, err
 	}
-	for _, group := range record.Groups {
-		if down[group] != nil {
-			return down[group]
-		}
-		for _, m := range p.state.Group(group).Members {
-			if n, _ := p.state.Node(m.Node); n.Full && len(r.batch.Insert) > 0 {
-				return status.Errorf(codes.ResourceExhausted, "the disk of node %s is nearly full; delete points, or add space or a node", n.Name)
-			}
-		}
+	record := &catalog.Commit{
+		Attempt: attempt,
+		// The old places in the batch hold only if no other commit of this directory group comes first.
+		Previous: p.state.Group(p.group).LastCommit,
+		// The list of groups holds only if no resharding begins or ends first.
+		Epoch: p.collection.Epoch,
 	}
-	return nil
-}
-
-// net returns what the requests leave of each id: a point, or one with no place.
-func net(requests []*request) (change directory.Change) {
-	change.Time = uint64(time.Now().Unix())
-	size := 0
-	for _, r := range requests {
-		size += len(r.batch.Remove) + len(r.batch.Insert)
-	}
-	change.Places = make([]spatial.Point, 0, size)
-	var positions map[string]int
-	if len(requests) > 1 {
-		positions = make(map[string]int, size)
-	}
-	keys := map[directory.Key]bool{}
-	for _, r := range requests {
-		if keys[r.key] {
-			continue // a retry that has overtaken its first try
-		}
-		keys[r.key], change.Keys = true, append(change.Keys, r.key)
-		for _, points := range [][]spatial.Point{r.batch.Remove, r.batch.Insert} {
-			for _, point := range points {
-				if i, ok := positions[point.ID]; ok {
-					change.Places[i] = point
-					continue
-				} else if positions != nil {
-					positions[point.ID] = len(change.Places)
-				}
-				change.Places = append(change.Places, point)
-			}
-		}
-	}
-	return change
-}
-
-// make returns the record that commits the requests, and the Stage request for each of its groups.
-func (p plan) make(requests []*request) (*catalog.Commit, [][]byte, error) {
-	w, change := p.writer, net(requests)
-	batch, err := p.moves(change.Places)
-	if err != nil {
-		return nil, nil, err
-	}
-	record := &catalog.Commit{Attempt: w.attempt, Previous: p.state.Group(w.Group).LastCommit, Epoch: p.collection.Epoch}
+	space := p.collection.Topology.Map.Space()
 	for _, point := range batch.Insert {
-		record.Bounds = record.Bounds.Union(BoundsOf(p.collection.Topology.Map.Space(), point))
+		record.Bounds = record.Bounds.Union(BoundsOf(space, point))
 	}
-	var stages [][]byte
-	stage := func(group uint64, size int, encode func([]byte) []byte) {
-		if !slices.Contains(record.Groups, group) {
-			message := participant.PrepareEntry(cluster.TargetOf(p.state, group).Message(32+size), w.attempt)
-			record.Groups, stages = append(record.Groups, group), append(stages, encode(message))
+
+	var prepares []calls.PrepareRequest
+	addPart := func(group uint64, size int, appendPart func([]byte) []byte) {
+		// A group that is in two topologies has the same cover in both, so its part is the same and is sent once.
+		if slices.Contains(record.Groups, group) {
+			return
 		}
+		record.Groups = append(record.Groups, group)
+		prepares = append(prepares, calls.PrepareBatch(calls.TargetOf(p.state, group), attempt, size, appendPart))
 	}
-	stage(w.Group, 32*len(change.Places), change.Encode)
-	for _, shape := range p.collection.WriteTopologies() {
-		parts, extent := batch.Route(shape.Map)
+
+	// The writer's own group always takes part, since it stores the idempotency keys.
+	const typicalPlaceBytes = 32
+	addPart(p.group, typicalPlaceBytes*len(change.Places), change.Encode)
+
+	// During a resharding, a write goes to the groups of the next topology as well as those of the current one.
+	for _, topology := range p.collection.WriteTopologies() {
+		// A point goes to the shard that owns its place, and to each shard whose halo holds that place.
+		parts, extent := batch.Route(topology.Map)
 		if !slices.Equal(p.collection.Extent.Union(extent), p.collection.Extent) {
 			record.Extent = extent
 		}
 		for i, part := range parts {
 			if !part.Empty() {
-				stage(shape.Shards[i], part.Size(), part.Encode)
+				addPart(topology.Shards[i], part.Size(), part.Encode)
 			}
 		}
-		if shape.Has(w.Group) {
+		if topology.Has(p.group) {
 			continue
 		}
-		for i, part := range change.Route(shape) {
+		// This directory group is being split, so the groups that replace it get their shares of the change.
+		for i, part := range change.Route(topology) {
 			if len(part.Places) > 0 {
-				stage(shape.Directory[i].Group, 0, part.Encode)
+				addPart(topology.Directory[i].Group, 0, part.Encode)
 			}
 		}
 	}
-	return record, stages, nil
+	return commitPlan{prepares: prepares, record: record}, nil
 }
 
-// BoundsOf returns that of one stored point.
-func BoundsOf(space spatial.Space, p spatial.Point) catalog.TimeBounds {
-	o := catalog.TimeBounds{Expiry: points.Expiry(p.Data)}
-	if p.Motion != nil {
-		o.Drift = space.Drift(p)
+// mergeRequests returns the net effect of the requests, taken in order: their keys, and the last write to each id.
+// A point with no place is a delete.
+func mergeRequests(requests []*request) directory.Change {
+	total := 0
+	for _, r := range requests {
+		total += len(r.batch.Remove) + len(r.batch.Insert)
 	}
-	return o
+	change := directory.Change{Time: uint64(time.Now().Unix()), Places: make([]spatial.Point, 0, total)}
+
+	// positions maps an id to its index in change.Places. One request names no id twice, so it needs no map.
+	var positions map[string]int
+	if len(requests) > 1 {
+		positions = make(map[string]int, total)
+	}
+	write := func(point spatial.Point) {
+		if i, ok := positions[point.ID]; ok {
+			change.Places[i] = point
+			return
+		}
+		if positions != nil {
+			positions[point.ID] = len(change.Places)
+		}
+		change.Places = append(change.Places, point)
+	}
+
+	merged := map[directory.Key]bool{}
+	for _, r := range requests {
+		if merged[r.key] {
+			// A retry has landed in the same batch as its first try. It must not undo a request in between.
+			continue
+		}
+		merged[r.key] = true
+		change.Keys = append(change.Keys, r.key)
+		for _, point := range r.batch.Remove {
+			write(point)
+		}
+		for _, point := range r.batch.Insert {
+			write(point)
+		}
+	}
+	return change
 }
 
-// moves returns the batch that gives each id its new place.
-func (p plan) moves(places []spatial.Point) (batch shard.Batch, err error) {
-	ids := make([]string, len(places))
-	for i, point := range places {
+// shardBatch returns the batch that removes each id from its old place, if it has one, and inserts it at its new
+// place, if it has one. Both halves of a move are thus in one commit, even if they go to different shards.
+func (p planner) shardBatch(writes []spatial.Point) (shard.Batch, error) {
+	ids := make([]string, len(writes))
+	for i, point := range writes {
 		ids[i] = point.ID
 	}
-	old, err := p.writer.Directory.Locate(p.state.Version, ids)
+	oldPlaces, err := p.directory.Locate(p.state.Version, ids)
 	if err != nil {
-		return batch, status.Error(codes.Aborted, err.Error())
+		return shard.Batch{}, status.Error(codes.Aborted, err.Error())
 	}
-	batch.Insert = make([]spatial.Point, 0, len(places))
-	for i, point := range places {
-		if old[i] != nil {
-			batch.Remove = append(batch.Remove, spatial.Point{ID: point.ID, At: old[i]})
+	batch := shard.Batch{Insert: make([]spatial.Point, 0, len(writes))}
+	for i, point := range writes {
+		if oldPlaces[i] != nil {
+			batch.Remove = append(batch.Remove, spatial.Point{ID: point.ID, At: oldPlaces[i]})
 		}
 		if point.At != nil {
 			batch.Insert = append(batch.Insert, point)
 		}
 	}
 	return batch, nil
+}
+
+// BoundsOf returns the drift and the expiry of one stored point.
+func BoundsOf(space spatial.Space, p spatial.Point) catalog.TimeBounds {
+	bounds := catalog.TimeBounds{Expiry: points.Expiry(p.Data)}
+	if p.Motion != nil {
+		bounds.Drift = space.Drift(p)
+	}
+	return bounds
 }

@@ -12,13 +12,11 @@ import (
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
-	"github.com/catchment/catchment/internal/cluster"
+	"github.com/catchment/catchment/internal/cluster/calls"
 	"github.com/catchment/catchment/internal/cluster/catalog"
 	"github.com/catchment/catchment/internal/cluster/commit"
 	"github.com/catchment/catchment/internal/cluster/directory"
 	"github.com/catchment/catchment/internal/cluster/participant"
-	"github.com/catchment/catchment/internal/encoding/codec"
-	"github.com/catchment/catchment/internal/transport/rpc"
 	"github.com/catchment/catchment/partition"
 	"github.com/catchment/catchment/shard"
 	"github.com/catchment/catchment/spatial"
@@ -94,18 +92,16 @@ func (w *world) submit(record catalog.Record) uint64 {
 	return version
 }
 
-func (w *world) Call(_ context.Context, group uint64, m rpc.Method, request []byte, _ time.Duration) ([]byte, error) {
+func (w *world) Prepare(_ context.Context, request calls.PrepareRequest, _ time.Duration) error {
+	group := request.To().Group
 	if group == w.dead.Load() {
-		return nil, status.Error(codes.Unavailable, "the low shard is unavailable")
+		return status.Error(codes.Unavailable, "the low shard is unavailable")
 	}
-	if d := codec.NewDecoder(request); m == cluster.Prepare && cluster.DecodeTarget(d).Group == group {
-		entry := d.Rest()
-		w.ledger(group).Apply(0, entry)
-		w.mu.Lock()
-		defer w.mu.Unlock()
-		w.logs[group] = append(w.logs[group], entry)
-	}
-	return nil, nil
+	w.ledger(group).Apply(0, request.Entry())
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	w.logs[group] = append(w.logs[group], request.Entry())
+	return nil
 }
 
 func (w *world) cover() partition.Cover {

@@ -1,65 +1,70 @@
-// Package commit takes writes through the one commit order. The leader of a
-// directory group runs a [Writer], which knows where each of its ids is. It
+// Package commit runs two-phase commit for writes. The leader of each directory group runs a [Writer], which orders
+// all writes to that group's ids and knows where each id is now. The catalog is the commit log, and the index of a
+// commit record is the MVCC version at which its batch becomes visible.
 //
-//  1. plans a batch from the requests that wait, as removals and insertions;
-//  2. stages it in its own group and in each shard that it touches;
-//  3. appends a commit record to the catalog, which gives it a version;
-//  4. answers the requests.
+// One round of a Writer does the following.
+//
+//  1. It takes the requests that are waiting, so that they share one commit (group commit, in queue.go).
+//  2. It answers those that must not or need not be committed, such as retries (admit.go).
+//  3. It plans one batch of removals and insertions, and divides it among the groups that it affects (plan.go).
+//  4. It prepares each part in its group's Raft log, where it is durable and invisible (prepare.go).
+//  5. It appends a commit record to the catalog. This is the commit point.
+//  6. It answers the requests. Each replica applies its part when it learns of the record (package participant).
 //
 // # Invariants
 //
-// A record is appended only once every stage is committed in its group. After
-// any doubt the writer aborts the attempt, and waits to see whether it was
-// committed first, before it plans another. A request's key is committed with
-// its points, so however often it is tried it is applied once.
+// A commit record is appended only after every part of its batch is prepared, so a committed batch can always be
+// applied.
+//
+// A writer plans a batch only when the outcome of each earlier attempt is known and applied to its directory. After
+// any doubt, and at the start of each term, it aborts the last attempt. The catalog orders that abort against the
+// commit record, and whichever comes first is final.
+//
+// The catalog fences a writer whose view is out of date. It refuses a record unless the record names the directory
+// group's last commit and the collection's current epoch.
+//
+// A request's idempotency key is committed together with its points, so the request is applied once however often it
+// is retried.
 package commit
 
 import (
 	"context"
 	"errors"
-	"slices"
-	"sync"
 	"time"
 
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
 	"github.com/catchment/catchment/internal/cluster"
+	"github.com/catchment/catchment/internal/cluster/calls"
 	"github.com/catchment/catchment/internal/cluster/catalog"
 	"github.com/catchment/catchment/internal/cluster/directory"
 	"github.com/catchment/catchment/internal/cluster/participant"
 	"github.com/catchment/catchment/internal/fault"
-	"github.com/catchment/catchment/internal/syncx"
-	"github.com/catchment/catchment/internal/transport/rpc"
 	"github.com/catchment/catchment/shard"
 )
 
-const (
-	// batchBytes is about the most that one batch holds.
-	batchBytes = 512 << 10
-	// queueBytes is the most that may wait for a batch.
-	queueBytes = 64 << 20
-	// linger is the longest that a request waits for others.
-	linger = 2 * time.Millisecond
-)
+// resolveRetryInterval is how long a writer that could not resolve its last attempt waits, if nothing else wakes it.
+const resolveRetryInterval = time.Second
 
-var errStopped = errors.New("the replica has stopped")
-
-// Cluster is what a writer needs of a cluster.Client.
+// Cluster is what a writer needs of a [cluster.Client].
 type Cluster interface {
 	Latest() *catalog.State
 	Await(ctx context.Context, version uint64) (*catalog.State, error)
 	Submit(ctx context.Context, record catalog.Record) (uint64, error)
-	Call(ctx context.Context, group uint64, m rpc.Method, request []byte, patience time.Duration) ([]byte, error)
+	Prepare(ctx context.Context, request calls.PrepareRequest, retryTimeout time.Duration) error
 }
 
-// Replica is what a writer needs of its raftfsm.Replica.
+// Replica is what a writer needs of its group's raftfsm.Replica.
 type Replica interface {
+	// Lead returns the term in which the replica leads, or an error if it does not.
 	Lead(ctx context.Context) (term uint64, err error)
+	// Changed returns a channel that is closed at the next change of leadership.
 	Changed() <-chan struct{}
 }
 
-// Writer commits the writes to one directory group, while its replica leads.
+// Writer commits the writes to one directory group while its replica leads that group, and refuses them otherwise.
+// Set its fields and call Run.
 type Writer struct {
 	Group       uint64
 	Cluster     Cluster
@@ -67,47 +72,26 @@ type Writer struct {
 	Participant *participant.Machine
 	Directory   *directory.Directory
 
-	arrived syncx.Signal
-	mu      sync.Mutex
-	queue   []*request
-	queued  int
-	crowd   int // the requests in the last commit, and behind it
-	stopped bool
-	down    map[uint64]error // the groups that cannot be staged in, each with a probe running
+	queue queue
+	down  downGroups
 
-	// The rest belongs to Run.
-	attempt catalog.Attempt // the last that was made
-	settled bool            // whether all up to that one are known to be decided
-	seen    uint64          // a version that has all those decisions
+	// The remaining fields belong to the goroutine of Run.
+
+	// attempt is the last attempt that was started.
+	attempt catalog.Attempt
+	// outcomeKnown is true if the catalog has decided that attempt, and so all earlier ones.
+	outcomeKnown bool
+	// decidedAt is a version of the catalog that includes those decisions.
+	decidedAt uint64
 }
 
-type request struct {
-	ctx     context.Context
-	key     directory.Key
-	batch   shard.Batch // its removals have ids alone
-	asOf    uint64
-	size    int
-	done    chan struct{}
-	version uint64
-	err     error
-}
-
-// Write applies a batch, unless one with the same key has been, and returns a
-// version that has it. The batch may name an id only once. Unless asOf is 0,
-// it skips the ids that have been written since that version.
+// Write commits a batch, unless one with the same key has been committed, and returns a version that includes it.
+// The batch may name an id only once. Unless asOf is 0, the ids that have been written since that version are skipped.
+//
+// After an error the batch may or may not be committed. It is safe to retry with the same key.
 func (w *Writer) Write(ctx context.Context, key directory.Key, batch shard.Batch, asOf uint64) (uint64, error) {
-	r := &request{ctx: ctx, key: key, batch: batch, asOf: asOf, size: batch.Size() + 64, done: make(chan struct{})}
-	w.mu.Lock()
-	switch {
-	case w.stopped:
-		r.answer(0, errStopped)
-	case w.queued > queueBytes:
-		r.answer(0, status.Error(codes.ResourceExhausted, "too many writes are waiting; try again"))
-	default:
-		w.queue, w.queued = append(w.queue, r), w.queued+r.size
-	}
-	w.mu.Unlock()
-	w.arrived.Broadcast()
+	r := newRequest(ctx, key, batch, asOf)
+	w.queue.push(r)
 	select {
 	case <-r.done:
 		return r.version, r.err
@@ -116,145 +100,131 @@ func (w *Writer) Write(ctx context.Context, key directory.Key, batch shard.Batch
 	}
 }
 
-func (r *request) answer(version uint64, err error) {
-	r.version, r.err = version, err
-	close(r.done)
-}
-
-// gather waits a moment for as many requests as were about at the last commit.
-// Otherwise the first to come back would leave alone, and the rest wait behind it.
-func (w *Writer) gather(ctx context.Context) {
-	full := func() bool {
-		w.mu.Lock()
-		defer w.mu.Unlock()
-		return len(w.queue) == 0 || len(w.queue) >= w.crowd || w.queued >= batchBytes
-	}
-	if !full() {
-		ctx, cancel := context.WithTimeout(ctx, linger)
-		defer cancel()
-		_ = w.arrived.Until(ctx, full)
-	}
-}
-
-// take removes about so many bytes of requests from the queue.
-func (w *Writer) take(bytes int) []*request {
-	w.mu.Lock()
-	defer w.mu.Unlock()
-	n := 0
-	for ; n < len(w.queue) && (n == 0 || w.queue[n].size <= bytes); n++ {
-		bytes, w.queued = bytes-w.queue[n].size, w.queued-w.queue[n].size
-	}
-	taken := slices.Clone(w.queue[:n])
-	w.queue = slices.Delete(w.queue, 0, n)
-	return taken
-}
-
-// Run works until ctx ends.
+// Run commits batches, one at a time, until ctx ends.
 func (w *Writer) Run(ctx context.Context) {
-	var held []*request
-	refuse := func(err error) {
-		for _, r := range append(held, w.take(2*queueBytes)...) {
-			r.answer(0, err)
-		}
-		held = nil
+	// These requests have left the queue and have no answer yet. They stay here from one attempt to the next.
+	var pending []*request
+	refuseAll := func(err error) {
+		answerAll(pending, 0, err)
+		answerAll(w.queue.takeAll(), 0, err)
+		pending = nil
 	}
-	defer func() {
-		w.mu.Lock()
-		w.stopped = true
-		w.mu.Unlock()
-		refuse(errStopped)
-	}()
 	for ctx.Err() == nil {
-		arrived, changed := w.arrived.Changed(), w.Replica.Changed()
-		state, err := w.settle(ctx)
+		// Subscribing before looking means that no wakeup is missed.
+		arrived := w.queue.arrived.Changed()
+		leadershipChanged := w.Replica.Changed()
+
 		var retry <-chan time.Time
+		state, err := w.resolve(ctx)
 		if err != nil {
-			refuse(err)
-			retry = time.After(time.Second)
-		} else if len(held) == 0 {
-			w.gather(ctx)
-			held = w.take(batchBytes)
+			// Most often this replica is not the leader, and the callers go on to the one that is.
+			refuseAll(err)
+			retry = time.After(resolveRetryInterval)
+		} else if len(pending) == 0 {
+			w.queue.waitForBatch(ctx)
+			pending = w.queue.take(maxBatchBytes)
 		}
-		if len(held) > 0 {
-			held = w.commit(ctx, state, held)
+		if len(pending) > 0 {
+			pending = w.commit(ctx, state, pending)
 			continue
 		}
 		select {
 		case <-arrived:
-		case <-changed:
+		case <-leadershipChanged:
 		case <-retry:
 		case <-ctx.Done():
 		}
 	}
+	w.queue.stop()
+	refuseAll(errStopped)
 }
 
-// settle returns a state in which every attempt of this group is decided, with
-// the directory revealed up to it.
-func (w *Writer) settle(ctx context.Context) (*catalog.State, error) {
+// resolve returns a state of the catalog on which the next batch can be planned. In that state every attempt of this
+// group is decided, and the directory has applied those that were committed.
+func (w *Writer) resolve(ctx context.Context) (*catalog.State, error) {
 	term, err := w.Replica.Lead(ctx)
 	if err != nil {
 		return nil, err
 	}
 	if term != w.attempt.Term {
-		w.attempt, w.settled = catalog.Attempt{Group: w.Group, Term: term}, false
+		// The previous leader may have left an attempt undecided. Attempt 0 of this term sorts after all those of
+		// earlier terms, so aborting it decides them too.
+		w.attempt = catalog.Attempt{Group: w.Group, Term: term}
+		w.outcomeKnown = false
 	}
-	if !w.settled {
+	if !w.outcomeKnown {
+		// If the commit record reached the catalog first, the abort changes nothing. Otherwise the record will be
+		// refused whenever it arrives. Either way, the outcome is final as of the abort's version.
 		version, err := w.Cluster.Submit(ctx, catalog.Record{Abort: &catalog.Abort{Attempt: w.attempt}})
 		if err != nil {
 			return nil, err
 		}
-		w.seen, w.settled = version, true
+		w.decidedAt = version
+		w.outcomeKnown = true
 	}
-	state, err := w.Cluster.Await(ctx, w.seen)
+	state, err := w.Cluster.Await(ctx, w.decidedAt)
 	if err != nil {
 		return nil, err
 	}
 	g := state.Group(w.Group)
-	switch {
-	case g == nil:
+	if g == nil {
 		return nil, status.Errorf(codes.Aborted, "group %d is gone", w.Group)
-	case g.LastDecided.Term > term:
+	}
+	if g.LastDecided.Term > term {
+		// This replica has been deposed and does not know it yet. The catalog would refuse all of its attempts.
 		return nil, errors.New("the group has a newer leader")
 	}
+
+	// Planning reads old places and idempotency keys from the directory, which must include the last commit.
 	w.Participant.ApplyCommitted(state)
-	patient, cancel := context.WithTimeout(ctx, cluster.RetryTimeout)
+	waitCtx, cancel := context.WithTimeout(ctx, cluster.RetryTimeout)
 	defer cancel()
-	if err := w.Participant.Read(patient, g.LastCommit, func() error { return nil }); err != nil {
+	if err := w.Participant.WaitApplied(waitCtx, g.LastCommit); err != nil {
 		return nil, status.Errorf(codes.Unavailable, "%s has not caught up: %v", state.Describe(w.Group), err)
 	}
 	return state, nil
 }
 
-// commit makes one attempt, and returns the requests that need another.
+// commit makes one attempt to commit the requests, and returns those that need another.
 func (w *Writer) commit(ctx context.Context, state *catalog.State, requests []*request) []*request {
-	p := plan{state: state, collection: state.Collection(state.Group(w.Group).Collection), writer: w}
-	if requests = p.admit(requests); len(requests) == 0 {
+	p := planner{
+		state:      state,
+		collection: state.Collection(state.Group(w.Group).Collection),
+		group:      w.Group,
+		directory:  w.Directory,
+	}
+	requests = p.admit(requests, w.down.current(), w.Participant.AppliedVersion())
+	if len(requests) == 0 {
 		return nil
 	}
+
+	// Until the commit record is acknowledged the outcome is unknown, so any early return leaves this attempt for
+	// resolve to abort.
 	w.attempt.Seq++
-	w.settled = false
-	record, entries, err := p.make(requests)
+	w.outcomeKnown = false
+	plan, err := p.plan(w.attempt, requests)
 	if err != nil {
-		for _, r := range requests {
-			r.answer(0, err)
-		}
+		answerAll(requests, 0, err)
 		return nil
 	}
-	if !w.stage(ctx, state, record.Groups, entries) {
+
+	// This is the first phase. If a group fails, the next attempt refuses the requests that need it.
+	if err := w.prepareAll(ctx, state, plan.prepares); err != nil {
 		return requests
 	}
 	_ = fault.At(fault.AfterPrepare)
-	version, err := w.Cluster.Submit(ctx, catalog.Record{Commit: record})
+
+	// This is the second phase. An error may hide a commit whose reply was lost. In that case the next attempt finds
+	// the requests' keys in the directory, and answers them without applying them again.
+	version, err := w.Cluster.Submit(ctx, catalog.Record{Commit: plan.record})
 	if err != nil {
 		return requests
 	}
 	_ = fault.At(fault.AfterCommit)
-	w.seen, w.settled = version, true
-	w.mu.Lock()
-	w.crowd = len(requests) + len(w.queue)
-	w.mu.Unlock()
-	for _, r := range requests {
-		r.answer(version, nil)
-	}
+
+	w.decidedAt = version
+	w.outcomeKnown = true
+	w.queue.noteCommitted(len(requests))
+	answerAll(requests, version, nil)
 	return nil
 }

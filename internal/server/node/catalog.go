@@ -4,67 +4,52 @@ import (
 	"context"
 	"time"
 
-	"google.golang.org/grpc/codes"
-	"google.golang.org/grpc/status"
-
-	"github.com/catchment/catchment/internal/cluster"
+	"github.com/catchment/catchment/internal/cluster/calls"
 	"github.com/catchment/catchment/internal/cluster/catalog"
 	"github.com/catchment/catchment/internal/fault"
-	"github.com/catchment/catchment/internal/transport/rpc"
 )
 
-// feedWait is how long a mirror's call waits for a record.
-const feedWait = time.Second
+// followWait is how long a Follow call waits for a new record.
+const followWait = time.Second
 
-func (n *Node) onCatalog(handle func(context.Context, *replica, []byte) ([]byte, error)) rpc.Handler {
-	return func(ctx context.Context, request []byte) ([]byte, error) {
-		r := n.replica(catalog.GroupID)
-		if r == nil || !r.isRunning() {
-			return nil, n.redirect("", "has no replica of it")
-		}
-		reply, err := handle(ctx, r, request)
-		return reply, n.explain(r, err)
-	}
-}
-
-func (n *Node) propose(ctx context.Context, r *replica, request []byte) ([]byte, error) {
-	record, err := catalog.DecodeRecord(request)
-	if err != nil { // in the log, it would stop every replica
-		return nil, status.Error(codes.Unimplemented, err.Error())
-	}
-	if record.Commit != nil {
+// serveProposal appends a record to the catalog, and returns its version or the reason why the catalog refused it.
+func serveProposal(ctx context.Context, r *replica, request calls.ProposeRequest) (uint64, error) {
+	if request.Record.Commit != nil {
 		_ = fault.At(fault.BeforeCommit)
 	}
-	result, err := r.raft.Propose(ctx, request)
+	result, err := r.raft.Propose(ctx, request.Entry())
 	if err != nil {
-		return nil, err
+		return 0, err
 	}
 	outcome := result.(catalog.Outcome)
-	return cluster.Number(outcome.Version), outcome.Refusal
+	return outcome.Version, outcome.Refusal
 }
 
-// current answers with what the machine has applied. Raft's commit index also
-// counts entries that never reach it.
-func (n *Node) current(ctx context.Context, r *replica, _ []byte) ([]byte, error) {
+// serveReadIndex is the leader's side of a strict read.
+func serveReadIndex(ctx context.Context, r *replica, _ calls.None) (uint64, error) {
+	// The quorum check proves that no other leader had been elected when the call arrived. So every write that was
+	// acknowledged by then was acknowledged by this replica or an earlier leader, and this replica has applied it.
 	if err := r.raft.CheckQuorum(ctx); err != nil {
-		return nil, err
+		return 0, err
 	}
+	// The reply is the state machine's version and not Raft's commit index. That also counts entries which never
+	// reach the machine, such as changes of voters, and a mirror would wait for those for ever.
 	state, err := r.catalog.State()
-	return cluster.Number(state.Version), err
+	return state.Version, err
 }
 
-func (n *Node) feed(ctx context.Context, r *replica, request []byte) ([]byte, error) {
-	after, err := cluster.DecodeNumber(request, nil)
-	if err != nil {
-		return nil, err
-	}
-	// A new mirror must not start from the past: its node may have acted on later records.
+// serveFollow returns the records after a version. If there are none yet, it waits up to followWait for one.
+func serveFollow(ctx context.Context, r *replica, after uint64) ([]byte, error) {
 	if after == 0 {
+		// A new mirror must not start from a deposed leader's old state. Its node may have acted on later records
+		// before it restarted, and would delete the replicas that they gave it.
 		if err := r.raft.CheckQuorum(ctx); err != nil {
 			return nil, err
 		}
 	}
-	applied, deposed := r.catalog.Changed(), r.raft.Changed()
+	// Subscribing before looking means that no change is missed.
+	recordApplied := r.catalog.Changed()
+	leadershipChanged := r.raft.Changed()
 	if _, err := r.raft.Lead(ctx); err != nil {
 		return nil, err
 	}
@@ -74,11 +59,12 @@ func (n *Node) feed(ctx context.Context, r *replica, request []byte) ([]byte, er
 	}
 	if state.Version <= after {
 		select {
-		case <-applied:
-		case <-deposed:
-		case <-time.After(feedWait):
+		case <-recordApplied:
+		case <-leadershipChanged:
+		case <-time.After(followWait):
 		case <-ctx.Done():
 		}
+		// Only a leader may feed a mirror, and this replica may have been deposed while it waited.
 		if _, err := r.raft.Lead(ctx); err != nil {
 			return nil, err
 		}

@@ -3,90 +3,43 @@ package node
 import (
 	"encoding/json"
 	"fmt"
-	"slices"
 
-	"github.com/catchment/catchment/internal/cluster/catalog"
 	"github.com/catchment/catchment/internal/transport/gossip"
-	"github.com/catchment/catchment/raftfsm"
 )
 
 const identityKey = "identity"
 
-// identity is what a node stores of itself.
+// identity is what a node stores about itself. The JSON names are part of the stored format.
 type identity struct {
-	Name    string          `json:"name"`
+	Name string `json:"name"`
+	// Cluster is the cluster that the node belongs to, or until then its bootstrap vote.
 	Cluster gossip.Identity `json:"allegiance"`
-	// Founded is true once it has stored its founder's replica of the catalog. If
-	// that has since moved away, it must not be founded again.
-	Founded bool `json:"founded"`
+	// CatalogStarted is true once the node, as an initial voter, has stored its replica of the catalog. If that
+	// replica is later moved away, the node must not create it again with an empty log.
+	CatalogStarted bool `json:"founded"`
 }
 
-func (n *Node) recall() (identity, error) {
-	me := identity{Name: n.config.Name}
+// loadIdentity returns the stored identity, or a blank one if the data folder is new.
+func (n *Node) loadIdentity() (identity, error) {
+	self := identity{Name: n.config.Name}
 	data, err := n.host.Recall(identityKey)
-	if err == nil && data != nil {
-		err = json.Unmarshal(data, &me)
+	if err != nil || data == nil {
+		return self, err
 	}
-	if err == nil && me.Name != n.config.Name {
-		err = fmt.Errorf("the data folder %s belongs to node %s, not %s", n.config.Data, me.Name, n.config.Name)
+	if err := json.Unmarshal(data, &self); err != nil {
+		return self, err
 	}
-	return me, err
+	if self.Name != n.config.Name {
+		return self, fmt.Errorf("the data folder %s belongs to node %s, not %s", n.config.Data, self.Name, n.config.Name)
+	}
+	return self, nil
 }
 
-func (n *Node) remember(me identity) error {
-	data, err := json.Marshal(me)
+// saveIdentity stores the identity durably.
+func (n *Node) saveIdentity(self identity) error {
+	data, err := json.Marshal(self)
 	if err != nil {
 		return err
 	}
 	return n.host.Remember(identityKey, data)
-}
-
-// enlist waits until the node belongs to a cluster.
-func (n *Node) enlist(me identity) (identity, error) {
-	for me.Cluster.Cluster == "" {
-		changed, expect := n.Gossip.Changed(), 0
-		if n.Gossip.SeedsContacted() { // until then, there may be a cluster that it has yet to hear of
-			expect = n.config.BootstrapExpect
-		}
-		if next, differs := gossip.NextIdentity(n.Gossip.Self(), n.Gossip.Members(), expect); differs {
-			me.Cluster = next
-			if err := n.remember(me); err != nil {
-				return me, err
-			}
-			n.Gossip.SetIdentity(next)
-			continue
-		}
-		select {
-		case <-changed:
-		case <-n.ctx.Done():
-			return me, n.ctx.Err()
-		}
-	}
-	return me, nil
-}
-
-// startCatalog starts the node's replica of the catalog, if it has one. Every
-// other replica waits for the catalog to say that it is still wanted.
-func (n *Node) startCatalog(me identity, stored []raftfsm.ReplicaID) error {
-	g := &catalog.Group{ID: catalog.GroupID, Kind: catalog.KindCatalog}
-	for _, id := range me.Cluster.InitialVoters {
-		g.InitialMembers = append(g.InitialMembers, catalog.Member{Node: id})
-	}
-	founder := !me.Founded && slices.Contains(me.Cluster.InitialVoters, n.id)
-	var since uint64
-	if i := slices.IndexFunc(stored, func(id raftfsm.ReplicaID) bool { return id.Group == g.ID }); i >= 0 {
-		since = stored[i].Since
-	} else if !founder {
-		return nil
-	}
-	r := n.launch(g, since, nil)
-	select {
-	case <-r.started:
-	case <-r.stopped:
-		return n.ctx.Err()
-	}
-	if me.Founded = true; founder {
-		return n.remember(me)
-	}
-	return nil
 }

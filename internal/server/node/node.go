@@ -1,10 +1,20 @@
-// Package node is the process that holds data: it runs the replicas that the
-// catalog gives it, and answers the calls of other members.
+// Package node is the process that holds data. It runs the replicas that the catalog assigns to it, and answers the
+// calls of other members.
+//
+// A node starts in these steps.
+//
+//  1. It opens its data folder, and joins the gossip (node.go).
+//  2. If the folder is new, it joins a cluster or takes part in bootstrapping one (bootstrap.go).
+//  3. It starts its replica of the catalog, if it has one, since no mirror of the catalog can fill without a leader.
+//  4. Once its mirror has a state, it starts and deletes its other replicas to match that state (reconcile.go).
+//  5. It registers itself in the catalog, and turns ready when its replicas have caught up (register.go).
+//
+// The file serve.go lists the calls that a node answers, and the handler of each.
 //
 // # Invariants
 //
-// A node has the id of its data folder. It deletes a replica only on the word of
-// a catalog state that is no older than the node's own start.
+// A node's id belongs to its data folder, so a node whose folder is wiped is a new member. A node deletes a replica
+// only on the evidence of a state of the catalog that is no older than the node's own start.
 package node
 
 import (
@@ -19,23 +29,30 @@ import (
 
 	"google.golang.org/grpc"
 
-	"github.com/catchment/catchment/internal/cluster"
 	"github.com/catchment/catchment/internal/cluster/balancer"
+	"github.com/catchment/catchment/internal/cluster/calls"
 	"github.com/catchment/catchment/internal/server/member"
 	"github.com/catchment/catchment/internal/syncx"
 	"github.com/catchment/catchment/internal/transport/rpc"
 	"github.com/catchment/catchment/raftfsm"
 )
 
+// querySlotsPerCore bounds how many calls run queries at once. Keeping the runnable goroutines few lets Raft's
+// heartbeats be scheduled on time under overload.
+const querySlotsPerCore = 8
+
 // Config describes a node.
 type Config struct {
 	member.Config
+	// Data is the path of the data folder.
 	Data string
+	// Zone is the node's failure domain. The replicas of a group are spread over zones.
 	Zone string
-	// BootstrapExpect is how many nodes with empty folders found a cluster
-	// together. With 0, this node only joins one.
+	// BootstrapExpect is how many nodes with empty folders bootstrap a cluster together. With 0, this node only joins
+	// an existing cluster.
 	BootstrapExpect int
-	// Rejoin makes a node that finds at its start that it was decommissioned empty its folder, and join anew.
+	// Rejoin applies to a node that finds, at its start, that it has been decommissioned. The node then empties its
+	// folder, and joins as a new member at its next start.
 	Rejoin   bool
 	Balancer balancer.Config
 	// DiskReserve is the free space, in bytes, below which the node refuses inserts.
@@ -47,8 +64,10 @@ type Config struct {
 // Defaults returns the settings that a node has unless it is told otherwise.
 func Defaults() Config {
 	return Config{
-		Balancer:    balancer.Config{HealAfter: 5 * time.Minute, MergeAfter: time.Minute},
-		DiskReserve: 512 << 20, SnapshotRate: 64 << 20, SnapshotAfter: 8 << 20,
+		Balancer:      balancer.Config{HealAfter: 5 * time.Minute, MergeAfter: time.Minute},
+		DiskReserve:   512 << 20,
+		SnapshotRate:  64 << 20,
+		SnapshotAfter: 8 << 20,
 	}
 }
 
@@ -61,37 +80,50 @@ type Node struct {
 	server *grpc.Server
 	failed chan error
 
+	// ctx ends when the node is closed, and work counts the goroutines that Close waits for.
 	ctx  context.Context
 	stop context.CancelFunc
 	work sync.WaitGroup
 
 	mu       sync.RWMutex
-	replicas map[uint64]*replica // by group
-	assigned syncx.Signal
+	replicas map[uint64]*replica // The key is the group.
+	// replicaAdded is raised after each addition to replicas.
+	replicaAdded syncx.Signal
 
-	ready, stopping atomic.Bool
-	scans           scans
-	// answering keeps the runnable goroutines few, so that heartbeats get their turn.
-	answering chan struct{}
+	ready    atomic.Bool
+	stopping atomic.Bool
+	cursors  cursorTable
+	// querySlots is a semaphore, which a call holds while it runs queries.
+	querySlots chan struct{}
 }
 
-// Start opens the data folder, and begins to serve.
-func Start(config Config) (n *Node, err error) {
+// Start opens the data folder and begins to serve. It does not wait for the node to join a cluster.
+func Start(config Config) (*Node, error) {
 	if err := config.Check(); err != nil {
 		return nil, err
 	}
 	if config.Data == "" {
 		return nil, errors.New("a node needs a data folder; pass --data")
 	}
-	n = &Node{config: config, replicas: map[uint64]*replica{}, failed: make(chan error, 1), answering: make(chan struct{}, 8*runtime.GOMAXPROCS(0))}
+	n := &Node{
+		config:     config,
+		replicas:   map[uint64]*replica{},
+		failed:     make(chan error, 1),
+		querySlots: make(chan struct{}, querySlotsPerCore*runtime.GOMAXPROCS(0)),
+	}
 	host, err := raftfsm.Open(raftfsm.Config{
-		Dir: config.Data, Network: (*network)(n), Logger: config.Logger, Failed: n.fail,
-		SnapshotRate: config.SnapshotRate, SnapshotAfter: config.SnapshotAfter,
+		Dir:           config.Data,
+		Network:       (*network)(n),
+		Logger:        config.Logger,
+		Failed:        n.fail,
+		SnapshotRate:  config.SnapshotRate,
+		SnapshotAfter: config.SnapshotAfter,
 	})
 	if err != nil {
 		return nil, err
 	}
-	n.host, n.id = host, host.Node()
+	n.host = host
+	n.id = host.Node()
 	if err := n.start(); err != nil {
 		return nil, errors.Join(err, host.Close())
 	}
@@ -99,7 +131,7 @@ func Start(config Config) (n *Node, err error) {
 }
 
 func (n *Node) start() error {
-	me, err := n.recall()
+	self, err := n.loadIdentity()
 	if err != nil {
 		return err
 	}
@@ -107,28 +139,45 @@ func (n *Node) start() error {
 	if err != nil {
 		return err
 	}
+	// The closure is needed because n.Gossip is not set until Join returns.
 	server := rpc.NewServer(n.id, func() string { return n.Gossip.Cluster() })
-	n.handle(server)
-	if n.Member, err = member.Join(n.config.Config, n.id, me.Cluster, server); err != nil {
+	n.registerHandlers(server)
+	n.Member, err = member.Join(n.config.Config, n.id, self.Cluster, server)
+	if err != nil {
 		return err
 	}
 	n.ctx, n.stop = context.WithCancel(context.Background())
 	n.server = server.GRPC()
-	n.work.Go(func() { n.live(me, stored) })
-	n.work.Go(n.tend)
-	n.observe()
+	n.work.Go(func() { n.run(self, stored) })
+	n.work.Go(n.maintain)
+	n.registerMetrics()
 	n.Serve(n.server, http.NewServeMux(), n.Ready)
 	return nil
 }
 
-// Ready says why the node should not count as available, or returns nil. It
-// turns ready once every replica has caught up with the node's start.
+// run joins a cluster, and then keeps the node's replicas as the catalog says until the node is closed. The list
+// stored has the replicas that were on disk at the start.
+func (n *Node) run(self identity, stored []raftfsm.ReplicaID) {
+	self, err := n.joinCluster(self)
+	if err == nil {
+		n.config.Logger.Info("in cluster", "cluster", self.Cluster.Cluster, "id", n.id)
+		err = n.startCatalog(self, stored)
+	}
+	if err != nil && !errors.Is(err, context.Canceled) {
+		n.fail(err)
+		return
+	}
+	n.followCatalog(stored)
+}
+
+// Ready returns why the node should not count as available, or nil. A node turns ready once each of its replicas has
+// caught up with the commits made before the node's start.
 func (n *Node) Ready() error {
 	switch {
 	case n.stopping.Load():
 		return errors.New("stopping")
 	case n.Gossip.Cluster() == "":
-		return fmt.Errorf("waiting to join a cluster, or for %d nodes to found one", n.config.BootstrapExpect)
+		return fmt.Errorf("waiting to join a cluster, or for %d nodes to bootstrap one", n.config.BootstrapExpect)
 	case !n.ready.Load():
 		return errors.New("catching up")
 	}
@@ -138,6 +187,7 @@ func (n *Node) Ready() error {
 // Failed receives an error after which the node must stop.
 func (n *Node) Failed() <-chan error { return n.failed }
 
+// fail reports a fatal error, unless one is already waiting to be received.
 func (n *Node) fail(err error) {
 	select {
 	case n.failed <- err:
@@ -145,15 +195,19 @@ func (n *Node) fail(err error) {
 	}
 }
 
-// Drain hands the lead of every group to another node, so that a stop costs no election.
+// Drain transfers the leadership of every group to another node, so that a stop costs no election.
 func (n *Node) Drain(ctx context.Context) {
+	const tries, pause = 3, 50 * time.Millisecond
 	n.stopping.Store(true)
 	var all sync.WaitGroup
-	for _, r := range n.running() {
+	for _, r := range n.runningReplicas() {
 		all.Go(func() {
-			for try := 0; try < 3 && r.raft.Leading() && len(r.raft.Status().Voters) > 1; try++ {
-				if r.raft.HandOver(ctx, nil) != nil {
-					syncx.Sleep(ctx, 50*time.Millisecond)
+			for range tries {
+				if !r.raft.Leading() || len(r.raft.Status().Voters) <= 1 {
+					return
+				}
+				if err := r.raft.HandOver(ctx, nil); err != nil {
+					syncx.Sleep(ctx, pause)
 				}
 			}
 		})
@@ -171,12 +225,17 @@ func (n *Node) Close() error {
 	return errors.Join(err, n.host.Close())
 }
 
-// network is a Node as raftfsm sees it.
+// network adapts a Node to raftfsm.Network.
 type network Node
 
+// Send delivers a Raft message. Urgent ones have a lane of their own, so that they do not queue behind log entries.
 func (n *network) Send(ctx context.Context, node string, urgent bool, message []byte) ([]byte, error) {
+	call := calls.RaftBulk
 	if urgent {
-		return n.Pool.Call(ctx, node, cluster.RaftUrgent, message)
+		call = calls.RaftUrgent
 	}
-	return n.Pool.Call(ctx, node, cluster.RaftBulk, message)
+	send := func(ctx context.Context, method rpc.Method, request []byte) ([]byte, error) {
+		return n.Pool.Call(ctx, node, method, request)
+	}
+	return call.Do(ctx, n.Cluster.Latest(), send, message)
 }

@@ -18,29 +18,65 @@ import (
 	"github.com/catchment/catchment/spatial"
 )
 
-var errDismissed = errors.New("the replica is no longer wanted")
+// errUnassigned is the cause with which a replica is cancelled when its data must be deleted. A replica that is
+// cancelled because the node is closing keeps its data.
+var errUnassigned = errors.New("the replica is no longer assigned to this node")
 
-// replica is a replica of any kind, from when the node learns of it.
+// replica is the node's replica of a group of any kind. It exists from when the node learns of the assignment.
 type replica struct {
-	id      raftfsm.ReplicaID
-	dismiss context.CancelCauseFunc
-	started chan struct{} // closed once raft and writer are set
+	id     raftfsm.ReplicaID
+	cancel context.CancelCauseFunc
+	// started is closed once raft and writer are set, and stopped once the replica's goroutine has ended.
+	started chan struct{}
 	stopped chan struct{}
 	raft    *raftfsm.Replica
-	moving  sync.Mutex // so that a move that has been replaced cannot undo the next
+	// reconfigureMu orders changes of voters, so that a move that has been replaced cannot undo its successor.
+	reconfigureMu sync.Mutex
 
+	// catalog is set for a replica of the catalog, and none of the fields after it are.
 	catalog *catalog.Machine
 
 	participant *participant.Machine
-	store       participant.Store // one of the next two
-	shard       *shard.Shard
-	directory   *directory.Directory
-	writer      *commit.Writer
-	noting      atomic.Bool
-	census      census
+	// store is either shard or directory, whichever is set.
+	store     participant.Store
+	shard     *shard.Shard
+	directory *directory.Directory
+	// writer is set for a directory.
+	writer *commit.Writer
 
-	// These belong to tend.
-	changes, compacted uint64
+	// trimming is true while trimDecisions runs for this replica.
+	trimming atomic.Bool
+	counts   pointCounts
+	activity shardActivity
+}
+
+// newReplica returns a replica with an empty state machine. The collection is nil for the catalog.
+func newReplica(g *catalog.Group, since uint64, collection *catalog.Collection) *replica {
+	r := &replica{
+		id:      raftfsm.ReplicaID{Group: g.ID, Since: since},
+		started: make(chan struct{}),
+		stopped: make(chan struct{}),
+	}
+	switch g.Kind {
+	case catalog.KindCatalog:
+		r.catalog = catalog.NewMachine()
+		return r
+	case catalog.KindDirectory:
+		r.directory = directory.New(collection.Dimensions)
+		r.store = r.directory
+	default:
+		r.shard = shard.New(collection.Topology.Map.Space(), spatial.Options{ReverseK: collection.ReverseK})
+		r.store = r.shard
+	}
+	r.participant = participant.New(g.ID, r.store)
+	return r
+}
+
+func (r *replica) machine() raftfsm.Machine {
+	if r.catalog != nil {
+		return r.catalog
+	}
+	return r.participant
 }
 
 func (r *replica) isRunning() bool {
@@ -52,85 +88,79 @@ func (r *replica) isRunning() bool {
 	}
 }
 
-// launch starts a replica in the background, once any earlier one of its group has gone.
-func (n *Node) launch(g *catalog.Group, since uint64, c *catalog.Collection) *replica {
-	ctx, dismiss := context.WithCancelCause(n.ctx)
-	r := &replica{id: raftfsm.ReplicaID{Group: g.ID, Since: since}, dismiss: dismiss, started: make(chan struct{}), stopped: make(chan struct{})}
-	machine := r.build(g, c)
+// propose appends an entry to the log of a shard or directory group, and waits until this replica has applied it.
+func (r *replica) propose(ctx context.Context, entry []byte) error {
+	result, err := r.raft.Propose(ctx, entry)
+	if failure, ok := result.(error); ok {
+		return failure
+	}
+	return err
+}
+
+// startReplica adds a replica to the node, and runs it in the background until it is cancelled.
+func (n *Node) startReplica(g *catalog.Group, since uint64, collection *catalog.Collection) *replica {
+	r := newReplica(g, since, collection)
+	ctx, cancel := context.WithCancelCause(n.ctx)
+	r.cancel = cancel
+
 	n.mu.Lock()
-	earlier := n.replicas[g.ID]
+	previous := n.replicas[g.ID]
 	n.replicas[g.ID] = r
 	n.mu.Unlock()
-	n.assigned.Broadcast()
+	n.replicaAdded.Broadcast()
+
 	n.work.Go(func() {
 		defer close(r.stopped)
-		if earlier != nil {
-			<-earlier.stopped
+		if previous != nil {
+			// The host runs one replica of a group at a time, and reconcile has already cancelled the previous one.
+			<-previous.stopped
 		}
 		var err error
-		if r.raft, err = n.host.Start(r.id, machine, members(g.InitialMembers)); err != nil {
+		r.raft, err = n.host.Start(r.id, r.machine(), raftMembers(g.InitialMembers))
+		if err != nil {
+			// The replica must not count as stopped while the node runs, or a successor would start over its data.
 			n.fail(err)
 			<-n.ctx.Done()
 			return
 		}
-		n.run(ctx, r)
-		if errors.Is(context.Cause(ctx), errDismissed) {
-			n.destroy(r)
+		n.runReplica(ctx, r)
+		if errors.Is(context.Cause(ctx), errUnassigned) {
+			n.destroyReplica(r)
 		}
 	})
 	return r
 }
 
-func members(of []catalog.Member) (converted []raftfsm.Member) {
-	for _, m := range of {
+func raftMembers(members []catalog.Member) []raftfsm.Member {
+	var converted []raftfsm.Member
+	for _, m := range members {
 		converted = append(converted, raftfsm.Member(m))
 	}
 	return converted
 }
 
-func (r *replica) build(g *catalog.Group, c *catalog.Collection) raftfsm.Machine {
-	switch g.Kind {
-	case catalog.KindCatalog:
-		r.catalog = catalog.NewMachine()
-		return r.catalog
-	case catalog.KindDirectory:
-		r.directory = directory.New(c.Dimensions)
-		r.store = r.directory
-	default:
-		r.shard = shard.New(c.Topology.Map.Space(), spatial.Options{ReverseK: c.ReverseK})
-		r.store = r.shard
-	}
-	r.participant = participant.New(g.ID, r.store)
-	return r.participant
-}
-
-func (n *Node) destroy(r *replica) {
-	if err := n.host.Destroy(r.id); err != nil {
-		n.fail(err)
-	}
-	if r.participant != nil {
-		defer r.participant.Close()
-	}
-	n.mu.Lock()
-	defer n.mu.Unlock()
-	if n.replicas[r.id.Group] == r {
-		delete(n.replicas, r.id.Group)
-	}
-}
-
-// run does a replica's own work until ctx ends.
-func (n *Node) run(ctx context.Context, r *replica) {
+// runReplica does a replica's background work until ctx ends.
+func (n *Node) runReplica(ctx context.Context, r *replica) {
 	var work sync.WaitGroup
 	defer work.Wait()
 	if r.directory != nil {
-		r.writer = &commit.Writer{Group: r.id.Group, Cluster: n.Cluster, Replica: r.raft, Participant: r.participant, Directory: r.directory}
+		r.writer = &commit.Writer{
+			Group:       r.id.Group,
+			Cluster:     n.Cluster,
+			Replica:     r.raft,
+			Participant: r.participant,
+			Directory:   r.directory,
+		}
 		work.Go(func() { r.writer.Run(ctx) })
 	}
 	close(r.started)
 	if r.catalog != nil {
-		n.govern(ctx, r)
+		for ctx.Err() == nil {
+			n.runCatalogTerm(ctx, r)
+		}
 		return
 	}
+	// A batch can be applied once both it and its commit record are here. Either arrival causes a wakeup.
 	for {
 		r.participant.ApplyCommitted(n.Cluster.Latest())
 		select {
@@ -141,42 +171,43 @@ func (n *Node) run(ctx context.Context, r *replica) {
 	}
 }
 
-// govern runs the steward for as long as the replica leads the catalog, each time that it does.
-func (n *Node) govern(ctx context.Context, r *replica) {
-	for ctx.Err() == nil {
-		changed := r.raft.Changed()
-		term, endTerm := context.WithCancel(ctx)
-		go func() {
-			defer endTerm()
-			select {
-			case <-changed:
-			case <-term.Done():
-			}
-		}()
-		for term.Err() == nil && r.raft.Leading() && n.found(term, r) != nil {
-			syncx.Sleep(term, 50*time.Millisecond)
+// runCatalogTerm returns at the catalog's next change of leadership. Until then, if this replica is the leader, it
+// bootstraps the catalog if need be and runs the balancer.
+func (n *Node) runCatalogTerm(ctx context.Context, r *replica) {
+	leadershipChanged := r.raft.Changed()
+	ctx, endTerm := context.WithCancel(ctx)
+	go func() {
+		defer endTerm()
+		select {
+		case <-leadershipChanged:
+		case <-ctx.Done():
 		}
-		if r.raft.Leading() {
-			n.config.Logger.Info("leading the catalog")
-			balancer.Run(term, n.Cluster, n.config.Balancer, n.config.Logger)
+	}()
+	for ctx.Err() == nil && r.raft.Leading() {
+		if err := n.bootstrapCatalog(ctx, r); err == nil {
+			break
 		}
-		<-term.Done()
+		syncx.Sleep(ctx, 50*time.Millisecond)
 	}
+	if r.raft.Leading() {
+		n.config.Logger.Info("leading the catalog")
+		balancer.Run(ctx, n.Cluster, n.config.Balancer, n.config.Logger)
+	}
+	<-ctx.Done()
 }
 
-// found makes the catalog's first record, unless it has one.
-func (n *Node) found(ctx context.Context, r *replica) error {
-	if _, err := r.raft.Lead(ctx); err != nil {
-		return err
+// destroyReplica deletes a replica's data, and removes it from the node.
+func (n *Node) destroyReplica(r *replica) {
+	if err := n.host.Destroy(r.id); err != nil {
+		n.fail(err)
 	}
-	if state, err := r.catalog.State(); err != nil || state.Bootstrapped() {
-		return err
+	n.mu.Lock()
+	// A successor may already have taken its place.
+	if n.replicas[r.id.Group] == r {
+		delete(n.replicas, r.id.Group)
 	}
-	record := new(catalog.Bootstrap)
-	for _, id := range n.Gossip.Self().InitialVoters {
-		name, _ := n.Gossip.Locate(id)
-		record.Nodes = append(record.Nodes, catalog.Node{ID: id, Name: name})
+	n.mu.Unlock()
+	if r.participant != nil {
+		r.participant.Close()
 	}
-	_, err := n.Cluster.Propose(ctx, catalog.Record{Bootstrap: record})
-	return err
 }

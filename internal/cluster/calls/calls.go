@@ -41,11 +41,15 @@ func (c *Call[Request, Reply]) Method() rpc.Method {
 	return rpc.Method{Number: c.Number, Lane: c.Lane}
 }
 
-// Do makes the call through send. The state is the caller's latest copy of the catalog.
+// Do makes the call through send. The state is the caller's latest copy of the catalog. Until its cluster
+// version has reached Since, the call is refused with the reason, and nothing is sent.
 func (c *Call[Request, Reply]) Do(
 	ctx context.Context, state *catalog.State, send Sender, request Request,
 ) (Reply, error) {
 	var none Reply
+	if err := state.Require(c.Since, c.Name); err != nil {
+		return none, err
+	}
 	message, err := c.request.encode(request)
 	if err != nil {
 		return none, err

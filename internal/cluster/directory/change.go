@@ -8,7 +8,7 @@ import (
 	"github.com/catchment/catchment/spatial"
 )
 
-// Key stands for one part of one write request.
+// Key is the idempotency key of one chunk of a write.
 type Key [16]byte
 
 // Change is what one version does to a directory.
@@ -66,11 +66,11 @@ func DecodeChanges(data []byte, dims int) (changes []Change, err error) {
 	return changes, d.End()
 }
 
-// Route returns the part of c for each range of a shape. Each has all the keys.
-func (c Change) Route(shape *catalog.Topology) []Change {
-	parts := slices.Repeat([]Change{{Time: c.Time, Keys: c.Keys}}, len(shape.Directory))
+// Route returns the part of c for each range of a topology. Each has all the keys.
+func (c Change) Route(topology *catalog.Topology) []Change {
+	parts := slices.Repeat([]Change{{Time: c.Time, Keys: c.Keys}}, len(topology.Directory))
 	for _, p := range c.Places {
-		part := &parts[shape.RangeOf(p.ID)]
+		part := &parts[topology.RangeOf(p.ID)]
 		part.Places = append(part.Places, p)
 	}
 	return parts

@@ -4,7 +4,7 @@
 // # Invariants
 //
 // At each version it agrees with the shards. A request's key enters with the
-// request's own version, and stays for at least KeyLife.
+// request's own version, and stays for at least KeyTTL.
 package directory
 
 import (
@@ -87,7 +87,7 @@ func (d *Directory) remember(c Change) {
 	}
 }
 
-// HasApplied reports whether a request's key has been revealed.
+// HasApplied reports whether a request's key has been applied.
 func (d *Directory) HasApplied(key Key) bool {
 	d.mu.RLock()
 	defer d.mu.RUnlock()

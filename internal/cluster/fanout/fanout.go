@@ -11,7 +11,7 @@ import (
 	"github.com/catchment/catchment/spatial"
 )
 
-// chunk is the most questions in one call, so that a batch for one node
+// chunk is the most queries in one call, so that a batch for one node
 // still spreads over its cores.
 const chunk = 128
 
@@ -19,7 +19,7 @@ const chunk = 128
 type Shards interface {
 	Map() *partition.Map
 	Spread() shard.Spread
-	// Ask returns one answer for each question.
+	// Ask returns one answer for each query.
 	Ask(ctx context.Context, shard int, asks []shard.Ask) ([]shard.Answer, error)
 }
 
@@ -32,7 +32,7 @@ type Hosted interface {
 	AskHost(ctx context.Context, host string, parts []Part) ([][]shard.Answer, error)
 }
 
-// Part is some of a batch's questions, all for one shard.
+// Part is some of a batch's queries, all for one shard.
 type Part struct {
 	Shard int
 	Asks  []shard.Ask
@@ -40,14 +40,14 @@ type Part struct {
 	positions []int // in the batch
 }
 
-// Reply is one shard's answer to one question, or why there is none.
+// Reply is one shard's answer to one query, or why there is none.
 type Reply struct {
 	shard.Answer
 	Shard int
 	Err   error
 }
 
-// AskOwners puts each question to the shard that owns its place. Shards on one
+// AskOwners sends each query to the shard that owns its place. Shards on one
 // host share calls, so that a batch costs little more as they grow in number.
 func AskOwners(ctx context.Context, shards Shards, asks []shard.Ask) []Reply {
 	m, to := shards.Map(), make([]int, len(asks))
@@ -67,7 +67,7 @@ func AskOwners(ctx context.Context, shards Shards, asks []shard.Ask) []Reply {
 	return replies
 }
 
-// AskEach puts asks[i] to the shard to[i], with few calls that run at once.
+// AskEach sends asks[i] to the shard to[i], with few calls that run at once.
 func AskEach(ctx context.Context, shards Shards, to []int, asks []shard.Ask) []Reply {
 	replies := make([]Reply, len(asks))
 	askSingly(ctx, shards, divide(to, asks), replies)

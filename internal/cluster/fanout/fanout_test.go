@@ -12,7 +12,7 @@ import (
 	"github.com/catchment/catchment/spatial"
 )
 
-// hosts answers each question with its K. A shared call gets through so many parts, and then gives err.
+// hosts answers each query with its K. A shared call gets through so many parts, and then gives err.
 type hosts struct {
 	Shards
 	layout  *partition.Map
@@ -65,7 +65,7 @@ func TestShardsOnOneHostShareACall(t *testing.T) {
 			if reply.Err != nil {
 				failed++
 			} else if reply.Count != i || reply.Shard != layout.Owner(asks[i].At) {
-				t.Errorf("%+v: question %d got %+v", c, i, reply)
+				t.Errorf("%+v: query %d got %+v", c, i, reply)
 			}
 		}
 		if calls := int(h.calls.Load()); calls != c.calls || failed != c.failed {

@@ -1,0 +1,48 @@
+package commit
+
+import (
+	"context"
+	"slices"
+	"testing"
+
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
+
+	"github.com/catchment/catchment/internal/cluster/catalog"
+	"github.com/catchment/catchment/internal/cluster/directory"
+	"github.com/catchment/catchment/shard"
+	"github.com/catchment/catchment/spatial"
+)
+
+func insertion(key byte, id string, x float64) *request {
+	batch := shard.Batch{Insert: []spatial.Point{{ID: id, At: []float64{x}}}}
+	return newRequest(context.Background(), directory.Key{key}, batch, 0)
+}
+
+func TestTheLastWriteWinsAndARetryDoesNotUndoIt(t *testing.T) {
+	change := mergeRequests([]*request{insertion(1, "a", 1), insertion(2, "a", 2), insertion(1, "a", 1)})
+	if len(change.Keys) != 2 || len(change.Places) != 1 || change.Places[0].At[0] != 2 {
+		t.Errorf("the merged change is %+v", change)
+	}
+}
+
+func TestAWriteAsOfAVersionGoesFirstInItsBatch(t *testing.T) {
+	topology := &catalog.Topology{Directory: []catalog.Range{{Group: 2}}}
+	p := planner{
+		state:      &catalog.State{},
+		collection: &catalog.Collection{Topology: topology},
+		group:      2,
+		directory:  directory.New(1),
+	}
+	plain := insertion(1, "a", 1)
+	conditional := insertion(2, "a", 2)
+	conditional.asOf = 5
+	if got := p.admit([]*request{plain, conditional}, nil, 0); !slices.Equal(got, []*request{conditional, plain}) {
+		t.Error("a write as of a version would overwrite a later one")
+	}
+
+	p.group = 3
+	if got := p.admit([]*request{plain}, nil, 0); len(got) != 0 || status.Code(plain.err) != codes.Aborted {
+		t.Errorf("a group that no longer serves admitted %d requests: %v", len(got), plain.err)
+	}
+}

@@ -99,8 +99,8 @@ var plants = []plant{
 		name:   "a halo updated late",
 		faults: []string{"kill-coordinator", "reconnect"},
 		file:   "internal/cluster/commit/plan.go",
-		sound:  "batch.Route(shape.Map)",
-		buggy:  "lateHalos(batch, shape)",
+		sound:  "batch.Route(topology.Map)",
+		buggy:  "lateHalos(batch, topology)",
 		more:   lateHalos,
 	},
 	{

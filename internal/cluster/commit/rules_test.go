@@ -23,15 +23,15 @@ func TestCaughtUp(t *testing.T) {
 	w := newWorld(t)
 	w.beforeCommit = func(c *catalog.Commit) {
 		for _, group := range c.Groups {
-			if w.ledger(group).Prepared() == 0 {
-				t.Errorf("a commit was proposed before group %d had its stage", group)
+			if w.participant(group).Prepared() == 0 {
+				t.Errorf("a commit was proposed before group %d had its prepared batch", group)
 			}
 		}
 	}
 	version := w.mustPut(1, "a", -5)
 	low := w.Latest().Group(w.low)
 
-	// A follower that has the decision and not yet the stage.
+	// A follower that has the decision and not yet the prepared batch.
 	follower, _ := w.newShard(w.low)
 	follower.ApplyCommitted(w.Latest())
 	impatient, cancel := context.WithCancel(t.Context())
@@ -40,14 +40,14 @@ func TestCaughtUp(t *testing.T) {
 		t.Error("a replica served a version that it had not applied")
 	}
 
-	// One that has the stage, after the catalog has trimmed the decision. It must neither drop it nor skip it.
+	// One that has the prepared batch, after the catalog has trimmed the decision. It must neither drop it nor skip it.
 	follower.Apply(1, w.logs[w.low][0])
 	w.submit(catalog.Record{Trim: &catalog.Trim{Group: w.low, Through: version}})
 	if follower.ApplyCommitted(w.Latest()); follower.Prepared() != 1 || follower.AppliedVersion() != 0 || w.Latest().Group(w.low).LastCommit != version {
-		t.Error("trimming lost a stage, or the group's last version")
+		t.Error("trimming lost a prepared batch, or the group's last version")
 	}
 	if follower.Apply(2, participant.DecisionsEntry(low.Commits)); follower.AppliedVersion() != version {
-		t.Error("the note revealed nothing")
+		t.Error("the decisions entry applied nothing")
 	}
 }
 
@@ -58,7 +58,7 @@ func TestTheCurrentVersionIsWhatTheMachineApplied(t *testing.T) {
 		t.Errorf("the catalog is at %d after the write of %d", state.Version, version)
 	}
 
-	// A snapshot keeps a pending stage, which is invisible until it is decided.
+	// A snapshot keeps a pending prepared batch, which is invisible until it is decided.
 	before, _ := w.newShard(w.low)
 	before.Apply(1, w.logs[w.low][0])
 	after, store := w.newShard(w.low)
@@ -67,7 +67,7 @@ func TestTheCurrentVersionIsWhatTheMachineApplied(t *testing.T) {
 		t.Fatalf("%d points before the decision: %v", store.Len(), err)
 	}
 	if after.ApplyCommitted(w.Latest()); store.Len() != 1 {
-		t.Error("the snapshot lost the stage")
+		t.Error("the snapshot lost the prepared batch")
 	}
 }
 
@@ -85,10 +85,10 @@ func TestDecisionsAreFinal(t *testing.T) {
 	if _, err := w.Submit(t.Context(), catalog.Record{Commit: late}); status.Code(err) != codes.Aborted {
 		t.Errorf("an aborted attempt was committed: %v", err)
 	}
-	w.ledger(w.low).Apply(9, w.logs[w.low][0]) // its stage arrives again, too
+	w.participant(w.low).Apply(9, w.logs[w.low][0]) // its prepared batch arrives again, too
 	w.assertHolds(w.low, "a")
-	if n := len(w.Latest().Group(w.low).Commits); n != 1 || w.ledger(w.low).Prepared() != 0 {
-		t.Errorf("%d commits, and %d stages left", n, w.ledger(w.low).Prepared())
+	if n := len(w.Latest().Group(w.low).Commits); n != 1 || w.participant(w.low).Prepared() != 0 {
+		t.Errorf("%d commits, and %d prepared batches left", n, w.participant(w.low).Prepared())
 	}
 }
 
@@ -138,18 +138,18 @@ func TestTheMapIsAFunctionOfTheVersion(t *testing.T) {
 	prepared := w.submit(catalog.Record{BeginReshard: &catalog.BeginReshard{Collection: c.ID, Epoch: c.Epoch, Plan: w.Latest().Place(wider, func(string) bool { return true })}})
 	fresh := w.Latest().Collections[0].Next.Shards[0]
 
-	// The new holder is written to at once, reveals nothing before its seed, and serves no reads.
+	// The new holder is written to at once, applies nothing before its backfill, and serves no reads.
 	w.mustPut(2, "b", 5)
 	w.assertHolds(fresh)
-	w.ledger(fresh).Apply(0, append(participant.PrepareEntry(nil, catalog.Attempt{Seq: 1}), batchOf("a", -5).Encode(nil)...))
+	w.participant(fresh).Apply(0, append(participant.PrepareEntry(nil, catalog.Attempt{Seq: 1}), batchOf("a", -5).Encode(nil)...))
 	w.assertHolds(fresh)
-	w.ledger(fresh).Apply(0, participant.PrepareEntry(nil, catalog.Attempt{}))
+	w.participant(fresh).Apply(0, participant.PrepareEntry(nil, catalog.Attempt{}))
 	w.assertHolds(fresh, "a", "b")
 	w.assertHolds(w.low, "a")
 	before := w.Latest()
 	w.submit(catalog.Record{FinishReshard: &catalog.FinishReshard{Collection: c.ID, Topology: prepared}})
 	if before.Collections[0].Topology.Has(fresh) || !w.Latest().Collections[0].Topology.Has(fresh) {
-		t.Error("the shape that serves reads did not change at the second record")
+		t.Error("the topology that serves reads did not change at the second record")
 	}
 
 	w.mustPut(3, "c", -6)
@@ -189,4 +189,22 @@ func TestOneDeadShardDoesNotStopTheRest(t *testing.T) {
 	}
 	w.mustPut(6, "e", 6)
 	w.assertHolds(w.high, "b", "e")
+}
+
+func TestEachAttemptIsDecidedBeforeTheNextIsCommitted(t *testing.T) {
+	w := newWorld(t)
+	w.beforeCommit = func(c *catalog.Commit) {
+		// Attempt 0 stands for all those of earlier terms.
+		previous := c.Attempt
+		previous.Seq--
+		if !w.Latest().Decided(previous) {
+			t.Errorf("attempt %+v was left undecided", previous)
+		}
+	}
+	w.mustPut(1, "a", 5)
+	w.dead.Store(w.low)
+	if _, err := w.put(2, "b", -5); err == nil {
+		t.Error("a write to a dead shard succeeded")
+	}
+	w.mustPut(3, "c", 6)
 }

@@ -22,7 +22,7 @@ import (
 	"github.com/catchment/catchment/spatial"
 )
 
-// world is a real writer, catalog and ledgers with no Raft or network between
+// world is a real writer, catalog and participants with no Raft or network between
 // them. Its collection is a line, cut at 0 into two shards with halos of 1.
 type world struct {
 	t                    *testing.T
@@ -34,27 +34,27 @@ type world struct {
 	loseReplies  int
 	dead         atomic.Uint64
 
-	mu      sync.Mutex
-	ledgers map[uint64]*participant.Machine
-	shards  map[uint64]*shard.Shard
-	logs    map[uint64][][]byte
+	mu           sync.Mutex
+	participants map[uint64]*participant.Machine
+	shards       map[uint64]*shard.Shard
+	logs         map[uint64][][]byte
 }
 
 func newWorld(t *testing.T) *world {
-	w := &world{t: t, machine: catalog.NewMachine(), ledgers: map[uint64]*participant.Machine{}, shards: map[uint64]*shard.Shard{}, logs: map[uint64][][]byte{}}
+	w := &world{t: t, machine: catalog.NewMachine(), participants: map[uint64]*participant.Machine{}, shards: map[uint64]*shard.Shard{}, logs: map[uint64][][]byte{}}
 	w.submit(catalog.Record{Bootstrap: &catalog.Bootstrap{Nodes: []catalog.Node{{ID: "n"}}}})
-	shape := catalog.Topology{
+	topology := catalog.Topology{
 		Layout: partition.Layout{Nodes: []partition.Node{{Shard: partition.Fork}, {Shard: 0}, {Shard: 1}}, Halos: []float64{1, 1}},
 		Shards: make([]uint64, 2), Directory: catalog.EvenRanges(1),
 	}
 	w.submit(catalog.Record{Create: &catalog.Create{
-		Schema: catalog.Schema{Name: "line", Metric: spatial.L2, Dimensions: 1}, Plan: w.Latest().Place(shape, func(string) bool { return true }),
+		Schema: catalog.Schema{Name: "line", Metric: spatial.L2, Dimensions: 1}, Plan: w.Latest().Place(topology, func(string) bool { return true }),
 	}})
 	groups := w.Latest().Collections[0].Topology.Groups()
 	w.directory, w.low, w.high = groups[0], groups[1], groups[2]
 	store := directory.New(1)
-	w.ledgers[w.directory] = participant.New(w.directory, store)
-	w.writer = &commit.Writer{Group: w.directory, Cluster: w, Replica: w, Participant: w.ledgers[w.directory], Directory: store}
+	w.participants[w.directory] = participant.New(w.directory, store)
+	w.writer = &commit.Writer{Group: w.directory, Cluster: w, Replica: w, Participant: w.participants[w.directory], Directory: store}
 	go w.writer.Run(t.Context())
 	return w
 }
@@ -97,7 +97,7 @@ func (w *world) Prepare(_ context.Context, request calls.PrepareRequest, _ time.
 	if group == w.dead.Load() {
 		return status.Error(codes.Unavailable, "the low shard is unavailable")
 	}
-	w.ledger(group).Apply(0, request.Entry())
+	w.participant(group).Apply(0, request.Entry())
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	w.logs[group] = append(w.logs[group], request.Entry())
@@ -113,13 +113,13 @@ func (w *world) newShard(group uint64) (*participant.Machine, *shard.Shard) {
 	return participant.New(group, store), store
 }
 
-func (w *world) ledger(group uint64) *participant.Machine {
+func (w *world) participant(group uint64) *participant.Machine {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	if w.ledgers[group] == nil {
-		w.ledgers[group], w.shards[group] = w.newShard(group)
+	if w.participants[group] == nil {
+		w.participants[group], w.shards[group] = w.newShard(group)
 	}
-	return w.ledgers[group]
+	return w.participants[group]
 }
 
 func batchOf(id string, x float64) shard.Batch {
@@ -142,7 +142,7 @@ func (w *world) mustPut(key byte, id string, x float64) uint64 {
 // assertHolds brings a shard up to date, and checks its ids.
 func (w *world) assertHolds(group uint64, want ...string) {
 	w.t.Helper()
-	w.ledger(group).ApplyCommitted(w.Latest())
+	w.participant(group).ApplyCommitted(w.Latest())
 	view, err := w.shards[group].View(w.Latest().Version, w.cover(), shard.Spread{})
 	var got []string
 	for page := range view.Scan(func(spatial.Vec) bool { return true }) {
@@ -151,7 +151,7 @@ func (w *world) assertHolds(group uint64, want ...string) {
 			got = append(got, p.ID)
 		}
 	}
-	if slices.Sort(got); err != nil || w.ledger(group).Err() != nil || !slices.Equal(got, want) {
-		w.t.Errorf("group %d holds %v, not %v: %v, %v", group, got, want, err, w.ledger(group).Err())
+	if slices.Sort(got); err != nil || w.participant(group).Err() != nil || !slices.Equal(got, want) {
+		w.t.Errorf("group %d holds %v, not %v: %v, %v", group, got, want, err, w.participant(group).Err())
 	}
 }

@@ -31,7 +31,7 @@ type streamRPC[Request, Reply any] = rpc[Request, grpc.ServerStreamingClient[Rep
 func (c *Client) retry(ctx context.Context, attempt func(api.CatchmentClient) error) *Error {
 	start := time.Now()
 	outcomeUnknown := false
-	var conn *grpc.ClientConn
+	var conn *coordinator
 	for backoff := minBackoff; ; backoff = min(2*backoff, maxBackoff) {
 		conn = c.nextConn(conn)
 		err := attempt(api.NewCatchmentClient(conn))

@@ -9,6 +9,9 @@
 // until its context ends or [WithRetryFor] runs out. Every attempt at a write has
 // the same request id, so the write is applied once.
 //
+// A coordinator that freezes is given up after about 3 seconds. Connections are renewed
+// about every 2 minutes, so clients spread to the coordinators that are added behind a name.
+//
 // Test an error with errors.Is, against [ErrInvalid] and the other Err variables. A
 // write that fails may have happened, in whole or in part, if and only if its error
 // is also [ErrOutcomeUnknown].
@@ -22,9 +25,6 @@ import (
 	"sync"
 	"sync/atomic"
 	"time"
-
-	"google.golang.org/grpc"
-	"google.golang.org/grpc/connectivity"
 )
 
 // DefaultAddress is where `catchment dev` listens.
@@ -32,9 +32,9 @@ const DefaultAddress = "127.0.0.1:7700"
 
 // Client is a connection to a cluster's coordinators.
 type Client struct {
-	conns      []*grpc.ClientConn
-	roundRobin atomic.Uint32 // counts calls, to spread them over conns
-	retryFor   time.Duration
+	coordinators []*coordinator
+	roundRobin   atomic.Uint32 // counts calls, to spread them over the coordinators
+	retryFor     time.Duration
 	// batchers has a *batcher for each set of requests that can share a batch. See batcherFor.
 	batchers sync.Map
 }
@@ -51,7 +51,7 @@ func New(addresses []string, options ...Option) (*Client, error) {
 		}
 	}
 
-	s := settings{retryFor: defaultRetryFor}
+	s := settings{retryFor: defaultRetryFor, maxConnectionAge: defaultMaxConnectionAge}
 	for _, option := range options {
 		option(&s)
 	}
@@ -60,32 +60,32 @@ func New(addresses []string, options ...Option) (*Client, error) {
 	// A random start keeps short-lived programs from all calling the first address.
 	c.roundRobin.Store(rand.Uint32())
 	for _, address := range addresses {
-		conn, err := grpc.NewClient(address, s.dialOptions()...)
+		one, err := newCoordinator(address, &s)
 		if err != nil {
 			return nil, errors.Join(fmt.Errorf("address %q: %w", address, err), c.Close())
 		}
-		c.conns = append(c.conns, conn)
+		c.coordinators = append(c.coordinators, one)
 	}
 	return c, nil
 }
 
 // Close ends the client's connections, and the calls in progress.
 func (c *Client) Close() (err error) {
-	for _, conn := range c.conns {
-		err = errors.Join(err, conn.Close())
+	for _, one := range c.coordinators {
+		err = errors.Join(err, one.close())
 	}
 	return err
 }
 
 // nextConn picks a coordinator in round-robin order. It passes over those that are known to be
 // down and the one that has just failed, which may be nil, unless that leaves none.
-func (c *Client) nextConn(failed *grpc.ClientConn) *grpc.ClientConn {
-	first := int(c.roundRobin.Add(1) % uint32(len(c.conns)))
-	for i := range c.conns {
-		conn := c.conns[(first+i)%len(c.conns)]
-		if conn != failed && conn.GetState() != connectivity.TransientFailure {
+func (c *Client) nextConn(failed *coordinator) *coordinator {
+	first := int(c.roundRobin.Add(1) % uint32(len(c.coordinators)))
+	for i := range c.coordinators {
+		conn := c.coordinators[(first+i)%len(c.coordinators)]
+		if conn != failed && !conn.down() {
 			return conn
 		}
 	}
-	return c.conns[first]
+	return c.coordinators[first]
 }

@@ -18,16 +18,19 @@ const (
 	defaultRetryFor = 10 * time.Second
 	// maxRetryFor keeps retries well within the five minutes for which the cluster remembers a request id.
 	maxRetryFor = 4 * time.Minute
+	// connectTimeout is how long a coordinator has to accept a connection.
+	connectTimeout = 3 * time.Second
 )
 
 // Option changes how a Client works.
 type Option func(*settings)
 
 type settings struct {
-	retryFor time.Duration
-	tls      *tls.Config
-	token    string
-	dial     []grpc.DialOption
+	retryFor         time.Duration
+	maxConnectionAge time.Duration
+	tls              *tls.Config
+	token            string
+	dial             []grpc.DialOption
 }
 
 // WithRetryFor sets how long after its start a call may still be retried. The
@@ -62,6 +65,8 @@ func (s *settings) dialOptions() []grpc.DialOption {
 		// The client does its own retries, because it must know whether a write may have been applied.
 		grpc.WithDisableServiceConfig(),
 		grpc.WithDisableRetry(),
+		// Where a name has several addresses, each connection takes one at random.
+		grpc.WithDefaultServiceConfig(`{"loadBalancingConfig": [{"pick_first": {"shuffleAddressList": true}}]}`),
 		grpc.WithDefaultCallOptions(grpc.MaxCallRecvMsgSize(2 * limits.AnswerBytes)),
 		// Fixed flow-control windows spare the pings with which gRPC would estimate the bandwidth.
 		grpc.WithStaticStreamWindowSize(1 << 20),
@@ -75,7 +80,7 @@ func (s *settings) dialOptions() []grpc.DialOption {
 				Jitter:     0.2,
 				MaxDelay:   time.Second,
 			},
-			MinConnectTimeout: 3 * time.Second,
+			MinConnectTimeout: connectTimeout,
 		}),
 	}
 	if s.token != "" {

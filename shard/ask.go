@@ -94,7 +94,9 @@ func DecodeAsks(data []byte) ([]Ask, error) {
 	asks := make([]Ask, d.Len(6))
 	for i := range asks {
 		a := &asks[i]
-		*a = Ask{Kind: Kind(d.Int()), At: d.Floats(), K: d.Int(), ID: d.Text(), Time: last.Time, Scope: last.Scope, Filter: last.Filter}
+		*a = Ask{Kind: Kind(d.Int()), At: d.Floats(), K: d.Int(), ID: d.Text()}
+		// The options are those of the previous request, unless new ones follow.
+		a.Time, a.Scope, a.Filter = last.Time, last.Scope, last.Filter
 		if a.Kind >= CountOwned {
 			a.Within, a.From, a.To = spatial.Rank(d.Float()), d.Int(), d.Int()
 		}

@@ -45,8 +45,10 @@ func (v View) spacing(line spatial.Space, time float64) spatial.Rank {
 	ranks, slots := []spatial.Rank{0}, v.points.Slots()
 	for i := range probes {
 		for p := range v.points.Part(i*slots/probes, (i+1)*slots/probes) {
-			if hits, _ := v.points.Nearest(nil, spatial.Query{At: line.PlaceAt(nil, p, time), K: 11, Time: time}); len(hits) > 0 {
-				ranks = append(ranks, line.Rank(line.VecAt(nil, p, time), line.VecAt(nil, hits[len(hits)-1].Point, time)))
+			hits, _ := v.points.Nearest(nil, spatial.Query{At: line.PlaceAt(nil, p, time), K: 11, Time: time})
+			if len(hits) > 0 {
+				farthest := line.VecAt(nil, hits[len(hits)-1].Point, time)
+				ranks = append(ranks, line.Rank(line.VecAt(nil, p, time), farthest))
 			}
 			break
 		}

@@ -59,7 +59,9 @@ func decodeLinks(d *codec.Decoder) *Links {
 			(*texts)[i] = d.Text()
 		}
 	}
-	l.Counts, l.Neighbours, l.Distances = decodeIndexes[uint32](d, math.MaxInt32), decodeIndexes[uint32](d, len(l.Names)), d.Floats()
+	l.Counts = decodeIndexes[uint32](d, math.MaxInt32)
+	l.Neighbours = decodeIndexes[uint32](d, len(l.Names))
+	l.Distances = d.Floats()
 	return l
 }
 
@@ -112,6 +114,7 @@ func (v *searcher) semiYao(a *Answer) (err error) {
 	}
 	// A point that precedes another in its wedge is at most 2/√3 times as far.
 	clearance := v.clearance(v.At)
-	a.Final = math.IsInf(clearance, 1) || len(apart) == (spatial.Wedges-1)*v.K && 1.16*v.space.Radius(apart[len(apart)-1].Rank) < clearance
+	wedgesFull := len(apart) == (spatial.Wedges-1)*v.K
+	a.Final = math.IsInf(clearance, 1) || wedgesFull && 1.16*v.space.Radius(apart[len(apart)-1].Rank) < clearance
 	return nil
 }

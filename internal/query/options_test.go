@@ -173,7 +173,8 @@ func TestValidation(t *testing.T) {
 
 	plain, q := &api.Query{At: at, K: 10}, new(Query)
 	allocations := testing.AllocsPerRun(100, func() {
-		if UseBatch.Check(plain) != nil || q.Parse(plain, UseBatch, KindNearest, geo) != nil || q.CheckPlace(geo) != nil {
+		if UseBatch.Check(plain) != nil || q.Parse(plain, UseBatch, KindNearest, geo) != nil ||
+			q.CheckPlace(geo) != nil {
 			t.Error("a plain query was refused")
 		}
 	})

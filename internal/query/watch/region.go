@@ -88,7 +88,7 @@ func ReverseRegion(
 	if math.IsInf(fence, 1) {
 		return Region{}, nil
 	}
-	// In d dimensions, an l1 or linf ball that passes through a place reaches at most √d times as far from its centre.
+	// In d dimensions, an l1 or linf ball that passes through a place reaches at most √d times as far.
 	ballRadius := fence
 	if metric := measured.Metric(); metric == spatial.L1 || metric == spatial.LInf {
 		ballRadius *= math.Sqrt(float64(measured.Width()))

@@ -82,7 +82,8 @@ func (v view) locate(ctx context.Context, requests []request) error {
 		for i, r := range group {
 			r.origin = origins[i]
 			if r.origin.At == nil {
-				r.err = noPointError{Status: status.Newf(codes.NotFound, "collection %q has no point %.80q", name, r.Self)}
+				missing := status.Newf(codes.NotFound, "collection %q has no point %.80q", name, r.Self)
+				r.err = noPointError{Status: missing}
 				continue
 			}
 			r.At = v.space().PlaceAt(nil, r.origin, r.Time)

@@ -39,7 +39,8 @@ func (v view) sibling(name string) (view, error) {
 	a, b := v.Collection.Schema, other.Schema
 	if a.Metric != b.Metric || a.Dimensions != b.Dimensions || !slices.Equal(a.Boundary, b.Boundary) {
 		return v, invalid("collection %q is under %s in %d dimensions and %q under %s in %d; "+
-			"they must be alike, in their boundaries too", a.Name, a.Metric, a.Dimensions, b.Name, b.Metric, b.Dimensions)
+			"they must be alike, in their boundaries too",
+			a.Name, a.Metric, a.Dimensions, b.Name, b.Metric, b.Dimensions)
 	}
 	v.Snapshot = v.Other(other)
 	return v.at(v.version)

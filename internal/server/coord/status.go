@@ -36,6 +36,7 @@ func (s *service) Status(ctx context.Context, _ *api.StatusRequest) (*api.Status
 			reply.Groups = append(reply.Groups, groupStatus(current, g))
 		}
 	}
+	addClusterVersion(reply, current, s.cluster.Gossip)
 	return reply, nil
 }
 

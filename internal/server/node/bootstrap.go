@@ -4,6 +4,7 @@ import (
 	"context"
 	"slices"
 
+	"github.com/catchment/catchment/internal/cluster/balancer"
 	"github.com/catchment/catchment/internal/cluster/catalog"
 	"github.com/catchment/catchment/internal/transport/gossip"
 	"github.com/catchment/catchment/raftfsm"
@@ -96,11 +97,6 @@ func (n *Node) bootstrapCatalog(ctx context.Context, r *replica) error {
 	if err != nil || state.Bootstrapped() {
 		return err
 	}
-	record := new(catalog.Bootstrap)
-	for _, id := range n.Gossip.Self().InitialVoters {
-		name, _ := n.Gossip.Locate(id)
-		record.Nodes = append(record.Nodes, catalog.Node{ID: id, Name: name})
-	}
-	_, err = n.Cluster.Propose(ctx, catalog.Record{Bootstrap: record})
+	_, err = n.Cluster.Propose(ctx, balancer.BootstrapRecord(ctx, n.Gossip))
 	return err
 }

@@ -14,6 +14,9 @@ const followWait = time.Second
 
 // serveProposal appends a record to the catalog, and returns its version or the reason why the catalog refused it.
 func serveProposal(ctx context.Context, r *replica, request calls.ProposeRequest) (uint64, error) {
+	if err := admitRecord(ctx, r, request.Record); err != nil {
+		return 0, err
+	}
 	if request.Record.Commit != nil {
 		_ = fault.At(fault.BeforeCommit)
 	}

@@ -51,7 +51,7 @@ type Region struct {
 // Diagram computes the reverse Voronoi diagram of a window. Of q it uses only K, Time and Stop.
 // A tolerance of 0 means a thousandth of the window's size. If the diagram is too large, the error wraps [ErrTooMany].
 func (c Bichromatic) Diagram(q Query, window Bounds, tolerance float64) (Diagram, error) {
-	proj, err := newProjection(c.Space, window)
+	proj, err := newProjection(c.Space, *window.Normalized(c.Space))
 	if err != nil {
 		return Diagram{}, err
 	}

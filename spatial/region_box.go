@@ -4,16 +4,42 @@ import (
 	"cmp"
 	"fmt"
 	"math"
+
+	"github.com/catchment/catchment/internal/geometry/polygon"
 )
 
 // Bounds is a closed box in the user's coordinates, from the corner Min to the corner Max.
 // On Geo, a Min that is east of Max means a box that crosses the antimeridian.
+// Longitudes may lie beyond ±180, as a panned map gives them.
 type Bounds struct {
 	Min []float64 `json:"min"`
 	Max []float64 `json:"max"`
 }
 
-// check validates b, which may be nil.
+// Normalized returns the same box with its longitudes from -180 to 180, and with any coordinate that is within 1e-9°
+// of its limit on that limit. It returns b itself, which may be nil, if there is nothing to change.
+func (b *Bounds) Normalized(space Space) *Bounds {
+	if b == nil || space.metric != Geo || len(b.Min) != 2 || len(b.Max) != 2 {
+		return b
+	}
+	least, most := polygon.Snap(polygon.Point(b.Min)), polygon.Snap(polygon.Point(b.Max))
+	switch span := most[0] - least[0]; {
+	case math.IsInf(span, 0) || math.IsNaN(span):
+		return b // check refuses it
+	case span >= 360:
+		least[0], most[0] = -180, 180
+	default:
+		// Remainder is exact, and leaves a longitude from -180 to 180 as it is.
+		least = polygon.Snap(polygon.Point{math.Remainder(least[0], 360), least[1]})
+		most = polygon.Snap(polygon.Point{math.Remainder(most[0], 360), most[1]})
+	}
+	if least == polygon.Point(b.Min) && most == polygon.Point(b.Max) {
+		return b
+	}
+	return &Bounds{Min: []float64{least[0], least[1]}, Max: []float64{most[0], most[1]}}
+}
+
+// check validates a normalised b, which may be nil.
 func (b *Bounds) check(space Space) error {
 	if b == nil {
 		return nil

@@ -1,6 +1,10 @@
 package spatial
 
-import "fmt"
+import (
+	"fmt"
+
+	"github.com/catchment/catchment/internal/geometry/polygon"
+)
 
 // Sight evaluates one query's location and [Scope] against points and boxes. It gives their ranks from the query,
 // and an infinite rank to those outside the scope. Call [Sight.Aim] before any other method.
@@ -11,7 +15,8 @@ type Sight struct {
 	hasLocation bool
 	from        [MaxDimensions]float64 // the Vec of the query's location
 	limit       Rank                   // an upper bound on the ranks within scope.Radius
-	area        *area                  // scope.Polygon, prepared
+	box         *Bounds                // scope.Box, normalised
+	area        *polygon.Region        // scope.Polygon, prepared
 	cone        resolvedCone           // scope.Cone, prepared
 }
 
@@ -21,6 +26,7 @@ type Sight struct {
 func (t *Sight) Aim(space Space, at []float64, scope *Scope) (err error) {
 	t.scope = scope
 	t.limit = unbounded
+	t.box = nil
 	t.area = nil
 	t.Space, err = space.Under(scope)
 	if err != nil {
@@ -44,12 +50,13 @@ func (t *Sight) Aim(space Space, at []float64, scope *Scope) (err error) {
 		t.limit = t.Space.RankWithin(*r)
 	}
 	if scope.Polygon != nil {
-		t.area, err = scope.Polygon.prepare(space)
+		t.area, err = scope.Polygon.Prepare(space)
 		if err != nil {
 			return err
 		}
 	}
-	if err := scope.Box.check(space); err != nil {
+	t.box = scope.Box.Normalized(space)
+	if err := t.box.check(space); err != nil {
 		return err
 	}
 	if err := t.cone.init(space, at, scope.Cone); err != nil {
@@ -78,9 +85,9 @@ func (t *Sight) holds(at []float64, v Vec, r Rank) bool {
 	// The limit is a quick test that errs outward. The radius is then compared with the distance that a Hit reports.
 	return r <= t.limit &&
 		(s.Radius == nil || t.Space.distance(r) <= *s.Radius) &&
-		(s.Box == nil || s.Box.holds(&t.Space, at)) &&
+		(t.box == nil || t.box.holds(&t.Space, at)) &&
 		(s.Cone == nil || t.cone.holds(t.From(), v)) &&
-		(t.area == nil || t.area.holds(at)) &&
+		(t.area == nil || t.area.Holds(polygon.Point(at))) &&
 		(s.Zone == nil || s.Zone.holds(&t.Space, v))
 }
 
@@ -99,19 +106,24 @@ func (t *Sight) Floor(b Box) (r Rank) {
 // meets reports whether b may intersect each region of the scope, apart from the radius. It can err towards true.
 func (t *Sight) meets(b Box) bool {
 	s := t.scope
-	if s.Box != nil || t.area != nil {
+	if t.box != nil || t.area != nil {
 		// These two regions are in the user's coordinates, which on Geo are not those of Vecs.
 		places := b
 		if t.Space.metric == Geo {
 			degrees := lonLatBox(b)
 			places = degrees[:]
 		}
-		if s.Box != nil && !s.Box.meets(&t.Space, places) {
+		if t.box != nil && !t.box.meets(&t.Space, places) {
 			return false
 		}
-		if t.area != nil && !t.area.meets(places) {
+		if t.area != nil && !t.area.Meets(rectOf(places)) {
 			return false
 		}
 	}
 	return (s.Cone == nil || t.cone.meets(t.From(), b)) && (s.Zone == nil || s.Zone.meets(&t.Space, b))
+}
+
+// rectOf converts a box in two dimensions.
+func rectOf(b Box) polygon.Rect {
+	return polygon.Rect{Min: polygon.Point{b[0], b[2]}, Max: polygon.Point{b[1], b[3]}}
 }

@@ -89,6 +89,7 @@ func (s *search) end() {
 	clear(s.runs)
 	s.Query = Query{}
 	s.evaluator.scope = nil
+	s.evaluator.box = nil
 	s.evaluator.area = nil
 	s.stopped = false
 	searches.Put(s)

@@ -1,5 +1,5 @@
-// Package polygon is exact geometry in the plane: whether an area contains a point,
-// and the shortest path inside a simple polygon.
+// Package polygon is exact geometry in the plane: whether an area contains a point, and the shortest path
+// inside a simple polygon. A [Region] is a user's polygons, in the plane or on a map of the globe.
 //
 // # Invariants
 //

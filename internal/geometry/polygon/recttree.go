@@ -28,6 +28,34 @@ func newRectTree(n int, bounds func(i int) Rect) rectTree {
 	return t
 }
 
+// newOrderedRectTree is newRectTree for items that are numbered along a curve, so that consecutive ones are close.
+// It splits them by number, and so takes linear time.
+func newOrderedRectTree(n int, bounds func(i int) Rect) rectTree {
+	if n == 0 {
+		return nil
+	}
+	t := make(rectTree, 0, 2*n-1)
+	t.appendRange(0, n, bounds)
+	return t
+}
+
+// appendRange appends a subtree over the items from `from` to to-1, and returns its bounds.
+func (t *rectTree) appendRange(from, to int, bounds func(i int) Rect) Rect {
+	index := len(*t)
+	*t = append(*t, rectNode{})
+	root := rectNode{item: -1}
+	if to-from == 1 {
+		root = rectNode{Rect: bounds(from), item: int32(from)}
+	} else {
+		middle := (from + to) / 2
+		left := t.appendRange(from, middle, bounds)
+		root.Rect = left.union(t.appendRange(middle, to, bounds))
+	}
+	root.end = int32(len(*t))
+	(*t)[index] = root
+	return root.Rect
+}
+
 // appendSubtree appends a subtree over one or more leaves, which it reorders.
 func (t *rectTree) appendSubtree(leaves []rectNode) {
 	root := leaves[0]

@@ -25,11 +25,7 @@ type triangle struct {
 // NewSimple returns the polygon inside a ring of finite points. If the ring intersects
 // itself, the error says where.
 func NewSimple(ring []Point) (*Simple, error) {
-	// Drop repeated corners, including a last corner that repeats the first.
-	ring = slices.Compact(slices.Clone(ring))
-	if len(ring) > 1 && ring[0] == ring[len(ring)-1] {
-		ring = ring[:len(ring)-1]
-	}
+	ring = distinctCorners(ring)
 	if len(ring) < 3 {
 		return nil, errors.New("it has fewer than 3 corners")
 	}
@@ -47,6 +43,15 @@ func NewSimple(ring []Point) (*Simple, error) {
 	return s, nil
 }
 
+// distinctCorners returns a copy of a ring in which no corner repeats the one before, nor the last the first.
+func distinctCorners(ring []Point) []Point {
+	ring = slices.Compact(slices.Clone(ring))
+	if len(ring) > 1 && ring[0] == ring[len(ring)-1] {
+		ring = ring[:len(ring)-1]
+	}
+	return ring
+}
+
 // isClockwise reports which way a simple ring runs. Its least corner is always convex,
 // so the turn there decides.
 func isClockwise(ring []Point) bool {
@@ -55,30 +60,43 @@ func isClockwise(ring []Point) bool {
 	return orientation(ring[(least+n-1)%n], ring[least], ring[(least+1)%n]) < 0
 }
 
-// checkEdges returns an error if two edges meet anywhere but at the corner between them.
-func (s *Simple) checkEdges() error {
-	n := len(s.edges)
-	for i, edge := range s.edges {
-		a, b := edge[0], edge[1]
+// maxEdgePairs bounds the work of checkEdges to a few seconds. An outline has a few pairs for each edge whose
+// rectangles intersect, but a star of long, thin spikes has quadratically many. The limit is above the square of
+// the corners that a geodesic boundary may have.
+const maxEdgePairs = 420_000_000
 
-		// Consecutive edges overlap if they are in line, with both far ends on the same side of b.
-		next := s.edges[(i+1)%n][1]
-		if orientation(a, b, next) == 0 && compare(a, b) == compare(next, b) {
-			return fmt.Errorf("it doubles back on itself at %v", b)
+var errTooIntricate = errors.New("it is too intricate to check whether it crosses itself")
+
+// checkEdges returns an error if two edges meet anywhere but at the corner between them.
+// The area must have one ring, of distinct corners.
+func (a *Area) checkEdges() error {
+	budget := maxEdgePairs
+	n := len(a.edges)
+	for i, e := range a.edges {
+		p, q := e[0], e[1]
+
+		// Consecutive edges overlap if they are in line, with both far ends on the same side of q.
+		next := a.edges[(i+1)%n][1]
+		if orientation(p, q, next) == 0 && compare(p, q) == compare(next, q) {
+			return fmt.Errorf("it doubles back on itself at %v", q)
 		}
 
-		j := s.edgeIndex.find(boundingRect(a, b), func(j int) bool {
+		j := a.findEdge(boundingRect(p, q), func(j int) bool {
+			budget--
 			// Test each pair once, and skip consecutive edges, which include the first and last.
 			if j <= i+1 || j-i >= n-1 {
 				return false
 			}
 			// Two edges whose rectangles intersect meet unless one lies strictly to one side of the other.
-			c, d := s.edges[j][0], s.edges[j][1]
-			return orientation(a, b, c)*orientation(a, b, d) <= 0 && orientation(c, d, a)*orientation(c, d, b) <= 0
+			c, d := a.edges[j][0], a.edges[j][1]
+			return orientation(p, q, c)*orientation(p, q, d) <= 0 && orientation(c, d, p)*orientation(c, d, q) <= 0
 		})
+		if j < 0 && budget < 0 {
+			return errTooIntricate
+		}
 		if j >= 0 {
 			return fmt.Errorf("it crosses or touches itself: the edge from %v to %v meets that from %v to %v",
-				a, b, s.edges[j][0], s.edges[j][1])
+				p, q, a.edges[j][0], a.edges[j][1])
 		}
 	}
 	return nil

@@ -3,7 +3,7 @@
 //
 // It shares no search code with package spatial. It shares only the formulas whose exact bits
 // define an answer: a place's Vec, a moving point's place, a path's length, and whether a
-// region contains a place. Each of those has a test of its own.
+// radius or a cone contains a place. Each of those has a test of its own.
 package oracle
 
 import (
@@ -123,6 +123,7 @@ func (c Collection) rankAll(q spatial.Query) []rankedPoint {
 	if err := sight.Aim(c.Space, q.At, q.Scope); err != nil {
 		panic(err)
 	}
+	inRegions := c.regionTest(q)
 	rank := c.rankFunc(q.Scope)
 	points := make([]rankedPoint, 0, len(c.Places))
 	for id := range c.Places {
@@ -131,8 +132,7 @@ func (c Collection) rankAll(q spatial.Query) []rankedPoint {
 		}
 		at := c.PlaceAt(id, q.Time)
 		p := rankedPoint{id: id, vec: c.Space.Embed(nil, at)}
-		// Sight gives an infinite rank to a place outside the query's regions.
-		p.inRegion = q.Scope == nil || !math.IsInf(float64(sight.Rank(at, p.vec)), 1)
+		p.inRegion = inRegions(at, p.vec)
 		if q.At != nil {
 			p.rank = rank(sight.From(), p.vec)
 		}
@@ -142,6 +142,29 @@ func (c Collection) rankAll(q spatial.Query) []rankedPoint {
 		return cmp.Or(cmp.Compare(a.rank, b.rank), cmp.Compare(a.id, b.id))
 	})
 	return points
+}
+
+// regionTest returns a test of whether a place, with its Vec, is in all the regions of a valid query.
+func (c Collection) regionTest(q spatial.Query) func(at, vec []float64) bool {
+	if q.Scope == nil {
+		return func(_, _ []float64) bool { return true }
+	}
+	inPolygon := func([]float64) bool { return true }
+	if q.Scope.Polygon != nil {
+		inPolygon = InPolygon(c.Space, q.Scope.Polygon)
+	}
+	// Sight gives an infinite rank to a place outside the other regions. Without a location there are none.
+	others := *q.Scope
+	others.Box = nil
+	others.Polygon = nil
+	var sight spatial.Sight
+	hasOthers := sight.Aim(c.Space, q.At, &others) == nil
+	return func(at, vec []float64) bool {
+		if hasOthers && math.IsInf(float64(sight.Rank(at, vec)), 1) {
+			return false
+		}
+		return (q.Scope.Box == nil || InBox(c.Space, q.Scope.Box, at)) && inPolygon(at)
+	}
 }
 
 // rankFunc returns the distance function of a scope, as a rank between two Vecs. For l2 and

@@ -97,14 +97,7 @@ func (w *World) Scope(at []float64) *spatial.Scope {
 		scope.Box = w.Box()
 	}
 	if w.IntN(3) == 0 && space.Dimensions() == 2 {
-		scope.Polygon = new(spatial.Polygon)
-		for range 1 + w.IntN(2) {
-			var ring [][2]float64
-			for range 3 + w.IntN(4) {
-				ring = append(ring, [2]float64(w.Place()))
-			}
-			scope.Polygon.Rings = append(scope.Polygon.Rings, ring)
-		}
+		scope.Polygon = spatial.NewPolygon(w.Rings())
 	}
 	if w.IntN(3) == 0 {
 		scope.Cone = &spatial.Cone{HalfAngle: pick[float64](w, 0, 10, 45, 90, 135, 180)}
@@ -119,6 +112,21 @@ func (w *World) Scope(at []float64) *spatial.Scope {
 		scope.Cone.Direction[0] = math.Copysign(1, scope.Cone.Direction[0])
 	}
 	return scope
+}
+
+// Rings draws a shell, and perhaps a hole, whose corners are places. They may cross themselves and each other.
+func (w *World) Rings() (rings [][][2]float64) {
+	for range 1 + w.IntN(2) {
+		var ring [][2]float64
+		for range 3 + w.IntN(4) {
+			ring = append(ring, [2]float64(w.Place()))
+		}
+		rings = append(rings, ring)
+	}
+	if _, err := spatial.NewPolygon(rings).Prepare(w.Space); err != nil {
+		return rings[:1] // The hole is outside the shell.
+	}
+	return rings
 }
 
 // Box draws a box whose sides pass through places. On geo, half of them cross the antimeridian.

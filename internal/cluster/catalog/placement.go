@@ -82,7 +82,7 @@ func (s *State) Place(topology Topology, alive func(node string) bool) Plan {
 			continue
 		}
 		var nodes []string
-		live := 0
+		fit := 0
 		for len(nodes) < Replicas {
 			node, ok := s.Choose(nodes, load, alive)
 			if !ok {
@@ -90,13 +90,13 @@ func (s *State) Place(topology Topology, alive func(node string) bool) Plan {
 			}
 			nodes = append(nodes, node)
 			load[node]++
-			if alive(node) {
-				live++
+			if n, _ := s.Node(node); alive(node) && !n.Full {
+				fit++
 			}
 		}
-		// Choose returns live nodes before the others, so this never puts a dead one first.
-		slices.SortStableFunc(nodes[:live], func(a, b string) int { return cmp.Compare(timesFirst[a], timesFirst[b]) })
-		if live > 0 {
+		// Choose returns live nodes with room before the others, so this never puts a dead or full one first.
+		slices.SortStableFunc(nodes[:fit], func(a, b string) int { return cmp.Compare(timesFirst[a], timesFirst[b]) })
+		if fit > 0 {
 			timesFirst[nodes[0]]++
 		}
 		plan.Nodes = append(plan.Nodes, nodes)

@@ -78,7 +78,7 @@ func (p planner) skipLaterWrites(r *request) (err error) {
 	return err
 }
 
-// checkGroups returns an error if a request needs a group that is down, or inserts into one whose disk is nearly full.
+// checkGroups returns an error if a request needs a group that is down, or inserts into one that has no room.
 // Refusing that request alone lets the rest of its batch commit. Deletes are allowed on a full disk, to free space.
 func (p planner) checkGroups(r *request, down map[uint64]error) error {
 	// This plan is never sent, so it needs no attempt.
@@ -90,11 +90,11 @@ func (p planner) checkGroups(r *request, down map[uint64]error) error {
 		if err := down[group]; err != nil {
 			return err
 		}
-		for _, m := range p.state.Group(group).Members {
-			if node, _ := p.state.Node(m.Node); node.Full && len(r.batch.Insert) > 0 {
-				return status.Errorf(codes.ResourceExhausted,
-					"the disk of node %s is nearly full; delete points, or add space or a node", node.Name)
-			}
+		if len(r.batch.Insert) == 0 {
+			continue
+		}
+		if err := checkRoom(p.state, p.state.Group(group)); err != nil {
+			return err
 		}
 	}
 	return nil

@@ -7,7 +7,9 @@ package daemon
 
 import (
 	"context"
+	"errors"
 	"fmt"
+	"log/slog"
 	"os"
 	"os/signal"
 	"runtime/debug"
@@ -17,6 +19,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/catchment/catchment/internal/server/member"
+	"github.com/catchment/catchment/internal/syncx"
+	"github.com/catchment/catchment/raftfsm"
 )
 
 // drainTimeout is how long a server that is told to stop waits for the work in progress.
@@ -31,10 +35,22 @@ type server interface {
 	Close() error
 }
 
+// startOnceThereIsSpace starts a server. If its disk is too full for that, it waits, where exiting would only loop.
+func startOnceThereIsSpace(ctx context.Context, logger *slog.Logger, start func() (server, error)) (server, error) {
+	running, err := start()
+	if errors.Is(err, raftfsm.ErrDiskFull) {
+		logger.Error("waiting for free space", "error", err)
+	}
+	for errors.Is(err, raftfsm.ErrDiskFull) && syncx.Tick(ctx, 2) {
+		running, err = start()
+	}
+	return running, err
+}
+
 // runServer starts a server, and runs it until it fails or ctx is cancelled.
 func runServer(ctx context.Context, config *member.Config, start func() (server, error)) error {
 	TuneCollector()
-	running, err := start()
+	running, err := startOnceThereIsSpace(ctx, config.Logger, start)
 	if err != nil {
 		return err
 	}

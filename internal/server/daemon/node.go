@@ -34,7 +34,7 @@ func NodeCommand() *cobra.Command {
 	flags.DurationVar(&config.Balancer.MergeAfter, "merge-after", config.Balancer.MergeAfter,
 		"how long two shards must be small and quiet before they merge; a hot shard splits after a quarter of this")
 	flags.Uint64Var(&config.DiskReserve, "disk-reserve", config.DiskReserve,
-		"accept only deletes when the disk has fewer free bytes than this")
+		"the free bytes below which a disk is nearly full; a group accepts inserts only while most of its disks are not")
 	flags.IntVar(&config.SnapshotRate, "snapshot-rate", config.SnapshotRate,
 		"the most bytes a second of snapshots to send to other nodes; 0 for no limit")
 	flags.IntVar(&config.SnapshotAfter, "snapshot-after", config.SnapshotAfter,

@@ -11,6 +11,7 @@ import (
 	"github.com/catchment/catchment/internal/cluster/directory"
 	"github.com/catchment/catchment/internal/encoding/codec"
 	"github.com/catchment/catchment/internal/encoding/points"
+	"github.com/catchment/catchment/internal/fault"
 	"github.com/catchment/catchment/internal/syncx"
 	"github.com/catchment/catchment/shard"
 	"github.com/catchment/catchment/spatial"
@@ -34,7 +35,7 @@ type WriteRequest struct {
 }
 
 // Now returns the time in Unix seconds.
-func Now() float64 { return float64(time.Now().UnixMicro()) / 1e6 }
+func Now() float64 { return float64(fault.WallClock().UnixMicro()) / 1e6 }
 
 // Write commits points, and returns a version that includes them all. It sends each id to the leader of its directory
 // group, which runs the two-phase commit in package commit.

@@ -2,7 +2,6 @@ package commit
 
 import (
 	"slices"
-	"time"
 
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
@@ -22,6 +21,8 @@ type planner struct {
 	// group is the writer's directory group, and directory is its replica, which has applied the group's last commit.
 	group     uint64
 	directory *directory.Directory
+	// keyTime is the reading of the writer's keyClock.
+	keyTime uint64
 }
 
 // commitPlan holds the messages of one attempt.
@@ -34,6 +35,7 @@ type commitPlan struct {
 // plan returns the plan that commits the requests as one batch.
 func (p planner) plan(attempt catalog.Attempt, requests []*request) (commitPlan, error) {
 	change := mergeRequests(requests)
+	change.Time = p.keyTime
 	batch, err := p.shardBatch(change.Places)
 	if err != nil {
 		return commitPlan{}, err
@@ -96,7 +98,7 @@ func mergeRequests(requests []*request) directory.Change {
 	for _, r := range requests {
 		total += len(r.batch.Remove) + len(r.batch.Insert)
 	}
-	change := directory.Change{Time: uint64(time.Now().Unix()), Places: make([]spatial.Point, 0, total)}
+	change := directory.Change{Places: make([]spatial.Point, 0, total)}
 
 	// positions maps an id to its index in change.Places. One request names no id twice, so it needs no map.
 	var positions map[string]int

@@ -83,6 +83,7 @@ type Writer struct {
 	outcomeKnown bool
 	// decidedAt is a version of the catalog that includes those decisions.
 	decidedAt uint64
+	keyClock  keyClock
 }
 
 // Write commits a batch, unless one with the same key has been committed, and returns a version that includes it.
@@ -192,6 +193,7 @@ func (w *Writer) commit(ctx context.Context, state *catalog.State, requests []*r
 		collection: state.Collection(state.Group(w.Group).Collection),
 		group:      w.Group,
 		directory:  w.Directory,
+		keyTime:    w.keyClock.read(state, w.attempt.Term, w.Directory.KeyTime(), time.Now()),
 	}
 	requests = p.admit(requests, w.down.current(), w.Participant.AppliedVersion())
 	if len(requests) == 0 {

@@ -36,6 +36,7 @@ type Directory struct {
 	undo    []undo // of each version after horizon that changed it
 	horizon uint64
 	keys    map[uint64]map[Key]struct{} // by the last second of their generation
+	keyTime uint64                      // see KeyTime
 }
 
 // undo has each id that a version changed, and then its old place, which may be empty.
@@ -78,6 +79,12 @@ func (d *Directory) Apply(version uint64, data []byte) error {
 
 func (d *Directory) remember(c Change) {
 	end := c.Time/generation*generation + generation - 1
+	if len(c.Places) > 0 {
+		d.keyTime = max(d.keyTime, c.Time)
+	} else if len(c.Keys) > 0 {
+		// This may be a page of a scan, whose time is the end of a generation that has not ended yet.
+		d.keyTime = max(d.keyTime, c.Time/generation*generation)
+	}
 	if d.keys[end] == nil && len(c.Keys) > 0 {
 		d.keys[end] = map[Key]struct{}{}
 		maps.DeleteFunc(d.keys, func(end uint64, _ map[Key]struct{}) bool { return end+KeyTTL < c.Time })
@@ -85,6 +92,13 @@ func (d *Directory) remember(c Change) {
 	for _, key := range c.Keys {
 		d.keys[end][key] = struct{}{}
 	}
+}
+
+// KeyTime returns the latest time of a change, or up to a generation before that. It is 0 if there has been none.
+func (d *Directory) KeyTime() uint64 {
+	d.mu.RLock()
+	defer d.mu.RUnlock()
+	return d.keyTime
 }
 
 // HasApplied reports whether a request's key has been applied.
@@ -246,5 +260,6 @@ func (d *Directory) Restore(version uint64, r io.Reader) error {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	d.table, d.keys, d.undo, d.horizon = fresh.table, fresh.keys, nil, version
+	d.keyTime = fresh.keyTime
 	return nil
 }

@@ -15,10 +15,12 @@ type Answer struct {
 	Unproved []int
 	// Others has the shards that may own more reverse hits.
 	Others []int
-	// Count is the number asked for, or the candidates of a reverse query.
+	// Count is the result of CountOwned, the owned points of a Census, the positions of a Listing,
+	// or the number of candidates that a reverse query considered.
 	Count int
-	// Halo is the second number of a Census.
-	Halo  int
+	// Halo is the number of halo points, in the answer to a Census.
+	Halo int
+	// Links holds the finished part of a graph request.
 	Links *Links
 }
 
@@ -37,24 +39,33 @@ func (a *Answer) Encode(dst []byte) []byte {
 	encodeIndexes(&e, a.Others)
 	e.Int(a.Count)
 	e.Int(a.Halo)
-	if e.Bool(a.Links != nil); a.Links != nil {
+	e.Bool(a.Links != nil)
+	if a.Links != nil {
 		a.Links.encode(&e)
 	}
 	return e
 }
 
-// DecodeAnswers reads n encoded answers from one of so many shards, which must
-// be all of data. The result shares memory with data.
+// minHitBytes is the least size of an encoded hit. It bounds the length that a decoder will believe.
+const minHitBytes = 20
+
+// DecodeAnswers reads n encoded answers, which must be all of data. Shards is the number
+// of shards in the collection, against which Others is checked. The result shares memory with data.
 func DecodeAnswers(data []byte, n, shards int) ([]Answer, error) {
-	d, answers := codec.NewDecoder(data), make([]Answer, n)
+	d := codec.NewDecoder(data)
+	answers := make([]Answer, n)
 	for i := range answers {
 		a := &answers[i]
-		a.Hits = make([]spatial.Hit, d.Len(20))
+		a.Hits = make([]spatial.Hit, d.Len(minHitBytes))
 		for j := range a.Hits {
 			a.Hits[j] = spatial.Hit{Point: decodePoint(d), Rank: spatial.Rank(d.Float()), Distance: d.Float()}
 		}
-		a.Final, a.Unproved, a.Others = d.Bool(), decodeIndexes[int](d, len(a.Hits)), decodeIndexes[int](d, shards)
-		if a.Count, a.Halo = d.Int(), d.Int(); d.Bool() {
+		a.Final = d.Bool()
+		a.Unproved = decodeIndexes[int](d, len(a.Hits))
+		a.Others = decodeIndexes[int](d, shards)
+		a.Count = d.Int()
+		a.Halo = d.Int()
+		if d.Bool() {
 			a.Links = decodeLinks(d)
 		}
 	}
@@ -68,13 +79,15 @@ func encodeIndexes[N int | uint32](e *codec.Encoder, list []N) {
 	}
 }
 
+// decodeIndexes reads a list of numbers, and fails unless each is below limit.
 func decodeIndexes[N int | uint32](d *codec.Decoder, limit int) []N {
 	list := make([]N, d.Len(1))
 	for i := range list {
 		n := d.Int()
-		if list[i] = N(n); n >= limit {
+		if n >= limit {
 			d.Fail()
 		}
+		list[i] = N(n)
 	}
 	return list
 }

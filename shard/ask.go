@@ -37,29 +37,43 @@ const (
 	Listing
 	// Neighbours is Listing, but each point whose K nearest are final is in the Links instead.
 	Neighbours
-	// Influence is that for the number of its reverse hits.
+	// Influence is like Neighbours, but gives the number of each point's reverse hits.
 	Influence
-	// SemiYao is that for its edges in the k-Semi-Yao graph.
+	// SemiYao is like Neighbours, but gives each point's edges in the k-Semi-Yao graph.
 	SemiYao
 )
 
-// Ask is a request for a shard.
+// Ask is a request for a shard. Its Kind says which of the other fields it uses.
 type Ask struct {
-	Kind     Kind
-	At       []float64
-	K        int
-	ID       string // of the point at At that asks, if one does
-	After    *spatial.Hit
-	Time     float64
-	Scope    *spatial.Scope
-	Filter   string
-	Within   spatial.Rank
+	Kind Kind
+	// At is the place of the query.
+	At []float64
+	// K is the k of the query, or the most hits to return.
+	K int
+	// ID names the stored point from which the query is asked, if there is one. The query does not see that point.
+	ID string
+	// After is the last hit of the previous page, or nil.
+	After *spatial.Hit
+	// Time is when moving points are seen, in Unix seconds.
+	Time float64
+	// Scope holds the query's metric, axes and regions, or is nil.
+	Scope *spatial.Scope
+	// Filter is CEL text. The query sees only the points that match it.
+	Filter string
+	// Within is the rank that bounds CountOwned, or the grain of SketchOwned.
+	Within spatial.Rank
+	// From and To are the range of positions that a graph request covers.
 	From, To int
 }
 
-// EncodeAsks appends requests to dst. A run of them with the same options has those once.
+// minAskBytes is the least size of an encoded request. It bounds the length that a decoder will believe.
+const minAskBytes = 6
+
+// EncodeAsks appends requests to dst. Consecutive requests with the same time, scope and filter
+// carry those only once.
 func EncodeAsks(dst []byte, asks []Ask) []byte {
-	e, last := codec.Encoder(dst), new(Ask)
+	e := codec.Encoder(dst)
+	last := new(Ask)
 	e.Int(len(asks))
 	for i := range asks {
 		a := &asks[i]
@@ -72,13 +86,16 @@ func EncodeAsks(dst []byte, asks []Ask) []byte {
 			e.Int(a.From)
 			e.Int(a.To)
 		}
-		if e.Bool(a.After != nil); a.After != nil {
+		e.Bool(a.After != nil)
+		if a.After != nil {
 			e.Float(float64(a.After.Rank))
 			e.Text(a.After.ID)
 		}
-		fresh := a.Time != last.Time || a.Scope != last.Scope || a.Filter != last.Filter
-		if e.Bool(fresh); fresh {
-			scope, _ := json.Marshal(a.Scope) // its numbers have been checked; if not, the reader fails
+		newOptions := a.Time != last.Time || a.Scope != last.Scope || a.Filter != last.Filter
+		e.Bool(newOptions)
+		if newOptions {
+			// Marshal fails only on a number that is not finite. The empty result then fails to decode.
+			scope, _ := json.Marshal(a.Scope)
 			e.Float(a.Time)
 			e.Text(a.Filter)
 			e.Bytes(scope)
@@ -90,27 +107,41 @@ func EncodeAsks(dst []byte, asks []Ask) []byte {
 
 // DecodeAsks reads what EncodeAsks wrote, which must be all of data.
 func DecodeAsks(data []byte) ([]Ask, error) {
-	d, last := codec.NewDecoder(data), new(Ask)
-	asks := make([]Ask, d.Len(6))
+	d := codec.NewDecoder(data)
+	last := new(Ask)
+	asks := make([]Ask, d.Len(minAskBytes))
 	for i := range asks {
 		a := &asks[i]
 		*a = Ask{Kind: Kind(d.Int()), At: d.Floats(), K: d.Int(), ID: d.Text()}
 		// The options are those of the previous request, unless new ones follow.
 		a.Time, a.Scope, a.Filter = last.Time, last.Scope, last.Filter
 		if a.Kind >= CountOwned {
-			a.Within, a.From, a.To = spatial.Rank(d.Float()), d.Int(), d.Int()
+			a.Within = spatial.Rank(d.Float())
+			a.From = d.Int()
+			a.To = d.Int()
 		}
 		if d.Bool() {
 			a.After = &spatial.Hit{Rank: spatial.Rank(d.Float())}
 			a.After.ID = d.Text()
 		}
 		if d.Bool() {
-			a.Time, a.Filter, a.Scope = d.Float(), d.Text(), nil
-			if scope := d.Bytes(); string(scope) != "null" && json.Unmarshal(scope, &a.Scope) != nil {
-				d.Fail()
-			}
+			a.Time = d.Float()
+			a.Filter = d.Text()
+			a.Scope = decodeScope(d)
 		}
 		last = a
 	}
 	return asks, d.End()
+}
+
+func decodeScope(d *codec.Decoder) *spatial.Scope {
+	data := d.Bytes()
+	if string(data) == "null" {
+		return nil
+	}
+	scope := new(spatial.Scope)
+	if err := json.Unmarshal(data, scope); err != nil {
+		d.Fail()
+	}
+	return scope
 }

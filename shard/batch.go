@@ -36,24 +36,35 @@ func (b Batch) Route(m *partition.Map) (parts []Batch, extent spatial.Box) {
 
 // distribute returns the points that each shard holds. It grows extent, unless that is nil, to hold them all.
 func distribute(m *partition.Map, points []spatial.Point, extent spatial.Box) [][]spatial.Point {
+	// The first pass lists the shards of all points end to end. Most points have one; the extra room is for halos.
+	holders := make([]int, 0, len(points)*9/8)
+	ends := make([]int, len(points)) // where each point's shards end in holders
 	var v spatial.Vec
-	holders, ends, counts := make([]int, 0, len(points)*9/8), make([]int, len(points)), make([]int, m.Shards())
 	for i, p := range points {
-		if v = m.Space().Embed(v[:0], p.At); extent != nil {
+		v = m.Space().Embed(v[:0], p.At)
+		if extent != nil {
 			extent.Grow(v)
 		}
 		holders = m.Holders(holders, v)
 		ends[i] = len(holders)
 	}
+
+	// Counting first lets each shard's list be allocated once.
+	counts := make([]int, m.Shards())
 	for _, shard := range holders {
 		counts[shard]++
 	}
-	byShard, i := make([][]spatial.Point, m.Shards()), 0
-	for j, shard := range holders {
-		for j >= ends[i] {
-			i++
+	byShard := make([][]spatial.Point, m.Shards())
+	for shard, count := range counts {
+		byShard[shard] = slices.Grow(byShard[shard], count)
+	}
+
+	start := 0
+	for i, end := range ends {
+		for _, shard := range holders[start:end] {
+			byShard[shard] = append(byShard[shard], points[i])
 		}
-		byShard[shard] = append(slices.Grow(byShard[shard], counts[shard]-len(byShard[shard])), points[i])
+		start = end
 	}
 	return byShard
 }
@@ -71,9 +82,13 @@ func (b Batch) Size() (size int) {
 // Size returns about how many bytes a point takes when encoded. One that has no
 // place yet is counted with the largest that it may get.
 func Size(p spatial.Point) int {
-	size := len(p.ID) + 8*cmp.Or(len(p.At), spatial.MaxDimensions) + len(p.Data) + 4
+	const (
+		pointOverhead  = 4  // three lengths, and whether it moves
+		motionOverhead = 36 // two times, a speed, a heading and some lengths
+	)
+	size := len(p.ID) + 8*cmp.Or(len(p.At), spatial.MaxDimensions) + len(p.Data) + pointOverhead
 	if p.Motion != nil {
-		size += 36 + 8*len(p.At)*(1+len(p.Motion.Terms))
+		size += motionOverhead + 8*len(p.At)*(1+len(p.Motion.Terms))
 	}
 	return size
 }
@@ -90,13 +105,16 @@ func (b Batch) Encode(dst []byte) []byte {
 	return e
 }
 
+// minPointBytes is a lower bound on the size of an encoded point. It bounds the length that a decoder will believe.
+const minPointBytes = 3
+
 // DecodeBatch reads what Encode wrote, or several such end to end. The result
 // shares memory with data.
 func DecodeBatch(data []byte) (b Batch, err error) {
 	d := codec.NewDecoder(data)
 	for d.More() {
 		for _, list := range []*[]spatial.Point{&b.Remove, &b.Insert} {
-			n := d.Len(3)
+			n := d.Len(minPointBytes)
 			*list = slices.Grow(*list, n)
 			for range n {
 				*list = append(*list, decodePoint(d))
@@ -111,14 +129,19 @@ func encodePoint(e *codec.Encoder, p spatial.Point) {
 	e.Floats(p.At)
 	e.Text(p.Data)
 	m := p.Motion
-	if e.Bool(m != nil); m == nil {
+	e.Bool(m != nil)
+	if m == nil {
 		return
 	}
 	e.Float(m.Since)
-	if e.Floats(m.Origin); m.Origin != nil {
+	// Only a point that has been re-indexed has an origin apart from its At, and a time at which it was at its At.
+	e.Floats(m.Origin)
+	if m.Origin != nil {
 		e.Float(m.Filed)
 	}
-	if e.Int(len(m.Terms)); len(m.Terms) == 0 {
+	// A motion has either polynomial terms or, on the sphere, a speed and a heading.
+	e.Int(len(m.Terms))
+	if len(m.Terms) == 0 {
 		e.Float(m.Speed)
 		e.Float(m.Heading)
 	}
@@ -143,7 +166,8 @@ func decodeMotion(d *codec.Decoder) *spatial.Motion {
 	}
 	terms := d.Len(1)
 	if terms == 0 {
-		m.Speed, m.Heading = d.Float(), d.Float()
+		m.Speed = d.Float()
+		m.Heading = d.Float()
 	}
 	for range terms {
 		m.Terms = append(m.Terms, slices.Clone(d.Floats()))

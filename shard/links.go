@@ -16,27 +16,31 @@ type Links struct {
 	Distances  []float64
 	Names      []string
 
-	positions map[string]uint32
+	positions map[string]uint32 // of each id in Names
 }
 
 // Add appends a point with its neighbours.
 func (l *Links) Add(id string, hits []spatial.Hit) {
-	if l.AddCount(id, len(hits)); l.positions == nil {
+	l.AddCount(id, len(hits))
+	if l.positions == nil {
 		l.positions = make(map[string]uint32, cap(l.Names))
 	}
 	for i := range hits {
 		position, ok := l.positions[hits[i].ID]
 		if !ok {
-			position, l.Names = uint32(len(l.Names)), append(l.Names, hits[i].ID)
+			position = uint32(len(l.Names))
+			l.Names = append(l.Names, hits[i].ID)
 			l.positions[hits[i].ID] = position
 		}
-		l.Neighbours, l.Distances = append(l.Neighbours, position), append(l.Distances, hits[i].Distance)
+		l.Neighbours = append(l.Neighbours, position)
+		l.Distances = append(l.Distances, hits[i].Distance)
 	}
 }
 
-// AddCount appends a point with a number alone.
+// AddCount appends a point that has a count and no neighbours, as in an influence graph.
 func (l *Links) AddCount(id string, n int) {
-	l.IDs, l.Counts = append(l.IDs, id), append(l.Counts, uint32(n))
+	l.IDs = append(l.IDs, id)
+	l.Counts = append(l.Counts, uint32(n))
 }
 
 func (l *Links) encode(e *codec.Encoder) {
@@ -63,58 +67,4 @@ func decodeLinks(d *codec.Decoder) *Links {
 	l.Neighbours = decodeIndexes[uint32](d, len(l.Names))
 	l.Distances = d.Floats()
 	return l
-}
-
-// graph asks from each owned point in a range of positions. A run has its points
-// in key order, so each query finds in the cache what the last one read.
-func (v *searcher) graph(a *Answer, ask Ask) (err error) {
-	n := max(0, min(ask.To, v.points.Slots())-ask.From)
-	a.Count, a.Links = v.points.Slots(), &Links{Names: make([]string, 0, n+n/2)}
-	if edges := n * ask.K; ask.Kind == Neighbours && edges < 1<<20 {
-		a.Links.Neighbours, a.Links.Distances = make([]uint32, 0, edges), make([]float64, 0, edges)
-	}
-	var one Answer
-	var place [spatial.MaxDimensions]float64
-	for p, vec := range v.points.Part(ask.From, ask.To) {
-		if !v.cover.Owns(vec) || v.Keep != nil && !v.Keep(p.ID, p.Data, vec) {
-			continue
-		}
-		one.reset()
-		switch v.At, v.Self = v.space.PlaceAt(place[:0], p, v.Time), p.ID; ask.Kind {
-		case Neighbours:
-			err = v.nearest(&one)
-		case Influence:
-			err = v.reverse(&one, false)
-		case SemiYao:
-			err = v.semiYao(&one)
-		}
-		switch {
-		case err != nil:
-			return err
-		case !one.Final:
-			p.Data = ""
-			a.Hits = append(a.Hits, spatial.Hit{Point: p})
-		case ask.Kind == Influence:
-			a.Links.AddCount(p.ID, len(one.Hits))
-		default:
-			a.Links.Add(p.ID, one.Hits)
-		}
-	}
-	return nil
-}
-
-// semiYao is final if every wedge has its K well inside the cover.
-func (v *searcher) semiYao(a *Answer) (err error) {
-	if a.Hits, err = v.points.SemiYao(a.Hits, v.Query); err != nil {
-		return err
-	}
-	apart := a.Hits
-	for len(apart) > 0 && apart[0].Rank == 0 {
-		apart = apart[1:]
-	}
-	// A point that precedes another in its wedge is at most 2/√3 times as far.
-	clearance := v.clearance(v.At)
-	wedgesFull := len(apart) == (spatial.Wedges-1)*v.K
-	a.Final = math.IsInf(clearance, 1) || wedgesFull && 1.16*v.space.Radius(apart[len(apart)-1].Rank) < clearance
-	return nil
 }

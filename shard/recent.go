@@ -7,25 +7,33 @@ import (
 	"github.com/catchment/catchment/spatial"
 )
 
-// recentPlaces is how many places of recent work a shard remembers.
-const recentPlaces = 1024
+const (
+	// recentPlaces is how many places of recent work a shard remembers.
+	recentPlaces = 1024
+	// recentTimes is how many query times it remembers.
+	recentTimes = 63
+	// sampleStride says that one place in so many of a batch is remembered.
+	sampleStride = 16
+)
 
-// recent is where a shard's latest requests and writes were. It says where to
-// split a shard that is too busy, and for what time to file moving points.
+// recent is a sample of a shard's latest requests and writes. Their places say where to split a shard that is
+// too busy. Their times say at what time to re-index moving points.
+//
+// Recording never waits for the lock, since to skip a sample does no harm.
 type recent struct {
 	mu     sync.Mutex
-	places [][]float64
-	next   int
+	places [][]float64 // a ring buffer
+	next   int         // the position in places to write next
 	times  []float64
 }
 
-// note remembers a few of n places.
-func (r *recent) note(n int, place func(i int) []float64) {
+// recordPlaces remembers a sample of n places.
+func (r *recent) recordPlaces(n int, place func(i int) []float64) {
 	if !r.mu.TryLock() {
-		return // it is only a sample
+		return
 	}
 	defer r.mu.Unlock()
-	for i := 0; i < n; i += 16 {
+	for i := 0; i < n; i += sampleStride {
 		if len(r.places) < recentPlaces {
 			r.places = append(r.places, nil)
 		}
@@ -34,21 +42,29 @@ func (r *recent) note(n int, place func(i int) []float64) {
 	}
 }
 
-func (r *recent) noteTime(time float64) {
-	if r.mu.TryLock() {
-		r.times = append(r.times[max(0, len(r.times)-62):], time)
-		r.mu.Unlock()
+// recordTime remembers the time that a query asked about.
+func (r *recent) recordTime(time float64) {
+	if !r.mu.TryLock() {
+		return
 	}
+	defer r.mu.Unlock()
+	if len(r.times) == recentTimes {
+		r.times = r.times[1:]
+	}
+	r.times = append(r.times, time)
 }
 
-// takeTime returns the median of the times noted since it was last called.
+// takeTime returns the median of the times recorded since it was last called.
 func (r *recent) takeTime() (time float64, ok bool) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if slices.Sort(r.times); len(r.times) > 0 {
-		time, ok, r.times = r.times[len(r.times)/2], true, nil
+	if len(r.times) == 0 {
+		return 0, false
 	}
-	return time, ok
+	slices.Sort(r.times)
+	time = r.times[len(r.times)/2]
+	r.times = nil
+	return time, true
 }
 
 // Busy returns the places of some recent requests and writes, as a batch's insertions.

@@ -13,29 +13,38 @@ import (
 type searcher struct {
 	View
 	spatial.Query
-	space  spatial.Space // as the request measures
-	margin float64       // how far points are from their At
+	space  spatial.Space // with the request's own metric and axes
+	margin float64       // how far, at the request's time, points may be from where they are indexed
 }
 
 func (a *Answer) reset() {
 	*a = Answer{Hits: a.Hits[:0], Unproved: a.Unproved[:0], Others: a.Others[:0]}
 }
 
-func (v *searcher) answer(a *Answer, ask Ask, stop <-chan struct{}) (err error) {
-	a.reset()
-	v.Query = spatial.Query{
+// query converts a request to the form that the index takes.
+func (ask *Ask) query() (spatial.Query, error) {
+	keep, err := filter.Keep(ask.Filter)
+	return spatial.Query{
 		At:    ask.At,
 		K:     ask.K,
 		Self:  ask.ID,
 		After: ask.After,
 		Time:  ask.Time,
 		Scope: ask.Scope,
-		Stop:  stop,
-	}
-	if v.Keep, err = filter.Keep(ask.Filter); err != nil {
+		Keep:  keep,
+	}, err
+}
+
+// answer overwrites a with the answer to one request. Closing stop ends the search.
+func (v *searcher) answer(a *Answer, ask Ask, stop <-chan struct{}) (err error) {
+	a.reset()
+	v.Query, err = ask.query()
+	if err != nil {
 		return err
 	}
-	if v.space, err = v.shard.space.Under(ask.Scope); err != nil {
+	v.Stop = stop
+	v.space, err = v.shard.space.Under(ask.Scope)
+	if err != nil {
 		return err
 	}
 	v.margin = v.spread.Drift.At(ask.Time)
@@ -81,8 +90,11 @@ func (v View) Census() (owned, halo int) {
 	return owned, halo
 }
 
+// onlyOwned returns the query with a filter that also hides the halo.
 func (v *searcher) onlyOwned() spatial.Query {
-	q, cover, keep := v.Query, v.cover, v.Keep
+	q := v.Query
+	cover := v.cover
+	keep := v.Keep
 	q.Keep = func(id, data string, vec spatial.Vec) bool {
 		return cover.Owns(vec) && (keep == nil || keep(id, data, vec))
 	}
@@ -95,6 +107,7 @@ func (v *searcher) clearance(at []float64) float64 {
 	return v.cover.Clearance(v.space, v.space.Embed(buffer[:0], at)) - v.margin
 }
 
+// owner returns the shard that owns a place.
 func (v *searcher) owner(at []float64) int {
 	var buffer [spatial.MaxDimensions]float64
 	return v.cover.Map.Owner(v.space.Embed(buffer[:0], at))
@@ -103,7 +116,8 @@ func (v *searcher) owner(at []float64) int {
 // nearest searches the whole cover. The answer is final if the ball that holds its hits lies strictly inside the
 // cover, since the shard then has every point that could be nearer, or as near with a lesser id.
 func (v *searcher) nearest(a *Answer) (err error) {
-	if a.Hits, err = v.points.Nearest(a.Hits, v.Query); err != nil {
+	a.Hits, err = v.points.Nearest(a.Hits, v.Query)
+	if err != nil {
 		return err
 	}
 	reach := math.MaxFloat64 // of the ball that the answer depends on
@@ -128,13 +142,15 @@ func (v *searcher) nearest(a *Answer) (err error) {
 // each hit lies strictly inside the cover. With owned, the coordinator has already chosen the shards to ask.
 func (v *searcher) reverse(a *Answer, owned bool) (err error) {
 	var effort spatial.Effort
-	if a.Hits, effort, err = v.points.Reverse(a.Hits, v.Query); err != nil {
+	a.Hits, effort, err = v.points.Reverse(a.Hits, v.Query)
+	if err != nil {
 		return err
 	}
 	a.Count = effort.Candidates
 	clearance := v.clearance(v.At)
 	if !owned && !math.IsInf(clearance, 1) {
-		if a.Others, err = v.others(a.Others, clearance); err != nil {
+		a.Others, err = v.others(a.Others, clearance)
+		if err != nil {
 			return err
 		}
 	}
@@ -163,6 +179,8 @@ func (v *searcher) reverse(a *Answer, owned bool) (err error) {
 func (v *searcher) others(dst []int, clearance float64) ([]int, error) {
 	var wide [2 * spatial.MaxDimensions]float64
 	var reach spatial.Reach
+	// Witnesses near the query bound the region in which any hit can lie. If that is inside the cover,
+	// no other shard matters.
 	within, err := v.points.Reach(&reach, v.Query, clearance, v.spread.Extent.Widened(wide[:0], v.margin))
 	if err != nil || within {
 		return dst, err
@@ -171,6 +189,7 @@ func (v *searcher) others(dst []int, clearance float64) ([]int, error) {
 	if err := sight.Aim(v.shard.space, v.At, v.Scope); err != nil {
 		return dst, err
 	}
+	// Otherwise a shard matters if one of its cells meets both that region and the query's own regions.
 	dst = v.cover.Map.Meeting(dst, v.spread.Extent, func(b spatial.Box) bool {
 		b = b.Widened(wide[:0], v.margin)
 		return reach.Meets(b) && !math.IsInf(float64(sight.Floor(b)), 1)

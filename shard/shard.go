@@ -56,7 +56,7 @@ func (s *Shard) Apply(version uint64, batch []byte) error {
 		return err
 	}
 	s.changes.Add(uint64(len(b.Remove) + len(b.Insert)))
-	s.recent.note(min(len(b.Insert), recentPlaces), func(i int) []float64 { return b.Insert[i].At })
+	s.recent.recordPlaces(min(len(b.Insert), recentPlaces), func(i int) []float64 { return b.Insert[i].At })
 	return s.index.Load().Apply(version, b.Remove, b.Insert)
 }
 
@@ -69,7 +69,7 @@ func (s *Shard) Questions() uint64 { return s.questions.Load() }
 // Forget gives up the versions before the given one.
 func (s *Shard) Forget(version uint64) { s.index.Load().Forget(version) }
 
-// Compact readies the shard for reads after a burst of writes.
+// Compact merges the shard's runs, which makes reads faster after a burst of writes.
 func (s *Shard) Compact() { s.index.Load().Compact() }
 
 // Len returns how many points the shard holds now, its halo included.
@@ -79,9 +79,10 @@ func (s *Shard) Len() int { return s.index.Load().Len() }
 func (s *Shard) View(version uint64, cover partition.Cover, spread Spread) (View, error) {
 	points, err := s.index.Load().At(version)
 	if spread.Extent == nil {
+		// The collection has never had a point, so any box holds them all.
 		spread.Extent = make(spatial.Box, 2*s.space.Width())
 	}
-	return View{s, points, cover, spread}, err
+	return View{shard: s, points: points, cover: cover, spread: spread}, err
 }
 
 // Snapshot returns a function that writes the shard as it is now, whatever happens to it later.
@@ -108,13 +109,17 @@ func paginate(view spatial.View, keep func(spatial.Vec) bool) iter.Seq[[]byte] {
 			if !keep(v) {
 				continue
 			}
-			if page.Insert, size = append(page.Insert, p), size+Size(p); size < pageBytes {
+			page.Insert = append(page.Insert, p)
+			size += Size(p)
+			if size < pageBytes {
 				continue
 			}
-			if encoded = page.Encode(encoded[:0]); !yield(encoded) {
+			encoded = page.Encode(encoded[:0])
+			if !yield(encoded) {
 				return
 			}
-			page.Insert, size = page.Insert[:0], 0
+			page.Insert = page.Insert[:0]
+			size = 0
 		}
 		yield(page.Encode(encoded[:0]))
 	}
@@ -133,8 +138,9 @@ func (s *Shard) Restore(version uint64, r io.Reader) error {
 		return err
 	}
 	index, err := spatial.Load(s.space, s.options, version, points)
-	if err == nil {
-		s.index.Store(index)
+	if err != nil {
+		return err
 	}
-	return err
+	s.index.Store(index)
+	return nil
 }

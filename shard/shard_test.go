@@ -24,7 +24,10 @@ func must[T any](value T, err error) T {
 // lowSide returns the shard of a line that owns the negative numbers, with a halo of 2.
 func lowSide(points ...spatial.Point) shard.View {
 	line := must(spatial.NewSpace(spatial.L2, 1))
-	m := must(partition.New(line, partition.Layout{Nodes: []partition.Node{{Shard: partition.Fork}, {Shard: 0}, {Shard: 1}}, Halos: []float64{2, 2}}))
+	m := must(partition.New(line, partition.Layout{
+		Nodes: []partition.Node{{Shard: partition.Fork}, {Shard: 0}, {Shard: 1}},
+		Halos: []float64{2, 2},
+	}))
 	parts, extent := shard.Batch{Insert: points}.Route(m)
 	s := shard.New(line, spatial.Options{})
 	must(0, s.Apply(1, parts[0].Encode(nil)))
@@ -48,7 +51,8 @@ func TestAnAnswerIsFinalOnlyStrictlyInsideTheCover(t *testing.T) {
 func TestAnswersStopAtTheirLimitOrWithTheirContext(t *testing.T) {
 	var points []spatial.Point
 	for i := range 5000 {
-		points = append(points, spatial.Point{ID: fmt.Sprint(i), At: []float64{-rand.Float64()}, Data: strings.Repeat("x", 300)})
+		at := []float64{-rand.Float64()}
+		points = append(points, spatial.Point{ID: fmt.Sprint(i), At: at, Data: strings.Repeat("x", 300)})
 	}
 	v, asks := lowSide(points...), []shard.Ask{{Kind: shard.Nearest, At: []float64{-1}, K: 5000}}
 	if _, err := v.AnswerAll(t.Context(), nil, asks, 1<<20); err == nil || !strings.Contains(err.Error(), "over 1 MiB") {
@@ -67,12 +71,18 @@ func TestAnswersStopAtTheirLimitOrWithTheirContext(t *testing.T) {
 func FuzzDecoders(f *testing.F) {
 	p := spatial.Point{ID: "a", At: []float64{-1}, Data: "x", Motion: &spatial.Motion{Terms: [][]float64{{1}}}}
 	f.Add(shard.Batch{Remove: []spatial.Point{p}, Insert: []spatial.Point{p}}.Encode(nil))
-	f.Add(shard.EncodeAsks(nil, []shard.Ask{{Kind: shard.NearestOwned, At: p.At, K: 3, After: &spatial.Hit{Point: p}, Scope: &spatial.Scope{Axes: []int{0}}, Filter: "a"}}))
+	f.Add(shard.EncodeAsks(nil, []shard.Ask{{
+		Kind: shard.NearestOwned, At: p.At, K: 3, After: &spatial.Hit{Point: p},
+		Scope: &spatial.Scope{Axes: []int{0}}, Filter: "a",
+	}}))
 	f.Add((&shard.Answer{Hits: []spatial.Hit{{Point: p}}, Unproved: []int{0}, Others: []int{1}}).Encode(nil))
 	v := lowSide(p)
 	f.Fuzz(func(t *testing.T, data []byte) {
-		if b, err := shard.DecodeBatch(data); err == nil && !bytes.Equal(must(shard.DecodeBatch(b.Encode(nil))).Encode(nil), b.Encode(nil)) {
-			t.Errorf("%+v changes", b)
+		if b, err := shard.DecodeBatch(data); err == nil {
+			encoded := b.Encode(nil)
+			if !bytes.Equal(must(shard.DecodeBatch(encoded)).Encode(nil), encoded) {
+				t.Errorf("%+v changes", b)
+			}
 		}
 		if answers, err := shard.DecodeAnswers(data, 1, 2); err == nil {
 			must(shard.DecodeAnswers(answers[0].Encode(nil), 1, 2))

@@ -1,7 +1,6 @@
 package shard
 
 import (
-	"cmp"
 	"context"
 	"fmt"
 	"iter"
@@ -22,12 +21,14 @@ type View struct {
 
 // Spread bounds where a collection's points are.
 type Spread struct {
-	// Extent holds the Vec of each one's At. It is nil if there are none.
+	// Extent holds every place under which a point is indexed. It is nil if there are no points.
 	Extent spatial.Box
-	Drift  spatial.Drift
+	// Drift bounds how far moving points are from those places.
+	Drift spatial.Drift
 }
 
-// Reached returns a test of boxes of At's Vecs, given one of where points are at a time.
+// Reached adapts a test of where points are at a time, so that it takes a box of the places under which they
+// are indexed. It does so by widening the box by the drift. The result is not safe for concurrent use.
 func Reached[T any](s Spread, time float64, test func(spatial.Box) T) func(spatial.Box) T {
 	if s.Drift.Still() {
 		return test
@@ -45,23 +46,31 @@ type scratch struct {
 	encoded []byte
 }
 
+// maxPooledBytes is the size of the largest buffer that is kept for reuse.
+const maxPooledBytes = 1 << 20
+
 var scratches = sync.Pool{New: func() any { return new(scratch) }}
 
 // AnswerAll returns head followed by the encoded answer to each request. It
 // stops when ctx ends, or the answers pass limit bytes.
 func (v View) AnswerAll(ctx context.Context, head []byte, asks []Ask, limit int) ([]byte, error) {
 	v.shard.questions.Add(uint64(len(asks)))
-	v.shard.recent.note(len(asks), func(i int) []float64 { return asks[i].At })
+	v.shard.recent.recordPlaces(len(asks), func(i int) []float64 { return asks[i].At })
 	if !v.spread.Drift.Still() && len(asks) > 0 && asks[0].Kind != Find && asks[0].Kind != Census {
-		v.shard.recent.noteTime(asks[0].Time)
+		v.shard.recent.recordTime(asks[0].Time)
 	}
-	s, question := scratches.Get().(*scratch), searcher{View: v}
 
+	search := searcher{View: v}
+	s := scratches.Get().(*scratch)
 	s.encoded = s.encoded[:0]
 	for _, ask := range asks {
-		if err := cmp.Or(question.answer(&s.answer, ask, ctx.Done()), ctx.Err()); err != nil {
+		if err := search.answer(&s.answer, ask, ctx.Done()); err != nil {
 			return nil, err
 		}
+		if err := ctx.Err(); err != nil {
+			return nil, err
+		}
+		// Hits point into the index, so their size is checked before encoding copies them.
 		size := len(s.encoded)
 		for i := range s.answer.Hits {
 			size += Size(s.answer.Hits[i].Point)
@@ -72,8 +81,8 @@ func (v View) AnswerAll(ctx context.Context, head []byte, asks []Ask, limit int)
 		s.encoded = s.answer.Encode(s.encoded)
 	}
 	reply := slices.Concat(head, s.encoded)
-	if cap(s.encoded) < 1<<20 {
-		clear(s.answer.Hits[:cap(s.answer.Hits)]) // they would keep old runs in memory
+	if cap(s.encoded) < maxPooledBytes {
+		clear(s.answer.Hits[:cap(s.answer.Hits)]) // They would keep old runs in memory.
 		s.answer.Links = nil
 		scratches.Put(s)
 	}

@@ -47,8 +47,9 @@ func newReader(t *testing.T, gopath string) *reader {
 	}
 	clone, err := filepath.Abs("..")
 	check(t, err)
-	return &reader{t, t.TempDir(), addresses[1], append(os.Environ(), "CLONE="+clone, "GOBIN="+gopath, "PATH="+gopath+":"+os.Getenv("PATH"),
-		"CATCHMENT_LISTEN="+addresses[0], "CATCHMENT_ADDR="+addresses[0], "CATCHMENT_HTTP="+addresses[1])}
+	env := append(os.Environ(), "CLONE="+clone, "GOBIN="+gopath, "PATH="+gopath+":"+os.Getenv("PATH"),
+		"CATCHMENT_LISTEN="+addresses[0], "CATCHMENT_ADDR="+addresses[0], "CATCHMENT_HTTP="+addresses[1])
+	return &reader{T: t, folder: t.TempDir(), http: addresses[1], env: env}
 }
 
 func (r *reader) shell(script string) *exec.Cmd {
@@ -125,11 +126,31 @@ func TestLinksLeadSomewhere(t *testing.T) {
 		check(t, err)
 		for _, l := range link.FindAllStringSubmatch(string(text), -1) {
 			file, heading, _ := strings.Cut(l[1], "#")
-			path := filepath.Join(filepath.Dir(page), file)
-			target, _ := os.ReadFile(path)
-			if _, err := os.Stat(path); err != nil || heading != "" && !strings.Contains(strings.ToLower(string(target)), "# "+strings.ReplaceAll(heading, "-", " ")+"\n") {
+			path := page
+			if file != "" {
+				path = filepath.Join(filepath.Dir(page), file)
+			}
+			if _, err := os.Stat(path); err != nil || heading != "" && !hasHeading(t, path, heading) {
 				t.Errorf("%s links to %s, which is not there", page, l[1])
 			}
 		}
 	}
+}
+
+// hasHeading reports whether a page has a heading that GitHub gives this anchor.
+func hasHeading(t *testing.T, page, anchor string) bool {
+	text, err := os.ReadFile(page)
+	check(t, err)
+	punctuation := regexp.MustCompile(`[^\w\- ]`)
+	for line := range strings.Lines(string(text)) {
+		if !strings.HasPrefix(line, "#") {
+			continue
+		}
+		title := strings.TrimSpace(strings.TrimLeft(line, "#"))
+		title = punctuation.ReplaceAllString(strings.ToLower(title), "")
+		if strings.ReplaceAll(title, " ", "-") == anchor {
+			return true
+		}
+	}
+	return false
 }

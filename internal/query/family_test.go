@@ -68,11 +68,14 @@ func TestLongAnswersComeWholeAndInOrder(t *testing.T) {
 	}
 	s := newSharded(partition.Plan(line, sample, 3))
 	s.write(t, batch)
-	box, ball := &spatial.Scope{Box: &spatial.Bounds{Min: []float64{5}, Max: []float64{2900}}}, &spatial.Scope{Radius: new(1400.)}
-	if got := ids(allWithin(t, s, query.Query{K: math.MaxInt, Scope: box})); !slices.Equal(got, truth.Within(spatial.Query{Scope: box})) {
+	box := &spatial.Scope{Box: &spatial.Bounds{Min: []float64{5}, Max: []float64{2900}}}
+	ball := &spatial.Scope{Radius: new(1400.)}
+	got := ids(allWithin(t, s, query.Query{K: math.MaxInt, Scope: box}))
+	if !slices.Equal(got, truth.Within(spatial.Query{Scope: box})) {
 		t.Errorf("the box has %d", len(got))
 	}
-	if got := ids(allWithin(t, s, query.Query{At: []float64{1500}, K: math.MaxInt, Scope: ball})); !slices.Equal(got, truth.Nearest(spatial.Query{At: []float64{1500}, K: 1e6, Scope: ball})) {
+	got = ids(allWithin(t, s, query.Query{At: []float64{1500}, K: math.MaxInt, Scope: ball}))
+	if !slices.Equal(got, truth.Nearest(spatial.Query{At: []float64{1500}, K: 1e6, Scope: ball})) {
 		t.Errorf("the ball has %d", len(got))
 	}
 }

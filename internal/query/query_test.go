@@ -124,7 +124,12 @@ func drawBatch(w *oracle.World, truth oracle.Collection, pool, size int) (batch 
 			delete(truth.Places, id)
 		}
 		if w.IntN(5) > 0 {
-			p := must(points.Stored(w.Space, &api.Point{Id: id, At: w.Place(), Fields: must(structpb.NewStruct(oracle.Fields(id))), Motion: points.EncodeMotion(w.Motion())}))
+			p := must(points.Stored(w.Space, &api.Point{
+				Id:     id,
+				At:     w.Place(),
+				Fields: must(structpb.NewStruct(oracle.Fields(id))),
+				Motion: points.EncodeMotion(w.Motion()),
+			}))
 			if w.IntN(4) == 0 {
 				p = must(w.Space.Refile(p, 1.5))
 			}
@@ -204,7 +209,8 @@ func TestQueriesAmongCitiesStayLocal(t *testing.T) {
 	var batch shard.Batch
 	sample := partition.Sample{Share: 1}
 	for _, city := range all {
-		batch.Insert, sample.Places = append(batch.Insert, spatial.Point{ID: city.ID, At: city.At}), append(sample.Places, city.At)
+		batch.Insert = append(batch.Insert, spatial.Point{ID: city.ID, At: city.At})
+		sample.Places = append(sample.Places, city.At)
 	}
 	s := newSharded(partition.Plan(geo, sample, 8))
 	s.write(t, batch)
@@ -224,7 +230,8 @@ func TestQueriesAmongCitiesStayLocal(t *testing.T) {
 	for _, one := range s.shards {
 		held += float64(one.Len()) / float64(len(all))
 	}
-	t.Logf("%.1f%% of nearest queries read one shard, reverse ones read %.2f, and halos add %.1f%%", 100*local, read, 100*(held-1))
+	t.Logf("%.1f%% of nearest queries read one shard, reverse ones read %.2f, and halos add %.1f%%",
+		100*local, read, 100*(held-1))
 	if local < wantLocal || read > wantRead || held > 1.1 {
 		t.Fail()
 	}

@@ -50,9 +50,10 @@ func newKubelet(t *testing.T) *kubelet {
 	}
 	k.image = k.name + ":test"
 	context := filepath.Join(k.folder, "context")
-	must(t, "go", "build", "-o", context+"/bin/", "github.com/catchment/catchment/cmd/...")
-	must(t, "cp", "../../Dockerfile", "../../.dockerignore", context)
-	must(t, "docker", "build", "--tag", k.image, context)
+	// These are the steps of `make image`, which pulls nothing.
+	must(t, "go", "build", "-o", context+"/", "github.com/catchment/catchment/cmd/...")
+	must(t, "cp", "../../packaging/.keep", context)
+	must(t, "docker", "build", "--tag", k.image, "--file", prebuiltDockerfile, context)
 	t.Cleanup(func() { _, _ = run(t, "docker", "rmi", k.image) })
 	var err error
 	for range 5 { // Docker refuses a subnet that is in use

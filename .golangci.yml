@@ -122,6 +122,7 @@ linters:
             - "${config-path}/internal/geometry/**"
             - "${config-path}/internal/limits/**"
             - "${config-path}/internal/plot/**"
+            - "${config-path}/internal/problem/**"
             - "${config-path}/internal/syncx/**"
             - "${config-path}/spatial/**"
             - "!$test"

@@ -2881,7 +2881,9 @@ type StatusResponse struct {
 	// The coordinators that are alive, or have gone in the last minute.
 	Coordinators []*CoordinatorStatus `protobuf:"bytes,8,rep,name=coordinators,proto3" json:"coordinators,omitempty"`
 	// Why the cluster version has not risen, and which members are too old for it, in words.
-	Upgrade       []string `protobuf:"bytes,9,rep,name=upgrade,proto3" json:"upgrade,omitempty"`
+	Upgrade []string `protobuf:"bytes,9,rep,name=upgrade,proto3" json:"upgrade,omitempty"`
+	// What needs an operator's attention now.
+	Problems      []*Problem `protobuf:"bytes,10,rep,name=problems,proto3" json:"problems,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -2979,6 +2981,84 @@ func (x *StatusResponse) GetUpgrade() []string {
 	return nil
 }
 
+func (x *StatusResponse) GetProblems() []*Problem {
+	if x != nil {
+		return x.Problems
+	}
+	return nil
+}
+
+type Problem struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The name of the node or coordinator that reports it.
+	Member string `protobuf:"bytes,1,opt,name=member,proto3" json:"member,omitempty"`
+	// Such as "catalog_unreachable". The manual's page on operations has a runbook for each kind.
+	Kind    string `protobuf:"bytes,2,opt,name=kind,proto3" json:"kind,omitempty"`
+	Message string `protobuf:"bytes,3,opt,name=message,proto3" json:"message,omitempty"`
+	// When it started by that member's clock, in Unix seconds.
+	Since         int64 `protobuf:"varint,4,opt,name=since,proto3" json:"since,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Problem) Reset() {
+	*x = Problem{}
+	mi := &file_api_catchment_proto_msgTypes[43]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Problem) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Problem) ProtoMessage() {}
+
+func (x *Problem) ProtoReflect() protoreflect.Message {
+	mi := &file_api_catchment_proto_msgTypes[43]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Problem.ProtoReflect.Descriptor instead.
+func (*Problem) Descriptor() ([]byte, []int) {
+	return file_api_catchment_proto_rawDescGZIP(), []int{43}
+}
+
+func (x *Problem) GetMember() string {
+	if x != nil {
+		return x.Member
+	}
+	return ""
+}
+
+func (x *Problem) GetKind() string {
+	if x != nil {
+		return x.Kind
+	}
+	return ""
+}
+
+func (x *Problem) GetMessage() string {
+	if x != nil {
+		return x.Message
+	}
+	return ""
+}
+
+func (x *Problem) GetSince() int64 {
+	if x != nil {
+		return x.Since
+	}
+	return 0
+}
+
 type CoordinatorStatus struct {
 	state   protoimpl.MessageState `protogen:"open.v1"`
 	Name    string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
@@ -2993,7 +3073,7 @@ type CoordinatorStatus struct {
 
 func (x *CoordinatorStatus) Reset() {
 	*x = CoordinatorStatus{}
-	mi := &file_api_catchment_proto_msgTypes[43]
+	mi := &file_api_catchment_proto_msgTypes[44]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3005,7 +3085,7 @@ func (x *CoordinatorStatus) String() string {
 func (*CoordinatorStatus) ProtoMessage() {}
 
 func (x *CoordinatorStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[43]
+	mi := &file_api_catchment_proto_msgTypes[44]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3018,7 +3098,7 @@ func (x *CoordinatorStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CoordinatorStatus.ProtoReflect.Descriptor instead.
 func (*CoordinatorStatus) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{43}
+	return file_api_catchment_proto_rawDescGZIP(), []int{44}
 }
 
 func (x *CoordinatorStatus) GetName() string {
@@ -3072,7 +3152,7 @@ type NodeStatus struct {
 
 func (x *NodeStatus) Reset() {
 	*x = NodeStatus{}
-	mi := &file_api_catchment_proto_msgTypes[44]
+	mi := &file_api_catchment_proto_msgTypes[45]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3084,7 +3164,7 @@ func (x *NodeStatus) String() string {
 func (*NodeStatus) ProtoMessage() {}
 
 func (x *NodeStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[44]
+	mi := &file_api_catchment_proto_msgTypes[45]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3097,7 +3177,7 @@ func (x *NodeStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use NodeStatus.ProtoReflect.Descriptor instead.
 func (*NodeStatus) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{44}
+	return file_api_catchment_proto_rawDescGZIP(), []int{45}
 }
 
 func (x *NodeStatus) GetName() string {
@@ -3202,7 +3282,7 @@ type GroupStatus struct {
 
 func (x *GroupStatus) Reset() {
 	*x = GroupStatus{}
-	mi := &file_api_catchment_proto_msgTypes[45]
+	mi := &file_api_catchment_proto_msgTypes[46]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3214,7 +3294,7 @@ func (x *GroupStatus) String() string {
 func (*GroupStatus) ProtoMessage() {}
 
 func (x *GroupStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[45]
+	mi := &file_api_catchment_proto_msgTypes[46]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3227,7 +3307,7 @@ func (x *GroupStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GroupStatus.ProtoReflect.Descriptor instead.
 func (*GroupStatus) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{45}
+	return file_api_catchment_proto_rawDescGZIP(), []int{46}
 }
 
 func (x *GroupStatus) GetId() uint64 {
@@ -3295,7 +3375,7 @@ type ReplicaStatus struct {
 
 func (x *ReplicaStatus) Reset() {
 	*x = ReplicaStatus{}
-	mi := &file_api_catchment_proto_msgTypes[46]
+	mi := &file_api_catchment_proto_msgTypes[47]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3307,7 +3387,7 @@ func (x *ReplicaStatus) String() string {
 func (*ReplicaStatus) ProtoMessage() {}
 
 func (x *ReplicaStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[46]
+	mi := &file_api_catchment_proto_msgTypes[47]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3320,7 +3400,7 @@ func (x *ReplicaStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReplicaStatus.ProtoReflect.Descriptor instead.
 func (*ReplicaStatus) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{46}
+	return file_api_catchment_proto_rawDescGZIP(), []int{47}
 }
 
 func (x *ReplicaStatus) GetNode() string {
@@ -3370,7 +3450,7 @@ type DecommissionRequest struct {
 
 func (x *DecommissionRequest) Reset() {
 	*x = DecommissionRequest{}
-	mi := &file_api_catchment_proto_msgTypes[47]
+	mi := &file_api_catchment_proto_msgTypes[48]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3382,7 +3462,7 @@ func (x *DecommissionRequest) String() string {
 func (*DecommissionRequest) ProtoMessage() {}
 
 func (x *DecommissionRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[47]
+	mi := &file_api_catchment_proto_msgTypes[48]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3395,7 +3475,7 @@ func (x *DecommissionRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DecommissionRequest.ProtoReflect.Descriptor instead.
 func (*DecommissionRequest) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{47}
+	return file_api_catchment_proto_rawDescGZIP(), []int{48}
 }
 
 func (x *DecommissionRequest) GetNode() string {
@@ -3421,7 +3501,7 @@ type DecommissionResponse struct {
 
 func (x *DecommissionResponse) Reset() {
 	*x = DecommissionResponse{}
-	mi := &file_api_catchment_proto_msgTypes[48]
+	mi := &file_api_catchment_proto_msgTypes[49]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3433,7 +3513,7 @@ func (x *DecommissionResponse) String() string {
 func (*DecommissionResponse) ProtoMessage() {}
 
 func (x *DecommissionResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[48]
+	mi := &file_api_catchment_proto_msgTypes[49]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3446,7 +3526,7 @@ func (x *DecommissionResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DecommissionResponse.ProtoReflect.Descriptor instead.
 func (*DecommissionResponse) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{48}
+	return file_api_catchment_proto_rawDescGZIP(), []int{49}
 }
 
 func (x *DecommissionResponse) GetId() string {
@@ -3464,7 +3544,7 @@ type BackupRequest struct {
 
 func (x *BackupRequest) Reset() {
 	*x = BackupRequest{}
-	mi := &file_api_catchment_proto_msgTypes[49]
+	mi := &file_api_catchment_proto_msgTypes[50]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3476,7 +3556,7 @@ func (x *BackupRequest) String() string {
 func (*BackupRequest) ProtoMessage() {}
 
 func (x *BackupRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[49]
+	mi := &file_api_catchment_proto_msgTypes[50]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3489,7 +3569,7 @@ func (x *BackupRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BackupRequest.ProtoReflect.Descriptor instead.
 func (*BackupRequest) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{49}
+	return file_api_catchment_proto_rawDescGZIP(), []int{50}
 }
 
 type BackupResponse struct {
@@ -3501,7 +3581,7 @@ type BackupResponse struct {
 
 func (x *BackupResponse) Reset() {
 	*x = BackupResponse{}
-	mi := &file_api_catchment_proto_msgTypes[50]
+	mi := &file_api_catchment_proto_msgTypes[51]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3513,7 +3593,7 @@ func (x *BackupResponse) String() string {
 func (*BackupResponse) ProtoMessage() {}
 
 func (x *BackupResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[50]
+	mi := &file_api_catchment_proto_msgTypes[51]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3526,7 +3606,7 @@ func (x *BackupResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BackupResponse.ProtoReflect.Descriptor instead.
 func (*BackupResponse) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{50}
+	return file_api_catchment_proto_rawDescGZIP(), []int{51}
 }
 
 func (x *BackupResponse) GetData() []byte {
@@ -3547,7 +3627,7 @@ type RestoreRequest struct {
 
 func (x *RestoreRequest) Reset() {
 	*x = RestoreRequest{}
-	mi := &file_api_catchment_proto_msgTypes[51]
+	mi := &file_api_catchment_proto_msgTypes[52]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3559,7 +3639,7 @@ func (x *RestoreRequest) String() string {
 func (*RestoreRequest) ProtoMessage() {}
 
 func (x *RestoreRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[51]
+	mi := &file_api_catchment_proto_msgTypes[52]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3572,7 +3652,7 @@ func (x *RestoreRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RestoreRequest.ProtoReflect.Descriptor instead.
 func (*RestoreRequest) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{51}
+	return file_api_catchment_proto_rawDescGZIP(), []int{52}
 }
 
 func (x *RestoreRequest) GetData() []byte {
@@ -3599,7 +3679,7 @@ type RestoreResponse struct {
 
 func (x *RestoreResponse) Reset() {
 	*x = RestoreResponse{}
-	mi := &file_api_catchment_proto_msgTypes[52]
+	mi := &file_api_catchment_proto_msgTypes[53]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3611,7 +3691,7 @@ func (x *RestoreResponse) String() string {
 func (*RestoreResponse) ProtoMessage() {}
 
 func (x *RestoreResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[52]
+	mi := &file_api_catchment_proto_msgTypes[53]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3624,7 +3704,7 @@ func (x *RestoreResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RestoreResponse.ProtoReflect.Descriptor instead.
 func (*RestoreResponse) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{52}
+	return file_api_catchment_proto_rawDescGZIP(), []int{53}
 }
 
 func (x *RestoreResponse) GetCollections() []*Collection {
@@ -3897,7 +3977,7 @@ const file_api_catchment_proto_rawDesc = "" +
 	"\achanged\x18\x04 \x03(\v2\x11.catchment.v1.HitR\achanged\x12\x12\n" +
 	"\x04left\x18\x05 \x03(\tR\x04left\x12!\n" +
 	"\fresume_token\x18\x06 \x01(\tR\vresumeToken\"\x0f\n" +
-	"\rStatusRequest\"\xdd\x02\n" +
+	"\rStatusRequest\"\x90\x03\n" +
 	"\x0eStatusResponse\x12\x18\n" +
 	"\acluster\x18\x01 \x01(\tR\acluster\x12\x18\n" +
 	"\aversion\x18\x02 \x01(\x04R\aversion\x12\x18\n" +
@@ -3907,7 +3987,14 @@ const file_api_catchment_proto_rawDesc = "" +
 	"\x04work\x18\x06 \x03(\tR\x04work\x12'\n" +
 	"\x0fcluster_version\x18\a \x01(\x05R\x0eclusterVersion\x12C\n" +
 	"\fcoordinators\x18\b \x03(\v2\x1f.catchment.v1.CoordinatorStatusR\fcoordinators\x12\x18\n" +
-	"\aupgrade\x18\t \x03(\tR\aupgrade\"y\n" +
+	"\aupgrade\x18\t \x03(\tR\aupgrade\x121\n" +
+	"\bproblems\x18\n" +
+	" \x03(\v2\x15.catchment.v1.ProblemR\bproblems\"e\n" +
+	"\aProblem\x12\x16\n" +
+	"\x06member\x18\x01 \x01(\tR\x06member\x12\x12\n" +
+	"\x04kind\x18\x02 \x01(\tR\x04kind\x12\x18\n" +
+	"\amessage\x18\x03 \x01(\tR\amessage\x12\x14\n" +
+	"\x05since\x18\x04 \x01(\x03R\x05since\"y\n" +
 	"\x11CoordinatorStatus\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x18\n" +
 	"\aaddress\x18\x02 \x01(\tR\aaddress\x12\x14\n" +
@@ -3996,7 +4083,7 @@ func file_api_catchment_proto_rawDescGZIP() []byte {
 	return file_api_catchment_proto_rawDescData
 }
 
-var file_api_catchment_proto_msgTypes = make([]protoimpl.MessageInfo, 53)
+var file_api_catchment_proto_msgTypes = make([]protoimpl.MessageInfo, 54)
 var file_api_catchment_proto_goTypes = []any{
 	(*Point)(nil),                     // 0: catchment.v1.Point
 	(*Motion)(nil),                    // 1: catchment.v1.Motion
@@ -4041,28 +4128,29 @@ var file_api_catchment_proto_goTypes = []any{
 	(*WatchEvent)(nil),                // 40: catchment.v1.WatchEvent
 	(*StatusRequest)(nil),             // 41: catchment.v1.StatusRequest
 	(*StatusResponse)(nil),            // 42: catchment.v1.StatusResponse
-	(*CoordinatorStatus)(nil),         // 43: catchment.v1.CoordinatorStatus
-	(*NodeStatus)(nil),                // 44: catchment.v1.NodeStatus
-	(*GroupStatus)(nil),               // 45: catchment.v1.GroupStatus
-	(*ReplicaStatus)(nil),             // 46: catchment.v1.ReplicaStatus
-	(*DecommissionRequest)(nil),       // 47: catchment.v1.DecommissionRequest
-	(*DecommissionResponse)(nil),      // 48: catchment.v1.DecommissionResponse
-	(*BackupRequest)(nil),             // 49: catchment.v1.BackupRequest
-	(*BackupResponse)(nil),            // 50: catchment.v1.BackupResponse
-	(*RestoreRequest)(nil),            // 51: catchment.v1.RestoreRequest
-	(*RestoreResponse)(nil),           // 52: catchment.v1.RestoreResponse
-	(*structpb.Struct)(nil),           // 53: google.protobuf.Struct
-	(*structpb.ListValue)(nil),        // 54: google.protobuf.ListValue
+	(*Problem)(nil),                   // 43: catchment.v1.Problem
+	(*CoordinatorStatus)(nil),         // 44: catchment.v1.CoordinatorStatus
+	(*NodeStatus)(nil),                // 45: catchment.v1.NodeStatus
+	(*GroupStatus)(nil),               // 46: catchment.v1.GroupStatus
+	(*ReplicaStatus)(nil),             // 47: catchment.v1.ReplicaStatus
+	(*DecommissionRequest)(nil),       // 48: catchment.v1.DecommissionRequest
+	(*DecommissionResponse)(nil),      // 49: catchment.v1.DecommissionResponse
+	(*BackupRequest)(nil),             // 50: catchment.v1.BackupRequest
+	(*BackupResponse)(nil),            // 51: catchment.v1.BackupResponse
+	(*RestoreRequest)(nil),            // 52: catchment.v1.RestoreRequest
+	(*RestoreResponse)(nil),           // 53: catchment.v1.RestoreResponse
+	(*structpb.Struct)(nil),           // 54: google.protobuf.Struct
+	(*structpb.ListValue)(nil),        // 55: google.protobuf.ListValue
 }
 var file_api_catchment_proto_depIdxs = []int32{
-	53, // 0: catchment.v1.Point.fields:type_name -> google.protobuf.Struct
+	54, // 0: catchment.v1.Point.fields:type_name -> google.protobuf.Struct
 	1,  // 1: catchment.v1.Point.motion:type_name -> catchment.v1.Motion
-	54, // 2: catchment.v1.Motion.terms:type_name -> google.protobuf.ListValue
-	53, // 3: catchment.v1.Hit.fields:type_name -> google.protobuf.Struct
+	55, // 2: catchment.v1.Motion.terms:type_name -> google.protobuf.ListValue
+	54, // 3: catchment.v1.Hit.fields:type_name -> google.protobuf.Struct
 	3,  // 4: catchment.v1.CreateCollectionRequest.sample:type_name -> catchment.v1.Place
-	53, // 5: catchment.v1.CreateCollectionRequest.boundary:type_name -> google.protobuf.Struct
+	54, // 5: catchment.v1.CreateCollectionRequest.boundary:type_name -> google.protobuf.Struct
 	6,  // 6: catchment.v1.Collection.shards:type_name -> catchment.v1.Shard
-	53, // 7: catchment.v1.Collection.boundary:type_name -> google.protobuf.Struct
+	54, // 7: catchment.v1.Collection.boundary:type_name -> google.protobuf.Struct
 	5,  // 8: catchment.v1.ListCollectionsResponse.collections:type_name -> catchment.v1.Collection
 	0,  // 9: catchment.v1.PutPointsRequest.points:type_name -> catchment.v1.Point
 	12, // 10: catchment.v1.WriteBatch.requests:type_name -> catchment.v1.PutPointsRequest
@@ -4071,7 +4159,7 @@ var file_api_catchment_proto_depIdxs = []int32{
 	29, // 13: catchment.v1.WriteResult.refusal:type_name -> catchment.v1.Refusal
 	0,  // 14: catchment.v1.Points.points:type_name -> catchment.v1.Point
 	22, // 15: catchment.v1.Query.box:type_name -> catchment.v1.Box
-	53, // 16: catchment.v1.Query.polygon:type_name -> google.protobuf.Struct
+	54, // 16: catchment.v1.Query.polygon:type_name -> google.protobuf.Struct
 	23, // 17: catchment.v1.Query.cone:type_name -> catchment.v1.Cone
 	2,  // 18: catchment.v1.Answer.hits:type_name -> catchment.v1.Hit
 	25, // 19: catchment.v1.Answer.explain:type_name -> catchment.v1.Explanation
@@ -4083,69 +4171,70 @@ var file_api_catchment_proto_depIdxs = []int32{
 	21, // 25: catchment.v1.DiagramRequest.query:type_name -> catchment.v1.Query
 	34, // 26: catchment.v1.DiagramResponse.features:type_name -> catchment.v1.Region
 	35, // 27: catchment.v1.DiagramResponse.best:type_name -> catchment.v1.RegionProperties
-	53, // 28: catchment.v1.Region.geometry:type_name -> google.protobuf.Struct
+	54, // 28: catchment.v1.Region.geometry:type_name -> google.protobuf.Struct
 	35, // 29: catchment.v1.Region.properties:type_name -> catchment.v1.RegionProperties
 	21, // 30: catchment.v1.TimelineRequest.query:type_name -> catchment.v1.Query
 	38, // 31: catchment.v1.TimelineResponse.moments:type_name -> catchment.v1.Moment
 	21, // 32: catchment.v1.WatchRequest.query:type_name -> catchment.v1.Query
 	2,  // 33: catchment.v1.WatchEvent.entered:type_name -> catchment.v1.Hit
 	2,  // 34: catchment.v1.WatchEvent.changed:type_name -> catchment.v1.Hit
-	44, // 35: catchment.v1.StatusResponse.nodes:type_name -> catchment.v1.NodeStatus
-	45, // 36: catchment.v1.StatusResponse.groups:type_name -> catchment.v1.GroupStatus
-	43, // 37: catchment.v1.StatusResponse.coordinators:type_name -> catchment.v1.CoordinatorStatus
-	46, // 38: catchment.v1.GroupStatus.replicas:type_name -> catchment.v1.ReplicaStatus
-	5,  // 39: catchment.v1.RestoreResponse.collections:type_name -> catchment.v1.Collection
-	4,  // 40: catchment.v1.Catchment.CreateCollection:input_type -> catchment.v1.CreateCollectionRequest
-	7,  // 41: catchment.v1.Catchment.ListCollections:input_type -> catchment.v1.ListCollectionsRequest
-	9,  // 42: catchment.v1.Catchment.DescribeCollection:input_type -> catchment.v1.DescribeCollectionRequest
-	10, // 43: catchment.v1.Catchment.DropCollection:input_type -> catchment.v1.DropCollectionRequest
-	12, // 44: catchment.v1.Catchment.PutPoints:input_type -> catchment.v1.PutPointsRequest
-	15, // 45: catchment.v1.Catchment.PutPointsBatch:input_type -> catchment.v1.WriteBatch
-	13, // 46: catchment.v1.Catchment.DeletePoints:input_type -> catchment.v1.DeletePointsRequest
-	18, // 47: catchment.v1.Catchment.GetPoints:input_type -> catchment.v1.GetPointsRequest
-	19, // 48: catchment.v1.Catchment.ScanPoints:input_type -> catchment.v1.ScanPointsRequest
-	21, // 49: catchment.v1.Catchment.Nearest:input_type -> catchment.v1.Query
-	21, // 50: catchment.v1.Catchment.Reverse:input_type -> catchment.v1.Query
-	26, // 51: catchment.v1.Catchment.NearestBatch:input_type -> catchment.v1.Batch
-	26, // 52: catchment.v1.Catchment.ReverseBatch:input_type -> catchment.v1.Batch
-	21, // 53: catchment.v1.Catchment.Within:input_type -> catchment.v1.Query
-	21, // 54: catchment.v1.Catchment.WithinStream:input_type -> catchment.v1.Query
-	30, // 55: catchment.v1.Catchment.Graph:input_type -> catchment.v1.GraphRequest
-	32, // 56: catchment.v1.Catchment.Diagram:input_type -> catchment.v1.DiagramRequest
-	36, // 57: catchment.v1.Catchment.Timeline:input_type -> catchment.v1.TimelineRequest
-	39, // 58: catchment.v1.Catchment.Watch:input_type -> catchment.v1.WatchRequest
-	41, // 59: catchment.v1.Catchment.Status:input_type -> catchment.v1.StatusRequest
-	47, // 60: catchment.v1.Catchment.Decommission:input_type -> catchment.v1.DecommissionRequest
-	49, // 61: catchment.v1.Catchment.Backup:input_type -> catchment.v1.BackupRequest
-	51, // 62: catchment.v1.Catchment.Restore:input_type -> catchment.v1.RestoreRequest
-	5,  // 63: catchment.v1.Catchment.CreateCollection:output_type -> catchment.v1.Collection
-	8,  // 64: catchment.v1.Catchment.ListCollections:output_type -> catchment.v1.ListCollectionsResponse
-	5,  // 65: catchment.v1.Catchment.DescribeCollection:output_type -> catchment.v1.Collection
-	11, // 66: catchment.v1.Catchment.DropCollection:output_type -> catchment.v1.DropCollectionResponse
-	14, // 67: catchment.v1.Catchment.PutPoints:output_type -> catchment.v1.WriteResponse
-	16, // 68: catchment.v1.Catchment.PutPointsBatch:output_type -> catchment.v1.WriteResults
-	14, // 69: catchment.v1.Catchment.DeletePoints:output_type -> catchment.v1.WriteResponse
-	20, // 70: catchment.v1.Catchment.GetPoints:output_type -> catchment.v1.Points
-	20, // 71: catchment.v1.Catchment.ScanPoints:output_type -> catchment.v1.Points
-	24, // 72: catchment.v1.Catchment.Nearest:output_type -> catchment.v1.Answer
-	24, // 73: catchment.v1.Catchment.Reverse:output_type -> catchment.v1.Answer
-	27, // 74: catchment.v1.Catchment.NearestBatch:output_type -> catchment.v1.Answers
-	27, // 75: catchment.v1.Catchment.ReverseBatch:output_type -> catchment.v1.Answers
-	24, // 76: catchment.v1.Catchment.Within:output_type -> catchment.v1.Answer
-	24, // 77: catchment.v1.Catchment.WithinStream:output_type -> catchment.v1.Answer
-	31, // 78: catchment.v1.Catchment.Graph:output_type -> catchment.v1.Links
-	33, // 79: catchment.v1.Catchment.Diagram:output_type -> catchment.v1.DiagramResponse
-	37, // 80: catchment.v1.Catchment.Timeline:output_type -> catchment.v1.TimelineResponse
-	40, // 81: catchment.v1.Catchment.Watch:output_type -> catchment.v1.WatchEvent
-	42, // 82: catchment.v1.Catchment.Status:output_type -> catchment.v1.StatusResponse
-	48, // 83: catchment.v1.Catchment.Decommission:output_type -> catchment.v1.DecommissionResponse
-	50, // 84: catchment.v1.Catchment.Backup:output_type -> catchment.v1.BackupResponse
-	52, // 85: catchment.v1.Catchment.Restore:output_type -> catchment.v1.RestoreResponse
-	63, // [63:86] is the sub-list for method output_type
-	40, // [40:63] is the sub-list for method input_type
-	40, // [40:40] is the sub-list for extension type_name
-	40, // [40:40] is the sub-list for extension extendee
-	0,  // [0:40] is the sub-list for field type_name
+	45, // 35: catchment.v1.StatusResponse.nodes:type_name -> catchment.v1.NodeStatus
+	46, // 36: catchment.v1.StatusResponse.groups:type_name -> catchment.v1.GroupStatus
+	44, // 37: catchment.v1.StatusResponse.coordinators:type_name -> catchment.v1.CoordinatorStatus
+	43, // 38: catchment.v1.StatusResponse.problems:type_name -> catchment.v1.Problem
+	47, // 39: catchment.v1.GroupStatus.replicas:type_name -> catchment.v1.ReplicaStatus
+	5,  // 40: catchment.v1.RestoreResponse.collections:type_name -> catchment.v1.Collection
+	4,  // 41: catchment.v1.Catchment.CreateCollection:input_type -> catchment.v1.CreateCollectionRequest
+	7,  // 42: catchment.v1.Catchment.ListCollections:input_type -> catchment.v1.ListCollectionsRequest
+	9,  // 43: catchment.v1.Catchment.DescribeCollection:input_type -> catchment.v1.DescribeCollectionRequest
+	10, // 44: catchment.v1.Catchment.DropCollection:input_type -> catchment.v1.DropCollectionRequest
+	12, // 45: catchment.v1.Catchment.PutPoints:input_type -> catchment.v1.PutPointsRequest
+	15, // 46: catchment.v1.Catchment.PutPointsBatch:input_type -> catchment.v1.WriteBatch
+	13, // 47: catchment.v1.Catchment.DeletePoints:input_type -> catchment.v1.DeletePointsRequest
+	18, // 48: catchment.v1.Catchment.GetPoints:input_type -> catchment.v1.GetPointsRequest
+	19, // 49: catchment.v1.Catchment.ScanPoints:input_type -> catchment.v1.ScanPointsRequest
+	21, // 50: catchment.v1.Catchment.Nearest:input_type -> catchment.v1.Query
+	21, // 51: catchment.v1.Catchment.Reverse:input_type -> catchment.v1.Query
+	26, // 52: catchment.v1.Catchment.NearestBatch:input_type -> catchment.v1.Batch
+	26, // 53: catchment.v1.Catchment.ReverseBatch:input_type -> catchment.v1.Batch
+	21, // 54: catchment.v1.Catchment.Within:input_type -> catchment.v1.Query
+	21, // 55: catchment.v1.Catchment.WithinStream:input_type -> catchment.v1.Query
+	30, // 56: catchment.v1.Catchment.Graph:input_type -> catchment.v1.GraphRequest
+	32, // 57: catchment.v1.Catchment.Diagram:input_type -> catchment.v1.DiagramRequest
+	36, // 58: catchment.v1.Catchment.Timeline:input_type -> catchment.v1.TimelineRequest
+	39, // 59: catchment.v1.Catchment.Watch:input_type -> catchment.v1.WatchRequest
+	41, // 60: catchment.v1.Catchment.Status:input_type -> catchment.v1.StatusRequest
+	48, // 61: catchment.v1.Catchment.Decommission:input_type -> catchment.v1.DecommissionRequest
+	50, // 62: catchment.v1.Catchment.Backup:input_type -> catchment.v1.BackupRequest
+	52, // 63: catchment.v1.Catchment.Restore:input_type -> catchment.v1.RestoreRequest
+	5,  // 64: catchment.v1.Catchment.CreateCollection:output_type -> catchment.v1.Collection
+	8,  // 65: catchment.v1.Catchment.ListCollections:output_type -> catchment.v1.ListCollectionsResponse
+	5,  // 66: catchment.v1.Catchment.DescribeCollection:output_type -> catchment.v1.Collection
+	11, // 67: catchment.v1.Catchment.DropCollection:output_type -> catchment.v1.DropCollectionResponse
+	14, // 68: catchment.v1.Catchment.PutPoints:output_type -> catchment.v1.WriteResponse
+	16, // 69: catchment.v1.Catchment.PutPointsBatch:output_type -> catchment.v1.WriteResults
+	14, // 70: catchment.v1.Catchment.DeletePoints:output_type -> catchment.v1.WriteResponse
+	20, // 71: catchment.v1.Catchment.GetPoints:output_type -> catchment.v1.Points
+	20, // 72: catchment.v1.Catchment.ScanPoints:output_type -> catchment.v1.Points
+	24, // 73: catchment.v1.Catchment.Nearest:output_type -> catchment.v1.Answer
+	24, // 74: catchment.v1.Catchment.Reverse:output_type -> catchment.v1.Answer
+	27, // 75: catchment.v1.Catchment.NearestBatch:output_type -> catchment.v1.Answers
+	27, // 76: catchment.v1.Catchment.ReverseBatch:output_type -> catchment.v1.Answers
+	24, // 77: catchment.v1.Catchment.Within:output_type -> catchment.v1.Answer
+	24, // 78: catchment.v1.Catchment.WithinStream:output_type -> catchment.v1.Answer
+	31, // 79: catchment.v1.Catchment.Graph:output_type -> catchment.v1.Links
+	33, // 80: catchment.v1.Catchment.Diagram:output_type -> catchment.v1.DiagramResponse
+	37, // 81: catchment.v1.Catchment.Timeline:output_type -> catchment.v1.TimelineResponse
+	40, // 82: catchment.v1.Catchment.Watch:output_type -> catchment.v1.WatchEvent
+	42, // 83: catchment.v1.Catchment.Status:output_type -> catchment.v1.StatusResponse
+	49, // 84: catchment.v1.Catchment.Decommission:output_type -> catchment.v1.DecommissionResponse
+	51, // 85: catchment.v1.Catchment.Backup:output_type -> catchment.v1.BackupResponse
+	53, // 86: catchment.v1.Catchment.Restore:output_type -> catchment.v1.RestoreResponse
+	64, // [64:87] is the sub-list for method output_type
+	41, // [41:64] is the sub-list for method input_type
+	41, // [41:41] is the sub-list for extension type_name
+	41, // [41:41] is the sub-list for extension extendee
+	0,  // [0:41] is the sub-list for field type_name
 }
 
 func init() { file_api_catchment_proto_init() }
@@ -4174,7 +4263,7 @@ func file_api_catchment_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_api_catchment_proto_rawDesc), len(file_api_catchment_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   53,
+			NumMessages:   54,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

@@ -16,11 +16,6 @@ groups:
         for: 2m
         labels: {severity: critical}
         annotations: {summary: "A group has no leader, so its quorum may be lost."}
-      - alert: CatchmentCatalogUnreachable
-        expr: 'catchment_catalog_age_seconds{job=~".*catchment.*"} > 30'
-        for: 1m
-        labels: {severity: critical}
-        annotations: {summary: "A coordinator cannot reach the catalog, and serves only stale queries."}
       - alert: CatchmentElections
         expr: 'sum(increase(catchment_raft_elections_total{job=~".*catchment.*"}[10m])) > 3 * sum(catchment_leaders{job=~".*catchment.*"})'
         for: 10m
@@ -46,3 +41,11 @@ groups:
         for: 1h
         labels: {severity: warning}
         annotations: {summary: "A certificate runs out within 30 days."}
+  # One rule for each kind of problem. docs/operations.md has a runbook under the kind's name.
+  - name: catchment-problems
+    rules:
+      - alert: CatchmentCatalogUnreachable
+        expr: 'catchment_problem{job=~".*catchment.*",kind="catalog_unreachable"} > 0'
+        for: 1m
+        labels: {severity: critical}
+        annotations: {summary: "A coordinator cannot reach the catalog, and serves only stale queries."}

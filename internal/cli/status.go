@@ -8,6 +8,7 @@ import (
 	"io"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/dustin/go-humanize"
 	"github.com/spf13/cobra"
@@ -17,10 +18,10 @@ import (
 )
 
 func statusCommand() *cobra.Command {
-	command := &cobra.Command{Use: "status", Short: "Show nodes, shards, leaders, lag and work in progress"}
+	command := &cobra.Command{Use: "status", Short: "Show problems, nodes, shards, leaders and work in progress"}
 	format := addChoice(command, "output", "o", "the format", "table", "json")
 	check := command.Flags().Bool("check", false,
-		"fail unless every node is ready, and every group has a leader and all its replicas")
+		"fail unless every node is ready, every group has a leader and all its replicas, and no member has a problem")
 	return connected(command, func(c call) error {
 		s, err := c.client.Status(c.Context())
 		if err != nil {
@@ -51,7 +52,7 @@ func isHealthy(s *api.StatusResponse) bool {
 			return false
 		}
 	}
-	return s.GetWarning() == ""
+	return s.GetWarning() == "" && len(s.GetProblems()) == 0
 }
 
 func printStatusJSON(w io.Writer, s *api.StatusResponse) error {
@@ -67,6 +68,10 @@ func printStatus(w io.Writer, s *api.StatusResponse) {
 	fmt.Fprintf(w, "cluster %s at version %d\n", s.GetCluster(), s.GetVersion())
 	if s.GetWarning() != "" {
 		fmt.Fprintln(w, "warning:", s.GetWarning())
+	}
+	for _, p := range s.GetProblems() {
+		since := time.Unix(p.GetSince(), 0).UTC().Format(time.RFC3339)
+		fmt.Fprintf(w, "problem: %s on %s since %s: %s\n", p.GetKind(), p.GetMember(), since, p.GetMessage())
 	}
 
 	fmt.Fprintln(w)

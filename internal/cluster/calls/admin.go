@@ -2,6 +2,7 @@ package calls
 
 import (
 	"github.com/catchment/catchment/internal/cluster/catalog"
+	"github.com/catchment/catchment/internal/problem"
 	"github.com/catchment/catchment/internal/transport/rpc"
 )
 
@@ -19,6 +20,8 @@ type Report struct {
 	FreeBytes uint64 `json:"free_bytes"`
 	// Replicas lists the running replicas, sorted by group.
 	Replicas []ReplicaReport `json:"replicas"`
+	// Problems is empty from a node of the first release.
+	Problems []problem.Problem `json:"problems,omitempty"`
 }
 
 // ReplicaReport is the state of one replica.

@@ -3,7 +3,6 @@ package coord
 import (
 	"context"
 	"errors"
-	"fmt"
 	"log/slog"
 	"net/http"
 	"runtime"
@@ -17,18 +16,14 @@ import (
 
 	"github.com/catchment/catchment/api"
 	"github.com/catchment/catchment/internal/cluster"
+	"github.com/catchment/catchment/internal/problem"
 	"github.com/catchment/catchment/internal/server/admission"
 	"github.com/catchment/catchment/internal/server/console"
 	"github.com/catchment/catchment/internal/server/gateway"
 	"github.com/catchment/catchment/internal/server/member"
-	"github.com/catchment/catchment/internal/syncx"
 	"github.com/catchment/catchment/internal/transport/auth"
 	"github.com/catchment/catchment/internal/transport/gossip"
 )
-
-// readIndexInterval is how often the coordinator asks for the catalog's current version on its own account.
-// It bounds the age of a stale answer in a healthy cluster.
-const readIndexInterval = 500 * time.Millisecond
 
 // Config describes a coordinator.
 type Config struct {
@@ -57,11 +52,12 @@ type Coordinator struct {
 // service implements the public gRPC API.
 type service struct {
 	api.UnimplementedCatchmentServer
-	cluster *cluster.Client
-	secrets *auth.Secrets
-	metrics metrics
-	logger  *slog.Logger
-	slow    time.Duration
+	cluster  *cluster.Client
+	secrets  *auth.Secrets
+	metrics  metrics
+	problems *problem.Set
+	logger   *slog.Logger
+	slow     time.Duration
 	// lastConflict is when a write last invalidated an optimistic read, in Unix nanoseconds.
 	lastConflict atomic.Int64
 	// effort is the estimated CPU cost of the queries in flight. New queries are refused while it is at maxEffort.
@@ -88,6 +84,7 @@ func Start(config Config) (*Coordinator, error) {
 		cluster:   m.Cluster,
 		secrets:   m.Secrets,
 		metrics:   newMetrics(m),
+		problems:  m.Problems,
 		logger:    config.Logger,
 		slow:      config.Slow,
 		maxEffort: int64(effortPerCore * runtime.GOMAXPROCS(0)),
@@ -132,37 +129,6 @@ func (c *Coordinator) routes(s *service) *http.ServeMux {
 	mux.HandleFunc("GET /openapi.json", gateway.OpenAPI)
 	console.Mount(mux, consoleSource{service: s}, c.gateway.Dialer(), c.Secrets)
 	return mux
-}
-
-// followCluster joins the first cluster that gossip tells of, and then keeps track of that cluster's version.
-func (c *Coordinator) followCluster(ctx context.Context) {
-	// This fails only if ctx ends, and then the loop below does not run.
-	_ = c.Gossip.Until(ctx, func() bool {
-		if next, found := gossip.NextIdentity(c.Gossip.Self(), c.Gossip.Members(), 0); found {
-			c.Gossip.SetIdentity(next)
-		}
-		return c.Gossip.Cluster() != ""
-	})
-	for ctx.Err() == nil {
-		// A ReadIndex that fails has already waited out its own retries, so it needs no pause.
-		if _, err := c.Cluster.ReadIndex(ctx); err == nil {
-			syncx.Sleep(ctx, readIndexInterval)
-		}
-	}
-}
-
-// Ready says why the coordinator cannot serve, or returns nil.
-func (c *Coordinator) Ready() error {
-	state, age, known := c.Cluster.Stale()
-	switch {
-	case c.draining.Err() != nil:
-		return errors.New("stopping")
-	case !known || !state.Bootstrapped():
-		return errors.New("looking for the cluster")
-	case age > 2*cluster.RetryTimeout:
-		return fmt.Errorf("the catalog has not answered for %v", age.Round(time.Second))
-	}
-	return nil
 }
 
 // Drain refuses new requests, and waits for those under way. It cuts them off if ctx ends first.

@@ -21,7 +21,7 @@ func (s *service) Status(ctx context.Context, _ *api.StatusRequest) (*api.Status
 	if err != nil {
 		last, age, known := s.cluster.Stale()
 		if !known {
-			return nil, err
+			return nil, s.withProblems(err)
 		}
 		state = last
 		reply.Warning = fmt.Sprintf("%s; this is the cluster as it was %v ago",
@@ -31,6 +31,7 @@ func (s *service) Status(ctx context.Context, _ *api.StatusRequest) (*api.Status
 	reply.Version = state.Version
 	reply.Work = workInProgress(state)
 	reply.Nodes = s.nodeStatuses(current)
+	reply.Problems = s.allProblems(current)
 	for _, g := range state.Groups {
 		if !isRetired(state, g) {
 			reply.Groups = append(reply.Groups, groupStatus(current, g))

@@ -9,6 +9,7 @@ import (
 	"log/slog"
 	"net"
 	"net/http"
+	"sync"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
@@ -17,6 +18,7 @@ import (
 
 	"github.com/catchment/catchment/internal/cluster"
 	"github.com/catchment/catchment/internal/cluster/catalog"
+	"github.com/catchment/catchment/internal/problem"
 	"github.com/catchment/catchment/internal/transport/auth"
 	"github.com/catchment/catchment/internal/transport/gossip"
 	"github.com/catchment/catchment/internal/transport/rpc"
@@ -29,11 +31,15 @@ type Member struct {
 	Cluster *cluster.Client
 	Secrets *auth.Secrets
 	Metrics *prometheus.Registry
+	// Problems is where any part of the member reports a state that needs an operator.
+	Problems *problem.Set
 
-	grpcListener  net.Listener
-	httpListener  net.Listener
-	httpServer    *http.Server
-	stopReloading context.CancelFunc
+	grpcListener net.Listener
+	httpListener net.Listener
+	httpServer   *http.Server
+	// stop ends the member's background work, and work waits for it.
+	stop context.CancelFunc
+	work sync.WaitGroup
 }
 
 // Join opens a member's ports, and starts to look for its cluster. A node passes its id,
@@ -46,7 +52,7 @@ func Join(config Config, node string, identity gossip.Identity, local *rpc.Serve
 	if config.Insecure {
 		config.Logger.Warn("running with --insecure: anyone who can reach this member can read and change everything")
 	}
-	m := &Member{Secrets: secrets, Metrics: prometheus.NewRegistry()}
+	m := &Member{Secrets: secrets, Metrics: prometheus.NewRegistry(), Problems: problem.NewSet(config.Logger)}
 	isNode := local != nil
 	if err := m.listen(config, isNode); err != nil {
 		return nil, err
@@ -81,8 +87,9 @@ func Join(config Config, node string, identity gossip.Identity, local *rpc.Serve
 	}
 
 	ctx, cancel := context.WithCancel(context.Background())
-	m.stopReloading = cancel
+	m.stop = cancel
 	go secrets.Follow(ctx, config.Logger)
+	m.work.Go(func() { m.announceProblems(ctx) })
 	return m, nil
 }
 
@@ -140,7 +147,8 @@ func (m *Member) DrainHTTP(ctx context.Context) { _ = m.httpServer.Shutdown(ctx)
 
 // Close leaves the cluster, and closes the member's ports.
 func (m *Member) Close() error {
-	m.stopReloading()
+	m.stop()
+	m.work.Wait()
 	m.Cluster.Close()
 	m.Pool.Close()
 	httpErr := m.httpServer.Close()

@@ -32,6 +32,7 @@ func (read gaugeCollector) Collect(metrics chan<- prometheus.Metric) {
 func (m *Member) registerCommonMetrics(ready func() error) {
 	m.Metrics.MustRegister(collectors.NewGoCollector())
 	m.Metrics.MustRegister(collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
+	m.Measure(m.measureProblems)
 	m.Measure(func(gauge Gauges) {
 		var isReady float64
 		if ready() == nil {

@@ -1,7 +1,6 @@
 package gossip
 
 import (
-	"encoding/json"
 	"fmt"
 	"time"
 
@@ -12,10 +11,7 @@ import (
 type delegate struct{ m *Membership }
 
 // NodeMeta returns what this member announces.
-func (d delegate) NodeMeta(int) []byte {
-	data, _ := json.Marshal(d.m.Self()) // it has only strings and integers
-	return data
-}
+func (d delegate) NodeMeta(int) []byte { return d.m.Self().encode() }
 
 // Members send each other nothing through gossip but their metadata.
 func (delegate) NotifyMsg([]byte)                {}

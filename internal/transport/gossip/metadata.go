@@ -6,6 +6,8 @@ import (
 	"net"
 
 	"github.com/hashicorp/memberlist"
+
+	"github.com/catchment/catchment/internal/problem"
 )
 
 // Metadata is what a member announces of itself.
@@ -25,6 +27,8 @@ type Metadata struct {
 	MaxClusterVersion int `json:"v,omitempty"`
 	// HoldClusterVersion, unless it is 0, is a version above which the operator does not want the cluster to rise.
 	HoldClusterVersion int `json:"h,omitempty"`
+	// Problems has the member's problems, or as much of them as fits.
+	Problems []problem.Problem `json:"x,omitempty"`
 	Identity
 }
 

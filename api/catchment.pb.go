@@ -2237,7 +2237,12 @@ type DiagramRequest struct {
 	Query *Query `protobuf:"bytes,2,opt,name=query,proto3" json:"query,omitempty"`
 	// How far a region's outline may be from its arcs, in the metric's unit. The
 	// default is a thousandth of the window.
-	Tolerance     float64 `protobuf:"fixed64,3,opt,name=tolerance,proto3" json:"tolerance,omitempty"`
+	Tolerance float64 `protobuf:"fixed64,3,opt,name=tolerance,proto3" json:"tolerance,omitempty"`
+	// The field that says what a point is worth. One that has no number there is worth 0. If no field
+	// is named, each is worth 1.
+	Weight string `protobuf:"bytes,4,opt,name=weight,proto3" json:"weight,omitempty"`
+	// If there are too many regions to return, return the best that fit, and do not refuse.
+	Partial       bool `protobuf:"varint,5,opt,name=partial,proto3" json:"partial,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -2293,16 +2298,33 @@ func (x *DiagramRequest) GetTolerance() float64 {
 	return 0
 }
 
+func (x *DiagramRequest) GetWeight() string {
+	if x != nil {
+		return x.Weight
+	}
+	return ""
+}
+
+func (x *DiagramRequest) GetPartial() bool {
+	if x != nil {
+		return x.Partial
+	}
+	return false
+}
+
 // Its JSON is a GeoJSON FeatureCollection.
 type DiagramResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	Type  string                 `protobuf:"bytes,1,opt,name=type,proto3" json:"type,omitempty"`
-	// The first wins the most points.
+	// The first wins the most weight.
 	Features  []*Region `protobuf:"bytes,2,rep,name=features,proto3" json:"features,omitempty"`
 	Tolerance float64   `protobuf:"fixed64,3,opt,name=tolerance,proto3" json:"tolerance,omitempty"`
 	// The properties of the first.
-	Best          *RegionProperties `protobuf:"bytes,4,opt,name=best,proto3" json:"best,omitempty"`
-	Version       uint64            `protobuf:"varint,5,opt,name=version,proto3" json:"version,omitempty"`
+	Best    *RegionProperties `protobuf:"bytes,4,opt,name=best,proto3" json:"best,omitempty"`
+	Version uint64            `protobuf:"varint,5,opt,name=version,proto3" json:"version,omitempty"`
+	// How many regions a partial diagram leaves out. None of them wins more than its last.
+	Omitted       int32    `protobuf:"varint,6,opt,name=omitted,proto3" json:"omitted,omitempty"`
+	Warnings      []string `protobuf:"bytes,7,rep,name=warnings,proto3" json:"warnings,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -2372,6 +2394,20 @@ func (x *DiagramResponse) GetVersion() uint64 {
 	return 0
 }
 
+func (x *DiagramResponse) GetOmitted() int32 {
+	if x != nil {
+		return x.Omitted
+	}
+	return 0
+}
+
+func (x *DiagramResponse) GetWarnings() []string {
+	if x != nil {
+		return x.Warnings
+	}
+	return nil
+}
+
 type Region struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Type          string                 `protobuf:"bytes,1,opt,name=type,proto3" json:"type,omitempty"`
@@ -2438,7 +2474,9 @@ type RegionProperties struct {
 	Ids   []string `protobuf:"bytes,1,rep,name=ids,proto3" json:"ids,omitempty"`
 	Count int32    `protobuf:"varint,2,opt,name=count,proto3" json:"count,omitempty"`
 	// A place that has exactly those.
-	At            []float64 `protobuf:"fixed64,3,rep,packed,name=at,proto3" json:"at,omitempty"`
+	At []float64 `protobuf:"fixed64,3,rep,packed,name=at,proto3" json:"at,omitempty"`
+	// What they are worth.
+	Weight        float64 `protobuf:"fixed64,4,opt,name=weight,proto3" json:"weight,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -2492,6 +2530,13 @@ func (x *RegionProperties) GetAt() []float64 {
 		return x.At
 	}
 	return nil
+}
+
+func (x *RegionProperties) GetWeight() float64 {
+	if x != nil {
+		return x.Weight
+	}
+	return 0
 }
 
 type TimelineRequest struct {
@@ -3718,7 +3763,7 @@ var File_api_catchment_proto protoreflect.FileDescriptor
 
 const file_api_catchment_proto_rawDesc = "" +
 	"\n" +
-	"\x13api/catchment.proto\x12\fcatchment.v1\x1a\x1cgoogle/protobuf/struct.proto\"\xef\x01\n" +
+	"\x13api/catchment.proto\x12\fcatchment.v1\x1a\x10api/siting.proto\x1a\x1cgoogle/protobuf/struct.proto\"\xef\x01\n" +
 	"\x05Point\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x0e\n" +
 	"\x02at\x18\x02 \x03(\x01R\x02at\x12/\n" +
@@ -3926,29 +3971,34 @@ const file_api_catchment_proto_rawDesc = "" +
 	"\tneighbors\x18\x03 \x03(\rR\tneighbors\x12\x1c\n" +
 	"\tdistances\x18\x04 \x03(\x01R\tdistances\x12\x14\n" +
 	"\x05names\x18\x05 \x03(\tR\x05names\x12\x18\n" +
-	"\aversion\x18\x06 \x01(\x04R\aversion\"y\n" +
+	"\aversion\x18\x06 \x01(\x04R\aversion\"\xab\x01\n" +
 	"\x0eDiagramRequest\x12\x1e\n" +
 	"\n" +
 	"collection\x18\x01 \x01(\tR\n" +
 	"collection\x12)\n" +
 	"\x05query\x18\x02 \x01(\v2\x13.catchment.v1.QueryR\x05query\x12\x1c\n" +
-	"\ttolerance\x18\x03 \x01(\x01R\ttolerance\"\xc3\x01\n" +
+	"\ttolerance\x18\x03 \x01(\x01R\ttolerance\x12\x16\n" +
+	"\x06weight\x18\x04 \x01(\tR\x06weight\x12\x18\n" +
+	"\apartial\x18\x05 \x01(\bR\apartial\"\xf9\x01\n" +
 	"\x0fDiagramResponse\x12\x12\n" +
 	"\x04type\x18\x01 \x01(\tR\x04type\x120\n" +
 	"\bfeatures\x18\x02 \x03(\v2\x14.catchment.v1.RegionR\bfeatures\x12\x1c\n" +
 	"\ttolerance\x18\x03 \x01(\x01R\ttolerance\x122\n" +
 	"\x04best\x18\x04 \x01(\v2\x1e.catchment.v1.RegionPropertiesR\x04best\x12\x18\n" +
-	"\aversion\x18\x05 \x01(\x04R\aversion\"\x91\x01\n" +
+	"\aversion\x18\x05 \x01(\x04R\aversion\x12\x18\n" +
+	"\aomitted\x18\x06 \x01(\x05R\aomitted\x12\x1a\n" +
+	"\bwarnings\x18\a \x03(\tR\bwarnings\"\x91\x01\n" +
 	"\x06Region\x12\x12\n" +
 	"\x04type\x18\x01 \x01(\tR\x04type\x123\n" +
 	"\bgeometry\x18\x02 \x01(\v2\x17.google.protobuf.StructR\bgeometry\x12>\n" +
 	"\n" +
 	"properties\x18\x03 \x01(\v2\x1e.catchment.v1.RegionPropertiesR\n" +
-	"properties\"J\n" +
+	"properties\"b\n" +
 	"\x10RegionProperties\x12\x10\n" +
 	"\x03ids\x18\x01 \x03(\tR\x03ids\x12\x14\n" +
 	"\x05count\x18\x02 \x01(\x05R\x05count\x12\x0e\n" +
-	"\x02at\x18\x03 \x03(\x01R\x02at\"\x8a\x01\n" +
+	"\x02at\x18\x03 \x03(\x01R\x02at\x12\x16\n" +
+	"\x06weight\x18\x04 \x01(\x01R\x06weight\"\x8a\x01\n" +
 	"\x0fTimelineRequest\x12\x1e\n" +
 	"\n" +
 	"collection\x18\x01 \x01(\tR\n" +
@@ -4044,7 +4094,7 @@ const file_api_catchment_proto_rawDesc = "" +
 	"\x04data\x18\x01 \x01(\fR\x04data\x12\x18\n" +
 	"\areplace\x18\x02 \x01(\bR\areplace\"M\n" +
 	"\x0fRestoreResponse\x12:\n" +
-	"\vcollections\x18\x01 \x03(\v2\x18.catchment.v1.CollectionR\vcollections2\xf5\f\n" +
+	"\vcollections\x18\x01 \x03(\v2\x18.catchment.v1.CollectionR\vcollections2\x8d\x0f\n" +
 	"\tCatchment\x12S\n" +
 	"\x10CreateCollection\x12%.catchment.v1.CreateCollectionRequest\x1a\x18.catchment.v1.Collection\x12^\n" +
 	"\x0fListCollections\x12$.catchment.v1.ListCollectionsRequest\x1a%.catchment.v1.ListCollectionsResponse\x12W\n" +
@@ -4063,7 +4113,11 @@ const file_api_catchment_proto_rawDesc = "" +
 	"\x06Within\x12\x13.catchment.v1.Query\x1a\x14.catchment.v1.Answer\x12;\n" +
 	"\fWithinStream\x12\x13.catchment.v1.Query\x1a\x14.catchment.v1.Answer0\x01\x12:\n" +
 	"\x05Graph\x12\x1a.catchment.v1.GraphRequest\x1a\x13.catchment.v1.Links0\x01\x12F\n" +
-	"\aDiagram\x12\x1c.catchment.v1.DiagramRequest\x1a\x1d.catchment.v1.DiagramResponse\x12I\n" +
+	"\aDiagram\x12\x1c.catchment.v1.DiagramRequest\x1a\x1d.catchment.v1.DiagramResponse\x12@\n" +
+	"\x05Sites\x12\x1a.catchment.v1.SitesRequest\x1a\x1b.catchment.v1.SitesResponse\x12C\n" +
+	"\x06WhatIf\x12\x1b.catchment.v1.WhatIfRequest\x1a\x1c.catchment.v1.WhatIfResponse\x12E\n" +
+	"\vSitesStream\x12\x1a.catchment.v1.SitesRequest\x1a\x18.catchment.v1.SitesEvent0\x01\x12H\n" +
+	"\fWhatIfStream\x12\x1b.catchment.v1.WhatIfRequest\x1a\x19.catchment.v1.WhatIfEvent0\x01\x12I\n" +
 	"\bTimeline\x12\x1d.catchment.v1.TimelineRequest\x1a\x1e.catchment.v1.TimelineResponse\x12?\n" +
 	"\x05Watch\x12\x1a.catchment.v1.WatchRequest\x1a\x18.catchment.v1.WatchEvent0\x01\x12C\n" +
 	"\x06Status\x12\x1b.catchment.v1.StatusRequest\x1a\x1c.catchment.v1.StatusResponse\x12U\n" +
@@ -4141,6 +4195,12 @@ var file_api_catchment_proto_goTypes = []any{
 	(*RestoreResponse)(nil),           // 53: catchment.v1.RestoreResponse
 	(*structpb.Struct)(nil),           // 54: google.protobuf.Struct
 	(*structpb.ListValue)(nil),        // 55: google.protobuf.ListValue
+	(*SitesRequest)(nil),              // 56: catchment.v1.SitesRequest
+	(*WhatIfRequest)(nil),             // 57: catchment.v1.WhatIfRequest
+	(*SitesResponse)(nil),             // 58: catchment.v1.SitesResponse
+	(*WhatIfResponse)(nil),            // 59: catchment.v1.WhatIfResponse
+	(*SitesEvent)(nil),                // 60: catchment.v1.SitesEvent
+	(*WhatIfEvent)(nil),               // 61: catchment.v1.WhatIfEvent
 }
 var file_api_catchment_proto_depIdxs = []int32{
 	54, // 0: catchment.v1.Point.fields:type_name -> google.protobuf.Struct
@@ -4201,37 +4261,45 @@ var file_api_catchment_proto_depIdxs = []int32{
 	21, // 55: catchment.v1.Catchment.WithinStream:input_type -> catchment.v1.Query
 	30, // 56: catchment.v1.Catchment.Graph:input_type -> catchment.v1.GraphRequest
 	32, // 57: catchment.v1.Catchment.Diagram:input_type -> catchment.v1.DiagramRequest
-	36, // 58: catchment.v1.Catchment.Timeline:input_type -> catchment.v1.TimelineRequest
-	39, // 59: catchment.v1.Catchment.Watch:input_type -> catchment.v1.WatchRequest
-	41, // 60: catchment.v1.Catchment.Status:input_type -> catchment.v1.StatusRequest
-	48, // 61: catchment.v1.Catchment.Decommission:input_type -> catchment.v1.DecommissionRequest
-	50, // 62: catchment.v1.Catchment.Backup:input_type -> catchment.v1.BackupRequest
-	52, // 63: catchment.v1.Catchment.Restore:input_type -> catchment.v1.RestoreRequest
-	5,  // 64: catchment.v1.Catchment.CreateCollection:output_type -> catchment.v1.Collection
-	8,  // 65: catchment.v1.Catchment.ListCollections:output_type -> catchment.v1.ListCollectionsResponse
-	5,  // 66: catchment.v1.Catchment.DescribeCollection:output_type -> catchment.v1.Collection
-	11, // 67: catchment.v1.Catchment.DropCollection:output_type -> catchment.v1.DropCollectionResponse
-	14, // 68: catchment.v1.Catchment.PutPoints:output_type -> catchment.v1.WriteResponse
-	16, // 69: catchment.v1.Catchment.PutPointsBatch:output_type -> catchment.v1.WriteResults
-	14, // 70: catchment.v1.Catchment.DeletePoints:output_type -> catchment.v1.WriteResponse
-	20, // 71: catchment.v1.Catchment.GetPoints:output_type -> catchment.v1.Points
-	20, // 72: catchment.v1.Catchment.ScanPoints:output_type -> catchment.v1.Points
-	24, // 73: catchment.v1.Catchment.Nearest:output_type -> catchment.v1.Answer
-	24, // 74: catchment.v1.Catchment.Reverse:output_type -> catchment.v1.Answer
-	27, // 75: catchment.v1.Catchment.NearestBatch:output_type -> catchment.v1.Answers
-	27, // 76: catchment.v1.Catchment.ReverseBatch:output_type -> catchment.v1.Answers
-	24, // 77: catchment.v1.Catchment.Within:output_type -> catchment.v1.Answer
-	24, // 78: catchment.v1.Catchment.WithinStream:output_type -> catchment.v1.Answer
-	31, // 79: catchment.v1.Catchment.Graph:output_type -> catchment.v1.Links
-	33, // 80: catchment.v1.Catchment.Diagram:output_type -> catchment.v1.DiagramResponse
-	37, // 81: catchment.v1.Catchment.Timeline:output_type -> catchment.v1.TimelineResponse
-	40, // 82: catchment.v1.Catchment.Watch:output_type -> catchment.v1.WatchEvent
-	42, // 83: catchment.v1.Catchment.Status:output_type -> catchment.v1.StatusResponse
-	49, // 84: catchment.v1.Catchment.Decommission:output_type -> catchment.v1.DecommissionResponse
-	51, // 85: catchment.v1.Catchment.Backup:output_type -> catchment.v1.BackupResponse
-	53, // 86: catchment.v1.Catchment.Restore:output_type -> catchment.v1.RestoreResponse
-	64, // [64:87] is the sub-list for method output_type
-	41, // [41:64] is the sub-list for method input_type
+	56, // 58: catchment.v1.Catchment.Sites:input_type -> catchment.v1.SitesRequest
+	57, // 59: catchment.v1.Catchment.WhatIf:input_type -> catchment.v1.WhatIfRequest
+	56, // 60: catchment.v1.Catchment.SitesStream:input_type -> catchment.v1.SitesRequest
+	57, // 61: catchment.v1.Catchment.WhatIfStream:input_type -> catchment.v1.WhatIfRequest
+	36, // 62: catchment.v1.Catchment.Timeline:input_type -> catchment.v1.TimelineRequest
+	39, // 63: catchment.v1.Catchment.Watch:input_type -> catchment.v1.WatchRequest
+	41, // 64: catchment.v1.Catchment.Status:input_type -> catchment.v1.StatusRequest
+	48, // 65: catchment.v1.Catchment.Decommission:input_type -> catchment.v1.DecommissionRequest
+	50, // 66: catchment.v1.Catchment.Backup:input_type -> catchment.v1.BackupRequest
+	52, // 67: catchment.v1.Catchment.Restore:input_type -> catchment.v1.RestoreRequest
+	5,  // 68: catchment.v1.Catchment.CreateCollection:output_type -> catchment.v1.Collection
+	8,  // 69: catchment.v1.Catchment.ListCollections:output_type -> catchment.v1.ListCollectionsResponse
+	5,  // 70: catchment.v1.Catchment.DescribeCollection:output_type -> catchment.v1.Collection
+	11, // 71: catchment.v1.Catchment.DropCollection:output_type -> catchment.v1.DropCollectionResponse
+	14, // 72: catchment.v1.Catchment.PutPoints:output_type -> catchment.v1.WriteResponse
+	16, // 73: catchment.v1.Catchment.PutPointsBatch:output_type -> catchment.v1.WriteResults
+	14, // 74: catchment.v1.Catchment.DeletePoints:output_type -> catchment.v1.WriteResponse
+	20, // 75: catchment.v1.Catchment.GetPoints:output_type -> catchment.v1.Points
+	20, // 76: catchment.v1.Catchment.ScanPoints:output_type -> catchment.v1.Points
+	24, // 77: catchment.v1.Catchment.Nearest:output_type -> catchment.v1.Answer
+	24, // 78: catchment.v1.Catchment.Reverse:output_type -> catchment.v1.Answer
+	27, // 79: catchment.v1.Catchment.NearestBatch:output_type -> catchment.v1.Answers
+	27, // 80: catchment.v1.Catchment.ReverseBatch:output_type -> catchment.v1.Answers
+	24, // 81: catchment.v1.Catchment.Within:output_type -> catchment.v1.Answer
+	24, // 82: catchment.v1.Catchment.WithinStream:output_type -> catchment.v1.Answer
+	31, // 83: catchment.v1.Catchment.Graph:output_type -> catchment.v1.Links
+	33, // 84: catchment.v1.Catchment.Diagram:output_type -> catchment.v1.DiagramResponse
+	58, // 85: catchment.v1.Catchment.Sites:output_type -> catchment.v1.SitesResponse
+	59, // 86: catchment.v1.Catchment.WhatIf:output_type -> catchment.v1.WhatIfResponse
+	60, // 87: catchment.v1.Catchment.SitesStream:output_type -> catchment.v1.SitesEvent
+	61, // 88: catchment.v1.Catchment.WhatIfStream:output_type -> catchment.v1.WhatIfEvent
+	37, // 89: catchment.v1.Catchment.Timeline:output_type -> catchment.v1.TimelineResponse
+	40, // 90: catchment.v1.Catchment.Watch:output_type -> catchment.v1.WatchEvent
+	42, // 91: catchment.v1.Catchment.Status:output_type -> catchment.v1.StatusResponse
+	49, // 92: catchment.v1.Catchment.Decommission:output_type -> catchment.v1.DecommissionResponse
+	51, // 93: catchment.v1.Catchment.Backup:output_type -> catchment.v1.BackupResponse
+	53, // 94: catchment.v1.Catchment.Restore:output_type -> catchment.v1.RestoreResponse
+	68, // [68:95] is the sub-list for method output_type
+	41, // [41:68] is the sub-list for method input_type
 	41, // [41:41] is the sub-list for extension type_name
 	41, // [41:41] is the sub-list for extension extendee
 	0,  // [0:41] is the sub-list for field type_name
@@ -4242,6 +4310,7 @@ func file_api_catchment_proto_init() {
 	if File_api_catchment_proto != nil {
 		return
 	}
+	file_api_siting_proto_init()
 	file_api_catchment_proto_msgTypes[0].OneofWrappers = []any{}
 	file_api_catchment_proto_msgTypes[1].OneofWrappers = []any{}
 	file_api_catchment_proto_msgTypes[2].OneofWrappers = []any{}

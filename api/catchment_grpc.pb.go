@@ -36,6 +36,10 @@ const (
 	Catchment_WithinStream_FullMethodName       = "/catchment.v1.Catchment/WithinStream"
 	Catchment_Graph_FullMethodName              = "/catchment.v1.Catchment/Graph"
 	Catchment_Diagram_FullMethodName            = "/catchment.v1.Catchment/Diagram"
+	Catchment_Sites_FullMethodName              = "/catchment.v1.Catchment/Sites"
+	Catchment_WhatIf_FullMethodName             = "/catchment.v1.Catchment/WhatIf"
+	Catchment_SitesStream_FullMethodName        = "/catchment.v1.Catchment/SitesStream"
+	Catchment_WhatIfStream_FullMethodName       = "/catchment.v1.Catchment/WhatIfStream"
 	Catchment_Timeline_FullMethodName           = "/catchment.v1.Catchment/Timeline"
 	Catchment_Watch_FullMethodName              = "/catchment.v1.Catchment/Watch"
 	Catchment_Status_FullMethodName             = "/catchment.v1.Catchment/Status"
@@ -85,6 +89,13 @@ type CatchmentClient interface {
 	Graph(ctx context.Context, in *GraphRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[Links], error)
 	// Returns the regions of a window in which a reverse query has one answer, as GeoJSON.
 	Diagram(ctx context.Context, in *DiagramRequest, opts ...grpc.CallOption) (*DiagramResponse, error)
+	// Returns the places at which new stores would win the most of the collection's customers.
+	Sites(ctx context.Context, in *SitesRequest, opts ...grpc.CallOption) (*SitesResponse, error)
+	// Returns how the customers would move if some stores opened and others closed. It changes nothing.
+	WhatIf(ctx context.Context, in *WhatIfRequest, opts ...grpc.CallOption) (*WhatIfResponse, error)
+	// Return the same, after reports of progress.
+	SitesStream(ctx context.Context, in *SitesRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[SitesEvent], error)
+	WhatIfStream(ctx context.Context, in *WhatIfRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[WhatIfEvent], error)
 	// Returns a query's answer over a span of time, as the stored motions have it.
 	Timeline(ctx context.Context, in *TimelineRequest, opts ...grpc.CallOption) (*TimelineResponse, error)
 	// Returns a query's answer, and then each change to it. It ends with OUT_OF_RANGE
@@ -304,6 +315,64 @@ func (c *catchmentClient) Diagram(ctx context.Context, in *DiagramRequest, opts 
 	return out, nil
 }
 
+func (c *catchmentClient) Sites(ctx context.Context, in *SitesRequest, opts ...grpc.CallOption) (*SitesResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(SitesResponse)
+	err := c.cc.Invoke(ctx, Catchment_Sites_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *catchmentClient) WhatIf(ctx context.Context, in *WhatIfRequest, opts ...grpc.CallOption) (*WhatIfResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(WhatIfResponse)
+	err := c.cc.Invoke(ctx, Catchment_WhatIf_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *catchmentClient) SitesStream(ctx context.Context, in *SitesRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[SitesEvent], error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	stream, err := c.cc.NewStream(ctx, &Catchment_ServiceDesc.Streams[3], Catchment_SitesStream_FullMethodName, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	x := &grpc.GenericClientStream[SitesRequest, SitesEvent]{ClientStream: stream}
+	if err := x.ClientStream.SendMsg(in); err != nil {
+		return nil, err
+	}
+	if err := x.ClientStream.CloseSend(); err != nil {
+		return nil, err
+	}
+	return x, nil
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type Catchment_SitesStreamClient = grpc.ServerStreamingClient[SitesEvent]
+
+func (c *catchmentClient) WhatIfStream(ctx context.Context, in *WhatIfRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[WhatIfEvent], error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	stream, err := c.cc.NewStream(ctx, &Catchment_ServiceDesc.Streams[4], Catchment_WhatIfStream_FullMethodName, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	x := &grpc.GenericClientStream[WhatIfRequest, WhatIfEvent]{ClientStream: stream}
+	if err := x.ClientStream.SendMsg(in); err != nil {
+		return nil, err
+	}
+	if err := x.ClientStream.CloseSend(); err != nil {
+		return nil, err
+	}
+	return x, nil
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type Catchment_WhatIfStreamClient = grpc.ServerStreamingClient[WhatIfEvent]
+
 func (c *catchmentClient) Timeline(ctx context.Context, in *TimelineRequest, opts ...grpc.CallOption) (*TimelineResponse, error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
 	out := new(TimelineResponse)
@@ -316,7 +385,7 @@ func (c *catchmentClient) Timeline(ctx context.Context, in *TimelineRequest, opt
 
 func (c *catchmentClient) Watch(ctx context.Context, in *WatchRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[WatchEvent], error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
-	stream, err := c.cc.NewStream(ctx, &Catchment_ServiceDesc.Streams[3], Catchment_Watch_FullMethodName, cOpts...)
+	stream, err := c.cc.NewStream(ctx, &Catchment_ServiceDesc.Streams[5], Catchment_Watch_FullMethodName, cOpts...)
 	if err != nil {
 		return nil, err
 	}
@@ -355,7 +424,7 @@ func (c *catchmentClient) Decommission(ctx context.Context, in *DecommissionRequ
 
 func (c *catchmentClient) Backup(ctx context.Context, in *BackupRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[BackupResponse], error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
-	stream, err := c.cc.NewStream(ctx, &Catchment_ServiceDesc.Streams[4], Catchment_Backup_FullMethodName, cOpts...)
+	stream, err := c.cc.NewStream(ctx, &Catchment_ServiceDesc.Streams[6], Catchment_Backup_FullMethodName, cOpts...)
 	if err != nil {
 		return nil, err
 	}
@@ -374,7 +443,7 @@ type Catchment_BackupClient = grpc.ServerStreamingClient[BackupResponse]
 
 func (c *catchmentClient) Restore(ctx context.Context, opts ...grpc.CallOption) (grpc.ClientStreamingClient[RestoreRequest, RestoreResponse], error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
-	stream, err := c.cc.NewStream(ctx, &Catchment_ServiceDesc.Streams[5], Catchment_Restore_FullMethodName, cOpts...)
+	stream, err := c.cc.NewStream(ctx, &Catchment_ServiceDesc.Streams[7], Catchment_Restore_FullMethodName, cOpts...)
 	if err != nil {
 		return nil, err
 	}
@@ -426,6 +495,13 @@ type CatchmentServer interface {
 	Graph(*GraphRequest, grpc.ServerStreamingServer[Links]) error
 	// Returns the regions of a window in which a reverse query has one answer, as GeoJSON.
 	Diagram(context.Context, *DiagramRequest) (*DiagramResponse, error)
+	// Returns the places at which new stores would win the most of the collection's customers.
+	Sites(context.Context, *SitesRequest) (*SitesResponse, error)
+	// Returns how the customers would move if some stores opened and others closed. It changes nothing.
+	WhatIf(context.Context, *WhatIfRequest) (*WhatIfResponse, error)
+	// Return the same, after reports of progress.
+	SitesStream(*SitesRequest, grpc.ServerStreamingServer[SitesEvent]) error
+	WhatIfStream(*WhatIfRequest, grpc.ServerStreamingServer[WhatIfEvent]) error
 	// Returns a query's answer over a span of time, as the stored motions have it.
 	Timeline(context.Context, *TimelineRequest) (*TimelineResponse, error)
 	// Returns a query's answer, and then each change to it. It ends with OUT_OF_RANGE
@@ -498,6 +574,18 @@ func (UnimplementedCatchmentServer) Graph(*GraphRequest, grpc.ServerStreamingSer
 }
 func (UnimplementedCatchmentServer) Diagram(context.Context, *DiagramRequest) (*DiagramResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method Diagram not implemented")
+}
+func (UnimplementedCatchmentServer) Sites(context.Context, *SitesRequest) (*SitesResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method Sites not implemented")
+}
+func (UnimplementedCatchmentServer) WhatIf(context.Context, *WhatIfRequest) (*WhatIfResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method WhatIf not implemented")
+}
+func (UnimplementedCatchmentServer) SitesStream(*SitesRequest, grpc.ServerStreamingServer[SitesEvent]) error {
+	return status.Error(codes.Unimplemented, "method SitesStream not implemented")
+}
+func (UnimplementedCatchmentServer) WhatIfStream(*WhatIfRequest, grpc.ServerStreamingServer[WhatIfEvent]) error {
+	return status.Error(codes.Unimplemented, "method WhatIfStream not implemented")
 }
 func (UnimplementedCatchmentServer) Timeline(context.Context, *TimelineRequest) (*TimelineResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method Timeline not implemented")
@@ -823,6 +911,64 @@ func _Catchment_Diagram_Handler(srv interface{}, ctx context.Context, dec func(i
 	return interceptor(ctx, in, info, handler)
 }
 
+func _Catchment_Sites_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(SitesRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(CatchmentServer).Sites(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: Catchment_Sites_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(CatchmentServer).Sites(ctx, req.(*SitesRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _Catchment_WhatIf_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(WhatIfRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(CatchmentServer).WhatIf(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: Catchment_WhatIf_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(CatchmentServer).WhatIf(ctx, req.(*WhatIfRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _Catchment_SitesStream_Handler(srv interface{}, stream grpc.ServerStream) error {
+	m := new(SitesRequest)
+	if err := stream.RecvMsg(m); err != nil {
+		return err
+	}
+	return srv.(CatchmentServer).SitesStream(m, &grpc.GenericServerStream[SitesRequest, SitesEvent]{ServerStream: stream})
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type Catchment_SitesStreamServer = grpc.ServerStreamingServer[SitesEvent]
+
+func _Catchment_WhatIfStream_Handler(srv interface{}, stream grpc.ServerStream) error {
+	m := new(WhatIfRequest)
+	if err := stream.RecvMsg(m); err != nil {
+		return err
+	}
+	return srv.(CatchmentServer).WhatIfStream(m, &grpc.GenericServerStream[WhatIfRequest, WhatIfEvent]{ServerStream: stream})
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type Catchment_WhatIfStreamServer = grpc.ServerStreamingServer[WhatIfEvent]
+
 func _Catchment_Timeline_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
 	in := new(TimelineRequest)
 	if err := dec(in); err != nil {
@@ -970,6 +1116,14 @@ var Catchment_ServiceDesc = grpc.ServiceDesc{
 			Handler:    _Catchment_Diagram_Handler,
 		},
 		{
+			MethodName: "Sites",
+			Handler:    _Catchment_Sites_Handler,
+		},
+		{
+			MethodName: "WhatIf",
+			Handler:    _Catchment_WhatIf_Handler,
+		},
+		{
 			MethodName: "Timeline",
 			Handler:    _Catchment_Timeline_Handler,
 		},
@@ -996,6 +1150,16 @@ var Catchment_ServiceDesc = grpc.ServiceDesc{
 		{
 			StreamName:    "Graph",
 			Handler:       _Catchment_Graph_Handler,
+			ServerStreams: true,
+		},
+		{
+			StreamName:    "SitesStream",
+			Handler:       _Catchment_SitesStream_Handler,
+			ServerStreams: true,
+		},
+		{
+			StreamName:    "WhatIfStream",
+			Handler:       _Catchment_WhatIfStream_Handler,
 			ServerStreams: true,
 		},
 		{

@@ -19,6 +19,10 @@ http:
     - {selector: catchment.v1.Catchment.WithinStream, post: "/v1/collections/{collection}/within/stream", body: "*"}
     - {selector: catchment.v1.Catchment.Graph, post: "/v1/collections/{collection}/graph", body: "*"}
     - {selector: catchment.v1.Catchment.Diagram, post: "/v1/collections/{collection}/diagram", body: "*"}
+    - {selector: catchment.v1.Catchment.Sites, post: "/v1/collections/{collection}/sites", body: "*"}
+    - {selector: catchment.v1.Catchment.SitesStream, post: "/v1/collections/{collection}/sites/stream", body: "*"}
+    - {selector: catchment.v1.Catchment.WhatIf, post: "/v1/collections/{collection}/whatif", body: "*"}
+    - {selector: catchment.v1.Catchment.WhatIfStream, post: "/v1/collections/{collection}/whatif/stream", body: "*"}
     - {selector: catchment.v1.Catchment.Timeline, post: "/v1/collections/{collection}/timeline", body: "*"}
     - selector: catchment.v1.Catchment.Watch
       post: "/v1/collections/{collection}/watch"

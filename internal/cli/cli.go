@@ -49,6 +49,10 @@ func Command() *cobra.Command {
 		graphCommand(),
 		diagramCommand(),
 	)
+	addGroup(root, "Siting",
+		sitesCommand(),
+		whatIfCommand(),
+	)
 	addGroup(root, "Moving points",
 		timelineCommand(),
 		watchCommand(),

@@ -43,6 +43,10 @@ const (
 	TimelineK = 100
 	// WatchHits is the maximum number of hits in the answer of a watch.
 	WatchHits = 10_000
+	// Sites is the maximum number of sites in one request.
+	Sites = 100
+	// SitingPlaces is the maximum number of stores, and of candidates, in a sites or whatif request.
+	SitingPlaces = 1_000_000
 
 	// IDBytes is the maximum length of the id of a point or a request.
 	IDBytes = 1024

@@ -46,6 +46,8 @@ const (
 	UseBatch
 	UseGraph
 	UseDiagram
+	UseSites
+	UseWhatIf
 	UseTimeline
 	UseWatch
 	UseSketch // the console's request for points to draw
@@ -74,6 +76,16 @@ var uses = [...]struct {
 		kinds:     []Kind{KindReverse},
 		ownPlaces: true,
 		reason:    "a diagram asks from every place in its box, and its balls must be round",
+	},
+	UseSites: {
+		kinds:     []Kind{KindReverse},
+		ownPlaces: true,
+		reason:    "sites searches every place for the customers that it would be nearest to",
+	},
+	UseWhatIf: {
+		kinds:     []Kind{KindReverse},
+		ownPlaces: true,
+		reason:    "whatif gives every customer to its nearest store",
 	},
 	UseTimeline: {
 		kinds:  []Kind{KindNearest, KindReverse},

@@ -61,7 +61,7 @@ var options = []option{
 	{
 		name:  "consistency",
 		given: func(m *api.Query) bool { return m.Consistency != "" },
-		uses:  []Use{UseSingle, UseGraph, UseDiagram, UseTimeline},
+		uses:  []Use{UseSingle, UseGraph, UseDiagram, UseTimeline, UseSites, UseWhatIf},
 	},
 	{
 		name:  "explain",
@@ -72,7 +72,7 @@ var options = []option{
 	{
 		name:     "filter",
 		given:    func(m *api.Query) bool { return m.Filter != "" },
-		uses:     []Use{UseSingle, UseBatch, UseGraph, UseDiagram, UseTimeline, UseWatch, UseSketch},
+		uses:     []Use{UseSingle, UseBatch, UseGraph, UseDiagram, UseTimeline, UseWatch, UseSketch, UseSites, UseWhatIf},
 		read:     readFilter,
 		checksum: func(m, covered *api.Query) { covered.Filter = m.Filter },
 	},
@@ -95,7 +95,7 @@ var options = []option{
 	{
 		name:     "time",
 		given:    func(m *api.Query) bool { return m.Time != nil },
-		uses:     []Use{UseSingle, UseBatch, UseGraph, UseDiagram, UseTimeline, UseWatch},
+		uses:     []Use{UseSingle, UseBatch, UseGraph, UseDiagram, UseTimeline, UseWatch, UseSites, UseWhatIf},
 		read:     readTime,
 		checksum: func(m, covered *api.Query) { covered.Time = m.Time },
 	},
@@ -109,14 +109,14 @@ var options = []option{
 	{
 		name:     "box",
 		given:    func(m *api.Query) bool { return m.Box != nil },
-		uses:     []Use{UseSingle, UseBatch, UseGraph, UseDiagram, UseWatch, UseSketch},
+		uses:     []Use{UseSingle, UseBatch, UseGraph, UseDiagram, UseWatch, UseSketch, UseSites},
 		read:     readBox,
 		checksum: func(m, covered *api.Query) { covered.Box = m.Box },
 	},
 	{
 		name:     "polygon",
 		given:    func(m *api.Query) bool { return m.Polygon != nil },
-		uses:     []Use{UseSingle, UseBatch, UseGraph, UseWatch},
+		uses:     []Use{UseSingle, UseBatch, UseGraph, UseWatch, UseSites},
 		needs:    &twoDimensions,
 		read:     readPolygon,
 		checksum: func(m, covered *api.Query) { covered.Polygon = m.Polygon },
@@ -131,7 +131,7 @@ var options = []option{
 	{
 		name:       "among",
 		given:      func(m *api.Query) bool { return m.Among != "" },
-		uses:       []Use{UseSingle, UseBatch, UseDiagram, UseWatch},
+		uses:       []Use{UseSingle, UseBatch, UseDiagram, UseWatch, UseSites, UseWhatIf},
 		kinds:      []Kind{KindReverse},
 		kindReason: "which has no competitors; ask that collection itself",
 		read:       readAmong,
@@ -140,7 +140,7 @@ var options = []option{
 	{
 		name:       "among_filter",
 		given:      func(m *api.Query) bool { return m.AmongFilter != "" },
-		uses:       []Use{UseSingle, UseBatch, UseDiagram, UseWatch},
+		uses:       []Use{UseSingle, UseBatch, UseDiagram, UseWatch, UseSites, UseWhatIf},
 		kinds:      []Kind{KindReverse},
 		kindReason: "which has no competitors; use filter",
 		read:       readAmongFilter,

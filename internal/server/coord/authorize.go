@@ -12,6 +12,7 @@ import (
 	"google.golang.org/grpc/tap"
 
 	"github.com/catchment/catchment/api"
+	"github.com/catchment/catchment/internal/query"
 	"github.com/catchment/catchment/internal/server/admission"
 	"github.com/catchment/catchment/internal/transport/auth"
 )
@@ -40,6 +41,10 @@ var permissions = map[string]permission{
 	"WithinStream":         {role: auth.Read},
 	"Graph":                {role: auth.Read},
 	"Diagram":              {role: auth.Read},
+	"Sites":                {role: auth.Read},
+	"SitesStream":          {role: auth.Read},
+	"WhatIf":               {role: auth.Read},
+	"WhatIfStream":         {role: auth.Read},
 	"Timeline":             {role: auth.Read},
 	"Watch":                {role: auth.Read},
 	"ServerReflectionInfo": {role: auth.Read},
@@ -119,6 +124,11 @@ func collectionsIn(request any) (names []string) {
 	case *api.GraphRequest:
 		queries = append(queries, r.GetQuery())
 		names = append(names, cmp.Or(r.GetOther(), r.GetCollection()))
+	case *api.SitesRequest:
+		queries = append(queries, query.OfSites(r))
+		names = append(names, cmp.Or(r.GetCandidates(), r.GetCollection()))
+	case *api.WhatIfRequest:
+		queries = append(queries, query.OfWhatIf(r))
 	case interface{ GetQuery() *api.Query }:
 		queries = append(queries, r.GetQuery())
 	}

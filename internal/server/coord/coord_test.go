@@ -43,6 +43,9 @@ func TestAuthorizationSeesEveryCollectionOfARequest(t *testing.T) {
 		&api.GraphRequest{Collection: "a", Other: "b"},
 		&api.WatchRequest{Collection: "a", Query: among},
 		&api.DiagramRequest{Collection: "a", Query: among},
+		&api.SitesRequest{Collection: "a", Among: "b"},
+		&api.SitesRequest{Collection: "a", Among: "c", Candidates: "b"},
+		&api.WhatIfRequest{Collection: "a", Among: "b"},
 	} {
 		if names := collectionsIn(request); !slices.Contains(names, "a") || !slices.Contains(names, "b") {
 			t.Errorf("%T names %v; want a and b", request, names)

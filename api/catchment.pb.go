@@ -27,7 +27,7 @@ type Point struct {
 	Id    string                 `protobuf:"bytes,1,opt,name=id,proto3" json:"id,omitempty"`
 	// [lon, lat] in degrees on geo.
 	At []float64 `protobuf:"fixed64,2,rep,packed,name=at,proto3" json:"at,omitempty"`
-	// Values are text, numbers and booleans.
+	// Values are text, numbers, booleans, and lists of those. A null is no field.
 	Fields *structpb.Struct `protobuf:"bytes,3,opt,name=fields,proto3" json:"fields,omitempty"`
 	Motion *Motion          `protobuf:"bytes,4,opt,name=motion,proto3" json:"motion,omitempty"`
 	// The point is deleted soon after this Unix time, or so long after it is written.
@@ -983,7 +983,9 @@ func (x *DeletePointsRequest) GetRequestId() string {
 type WriteResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// A version that has the whole write.
-	Version       uint64 `protobuf:"varint,1,opt,name=version,proto3" json:"version,omitempty"`
+	Version uint64 `protobuf:"varint,1,opt,name=version,proto3" json:"version,omitempty"`
+	// What may not have been stored as it was meant.
+	Warnings      []string `protobuf:"bytes,2,rep,name=warnings,proto3" json:"warnings,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1023,6 +1025,13 @@ func (x *WriteResponse) GetVersion() uint64 {
 		return x.Version
 	}
 	return 0
+}
+
+func (x *WriteResponse) GetWarnings() []string {
+	if x != nil {
+		return x.Warnings
+	}
+	return nil
 }
 
 type WriteBatch struct {
@@ -1399,7 +1408,7 @@ type Query struct {
 	// A hit lies in each of these closed regions that is given. Rivals need not.
 	Radius *float64 `protobuf:"fixed64,11,opt,name=radius,proto3,oneof" json:"radius,omitempty"`
 	Box    *Box     `protobuf:"bytes,12,opt,name=box,proto3" json:"box,omitempty"`
-	// A GeoJSON Polygon, which may have holes.
+	// A GeoJSON Polygon or MultiPolygon, or a Feature or FeatureCollection of those.
 	Polygon *structpb.Struct `protobuf:"bytes,13,opt,name=polygon,proto3" json:"polygon,omitempty"`
 	Cone    *Cone            `protobuf:"bytes,14,opt,name=cone,proto3" json:"cone,omitempty"`
 	// On reverse: the collection of the rivals. Then id names one of those, and
@@ -1407,7 +1416,10 @@ type Query struct {
 	Among       string `protobuf:"bytes,15,opt,name=among,proto3" json:"among,omitempty"`
 	AmongFilter string `protobuf:"bytes,16,opt,name=among_filter,json=amongFilter,proto3" json:"among_filter,omitempty"`
 	// On nearest, outside a batch: the next_page_token of the same request.
-	PageToken     string `protobuf:"bytes,17,opt,name=page_token,json=pageToken,proto3" json:"page_token,omitempty"`
+	PageToken string `protobuf:"bytes,17,opt,name=page_token,json=pageToken,proto3" json:"page_token,omitempty"`
+	// In place of polygon, for an outline that is too large as GeoJSON. A server of the first release ignores this,
+	// so also set polygon to {"type": "PackedPolygon"}, which such a server refuses.
+	PackedPolygon *PackedPolygon `protobuf:"bytes,18,opt,name=packed_polygon,json=packedPolygon,proto3" json:"packed_polygon,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1561,7 +1573,78 @@ func (x *Query) GetPageToken() string {
 	return ""
 }
 
-// On geo, a min east of max crosses the antimeridian.
+func (x *Query) GetPackedPolygon() *PackedPolygon {
+	if x != nil {
+		return x.PackedPolygon
+	}
+	return nil
+}
+
+// A MultiPolygon in 16 bytes a corner. A ring need not repeat its first corner.
+type PackedPolygon struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// How many rings each polygon has: its shell, and then its holes.
+	Rings []uint32 `protobuf:"varint,1,rep,packed,name=rings,proto3" json:"rings,omitempty"`
+	// How many corners each ring has.
+	Corners []uint32 `protobuf:"varint,2,rep,packed,name=corners,proto3" json:"corners,omitempty"`
+	// The two coordinates of each corner.
+	Coordinates   []float64 `protobuf:"fixed64,3,rep,packed,name=coordinates,proto3" json:"coordinates,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *PackedPolygon) Reset() {
+	*x = PackedPolygon{}
+	mi := &file_api_catchment_proto_msgTypes[22]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *PackedPolygon) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*PackedPolygon) ProtoMessage() {}
+
+func (x *PackedPolygon) ProtoReflect() protoreflect.Message {
+	mi := &file_api_catchment_proto_msgTypes[22]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use PackedPolygon.ProtoReflect.Descriptor instead.
+func (*PackedPolygon) Descriptor() ([]byte, []int) {
+	return file_api_catchment_proto_rawDescGZIP(), []int{22}
+}
+
+func (x *PackedPolygon) GetRings() []uint32 {
+	if x != nil {
+		return x.Rings
+	}
+	return nil
+}
+
+func (x *PackedPolygon) GetCorners() []uint32 {
+	if x != nil {
+		return x.Corners
+	}
+	return nil
+}
+
+func (x *PackedPolygon) GetCoordinates() []float64 {
+	if x != nil {
+		return x.Coordinates
+	}
+	return nil
+}
+
+// On geo, a min east of max crosses the antimeridian, and longitudes may lie beyond ±180.
 type Box struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Min           []float64              `protobuf:"fixed64,1,rep,packed,name=min,proto3" json:"min,omitempty"`
@@ -1572,7 +1655,7 @@ type Box struct {
 
 func (x *Box) Reset() {
 	*x = Box{}
-	mi := &file_api_catchment_proto_msgTypes[22]
+	mi := &file_api_catchment_proto_msgTypes[23]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1584,7 +1667,7 @@ func (x *Box) String() string {
 func (*Box) ProtoMessage() {}
 
 func (x *Box) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[22]
+	mi := &file_api_catchment_proto_msgTypes[23]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1597,7 +1680,7 @@ func (x *Box) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Box.ProtoReflect.Descriptor instead.
 func (*Box) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{22}
+	return file_api_catchment_proto_rawDescGZIP(), []int{23}
 }
 
 func (x *Box) GetMin() []float64 {
@@ -1628,7 +1711,7 @@ type Cone struct {
 
 func (x *Cone) Reset() {
 	*x = Cone{}
-	mi := &file_api_catchment_proto_msgTypes[23]
+	mi := &file_api_catchment_proto_msgTypes[24]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1640,7 +1723,7 @@ func (x *Cone) String() string {
 func (*Cone) ProtoMessage() {}
 
 func (x *Cone) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[23]
+	mi := &file_api_catchment_proto_msgTypes[24]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1653,7 +1736,7 @@ func (x *Cone) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Cone.ProtoReflect.Descriptor instead.
 func (*Cone) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{23}
+	return file_api_catchment_proto_rawDescGZIP(), []int{24}
 }
 
 func (x *Cone) GetDirection() []float64 {
@@ -1688,14 +1771,16 @@ type Answer struct {
 	// Set if more hits may follow.
 	NextPageToken *string `protobuf:"bytes,5,opt,name=next_page_token,json=nextPageToken,proto3,oneof" json:"next_page_token,omitempty"`
 	// The time at which moving points were seen, if there may be any.
-	Time          *float64 `protobuf:"fixed64,6,opt,name=time,proto3,oneof" json:"time,omitempty"`
+	Time *float64 `protobuf:"fixed64,6,opt,name=time,proto3,oneof" json:"time,omitempty"`
+	// What was assumed about the region, and what looks wrong with the filter. In a stream, the first has them.
+	Warnings      []string `protobuf:"bytes,7,rep,name=warnings,proto3" json:"warnings,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Answer) Reset() {
 	*x = Answer{}
-	mi := &file_api_catchment_proto_msgTypes[24]
+	mi := &file_api_catchment_proto_msgTypes[25]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1707,7 +1792,7 @@ func (x *Answer) String() string {
 func (*Answer) ProtoMessage() {}
 
 func (x *Answer) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[24]
+	mi := &file_api_catchment_proto_msgTypes[25]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1720,7 +1805,7 @@ func (x *Answer) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Answer.ProtoReflect.Descriptor instead.
 func (*Answer) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{24}
+	return file_api_catchment_proto_rawDescGZIP(), []int{25}
 }
 
 func (x *Answer) GetHits() []*Hit {
@@ -1765,6 +1850,13 @@ func (x *Answer) GetTime() float64 {
 	return 0
 }
 
+func (x *Answer) GetWarnings() []string {
+	if x != nil {
+		return x.Warnings
+	}
+	return nil
+}
+
 type Explanation struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// How many shards were read.
@@ -1779,7 +1871,7 @@ type Explanation struct {
 
 func (x *Explanation) Reset() {
 	*x = Explanation{}
-	mi := &file_api_catchment_proto_msgTypes[25]
+	mi := &file_api_catchment_proto_msgTypes[26]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1791,7 +1883,7 @@ func (x *Explanation) String() string {
 func (*Explanation) ProtoMessage() {}
 
 func (x *Explanation) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[25]
+	mi := &file_api_catchment_proto_msgTypes[26]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1804,7 +1896,7 @@ func (x *Explanation) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Explanation.ProtoReflect.Descriptor instead.
 func (*Explanation) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{25}
+	return file_api_catchment_proto_rawDescGZIP(), []int{26}
 }
 
 func (x *Explanation) GetShards() int32 {
@@ -1841,7 +1933,7 @@ type Batch struct {
 
 func (x *Batch) Reset() {
 	*x = Batch{}
-	mi := &file_api_catchment_proto_msgTypes[26]
+	mi := &file_api_catchment_proto_msgTypes[27]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1853,7 +1945,7 @@ func (x *Batch) String() string {
 func (*Batch) ProtoMessage() {}
 
 func (x *Batch) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[26]
+	mi := &file_api_catchment_proto_msgTypes[27]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1866,7 +1958,7 @@ func (x *Batch) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Batch.ProtoReflect.Descriptor instead.
 func (*Batch) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{26}
+	return file_api_catchment_proto_rawDescGZIP(), []int{27}
 }
 
 func (x *Batch) GetCollection() string {
@@ -1900,7 +1992,7 @@ type Answers struct {
 
 func (x *Answers) Reset() {
 	*x = Answers{}
-	mi := &file_api_catchment_proto_msgTypes[27]
+	mi := &file_api_catchment_proto_msgTypes[28]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1912,7 +2004,7 @@ func (x *Answers) String() string {
 func (*Answers) ProtoMessage() {}
 
 func (x *Answers) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[27]
+	mi := &file_api_catchment_proto_msgTypes[28]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1925,7 +2017,7 @@ func (x *Answers) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Answers.ProtoReflect.Descriptor instead.
 func (*Answers) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{27}
+	return file_api_catchment_proto_rawDescGZIP(), []int{28}
 }
 
 func (x *Answers) GetResults() []*Result {
@@ -1948,7 +2040,7 @@ type Result struct {
 
 func (x *Result) Reset() {
 	*x = Result{}
-	mi := &file_api_catchment_proto_msgTypes[28]
+	mi := &file_api_catchment_proto_msgTypes[29]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1960,7 +2052,7 @@ func (x *Result) String() string {
 func (*Result) ProtoMessage() {}
 
 func (x *Result) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[28]
+	mi := &file_api_catchment_proto_msgTypes[29]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1973,7 +2065,7 @@ func (x *Result) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Result.ProtoReflect.Descriptor instead.
 func (*Result) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{28}
+	return file_api_catchment_proto_rawDescGZIP(), []int{29}
 }
 
 func (x *Result) GetOutcome() isResult_Outcome {
@@ -2028,7 +2120,7 @@ type Refusal struct {
 
 func (x *Refusal) Reset() {
 	*x = Refusal{}
-	mi := &file_api_catchment_proto_msgTypes[29]
+	mi := &file_api_catchment_proto_msgTypes[30]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2040,7 +2132,7 @@ func (x *Refusal) String() string {
 func (*Refusal) ProtoMessage() {}
 
 func (x *Refusal) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[29]
+	mi := &file_api_catchment_proto_msgTypes[30]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2053,7 +2145,7 @@ func (x *Refusal) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Refusal.ProtoReflect.Descriptor instead.
 func (*Refusal) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{29}
+	return file_api_catchment_proto_rawDescGZIP(), []int{30}
 }
 
 func (x *Refusal) GetCode() int32 {
@@ -2087,7 +2179,7 @@ type GraphRequest struct {
 
 func (x *GraphRequest) Reset() {
 	*x = GraphRequest{}
-	mi := &file_api_catchment_proto_msgTypes[30]
+	mi := &file_api_catchment_proto_msgTypes[31]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2099,7 +2191,7 @@ func (x *GraphRequest) String() string {
 func (*GraphRequest) ProtoMessage() {}
 
 func (x *GraphRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[30]
+	mi := &file_api_catchment_proto_msgTypes[31]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2112,7 +2204,7 @@ func (x *GraphRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GraphRequest.ProtoReflect.Descriptor instead.
 func (*GraphRequest) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{30}
+	return file_api_catchment_proto_rawDescGZIP(), []int{31}
 }
 
 func (x *GraphRequest) GetCollection() string {
@@ -2150,17 +2242,19 @@ type Links struct {
 	Ids    []string               `protobuf:"bytes,1,rep,name=ids,proto3" json:"ids,omitempty"`
 	Counts []uint32               `protobuf:"varint,2,rep,packed,name=counts,proto3" json:"counts,omitempty"`
 	// Positions in names.
-	Neighbors     []uint32  `protobuf:"varint,3,rep,packed,name=neighbors,proto3" json:"neighbors,omitempty"`
-	Distances     []float64 `protobuf:"fixed64,4,rep,packed,name=distances,proto3" json:"distances,omitempty"`
-	Names         []string  `protobuf:"bytes,5,rep,name=names,proto3" json:"names,omitempty"`
-	Version       uint64    `protobuf:"varint,6,opt,name=version,proto3" json:"version,omitempty"`
+	Neighbors []uint32  `protobuf:"varint,3,rep,packed,name=neighbors,proto3" json:"neighbors,omitempty"`
+	Distances []float64 `protobuf:"fixed64,4,rep,packed,name=distances,proto3" json:"distances,omitempty"`
+	Names     []string  `protobuf:"bytes,5,rep,name=names,proto3" json:"names,omitempty"`
+	Version   uint64    `protobuf:"varint,6,opt,name=version,proto3" json:"version,omitempty"`
+	// As in Answer. They come first, in a message of their own.
+	Warnings      []string `protobuf:"bytes,7,rep,name=warnings,proto3" json:"warnings,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Links) Reset() {
 	*x = Links{}
-	mi := &file_api_catchment_proto_msgTypes[31]
+	mi := &file_api_catchment_proto_msgTypes[32]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2172,7 +2266,7 @@ func (x *Links) String() string {
 func (*Links) ProtoMessage() {}
 
 func (x *Links) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[31]
+	mi := &file_api_catchment_proto_msgTypes[32]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2185,7 +2279,7 @@ func (x *Links) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Links.ProtoReflect.Descriptor instead.
 func (*Links) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{31}
+	return file_api_catchment_proto_rawDescGZIP(), []int{32}
 }
 
 func (x *Links) GetIds() []string {
@@ -2230,6 +2324,13 @@ func (x *Links) GetVersion() uint64 {
 	return 0
 }
 
+func (x *Links) GetWarnings() []string {
+	if x != nil {
+		return x.Warnings
+	}
+	return nil
+}
+
 type DiagramRequest struct {
 	state      protoimpl.MessageState `protogen:"open.v1"`
 	Collection string                 `protobuf:"bytes,1,opt,name=collection,proto3" json:"collection,omitempty"`
@@ -2249,7 +2350,7 @@ type DiagramRequest struct {
 
 func (x *DiagramRequest) Reset() {
 	*x = DiagramRequest{}
-	mi := &file_api_catchment_proto_msgTypes[32]
+	mi := &file_api_catchment_proto_msgTypes[33]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2261,7 +2362,7 @@ func (x *DiagramRequest) String() string {
 func (*DiagramRequest) ProtoMessage() {}
 
 func (x *DiagramRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[32]
+	mi := &file_api_catchment_proto_msgTypes[33]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2274,7 +2375,7 @@ func (x *DiagramRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DiagramRequest.ProtoReflect.Descriptor instead.
 func (*DiagramRequest) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{32}
+	return file_api_catchment_proto_rawDescGZIP(), []int{33}
 }
 
 func (x *DiagramRequest) GetCollection() string {
@@ -2331,7 +2432,7 @@ type DiagramResponse struct {
 
 func (x *DiagramResponse) Reset() {
 	*x = DiagramResponse{}
-	mi := &file_api_catchment_proto_msgTypes[33]
+	mi := &file_api_catchment_proto_msgTypes[34]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2343,7 +2444,7 @@ func (x *DiagramResponse) String() string {
 func (*DiagramResponse) ProtoMessage() {}
 
 func (x *DiagramResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[33]
+	mi := &file_api_catchment_proto_msgTypes[34]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2356,7 +2457,7 @@ func (x *DiagramResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DiagramResponse.ProtoReflect.Descriptor instead.
 func (*DiagramResponse) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{33}
+	return file_api_catchment_proto_rawDescGZIP(), []int{34}
 }
 
 func (x *DiagramResponse) GetType() string {
@@ -2419,7 +2520,7 @@ type Region struct {
 
 func (x *Region) Reset() {
 	*x = Region{}
-	mi := &file_api_catchment_proto_msgTypes[34]
+	mi := &file_api_catchment_proto_msgTypes[35]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2431,7 +2532,7 @@ func (x *Region) String() string {
 func (*Region) ProtoMessage() {}
 
 func (x *Region) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[34]
+	mi := &file_api_catchment_proto_msgTypes[35]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2444,7 +2545,7 @@ func (x *Region) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Region.ProtoReflect.Descriptor instead.
 func (*Region) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{34}
+	return file_api_catchment_proto_rawDescGZIP(), []int{35}
 }
 
 func (x *Region) GetType() string {
@@ -2483,7 +2584,7 @@ type RegionProperties struct {
 
 func (x *RegionProperties) Reset() {
 	*x = RegionProperties{}
-	mi := &file_api_catchment_proto_msgTypes[35]
+	mi := &file_api_catchment_proto_msgTypes[36]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2495,7 +2596,7 @@ func (x *RegionProperties) String() string {
 func (*RegionProperties) ProtoMessage() {}
 
 func (x *RegionProperties) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[35]
+	mi := &file_api_catchment_proto_msgTypes[36]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2508,7 +2609,7 @@ func (x *RegionProperties) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RegionProperties.ProtoReflect.Descriptor instead.
 func (*RegionProperties) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{35}
+	return file_api_catchment_proto_rawDescGZIP(), []int{36}
 }
 
 func (x *RegionProperties) GetIds() []string {
@@ -2554,7 +2655,7 @@ type TimelineRequest struct {
 
 func (x *TimelineRequest) Reset() {
 	*x = TimelineRequest{}
-	mi := &file_api_catchment_proto_msgTypes[36]
+	mi := &file_api_catchment_proto_msgTypes[37]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2566,7 +2667,7 @@ func (x *TimelineRequest) String() string {
 func (*TimelineRequest) ProtoMessage() {}
 
 func (x *TimelineRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[36]
+	mi := &file_api_catchment_proto_msgTypes[37]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2579,7 +2680,7 @@ func (x *TimelineRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TimelineRequest.ProtoReflect.Descriptor instead.
 func (*TimelineRequest) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{36}
+	return file_api_catchment_proto_rawDescGZIP(), []int{37}
 }
 
 func (x *TimelineRequest) GetCollection() string {
@@ -2613,15 +2714,17 @@ func (x *TimelineRequest) GetSeconds() float64 {
 type TimelineResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// First the answer at the start, and then each that differs from the one before.
-	Moments       []*Moment `protobuf:"bytes,1,rep,name=moments,proto3" json:"moments,omitempty"`
-	Version       uint64    `protobuf:"varint,2,opt,name=version,proto3" json:"version,omitempty"`
+	Moments []*Moment `protobuf:"bytes,1,rep,name=moments,proto3" json:"moments,omitempty"`
+	Version uint64    `protobuf:"varint,2,opt,name=version,proto3" json:"version,omitempty"`
+	// As in Answer.
+	Warnings      []string `protobuf:"bytes,3,rep,name=warnings,proto3" json:"warnings,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *TimelineResponse) Reset() {
 	*x = TimelineResponse{}
-	mi := &file_api_catchment_proto_msgTypes[37]
+	mi := &file_api_catchment_proto_msgTypes[38]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2633,7 +2736,7 @@ func (x *TimelineResponse) String() string {
 func (*TimelineResponse) ProtoMessage() {}
 
 func (x *TimelineResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[37]
+	mi := &file_api_catchment_proto_msgTypes[38]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2646,7 +2749,7 @@ func (x *TimelineResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TimelineResponse.ProtoReflect.Descriptor instead.
 func (*TimelineResponse) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{37}
+	return file_api_catchment_proto_rawDescGZIP(), []int{38}
 }
 
 func (x *TimelineResponse) GetMoments() []*Moment {
@@ -2663,6 +2766,13 @@ func (x *TimelineResponse) GetVersion() uint64 {
 	return 0
 }
 
+func (x *TimelineResponse) GetWarnings() []string {
+	if x != nil {
+		return x.Warnings
+	}
+	return nil
+}
+
 type Moment struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	Time  float64                `protobuf:"fixed64,1,opt,name=time,proto3" json:"time,omitempty"`
@@ -2674,7 +2784,7 @@ type Moment struct {
 
 func (x *Moment) Reset() {
 	*x = Moment{}
-	mi := &file_api_catchment_proto_msgTypes[38]
+	mi := &file_api_catchment_proto_msgTypes[39]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2686,7 +2796,7 @@ func (x *Moment) String() string {
 func (*Moment) ProtoMessage() {}
 
 func (x *Moment) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[38]
+	mi := &file_api_catchment_proto_msgTypes[39]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2699,7 +2809,7 @@ func (x *Moment) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Moment.ProtoReflect.Descriptor instead.
 func (*Moment) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{38}
+	return file_api_catchment_proto_rawDescGZIP(), []int{39}
 }
 
 func (x *Moment) GetTime() float64 {
@@ -2731,7 +2841,7 @@ type WatchRequest struct {
 
 func (x *WatchRequest) Reset() {
 	*x = WatchRequest{}
-	mi := &file_api_catchment_proto_msgTypes[39]
+	mi := &file_api_catchment_proto_msgTypes[40]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2743,7 +2853,7 @@ func (x *WatchRequest) String() string {
 func (*WatchRequest) ProtoMessage() {}
 
 func (x *WatchRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[39]
+	mi := &file_api_catchment_proto_msgTypes[40]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2756,7 +2866,7 @@ func (x *WatchRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use WatchRequest.ProtoReflect.Descriptor instead.
 func (*WatchRequest) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{39}
+	return file_api_catchment_proto_rawDescGZIP(), []int{40}
 }
 
 func (x *WatchRequest) GetCollection() string {
@@ -2795,16 +2905,18 @@ type WatchEvent struct {
 	Time    float64                `protobuf:"fixed64,2,opt,name=time,proto3" json:"time,omitempty"`
 	Entered []*Hit                 `protobuf:"bytes,3,rep,name=entered,proto3" json:"entered,omitempty"`
 	// Hits that stay, with another place, distance or fields.
-	Changed       []*Hit   `protobuf:"bytes,4,rep,name=changed,proto3" json:"changed,omitempty"`
-	Left          []string `protobuf:"bytes,5,rep,name=left,proto3" json:"left,omitempty"`
-	ResumeToken   string   `protobuf:"bytes,6,opt,name=resume_token,json=resumeToken,proto3" json:"resume_token,omitempty"`
+	Changed     []*Hit   `protobuf:"bytes,4,rep,name=changed,proto3" json:"changed,omitempty"`
+	Left        []string `protobuf:"bytes,5,rep,name=left,proto3" json:"left,omitempty"`
+	ResumeToken string   `protobuf:"bytes,6,opt,name=resume_token,json=resumeToken,proto3" json:"resume_token,omitempty"`
+	// As in Answer, in a stream's first event.
+	Warnings      []string `protobuf:"bytes,7,rep,name=warnings,proto3" json:"warnings,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *WatchEvent) Reset() {
 	*x = WatchEvent{}
-	mi := &file_api_catchment_proto_msgTypes[40]
+	mi := &file_api_catchment_proto_msgTypes[41]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2816,7 +2928,7 @@ func (x *WatchEvent) String() string {
 func (*WatchEvent) ProtoMessage() {}
 
 func (x *WatchEvent) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[40]
+	mi := &file_api_catchment_proto_msgTypes[41]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2829,7 +2941,7 @@ func (x *WatchEvent) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use WatchEvent.ProtoReflect.Descriptor instead.
 func (*WatchEvent) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{40}
+	return file_api_catchment_proto_rawDescGZIP(), []int{41}
 }
 
 func (x *WatchEvent) GetVersion() uint64 {
@@ -2874,6 +2986,13 @@ func (x *WatchEvent) GetResumeToken() string {
 	return ""
 }
 
+func (x *WatchEvent) GetWarnings() []string {
+	if x != nil {
+		return x.Warnings
+	}
+	return nil
+}
+
 type StatusRequest struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	unknownFields protoimpl.UnknownFields
@@ -2882,7 +3001,7 @@ type StatusRequest struct {
 
 func (x *StatusRequest) Reset() {
 	*x = StatusRequest{}
-	mi := &file_api_catchment_proto_msgTypes[41]
+	mi := &file_api_catchment_proto_msgTypes[42]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2894,7 +3013,7 @@ func (x *StatusRequest) String() string {
 func (*StatusRequest) ProtoMessage() {}
 
 func (x *StatusRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[41]
+	mi := &file_api_catchment_proto_msgTypes[42]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2907,7 +3026,7 @@ func (x *StatusRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StatusRequest.ProtoReflect.Descriptor instead.
 func (*StatusRequest) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{41}
+	return file_api_catchment_proto_rawDescGZIP(), []int{42}
 }
 
 type StatusResponse struct {
@@ -2935,7 +3054,7 @@ type StatusResponse struct {
 
 func (x *StatusResponse) Reset() {
 	*x = StatusResponse{}
-	mi := &file_api_catchment_proto_msgTypes[42]
+	mi := &file_api_catchment_proto_msgTypes[43]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2947,7 +3066,7 @@ func (x *StatusResponse) String() string {
 func (*StatusResponse) ProtoMessage() {}
 
 func (x *StatusResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[42]
+	mi := &file_api_catchment_proto_msgTypes[43]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2960,7 +3079,7 @@ func (x *StatusResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StatusResponse.ProtoReflect.Descriptor instead.
 func (*StatusResponse) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{42}
+	return file_api_catchment_proto_rawDescGZIP(), []int{43}
 }
 
 func (x *StatusResponse) GetCluster() string {
@@ -3048,7 +3167,7 @@ type Problem struct {
 
 func (x *Problem) Reset() {
 	*x = Problem{}
-	mi := &file_api_catchment_proto_msgTypes[43]
+	mi := &file_api_catchment_proto_msgTypes[44]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3060,7 +3179,7 @@ func (x *Problem) String() string {
 func (*Problem) ProtoMessage() {}
 
 func (x *Problem) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[43]
+	mi := &file_api_catchment_proto_msgTypes[44]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3073,7 +3192,7 @@ func (x *Problem) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Problem.ProtoReflect.Descriptor instead.
 func (*Problem) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{43}
+	return file_api_catchment_proto_rawDescGZIP(), []int{44}
 }
 
 func (x *Problem) GetMember() string {
@@ -3118,7 +3237,7 @@ type CoordinatorStatus struct {
 
 func (x *CoordinatorStatus) Reset() {
 	*x = CoordinatorStatus{}
-	mi := &file_api_catchment_proto_msgTypes[44]
+	mi := &file_api_catchment_proto_msgTypes[45]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3130,7 +3249,7 @@ func (x *CoordinatorStatus) String() string {
 func (*CoordinatorStatus) ProtoMessage() {}
 
 func (x *CoordinatorStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[44]
+	mi := &file_api_catchment_proto_msgTypes[45]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3143,7 +3262,7 @@ func (x *CoordinatorStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CoordinatorStatus.ProtoReflect.Descriptor instead.
 func (*CoordinatorStatus) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{44}
+	return file_api_catchment_proto_rawDescGZIP(), []int{45}
 }
 
 func (x *CoordinatorStatus) GetName() string {
@@ -3197,7 +3316,7 @@ type NodeStatus struct {
 
 func (x *NodeStatus) Reset() {
 	*x = NodeStatus{}
-	mi := &file_api_catchment_proto_msgTypes[45]
+	mi := &file_api_catchment_proto_msgTypes[46]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3209,7 +3328,7 @@ func (x *NodeStatus) String() string {
 func (*NodeStatus) ProtoMessage() {}
 
 func (x *NodeStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[45]
+	mi := &file_api_catchment_proto_msgTypes[46]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3222,7 +3341,7 @@ func (x *NodeStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use NodeStatus.ProtoReflect.Descriptor instead.
 func (*NodeStatus) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{45}
+	return file_api_catchment_proto_rawDescGZIP(), []int{46}
 }
 
 func (x *NodeStatus) GetName() string {
@@ -3327,7 +3446,7 @@ type GroupStatus struct {
 
 func (x *GroupStatus) Reset() {
 	*x = GroupStatus{}
-	mi := &file_api_catchment_proto_msgTypes[46]
+	mi := &file_api_catchment_proto_msgTypes[47]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3339,7 +3458,7 @@ func (x *GroupStatus) String() string {
 func (*GroupStatus) ProtoMessage() {}
 
 func (x *GroupStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[46]
+	mi := &file_api_catchment_proto_msgTypes[47]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3352,7 +3471,7 @@ func (x *GroupStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GroupStatus.ProtoReflect.Descriptor instead.
 func (*GroupStatus) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{46}
+	return file_api_catchment_proto_rawDescGZIP(), []int{47}
 }
 
 func (x *GroupStatus) GetId() uint64 {
@@ -3420,7 +3539,7 @@ type ReplicaStatus struct {
 
 func (x *ReplicaStatus) Reset() {
 	*x = ReplicaStatus{}
-	mi := &file_api_catchment_proto_msgTypes[47]
+	mi := &file_api_catchment_proto_msgTypes[48]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3432,7 +3551,7 @@ func (x *ReplicaStatus) String() string {
 func (*ReplicaStatus) ProtoMessage() {}
 
 func (x *ReplicaStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[47]
+	mi := &file_api_catchment_proto_msgTypes[48]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3445,7 +3564,7 @@ func (x *ReplicaStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReplicaStatus.ProtoReflect.Descriptor instead.
 func (*ReplicaStatus) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{47}
+	return file_api_catchment_proto_rawDescGZIP(), []int{48}
 }
 
 func (x *ReplicaStatus) GetNode() string {
@@ -3495,7 +3614,7 @@ type DecommissionRequest struct {
 
 func (x *DecommissionRequest) Reset() {
 	*x = DecommissionRequest{}
-	mi := &file_api_catchment_proto_msgTypes[48]
+	mi := &file_api_catchment_proto_msgTypes[49]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3507,7 +3626,7 @@ func (x *DecommissionRequest) String() string {
 func (*DecommissionRequest) ProtoMessage() {}
 
 func (x *DecommissionRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[48]
+	mi := &file_api_catchment_proto_msgTypes[49]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3520,7 +3639,7 @@ func (x *DecommissionRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DecommissionRequest.ProtoReflect.Descriptor instead.
 func (*DecommissionRequest) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{48}
+	return file_api_catchment_proto_rawDescGZIP(), []int{49}
 }
 
 func (x *DecommissionRequest) GetNode() string {
@@ -3546,7 +3665,7 @@ type DecommissionResponse struct {
 
 func (x *DecommissionResponse) Reset() {
 	*x = DecommissionResponse{}
-	mi := &file_api_catchment_proto_msgTypes[49]
+	mi := &file_api_catchment_proto_msgTypes[50]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3558,7 +3677,7 @@ func (x *DecommissionResponse) String() string {
 func (*DecommissionResponse) ProtoMessage() {}
 
 func (x *DecommissionResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[49]
+	mi := &file_api_catchment_proto_msgTypes[50]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3571,7 +3690,7 @@ func (x *DecommissionResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DecommissionResponse.ProtoReflect.Descriptor instead.
 func (*DecommissionResponse) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{49}
+	return file_api_catchment_proto_rawDescGZIP(), []int{50}
 }
 
 func (x *DecommissionResponse) GetId() string {
@@ -3589,7 +3708,7 @@ type BackupRequest struct {
 
 func (x *BackupRequest) Reset() {
 	*x = BackupRequest{}
-	mi := &file_api_catchment_proto_msgTypes[50]
+	mi := &file_api_catchment_proto_msgTypes[51]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3601,7 +3720,7 @@ func (x *BackupRequest) String() string {
 func (*BackupRequest) ProtoMessage() {}
 
 func (x *BackupRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[50]
+	mi := &file_api_catchment_proto_msgTypes[51]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3614,7 +3733,7 @@ func (x *BackupRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BackupRequest.ProtoReflect.Descriptor instead.
 func (*BackupRequest) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{50}
+	return file_api_catchment_proto_rawDescGZIP(), []int{51}
 }
 
 type BackupResponse struct {
@@ -3626,7 +3745,7 @@ type BackupResponse struct {
 
 func (x *BackupResponse) Reset() {
 	*x = BackupResponse{}
-	mi := &file_api_catchment_proto_msgTypes[51]
+	mi := &file_api_catchment_proto_msgTypes[52]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3638,7 +3757,7 @@ func (x *BackupResponse) String() string {
 func (*BackupResponse) ProtoMessage() {}
 
 func (x *BackupResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[51]
+	mi := &file_api_catchment_proto_msgTypes[52]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3651,7 +3770,7 @@ func (x *BackupResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BackupResponse.ProtoReflect.Descriptor instead.
 func (*BackupResponse) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{51}
+	return file_api_catchment_proto_rawDescGZIP(), []int{52}
 }
 
 func (x *BackupResponse) GetData() []byte {
@@ -3672,7 +3791,7 @@ type RestoreRequest struct {
 
 func (x *RestoreRequest) Reset() {
 	*x = RestoreRequest{}
-	mi := &file_api_catchment_proto_msgTypes[52]
+	mi := &file_api_catchment_proto_msgTypes[53]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3684,7 +3803,7 @@ func (x *RestoreRequest) String() string {
 func (*RestoreRequest) ProtoMessage() {}
 
 func (x *RestoreRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[52]
+	mi := &file_api_catchment_proto_msgTypes[53]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3697,7 +3816,7 @@ func (x *RestoreRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RestoreRequest.ProtoReflect.Descriptor instead.
 func (*RestoreRequest) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{52}
+	return file_api_catchment_proto_rawDescGZIP(), []int{53}
 }
 
 func (x *RestoreRequest) GetData() []byte {
@@ -3724,7 +3843,7 @@ type RestoreResponse struct {
 
 func (x *RestoreResponse) Reset() {
 	*x = RestoreResponse{}
-	mi := &file_api_catchment_proto_msgTypes[53]
+	mi := &file_api_catchment_proto_msgTypes[54]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3736,7 +3855,7 @@ func (x *RestoreResponse) String() string {
 func (*RestoreResponse) ProtoMessage() {}
 
 func (x *RestoreResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[53]
+	mi := &file_api_catchment_proto_msgTypes[54]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3749,7 +3868,7 @@ func (x *RestoreResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RestoreResponse.ProtoReflect.Descriptor instead.
 func (*RestoreResponse) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{53}
+	return file_api_catchment_proto_rawDescGZIP(), []int{54}
 }
 
 func (x *RestoreResponse) GetCollections() []*Collection {
@@ -3859,9 +3978,10 @@ const file_api_catchment_proto_rawDesc = "" +
 	"collection\x12\x10\n" +
 	"\x03ids\x18\x02 \x03(\tR\x03ids\x12\x1d\n" +
 	"\n" +
-	"request_id\x18\x03 \x01(\tR\trequestId\")\n" +
+	"request_id\x18\x03 \x01(\tR\trequestId\"E\n" +
 	"\rWriteResponse\x12\x18\n" +
-	"\aversion\x18\x01 \x01(\x04R\aversion\"h\n" +
+	"\aversion\x18\x01 \x01(\x04R\aversion\x12\x1a\n" +
+	"\bwarnings\x18\x02 \x03(\tR\bwarnings\"h\n" +
 	"\n" +
 	"WriteBatch\x12\x1e\n" +
 	"\n" +
@@ -3890,7 +4010,7 @@ const file_api_catchment_proto_rawDesc = "" +
 	"\aversion\x18\x02 \x01(\x04R\aversion\x12$\n" +
 	"\vage_seconds\x18\x03 \x01(\x01H\x00R\n" +
 	"ageSeconds\x88\x01\x01B\x0e\n" +
-	"\f_age_seconds\"\xf7\x03\n" +
+	"\f_age_seconds\"\xbb\x04\n" +
 	"\x05Query\x12\x1e\n" +
 	"\n" +
 	"collection\x18\x01 \x01(\tR\n" +
@@ -3912,9 +4032,14 @@ const file_api_catchment_proto_rawDesc = "" +
 	"\x05among\x18\x0f \x01(\tR\x05among\x12!\n" +
 	"\famong_filter\x18\x10 \x01(\tR\vamongFilter\x12\x1d\n" +
 	"\n" +
-	"page_token\x18\x11 \x01(\tR\tpageTokenB\a\n" +
+	"page_token\x18\x11 \x01(\tR\tpageToken\x12B\n" +
+	"\x0epacked_polygon\x18\x12 \x01(\v2\x1b.catchment.v1.PackedPolygonR\rpackedPolygonB\a\n" +
 	"\x05_timeB\t\n" +
-	"\a_radius\")\n" +
+	"\a_radius\"a\n" +
+	"\rPackedPolygon\x12\x14\n" +
+	"\x05rings\x18\x01 \x03(\rR\x05rings\x12\x18\n" +
+	"\acorners\x18\x02 \x03(\rR\acorners\x12 \n" +
+	"\vcoordinates\x18\x03 \x03(\x01R\vcoordinates\")\n" +
 	"\x03Box\x12\x10\n" +
 	"\x03min\x18\x01 \x03(\x01R\x03min\x12\x10\n" +
 	"\x03max\x18\x02 \x03(\x01R\x03max\"\x82\x01\n" +
@@ -3925,7 +4050,7 @@ const file_api_catchment_proto_rawDesc = "" +
 	"half_angle\x18\x03 \x01(\x01H\x01R\thalfAngle\x88\x01\x01B\n" +
 	"\n" +
 	"\b_bearingB\r\n" +
-	"\v_half_angle\"\x97\x02\n" +
+	"\v_half_angle\"\xb3\x02\n" +
 	"\x06Answer\x12%\n" +
 	"\x04hits\x18\x01 \x03(\v2\x11.catchment.v1.HitR\x04hits\x12\x18\n" +
 	"\aversion\x18\x02 \x01(\x04R\aversion\x12$\n" +
@@ -3933,7 +4058,8 @@ const file_api_catchment_proto_rawDesc = "" +
 	"ageSeconds\x88\x01\x01\x123\n" +
 	"\aexplain\x18\x04 \x01(\v2\x19.catchment.v1.ExplanationR\aexplain\x12+\n" +
 	"\x0fnext_page_token\x18\x05 \x01(\tH\x01R\rnextPageToken\x88\x01\x01\x12\x17\n" +
-	"\x04time\x18\x06 \x01(\x01H\x02R\x04time\x88\x01\x01B\x0e\n" +
+	"\x04time\x18\x06 \x01(\x01H\x02R\x04time\x88\x01\x01\x12\x1a\n" +
+	"\bwarnings\x18\a \x03(\tR\bwarningsB\x0e\n" +
 	"\f_age_secondsB\x12\n" +
 	"\x10_next_page_tokenB\a\n" +
 	"\x05_time\"b\n" +
@@ -3964,14 +4090,15 @@ const file_api_catchment_proto_rawDesc = "" +
 	"collection\x12)\n" +
 	"\x05query\x18\x02 \x01(\v2\x13.catchment.v1.QueryR\x05query\x12\x12\n" +
 	"\x04kind\x18\x03 \x01(\tR\x04kind\x12\x14\n" +
-	"\x05other\x18\x04 \x01(\tR\x05other\"\x9d\x01\n" +
+	"\x05other\x18\x04 \x01(\tR\x05other\"\xb9\x01\n" +
 	"\x05Links\x12\x10\n" +
 	"\x03ids\x18\x01 \x03(\tR\x03ids\x12\x16\n" +
 	"\x06counts\x18\x02 \x03(\rR\x06counts\x12\x1c\n" +
 	"\tneighbors\x18\x03 \x03(\rR\tneighbors\x12\x1c\n" +
 	"\tdistances\x18\x04 \x03(\x01R\tdistances\x12\x14\n" +
 	"\x05names\x18\x05 \x03(\tR\x05names\x12\x18\n" +
-	"\aversion\x18\x06 \x01(\x04R\aversion\"\xab\x01\n" +
+	"\aversion\x18\x06 \x01(\x04R\aversion\x12\x1a\n" +
+	"\bwarnings\x18\a \x03(\tR\bwarnings\"\xab\x01\n" +
 	"\x0eDiagramRequest\x12\x1e\n" +
 	"\n" +
 	"collection\x18\x01 \x01(\tR\n" +
@@ -4005,10 +4132,11 @@ const file_api_catchment_proto_rawDesc = "" +
 	"collection\x12)\n" +
 	"\x05query\x18\x02 \x01(\v2\x13.catchment.v1.QueryR\x05query\x12\x12\n" +
 	"\x04kind\x18\x03 \x01(\tR\x04kind\x12\x18\n" +
-	"\aseconds\x18\x04 \x01(\x01R\aseconds\"\\\n" +
+	"\aseconds\x18\x04 \x01(\x01R\aseconds\"x\n" +
 	"\x10TimelineResponse\x12.\n" +
 	"\amoments\x18\x01 \x03(\v2\x14.catchment.v1.MomentR\amoments\x12\x18\n" +
-	"\aversion\x18\x02 \x01(\x04R\aversion\".\n" +
+	"\aversion\x18\x02 \x01(\x04R\aversion\x12\x1a\n" +
+	"\bwarnings\x18\x03 \x03(\tR\bwarnings\".\n" +
 	"\x06Moment\x12\x12\n" +
 	"\x04time\x18\x01 \x01(\x01R\x04time\x12\x10\n" +
 	"\x03ids\x18\x02 \x03(\tR\x03ids\"\x90\x01\n" +
@@ -4018,7 +4146,7 @@ const file_api_catchment_proto_rawDesc = "" +
 	"collection\x12)\n" +
 	"\x05query\x18\x02 \x01(\v2\x13.catchment.v1.QueryR\x05query\x12\x12\n" +
 	"\x04kind\x18\x03 \x01(\tR\x04kind\x12!\n" +
-	"\fresume_token\x18\x04 \x01(\tR\vresumeToken\"\xcb\x01\n" +
+	"\fresume_token\x18\x04 \x01(\tR\vresumeToken\"\xe7\x01\n" +
 	"\n" +
 	"WatchEvent\x12\x18\n" +
 	"\aversion\x18\x01 \x01(\x04R\aversion\x12\x12\n" +
@@ -4026,7 +4154,8 @@ const file_api_catchment_proto_rawDesc = "" +
 	"\aentered\x18\x03 \x03(\v2\x11.catchment.v1.HitR\aentered\x12+\n" +
 	"\achanged\x18\x04 \x03(\v2\x11.catchment.v1.HitR\achanged\x12\x12\n" +
 	"\x04left\x18\x05 \x03(\tR\x04left\x12!\n" +
-	"\fresume_token\x18\x06 \x01(\tR\vresumeToken\"\x0f\n" +
+	"\fresume_token\x18\x06 \x01(\tR\vresumeToken\x12\x1a\n" +
+	"\bwarnings\x18\a \x03(\tR\bwarnings\"\x0f\n" +
 	"\rStatusRequest\"\x90\x03\n" +
 	"\x0eStatusResponse\x12\x18\n" +
 	"\acluster\x18\x01 \x01(\tR\acluster\x12\x18\n" +
@@ -4137,7 +4266,7 @@ func file_api_catchment_proto_rawDescGZIP() []byte {
 	return file_api_catchment_proto_rawDescData
 }
 
-var file_api_catchment_proto_msgTypes = make([]protoimpl.MessageInfo, 54)
+var file_api_catchment_proto_msgTypes = make([]protoimpl.MessageInfo, 55)
 var file_api_catchment_proto_goTypes = []any{
 	(*Point)(nil),                     // 0: catchment.v1.Point
 	(*Motion)(nil),                    // 1: catchment.v1.Motion
@@ -4161,148 +4290,150 @@ var file_api_catchment_proto_goTypes = []any{
 	(*ScanPointsRequest)(nil),         // 19: catchment.v1.ScanPointsRequest
 	(*Points)(nil),                    // 20: catchment.v1.Points
 	(*Query)(nil),                     // 21: catchment.v1.Query
-	(*Box)(nil),                       // 22: catchment.v1.Box
-	(*Cone)(nil),                      // 23: catchment.v1.Cone
-	(*Answer)(nil),                    // 24: catchment.v1.Answer
-	(*Explanation)(nil),               // 25: catchment.v1.Explanation
-	(*Batch)(nil),                     // 26: catchment.v1.Batch
-	(*Answers)(nil),                   // 27: catchment.v1.Answers
-	(*Result)(nil),                    // 28: catchment.v1.Result
-	(*Refusal)(nil),                   // 29: catchment.v1.Refusal
-	(*GraphRequest)(nil),              // 30: catchment.v1.GraphRequest
-	(*Links)(nil),                     // 31: catchment.v1.Links
-	(*DiagramRequest)(nil),            // 32: catchment.v1.DiagramRequest
-	(*DiagramResponse)(nil),           // 33: catchment.v1.DiagramResponse
-	(*Region)(nil),                    // 34: catchment.v1.Region
-	(*RegionProperties)(nil),          // 35: catchment.v1.RegionProperties
-	(*TimelineRequest)(nil),           // 36: catchment.v1.TimelineRequest
-	(*TimelineResponse)(nil),          // 37: catchment.v1.TimelineResponse
-	(*Moment)(nil),                    // 38: catchment.v1.Moment
-	(*WatchRequest)(nil),              // 39: catchment.v1.WatchRequest
-	(*WatchEvent)(nil),                // 40: catchment.v1.WatchEvent
-	(*StatusRequest)(nil),             // 41: catchment.v1.StatusRequest
-	(*StatusResponse)(nil),            // 42: catchment.v1.StatusResponse
-	(*Problem)(nil),                   // 43: catchment.v1.Problem
-	(*CoordinatorStatus)(nil),         // 44: catchment.v1.CoordinatorStatus
-	(*NodeStatus)(nil),                // 45: catchment.v1.NodeStatus
-	(*GroupStatus)(nil),               // 46: catchment.v1.GroupStatus
-	(*ReplicaStatus)(nil),             // 47: catchment.v1.ReplicaStatus
-	(*DecommissionRequest)(nil),       // 48: catchment.v1.DecommissionRequest
-	(*DecommissionResponse)(nil),      // 49: catchment.v1.DecommissionResponse
-	(*BackupRequest)(nil),             // 50: catchment.v1.BackupRequest
-	(*BackupResponse)(nil),            // 51: catchment.v1.BackupResponse
-	(*RestoreRequest)(nil),            // 52: catchment.v1.RestoreRequest
-	(*RestoreResponse)(nil),           // 53: catchment.v1.RestoreResponse
-	(*structpb.Struct)(nil),           // 54: google.protobuf.Struct
-	(*structpb.ListValue)(nil),        // 55: google.protobuf.ListValue
-	(*SitesRequest)(nil),              // 56: catchment.v1.SitesRequest
-	(*WhatIfRequest)(nil),             // 57: catchment.v1.WhatIfRequest
-	(*SitesResponse)(nil),             // 58: catchment.v1.SitesResponse
-	(*WhatIfResponse)(nil),            // 59: catchment.v1.WhatIfResponse
-	(*SitesEvent)(nil),                // 60: catchment.v1.SitesEvent
-	(*WhatIfEvent)(nil),               // 61: catchment.v1.WhatIfEvent
+	(*PackedPolygon)(nil),             // 22: catchment.v1.PackedPolygon
+	(*Box)(nil),                       // 23: catchment.v1.Box
+	(*Cone)(nil),                      // 24: catchment.v1.Cone
+	(*Answer)(nil),                    // 25: catchment.v1.Answer
+	(*Explanation)(nil),               // 26: catchment.v1.Explanation
+	(*Batch)(nil),                     // 27: catchment.v1.Batch
+	(*Answers)(nil),                   // 28: catchment.v1.Answers
+	(*Result)(nil),                    // 29: catchment.v1.Result
+	(*Refusal)(nil),                   // 30: catchment.v1.Refusal
+	(*GraphRequest)(nil),              // 31: catchment.v1.GraphRequest
+	(*Links)(nil),                     // 32: catchment.v1.Links
+	(*DiagramRequest)(nil),            // 33: catchment.v1.DiagramRequest
+	(*DiagramResponse)(nil),           // 34: catchment.v1.DiagramResponse
+	(*Region)(nil),                    // 35: catchment.v1.Region
+	(*RegionProperties)(nil),          // 36: catchment.v1.RegionProperties
+	(*TimelineRequest)(nil),           // 37: catchment.v1.TimelineRequest
+	(*TimelineResponse)(nil),          // 38: catchment.v1.TimelineResponse
+	(*Moment)(nil),                    // 39: catchment.v1.Moment
+	(*WatchRequest)(nil),              // 40: catchment.v1.WatchRequest
+	(*WatchEvent)(nil),                // 41: catchment.v1.WatchEvent
+	(*StatusRequest)(nil),             // 42: catchment.v1.StatusRequest
+	(*StatusResponse)(nil),            // 43: catchment.v1.StatusResponse
+	(*Problem)(nil),                   // 44: catchment.v1.Problem
+	(*CoordinatorStatus)(nil),         // 45: catchment.v1.CoordinatorStatus
+	(*NodeStatus)(nil),                // 46: catchment.v1.NodeStatus
+	(*GroupStatus)(nil),               // 47: catchment.v1.GroupStatus
+	(*ReplicaStatus)(nil),             // 48: catchment.v1.ReplicaStatus
+	(*DecommissionRequest)(nil),       // 49: catchment.v1.DecommissionRequest
+	(*DecommissionResponse)(nil),      // 50: catchment.v1.DecommissionResponse
+	(*BackupRequest)(nil),             // 51: catchment.v1.BackupRequest
+	(*BackupResponse)(nil),            // 52: catchment.v1.BackupResponse
+	(*RestoreRequest)(nil),            // 53: catchment.v1.RestoreRequest
+	(*RestoreResponse)(nil),           // 54: catchment.v1.RestoreResponse
+	(*structpb.Struct)(nil),           // 55: google.protobuf.Struct
+	(*structpb.ListValue)(nil),        // 56: google.protobuf.ListValue
+	(*SitesRequest)(nil),              // 57: catchment.v1.SitesRequest
+	(*WhatIfRequest)(nil),             // 58: catchment.v1.WhatIfRequest
+	(*SitesResponse)(nil),             // 59: catchment.v1.SitesResponse
+	(*WhatIfResponse)(nil),            // 60: catchment.v1.WhatIfResponse
+	(*SitesEvent)(nil),                // 61: catchment.v1.SitesEvent
+	(*WhatIfEvent)(nil),               // 62: catchment.v1.WhatIfEvent
 }
 var file_api_catchment_proto_depIdxs = []int32{
-	54, // 0: catchment.v1.Point.fields:type_name -> google.protobuf.Struct
+	55, // 0: catchment.v1.Point.fields:type_name -> google.protobuf.Struct
 	1,  // 1: catchment.v1.Point.motion:type_name -> catchment.v1.Motion
-	55, // 2: catchment.v1.Motion.terms:type_name -> google.protobuf.ListValue
-	54, // 3: catchment.v1.Hit.fields:type_name -> google.protobuf.Struct
+	56, // 2: catchment.v1.Motion.terms:type_name -> google.protobuf.ListValue
+	55, // 3: catchment.v1.Hit.fields:type_name -> google.protobuf.Struct
 	3,  // 4: catchment.v1.CreateCollectionRequest.sample:type_name -> catchment.v1.Place
-	54, // 5: catchment.v1.CreateCollectionRequest.boundary:type_name -> google.protobuf.Struct
+	55, // 5: catchment.v1.CreateCollectionRequest.boundary:type_name -> google.protobuf.Struct
 	6,  // 6: catchment.v1.Collection.shards:type_name -> catchment.v1.Shard
-	54, // 7: catchment.v1.Collection.boundary:type_name -> google.protobuf.Struct
+	55, // 7: catchment.v1.Collection.boundary:type_name -> google.protobuf.Struct
 	5,  // 8: catchment.v1.ListCollectionsResponse.collections:type_name -> catchment.v1.Collection
 	0,  // 9: catchment.v1.PutPointsRequest.points:type_name -> catchment.v1.Point
 	12, // 10: catchment.v1.WriteBatch.requests:type_name -> catchment.v1.PutPointsRequest
 	17, // 11: catchment.v1.WriteResults.results:type_name -> catchment.v1.WriteResult
 	14, // 12: catchment.v1.WriteResult.written:type_name -> catchment.v1.WriteResponse
-	29, // 13: catchment.v1.WriteResult.refusal:type_name -> catchment.v1.Refusal
+	30, // 13: catchment.v1.WriteResult.refusal:type_name -> catchment.v1.Refusal
 	0,  // 14: catchment.v1.Points.points:type_name -> catchment.v1.Point
-	22, // 15: catchment.v1.Query.box:type_name -> catchment.v1.Box
-	54, // 16: catchment.v1.Query.polygon:type_name -> google.protobuf.Struct
-	23, // 17: catchment.v1.Query.cone:type_name -> catchment.v1.Cone
-	2,  // 18: catchment.v1.Answer.hits:type_name -> catchment.v1.Hit
-	25, // 19: catchment.v1.Answer.explain:type_name -> catchment.v1.Explanation
-	21, // 20: catchment.v1.Batch.queries:type_name -> catchment.v1.Query
-	28, // 21: catchment.v1.Answers.results:type_name -> catchment.v1.Result
-	24, // 22: catchment.v1.Result.answer:type_name -> catchment.v1.Answer
-	29, // 23: catchment.v1.Result.refusal:type_name -> catchment.v1.Refusal
-	21, // 24: catchment.v1.GraphRequest.query:type_name -> catchment.v1.Query
-	21, // 25: catchment.v1.DiagramRequest.query:type_name -> catchment.v1.Query
-	34, // 26: catchment.v1.DiagramResponse.features:type_name -> catchment.v1.Region
-	35, // 27: catchment.v1.DiagramResponse.best:type_name -> catchment.v1.RegionProperties
-	54, // 28: catchment.v1.Region.geometry:type_name -> google.protobuf.Struct
-	35, // 29: catchment.v1.Region.properties:type_name -> catchment.v1.RegionProperties
-	21, // 30: catchment.v1.TimelineRequest.query:type_name -> catchment.v1.Query
-	38, // 31: catchment.v1.TimelineResponse.moments:type_name -> catchment.v1.Moment
-	21, // 32: catchment.v1.WatchRequest.query:type_name -> catchment.v1.Query
-	2,  // 33: catchment.v1.WatchEvent.entered:type_name -> catchment.v1.Hit
-	2,  // 34: catchment.v1.WatchEvent.changed:type_name -> catchment.v1.Hit
-	45, // 35: catchment.v1.StatusResponse.nodes:type_name -> catchment.v1.NodeStatus
-	46, // 36: catchment.v1.StatusResponse.groups:type_name -> catchment.v1.GroupStatus
-	44, // 37: catchment.v1.StatusResponse.coordinators:type_name -> catchment.v1.CoordinatorStatus
-	43, // 38: catchment.v1.StatusResponse.problems:type_name -> catchment.v1.Problem
-	47, // 39: catchment.v1.GroupStatus.replicas:type_name -> catchment.v1.ReplicaStatus
-	5,  // 40: catchment.v1.RestoreResponse.collections:type_name -> catchment.v1.Collection
-	4,  // 41: catchment.v1.Catchment.CreateCollection:input_type -> catchment.v1.CreateCollectionRequest
-	7,  // 42: catchment.v1.Catchment.ListCollections:input_type -> catchment.v1.ListCollectionsRequest
-	9,  // 43: catchment.v1.Catchment.DescribeCollection:input_type -> catchment.v1.DescribeCollectionRequest
-	10, // 44: catchment.v1.Catchment.DropCollection:input_type -> catchment.v1.DropCollectionRequest
-	12, // 45: catchment.v1.Catchment.PutPoints:input_type -> catchment.v1.PutPointsRequest
-	15, // 46: catchment.v1.Catchment.PutPointsBatch:input_type -> catchment.v1.WriteBatch
-	13, // 47: catchment.v1.Catchment.DeletePoints:input_type -> catchment.v1.DeletePointsRequest
-	18, // 48: catchment.v1.Catchment.GetPoints:input_type -> catchment.v1.GetPointsRequest
-	19, // 49: catchment.v1.Catchment.ScanPoints:input_type -> catchment.v1.ScanPointsRequest
-	21, // 50: catchment.v1.Catchment.Nearest:input_type -> catchment.v1.Query
-	21, // 51: catchment.v1.Catchment.Reverse:input_type -> catchment.v1.Query
-	26, // 52: catchment.v1.Catchment.NearestBatch:input_type -> catchment.v1.Batch
-	26, // 53: catchment.v1.Catchment.ReverseBatch:input_type -> catchment.v1.Batch
-	21, // 54: catchment.v1.Catchment.Within:input_type -> catchment.v1.Query
-	21, // 55: catchment.v1.Catchment.WithinStream:input_type -> catchment.v1.Query
-	30, // 56: catchment.v1.Catchment.Graph:input_type -> catchment.v1.GraphRequest
-	32, // 57: catchment.v1.Catchment.Diagram:input_type -> catchment.v1.DiagramRequest
-	56, // 58: catchment.v1.Catchment.Sites:input_type -> catchment.v1.SitesRequest
-	57, // 59: catchment.v1.Catchment.WhatIf:input_type -> catchment.v1.WhatIfRequest
-	56, // 60: catchment.v1.Catchment.SitesStream:input_type -> catchment.v1.SitesRequest
-	57, // 61: catchment.v1.Catchment.WhatIfStream:input_type -> catchment.v1.WhatIfRequest
-	36, // 62: catchment.v1.Catchment.Timeline:input_type -> catchment.v1.TimelineRequest
-	39, // 63: catchment.v1.Catchment.Watch:input_type -> catchment.v1.WatchRequest
-	41, // 64: catchment.v1.Catchment.Status:input_type -> catchment.v1.StatusRequest
-	48, // 65: catchment.v1.Catchment.Decommission:input_type -> catchment.v1.DecommissionRequest
-	50, // 66: catchment.v1.Catchment.Backup:input_type -> catchment.v1.BackupRequest
-	52, // 67: catchment.v1.Catchment.Restore:input_type -> catchment.v1.RestoreRequest
-	5,  // 68: catchment.v1.Catchment.CreateCollection:output_type -> catchment.v1.Collection
-	8,  // 69: catchment.v1.Catchment.ListCollections:output_type -> catchment.v1.ListCollectionsResponse
-	5,  // 70: catchment.v1.Catchment.DescribeCollection:output_type -> catchment.v1.Collection
-	11, // 71: catchment.v1.Catchment.DropCollection:output_type -> catchment.v1.DropCollectionResponse
-	14, // 72: catchment.v1.Catchment.PutPoints:output_type -> catchment.v1.WriteResponse
-	16, // 73: catchment.v1.Catchment.PutPointsBatch:output_type -> catchment.v1.WriteResults
-	14, // 74: catchment.v1.Catchment.DeletePoints:output_type -> catchment.v1.WriteResponse
-	20, // 75: catchment.v1.Catchment.GetPoints:output_type -> catchment.v1.Points
-	20, // 76: catchment.v1.Catchment.ScanPoints:output_type -> catchment.v1.Points
-	24, // 77: catchment.v1.Catchment.Nearest:output_type -> catchment.v1.Answer
-	24, // 78: catchment.v1.Catchment.Reverse:output_type -> catchment.v1.Answer
-	27, // 79: catchment.v1.Catchment.NearestBatch:output_type -> catchment.v1.Answers
-	27, // 80: catchment.v1.Catchment.ReverseBatch:output_type -> catchment.v1.Answers
-	24, // 81: catchment.v1.Catchment.Within:output_type -> catchment.v1.Answer
-	24, // 82: catchment.v1.Catchment.WithinStream:output_type -> catchment.v1.Answer
-	31, // 83: catchment.v1.Catchment.Graph:output_type -> catchment.v1.Links
-	33, // 84: catchment.v1.Catchment.Diagram:output_type -> catchment.v1.DiagramResponse
-	58, // 85: catchment.v1.Catchment.Sites:output_type -> catchment.v1.SitesResponse
-	59, // 86: catchment.v1.Catchment.WhatIf:output_type -> catchment.v1.WhatIfResponse
-	60, // 87: catchment.v1.Catchment.SitesStream:output_type -> catchment.v1.SitesEvent
-	61, // 88: catchment.v1.Catchment.WhatIfStream:output_type -> catchment.v1.WhatIfEvent
-	37, // 89: catchment.v1.Catchment.Timeline:output_type -> catchment.v1.TimelineResponse
-	40, // 90: catchment.v1.Catchment.Watch:output_type -> catchment.v1.WatchEvent
-	42, // 91: catchment.v1.Catchment.Status:output_type -> catchment.v1.StatusResponse
-	49, // 92: catchment.v1.Catchment.Decommission:output_type -> catchment.v1.DecommissionResponse
-	51, // 93: catchment.v1.Catchment.Backup:output_type -> catchment.v1.BackupResponse
-	53, // 94: catchment.v1.Catchment.Restore:output_type -> catchment.v1.RestoreResponse
-	68, // [68:95] is the sub-list for method output_type
-	41, // [41:68] is the sub-list for method input_type
-	41, // [41:41] is the sub-list for extension type_name
-	41, // [41:41] is the sub-list for extension extendee
-	0,  // [0:41] is the sub-list for field type_name
+	23, // 15: catchment.v1.Query.box:type_name -> catchment.v1.Box
+	55, // 16: catchment.v1.Query.polygon:type_name -> google.protobuf.Struct
+	24, // 17: catchment.v1.Query.cone:type_name -> catchment.v1.Cone
+	22, // 18: catchment.v1.Query.packed_polygon:type_name -> catchment.v1.PackedPolygon
+	2,  // 19: catchment.v1.Answer.hits:type_name -> catchment.v1.Hit
+	26, // 20: catchment.v1.Answer.explain:type_name -> catchment.v1.Explanation
+	21, // 21: catchment.v1.Batch.queries:type_name -> catchment.v1.Query
+	29, // 22: catchment.v1.Answers.results:type_name -> catchment.v1.Result
+	25, // 23: catchment.v1.Result.answer:type_name -> catchment.v1.Answer
+	30, // 24: catchment.v1.Result.refusal:type_name -> catchment.v1.Refusal
+	21, // 25: catchment.v1.GraphRequest.query:type_name -> catchment.v1.Query
+	21, // 26: catchment.v1.DiagramRequest.query:type_name -> catchment.v1.Query
+	35, // 27: catchment.v1.DiagramResponse.features:type_name -> catchment.v1.Region
+	36, // 28: catchment.v1.DiagramResponse.best:type_name -> catchment.v1.RegionProperties
+	55, // 29: catchment.v1.Region.geometry:type_name -> google.protobuf.Struct
+	36, // 30: catchment.v1.Region.properties:type_name -> catchment.v1.RegionProperties
+	21, // 31: catchment.v1.TimelineRequest.query:type_name -> catchment.v1.Query
+	39, // 32: catchment.v1.TimelineResponse.moments:type_name -> catchment.v1.Moment
+	21, // 33: catchment.v1.WatchRequest.query:type_name -> catchment.v1.Query
+	2,  // 34: catchment.v1.WatchEvent.entered:type_name -> catchment.v1.Hit
+	2,  // 35: catchment.v1.WatchEvent.changed:type_name -> catchment.v1.Hit
+	46, // 36: catchment.v1.StatusResponse.nodes:type_name -> catchment.v1.NodeStatus
+	47, // 37: catchment.v1.StatusResponse.groups:type_name -> catchment.v1.GroupStatus
+	45, // 38: catchment.v1.StatusResponse.coordinators:type_name -> catchment.v1.CoordinatorStatus
+	44, // 39: catchment.v1.StatusResponse.problems:type_name -> catchment.v1.Problem
+	48, // 40: catchment.v1.GroupStatus.replicas:type_name -> catchment.v1.ReplicaStatus
+	5,  // 41: catchment.v1.RestoreResponse.collections:type_name -> catchment.v1.Collection
+	4,  // 42: catchment.v1.Catchment.CreateCollection:input_type -> catchment.v1.CreateCollectionRequest
+	7,  // 43: catchment.v1.Catchment.ListCollections:input_type -> catchment.v1.ListCollectionsRequest
+	9,  // 44: catchment.v1.Catchment.DescribeCollection:input_type -> catchment.v1.DescribeCollectionRequest
+	10, // 45: catchment.v1.Catchment.DropCollection:input_type -> catchment.v1.DropCollectionRequest
+	12, // 46: catchment.v1.Catchment.PutPoints:input_type -> catchment.v1.PutPointsRequest
+	15, // 47: catchment.v1.Catchment.PutPointsBatch:input_type -> catchment.v1.WriteBatch
+	13, // 48: catchment.v1.Catchment.DeletePoints:input_type -> catchment.v1.DeletePointsRequest
+	18, // 49: catchment.v1.Catchment.GetPoints:input_type -> catchment.v1.GetPointsRequest
+	19, // 50: catchment.v1.Catchment.ScanPoints:input_type -> catchment.v1.ScanPointsRequest
+	21, // 51: catchment.v1.Catchment.Nearest:input_type -> catchment.v1.Query
+	21, // 52: catchment.v1.Catchment.Reverse:input_type -> catchment.v1.Query
+	27, // 53: catchment.v1.Catchment.NearestBatch:input_type -> catchment.v1.Batch
+	27, // 54: catchment.v1.Catchment.ReverseBatch:input_type -> catchment.v1.Batch
+	21, // 55: catchment.v1.Catchment.Within:input_type -> catchment.v1.Query
+	21, // 56: catchment.v1.Catchment.WithinStream:input_type -> catchment.v1.Query
+	31, // 57: catchment.v1.Catchment.Graph:input_type -> catchment.v1.GraphRequest
+	33, // 58: catchment.v1.Catchment.Diagram:input_type -> catchment.v1.DiagramRequest
+	57, // 59: catchment.v1.Catchment.Sites:input_type -> catchment.v1.SitesRequest
+	58, // 60: catchment.v1.Catchment.WhatIf:input_type -> catchment.v1.WhatIfRequest
+	57, // 61: catchment.v1.Catchment.SitesStream:input_type -> catchment.v1.SitesRequest
+	58, // 62: catchment.v1.Catchment.WhatIfStream:input_type -> catchment.v1.WhatIfRequest
+	37, // 63: catchment.v1.Catchment.Timeline:input_type -> catchment.v1.TimelineRequest
+	40, // 64: catchment.v1.Catchment.Watch:input_type -> catchment.v1.WatchRequest
+	42, // 65: catchment.v1.Catchment.Status:input_type -> catchment.v1.StatusRequest
+	49, // 66: catchment.v1.Catchment.Decommission:input_type -> catchment.v1.DecommissionRequest
+	51, // 67: catchment.v1.Catchment.Backup:input_type -> catchment.v1.BackupRequest
+	53, // 68: catchment.v1.Catchment.Restore:input_type -> catchment.v1.RestoreRequest
+	5,  // 69: catchment.v1.Catchment.CreateCollection:output_type -> catchment.v1.Collection
+	8,  // 70: catchment.v1.Catchment.ListCollections:output_type -> catchment.v1.ListCollectionsResponse
+	5,  // 71: catchment.v1.Catchment.DescribeCollection:output_type -> catchment.v1.Collection
+	11, // 72: catchment.v1.Catchment.DropCollection:output_type -> catchment.v1.DropCollectionResponse
+	14, // 73: catchment.v1.Catchment.PutPoints:output_type -> catchment.v1.WriteResponse
+	16, // 74: catchment.v1.Catchment.PutPointsBatch:output_type -> catchment.v1.WriteResults
+	14, // 75: catchment.v1.Catchment.DeletePoints:output_type -> catchment.v1.WriteResponse
+	20, // 76: catchment.v1.Catchment.GetPoints:output_type -> catchment.v1.Points
+	20, // 77: catchment.v1.Catchment.ScanPoints:output_type -> catchment.v1.Points
+	25, // 78: catchment.v1.Catchment.Nearest:output_type -> catchment.v1.Answer
+	25, // 79: catchment.v1.Catchment.Reverse:output_type -> catchment.v1.Answer
+	28, // 80: catchment.v1.Catchment.NearestBatch:output_type -> catchment.v1.Answers
+	28, // 81: catchment.v1.Catchment.ReverseBatch:output_type -> catchment.v1.Answers
+	25, // 82: catchment.v1.Catchment.Within:output_type -> catchment.v1.Answer
+	25, // 83: catchment.v1.Catchment.WithinStream:output_type -> catchment.v1.Answer
+	32, // 84: catchment.v1.Catchment.Graph:output_type -> catchment.v1.Links
+	34, // 85: catchment.v1.Catchment.Diagram:output_type -> catchment.v1.DiagramResponse
+	59, // 86: catchment.v1.Catchment.Sites:output_type -> catchment.v1.SitesResponse
+	60, // 87: catchment.v1.Catchment.WhatIf:output_type -> catchment.v1.WhatIfResponse
+	61, // 88: catchment.v1.Catchment.SitesStream:output_type -> catchment.v1.SitesEvent
+	62, // 89: catchment.v1.Catchment.WhatIfStream:output_type -> catchment.v1.WhatIfEvent
+	38, // 90: catchment.v1.Catchment.Timeline:output_type -> catchment.v1.TimelineResponse
+	41, // 91: catchment.v1.Catchment.Watch:output_type -> catchment.v1.WatchEvent
+	43, // 92: catchment.v1.Catchment.Status:output_type -> catchment.v1.StatusResponse
+	50, // 93: catchment.v1.Catchment.Decommission:output_type -> catchment.v1.DecommissionResponse
+	52, // 94: catchment.v1.Catchment.Backup:output_type -> catchment.v1.BackupResponse
+	54, // 95: catchment.v1.Catchment.Restore:output_type -> catchment.v1.RestoreResponse
+	69, // [69:96] is the sub-list for method output_type
+	42, // [42:69] is the sub-list for method input_type
+	42, // [42:42] is the sub-list for extension type_name
+	42, // [42:42] is the sub-list for extension extendee
+	0,  // [0:42] is the sub-list for field type_name
 }
 
 func init() { file_api_catchment_proto_init() }
@@ -4320,9 +4451,9 @@ func file_api_catchment_proto_init() {
 	}
 	file_api_catchment_proto_msgTypes[20].OneofWrappers = []any{}
 	file_api_catchment_proto_msgTypes[21].OneofWrappers = []any{}
-	file_api_catchment_proto_msgTypes[23].OneofWrappers = []any{}
 	file_api_catchment_proto_msgTypes[24].OneofWrappers = []any{}
-	file_api_catchment_proto_msgTypes[28].OneofWrappers = []any{
+	file_api_catchment_proto_msgTypes[25].OneofWrappers = []any{}
+	file_api_catchment_proto_msgTypes[29].OneofWrappers = []any{
 		(*Result_Answer)(nil),
 		(*Result_Refusal)(nil),
 	}
@@ -4332,7 +4463,7 @@ func file_api_catchment_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_api_catchment_proto_rawDesc), len(file_api_catchment_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   54,
+			NumMessages:   55,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

@@ -18,6 +18,8 @@ type Answer struct {
 	// Time is when moving points were seen, if the collection may have any.
 	Time        float64
 	Explanation *Explanation
+	// Warnings says what was assumed about the region, and what looks wrong with the filter.
+	Warnings []string
 }
 
 // Hit is a point in an answer. A moving point has no Motion here, and its At is for the answer's Time.
@@ -42,10 +44,11 @@ type Result struct {
 
 func decodeAnswer(a *api.Answer) Answer {
 	answer := Answer{
-		Hits:    decodeHits(a.GetHits()),
-		Version: a.GetVersion(),
-		Age:     time.Duration(a.GetAgeSeconds() * float64(time.Second)),
-		Time:    a.GetTime(),
+		Hits:     decodeHits(a.GetHits()),
+		Version:  a.GetVersion(),
+		Age:      time.Duration(a.GetAgeSeconds() * float64(time.Second)),
+		Time:     a.GetTime(),
+		Warnings: a.GetWarnings(),
 	}
 	if e := a.GetExplain(); e != nil {
 		answer.Explanation = &Explanation{Shards: e.GetShardIds(), Candidates: int(e.GetCandidates())}

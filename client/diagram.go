@@ -14,6 +14,8 @@ type Diagram struct {
 	// Tolerance is how far a region's rings can be from its true arcs, in the metric's unit.
 	Tolerance float64
 	Version   uint64
+	// Warnings is as in Answer.
+	Warnings []string
 }
 
 // Region is a connected part of a window, in which a reverse query has one answer.
@@ -38,7 +40,7 @@ func (c *Collection) Diagram(ctx context.Context, q Query, tolerance float64) (D
 		return Diagram{}, err
 	}
 
-	diagram := Diagram{Tolerance: reply.GetTolerance(), Version: reply.GetVersion()}
+	diagram := Diagram{Tolerance: reply.GetTolerance(), Version: reply.GetVersion(), Warnings: reply.GetWarnings()}
 	for _, feature := range reply.GetFeatures() {
 		rings, _ := apiconv.DecodePolygon(feature.GetGeometry()) // the server encoded it
 		properties := feature.GetProperties()

@@ -17,7 +17,8 @@ type Point struct {
 	ID string
 	// At is [lon, lat] in degrees on Geo.
 	At []float64
-	// Fields holds strings, booleans and numbers. A number comes back as a float64.
+	// Fields holds strings, booleans, numbers, and slices of those. A nil is no field.
+	// A number comes back as a float64, and a slice as a []any.
 	Fields map[string]any
 	// Motion is nil for a point that stays where it is.
 	Motion *Motion
@@ -62,7 +63,7 @@ func (p Point) encode() (*api.Point, error) {
 		encoded.ExpiresAt = new(p.ExpiresAt)
 	}
 	if len(p.Fields) > 0 {
-		fields, err := structpb.NewStruct(p.Fields)
+		fields, err := encodeFields(p.Fields)
 		if err != nil {
 			return nil, err
 		}

@@ -27,7 +27,9 @@ type Query struct {
 	Box    *Box
 	// Polygon is a ring, and then any holes in it.
 	Polygon []Ring
-	Cone    *Cone
+	// Polygons lists any number of those. With Polygon, they form one region: their union. See ParseRegion.
+	Polygons [][]Ring
+	Cone     *Cone
 
 	// Among names the collection of a reverse query's competitors, which makes the query
 	// bichromatic. Then ID names one of those, and AmongFilter selects them.
@@ -39,11 +41,16 @@ type Query struct {
 	Explain bool
 }
 
-// Box is an axis-aligned box between two corners. On Geo, a Min east of Max crosses the antimeridian.
+// Box is an axis-aligned box between two corners. On Geo, a Min east of Max crosses the antimeridian,
+// and longitudes may lie beyond ±180.
 type Box struct{ Min, Max []float64 }
 
 // Ring is the corners of a polygon. The last need not repeat the first.
 type Ring = [][2]float64
+
+// ParseRegion returns the value of Query.Polygons for a GeoJSON Polygon or MultiPolygon,
+// or for a Feature or FeatureCollection of those.
+func ParseRegion(geoJSON []byte) ([][]Ring, error) { return apiconv.ParseRegion(geoJSON) }
 
 // Cone is the places within HalfAngle degrees of a direction from the query's place.
 type Cone struct {
@@ -72,8 +79,10 @@ const maxBatchedK = 100
 // batchable reports whether a batcher may send the query. It must be cheap, and once
 // encoded it must share no memory with the caller except At, which the batcher copies.
 func (q *Query) batchable() bool {
-	return q.K <= maxBatchedK && q.Axes == nil && q.Box == nil && q.Polygon == nil && q.Cone == nil && q.Among == ""
+	return q.K <= maxBatchedK && q.Axes == nil && q.Box == nil && !q.hasPolygon() && q.Cone == nil && q.Among == ""
 }
+
+func (q *Query) hasPolygon() bool { return q.Polygon != nil || q.Polygons != nil }
 
 // message returns the query as a request. Inside another request, the collection is left empty.
 func (q *Query) message(collection string) (*api.Query, error) {
@@ -96,7 +105,6 @@ func (q *Query) encode(into *api.Query) error {
 	if q.Box != nil {
 		into.Box = &api.Box{Min: q.Box.Min, Max: q.Box.Max}
 	}
-	into.Polygon = apiconv.EncodePolygon(q.Polygon...)
 	if q.Cone != nil {
 		into.Cone = q.Cone.encode()
 	}
@@ -104,9 +112,14 @@ func (q *Query) encode(into *api.Query) error {
 	into.AmongFilter = q.AmongFilter
 	into.Explain = q.Explain
 
-	// An empty polygon encodes as none, which would widen the query.
-	if q.Polygon != nil && into.GetPolygon() == nil {
-		return invalid("polygon: it has no ring")
+	if q.hasPolygon() {
+		polygons := q.Polygons
+		if q.Polygon != nil {
+			polygons = append([][]Ring{q.Polygon}, polygons...)
+		}
+		if err := apiconv.SetRegion(into, polygons); err != nil {
+			return invalid("polygon: %v", err)
+		}
 	}
 	// An id that is not UTF-8 would otherwise fail in protobuf, with a less helpful error.
 	if q.ID != "" {

@@ -21,6 +21,8 @@ type Event struct {
 	Left             []string
 	// Token lets ResumeWatch continue after this event, for about 15 seconds.
 	Token string
+	// Warnings is as in Answer. It is set in the first event, and in the first after a lost connection.
+	Warnings []string
 }
 
 // Apply returns the hits after the event, by distance and then id, given those before it.
@@ -85,11 +87,12 @@ func (c *Collection) ResumeWatch(ctx context.Context, kind Kind, q Query, token 
 
 func decodeEvent(e *api.WatchEvent) Event {
 	return Event{
-		Version: e.GetVersion(),
-		Time:    e.GetTime(),
-		Entered: decodeHits(e.GetEntered()),
-		Changed: decodeHits(e.GetChanged()),
-		Left:    e.GetLeft(),
-		Token:   e.GetResumeToken(),
+		Version:  e.GetVersion(),
+		Time:     e.GetTime(),
+		Entered:  decodeHits(e.GetEntered()),
+		Changed:  decodeHits(e.GetChanged()),
+		Left:     e.GetLeft(),
+		Token:    e.GetResumeToken(),
+		Warnings: e.GetWarnings(),
 	}
 }

@@ -1,8 +1,6 @@
 package shard
 
 import (
-	"encoding/json"
-
 	"github.com/catchment/catchment/internal/encoding/codec"
 	"github.com/catchment/catchment/spatial"
 )
@@ -94,18 +92,16 @@ func EncodeAsks(dst []byte, asks []Ask) []byte {
 		newOptions := a.Time != last.Time || a.Scope != last.Scope || a.Filter != last.Filter
 		e.Bool(newOptions)
 		if newOptions {
-			// Marshal fails only on a number that is not finite. The empty result then fails to decode.
-			scope, _ := json.Marshal(a.Scope)
 			e.Float(a.Time)
 			e.Text(a.Filter)
-			e.Bytes(scope)
+			e.Bytes(encodeScope(a.Scope))
 		}
 		last = a
 	}
 	return e
 }
 
-// DecodeAsks reads what EncodeAsks wrote, which must be all of data.
+// DecodeAsks reads what EncodeAsks wrote, which must be all of data. It may return [ErrUnknownPolygon].
 func DecodeAsks(data []byte) ([]Ask, error) {
 	d := codec.NewDecoder(data)
 	last := new(Ask)
@@ -127,21 +123,13 @@ func DecodeAsks(data []byte) ([]Ask, error) {
 		if d.Bool() {
 			a.Time = d.Float()
 			a.Filter = d.Text()
-			a.Scope = decodeScope(d)
+			scope, err := decodeScope(d.Bytes())
+			if err != nil {
+				return nil, err
+			}
+			a.Scope = scope
 		}
 		last = a
 	}
 	return asks, d.End()
-}
-
-func decodeScope(d *codec.Decoder) *spatial.Scope {
-	data := d.Bytes()
-	if string(data) == "null" {
-		return nil
-	}
-	scope := new(spatial.Scope)
-	if err := json.Unmarshal(data, scope); err != nil {
-		d.Fail()
-	}
-	return scope
 }

@@ -37,6 +37,7 @@ type Shard struct {
 	changes   atomic.Uint64
 	questions atomic.Uint64
 	recent    recent
+	fields    fieldSummary
 }
 
 // New returns an empty shard.
@@ -57,7 +58,9 @@ func (s *Shard) Apply(version uint64, batch []byte) error {
 	}
 	s.changes.Add(uint64(len(b.Remove) + len(b.Insert)))
 	s.recent.recordPlaces(min(len(b.Insert), recentPlaces), func(i int) []float64 { return b.Insert[i].At })
-	return s.index.Load().Apply(version, b.Remove, b.Insert)
+	err = s.index.Load().Apply(version, b.Remove, b.Insert)
+	s.fields.noteInserted(b.Insert)
+	return err
 }
 
 // Changes returns how many removals and insertions have been applied.

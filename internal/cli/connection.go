@@ -53,7 +53,7 @@ func connected(command *cobra.Command, run func(call) error) *cobra.Command {
 	connection := addConnectionFlags(command)
 	command.Args = checkArgumentCount
 	command.RunE = func(_ *cobra.Command, args []string) error {
-		c, err := connection.connect()
+		c, err := connection.connect(printWarnings(command.ErrOrStderr()))
 		if err != nil {
 			return err
 		}
@@ -95,7 +95,7 @@ func addConnectionFlags(command *cobra.Command) *connectionFlags {
 	return f
 }
 
-func (f *connectionFlags) connect() (*client.Client, error) {
+func (f *connectionFlags) connect(extra ...client.Option) (*client.Client, error) {
 	if err := daemon.FromEnvironment(f.set); err != nil {
 		return nil, err
 	}
@@ -104,7 +104,7 @@ func (f *connectionFlags) connect() (*client.Client, error) {
 		return nil, err
 	}
 	options = append(options, client.WithRetryFor(f.retryFor))
-	return client.New(f.addresses, options...)
+	return client.New(f.addresses, append(options, extra...)...)
 }
 
 // completeCollection offers the names of the collections to a shell. If there is an error, it offers none.

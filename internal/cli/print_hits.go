@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"encoding/json"
 	"io"
 	"iter"
 	"maps"
@@ -89,7 +90,18 @@ func fieldCell(value any) any {
 		return ""
 	case float64:
 		return files.Number(value)
+	case []any:
+		return listText(value)
 	default:
 		return value
 	}
+}
+
+// listText returns a list as JSON, which keeps its items and their types apart.
+func listText(list []any) string {
+	var text strings.Builder
+	encoder := json.NewEncoder(&text)
+	encoder.SetEscapeHTML(false)
+	_ = encoder.Encode(list) // a stored list always encodes
+	return strings.TrimSpace(text.String())
 }

@@ -78,8 +78,12 @@ func defineRegionFlags(flags *pflag.FlagSet, q *client.Query) {
 		q.Box, err = parseBox(text)
 		return err
 	})
-	flags.Func("polygon", "only hits in the polygon of this GeoJSON `FILE`", func(path string) (err error) {
-		q.Polygon, err = readPolygon(path)
+	flags.Func("polygon", "only hits in the polygons of this GeoJSON `FILE`", func(path string) error {
+		text, err := os.ReadFile(path)
+		if err != nil {
+			return err
+		}
+		q.Polygons, err = client.ParseRegion(text)
 		return err
 	})
 

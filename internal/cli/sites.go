@@ -60,7 +60,6 @@ func runSites(c call, f *marketFlags, q client.SitesQuery) error {
 	if err != nil {
 		return err
 	}
-	sayWarnings(c, answer.SitingInfo)
 
 	switch f.format.value {
 	case "table":

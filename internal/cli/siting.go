@@ -86,13 +86,6 @@ func sitingProgress(c call) (report func(client.SitingProgress), finish func()) 
 	return report, func() {}
 }
 
-// sayWarnings writes an answer's warnings to standard error.
-func sayWarnings(c call, info client.SitingInfo) {
-	for _, warning := range info.Warnings {
-		c.say("warning: %s", warning)
-	}
-}
-
 // distanceNote returns the sentence that says what distance means under a metric.
 func distanceNote(metric client.Metric) string {
 	if metric == client.Geo || metric == client.L2 {

@@ -65,7 +65,6 @@ func runWhatIf(c call, f *marketFlags, q client.WhatIfQuery) error {
 	if err != nil {
 		return err
 	}
-	sayWarnings(c, answer.SitingInfo)
 
 	switch f.format.value {
 	case "table":

@@ -22,6 +22,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"golang.org/x/sync/singleflight"
 	"google.golang.org/grpc/codes"
 
 	"github.com/catchment/catchment/internal/cluster/catalog"
@@ -51,6 +52,9 @@ type Client struct {
 	leaders sync.Map
 	// down holds the groups for which a read has timed out. Reads try such a group once, without retries.
 	down sync.Map
+	// uploads joins the calls that send one polygon to one node.
+	uploads singleflight.Group
+	fields  fieldCache
 
 	// state is the mirror of the catalog, and changed is raised whenever it is replaced.
 	state   atomic.Pointer[catalog.State]

@@ -35,7 +35,11 @@ func (s *Snapshot) Pinned(ctx context.Context) (*Snapshot, error) {
 func (s *Snapshot) askPinned(ctx context.Context, i int, asks []shard.Ask) ([]shard.Answer, error) {
 	pin := s.pins[i]
 	request := calls.AskPinnedRequest{Cursor: pin.id, Asks: asks}
-	answers, err := calls.AskPinned.Do(ctx, s.State, s.client.toNode(pin.node), request)
+	var answers calls.Answers
+	err := s.withPolygons(ctx, asks, func() (node string, err error) {
+		answers, err = calls.AskPinned.Do(ctx, s.State, s.client.toNode(pin.node), request)
+		return pin.node, err
+	})
 	if err != nil {
 		return nil, err
 	}

@@ -21,7 +21,11 @@ func (s *Snapshot) Ask(ctx context.Context, i int, asks []shard.Ask) ([]shard.An
 	if s.pins != nil {
 		return s.askPinned(ctx, i, asks)
 	}
-	reply, _, err := read(ctx, s, calls.Ask, calls.AskRequest{ShardView: s.shardView(i), Asks: asks})
+	var reply calls.AskReply
+	err := s.withPolygons(ctx, asks, func() (node string, err error) {
+		reply, node, err = read(ctx, s, calls.Ask, calls.AskRequest{ShardView: s.shardView(i), Asks: asks})
+		return node, err
+	})
 	if err != nil {
 		return nil, err
 	}

@@ -21,6 +21,9 @@ type Use struct {
 	As points.Kind
 }
 
+// Fits reports whether a field that has some kinds of value, which may be none, bears the use out.
+func (u Use) Fits(kinds points.Kind) bool { return kinds != 0 && (u.As == 0 || kinds&u.As != 0) }
+
 // maxExactWhole is the number up to which a float64 holds every whole number.
 const maxExactWhole = 1 << 53
 

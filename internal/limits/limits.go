@@ -12,8 +12,8 @@ import (
 const (
 	// RequestBytes is the maximum size of a gRPC request.
 	RequestBytes = 8 << 20
-	// BodyBytes is the maximum size of the body of an HTTP request.
-	BodyBytes = 16 << 20
+	// BodyBytes is the maximum size of the body of an HTTP request. The largest polygon fits, at full precision.
+	BodyBytes = 32 << 20
 	// Nesting is the maximum depth of nested messages in a request.
 	Nesting = 32
 	// AnswerBytes is the maximum total size of the answers to one request.

@@ -122,6 +122,14 @@ var options = []option{
 		checksum: func(m, covered *api.Query) { covered.Polygon = m.Polygon },
 	},
 	{
+		name:     "packed_polygon",
+		given:    func(m *api.Query) bool { return m.PackedPolygon != nil },
+		uses:     []Use{UseSingle, UseBatch, UseGraph, UseWatch, UseSites},
+		needs:    &twoDimensions,
+		read:     readPolygon,
+		checksum: func(m, covered *api.Query) { covered.PackedPolygon = m.PackedPolygon },
+	},
+	{
 		name:     "cone",
 		given:    func(m *api.Query) bool { return m.Cone != nil },
 		uses:     []Use{UseSingle, UseBatch, UseGraph, UseWatch},
@@ -215,14 +223,14 @@ func readBox(m *api.Query, q *Query) error {
 }
 
 func readPolygon(m *api.Query, q *Query) error {
-	rings, err := apiconv.DecodePolygon(m.Polygon)
+	if q.ensureScope().Polygon != nil {
+		return nil // the rows of polygon and packed_polygon both lead here
+	}
+	polygons, err := apiconv.Region(m)
 	if err != nil {
 		return invalid("polygon: %v", err)
 	}
-	scope := q.ensureScope()
-	if rings != nil {
-		scope.Polygon = &spatial.Polygon{Rings: rings}
-	}
+	q.Scope.Polygon = spatial.NewPolygon(polygons...)
 	return nil
 }
 

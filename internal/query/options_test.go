@@ -104,7 +104,11 @@ func clientMessage(t *testing.T) *api.Query {
 	if sent == nil {
 		t.Fatalf("the client sent nothing: %v", err)
 	}
-	return sent
+	// Only a large polygon is sent packed.
+	full := sent
+	_, _ = c.Collection("c").Within(t.Context(), client.Query{Polygon: []client.Ring{make(client.Ring, 30_000)}})
+	full.PackedPolygon = sent.GetPackedPolygon()
+	return full
 }
 
 func TestEveryFieldOfTheMessageHasARowAndIsSentByTheClient(t *testing.T) {

@@ -53,6 +53,7 @@ func (q *Query) Parse(m *api.Query, use Use, kind Kind, space spatial.Space) err
 			return err
 		}
 	}
+	q.normalizeRegions(space)
 	return nil
 }
 
@@ -65,7 +66,7 @@ func checkRequired(m *api.Query, use Use, kind Kind) error {
 	if kind == KindWithin {
 		// A radius and a cone are measured from the query's place. A box and a polygon stand by themselves.
 		needsPlace = m.Radius != nil || m.Cone != nil
-		if !needsPlace && m.Box == nil && m.Polygon == nil {
+		if !needsPlace && m.Box == nil && m.Polygon == nil && m.PackedPolygon == nil {
 			return invalid("say within what: a radius, box, polygon or cone")
 		}
 	}

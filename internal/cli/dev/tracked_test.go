@@ -94,6 +94,7 @@ func (tr *tracked) randomQuery() (client.Query, spatial.Query) {
 	q.Box = (*client.Box)(s.Box)
 	if s.Polygon != nil {
 		q.Polygon = s.Polygon.Rings
+		q.Polygons = s.Polygon.Others
 	}
 	if s.Cone != nil {
 		q.Cone = &client.Cone{

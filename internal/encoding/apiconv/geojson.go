@@ -37,11 +37,19 @@ func EncodePolygon(rings ...[][2]float64) *structpb.Struct {
 
 // ParsePolygon is DecodePolygon for JSON text.
 func ParsePolygon(text []byte) ([][][2]float64, error) {
+	geoJSON, err := parseObject(text)
+	if err != nil {
+		return nil, err
+	}
+	return DecodePolygon(geoJSON)
+}
+
+func parseObject(text []byte) (*structpb.Struct, error) {
 	var geoJSON structpb.Struct
 	if err := geoJSON.UnmarshalJSON(bytes.TrimPrefix(text, []byte(byteOrderMark))); err != nil {
 		return nil, fmt.Errorf("it is not a GeoJSON object: %.200s", err.Error())
 	}
-	return DecodePolygon(&geoJSON)
+	return &geoJSON, nil
 }
 
 // DecodePolygon returns the rings of a GeoJSON Polygon, or of the only polygon in a Feature,

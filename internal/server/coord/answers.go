@@ -33,6 +33,7 @@ func (v view) serve(ctx context.Context, call queryCall, requests []request) ([]
 		}
 		v.metrics.shardsRead[r.Kind].Observe(float64(len(o.Shards) + len(o.competitorShards)))
 		buffer = v.fillAnswer(answer, r, o, buffer)
+		answer.Warnings = v.warnings(ctx, &r.Query)
 		// After a full page, more hits may follow.
 		if call.paged() && len(o.Hits) == r.K {
 			next := token{version: v.version, time: r.Time, after: &o.Hits[len(o.Hits)-1]}

@@ -40,6 +40,7 @@ func (s *service) Diagram(ctx context.Context, r *api.DiagramRequest) (*api.Diag
 			return err
 		}
 		reply = &api.DiagramResponse{Type: "FeatureCollection", Tolerance: diagram.Tolerance, Version: v.version}
+		reply.Warnings = v.warnings(ctx, &q)
 		for _, region := range diagram.Regions {
 			reply.Features = append(reply.Features, &api.Region{
 				Type:       "Feature",

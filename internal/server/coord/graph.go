@@ -38,16 +38,28 @@ func (s *service) Graph(r *api.GraphRequest, stream grpc.ServerStreamingServer[a
 	// Only the setup runs inside read, which may repeat it. A page that has been sent cannot be taken back.
 	var v view
 	var graph query.Graph
+	var warnings []string
 	err = s.read(ctx, r.GetCollection(), r.GetQuery().GetConsistency(), func(current view) (err error) {
 		graph, err = current.planGraph(ctx, kind, r)
 		if err != nil {
 			return err
 		}
+		// The filter picks the hits, so it applies to the other collection if there is one.
+		filtered, err := current.sibling(cmp.Or(r.GetOther(), r.GetCollection()))
+		if err != nil {
+			return err
+		}
+		warnings = filtered.warnings(ctx, &graph.Query)
 		v, err = current.pinned(ctx)
 		return err
 	})
 	if err != nil {
 		return err
+	}
+	if len(warnings) > 0 {
+		if err := stream.Send(&api.Links{Version: v.version, Warnings: warnings}); err != nil {
+			return err
+		}
 	}
 	return graph.Run(ctx, v.Snapshot, func(page *shard.Links) error {
 		return stream.Send(&api.Links{

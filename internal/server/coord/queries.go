@@ -194,8 +194,10 @@ func (s *service) WithinStream(m *api.Query, stream grpc.ServerStreamingServer[a
 	if r.K == 0 {
 		r.K = math.MaxInt
 	}
+	warnings := v.warnings(ctx, &r.Query)
 	return query.Within(ctx, v.Snapshot, r.Query, func(page query.Result) error {
-		answer := new(api.Answer)
+		answer := &api.Answer{Warnings: warnings}
+		warnings = nil
 		v.placeHits(page.Hits, r.Time)
 		v.fillAnswer(answer, &r, &outcome{Result: page}, nil)
 		return stream.Send(answer)

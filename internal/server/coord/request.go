@@ -18,7 +18,9 @@ type request struct {
 	query.Query
 	// origin is the stored point that a query by id asks from. locate sets it.
 	origin spatial.Point
-	err    error
+	// warnings is set only for a watch, whose first event carries them.
+	warnings []string
+	err      error
 }
 
 // parse sets r from a message, for a call that asks from one place. It validates all that it can without reading a
@@ -34,6 +36,9 @@ func (v view) parse(r *request, m *api.Query, use query.Use, kind query.Kind, no
 // parseOptions sets q from a message, and settles its time. It does not check the query's place.
 func (v view) parseOptions(q *query.Query, m *api.Query, use query.Use, kind query.Kind, now float64) error {
 	if err := q.Parse(m, use, kind, v.space()); err != nil {
+		return err
+	}
+	if err := v.requireReadableQuery(q); err != nil {
 		return err
 	}
 	drift := v.Spread().Drift

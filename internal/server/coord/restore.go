@@ -126,6 +126,9 @@ func (r *restore) writePage(ctx context.Context, collection uint64, page []spati
 		if c == nil {
 			return status.Error(codes.Unavailable, "the restore paused for so long that it was taken for abandoned")
 		}
+		if err := requireReadablePoints(state, page); err != nil {
+			return err
+		}
 		_, err := r.cluster.Snapshot(state, c).Write(ctx, toCommit)
 		return err
 	})

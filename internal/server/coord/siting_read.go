@@ -94,6 +94,7 @@ func (v view) sitingInput(
 	if err != nil {
 		return nil, err
 	}
+	in.warnings = append(v.warnings(ctx, &in.query), in.stores.filterWarnings(ctx, r.GetOwn())...)
 	in.moving = in.customers.moving() || in.stores.moving()
 	return in, nil
 }

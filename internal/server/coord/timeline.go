@@ -72,7 +72,7 @@ func (v view) timeline(ctx context.Context, r request, start, end float64) (*api
 	if err != nil {
 		return nil, refuseTooLarge(err)
 	}
-	reply := &api.TimelineResponse{Version: v.version}
+	reply := &api.TimelineResponse{Version: v.version, Warnings: v.warnings(ctx, &r.Query)}
 	for _, moment := range moments {
 		reply.Moments = append(reply.Moments, &api.Moment{Time: moment.Time, Ids: moment.IDs})
 	}

@@ -37,6 +37,7 @@ func (s *service) Watch(r *api.WatchRequest, stream grpc.ServerStreamingServer[a
 	unregister := context.AfterFunc(s.draining, func() { w.End(errStopping) })
 	defer unregister()
 
+	warnings := w.Query.warnings
 	for {
 		events, err := w.Next(ctx)
 		if err != nil {
@@ -49,6 +50,8 @@ func (s *service) Watch(r *api.WatchRequest, stream grpc.ServerStreamingServer[a
 				Left:        e.Left,
 				ResumeToken: token{version: e.Version, time: e.Time}.encode(checksum),
 			}
+			message.Warnings = warnings
+			warnings = nil
 			points.Event(message, e.Entered, e.Changed)
 			if err := stream.Send(message); err != nil {
 				return err
@@ -110,6 +113,7 @@ func (v view) newWatch(
 	if kind == query.KindWithin && r.K == 0 {
 		r.K = limits.WatchHits + 1 // one more than is allowed, to tell a full answer from one that is too large
 	}
+	r.warnings = v.warnings(ctx, &r.Query)
 	w := &watch.Watch[*request]{Query: r, FollowsClock: m.Time == nil}
 	if resumeToken != "" {
 		t, err := v.decodeToken("resume_token", resumeToken, checksum)

@@ -79,13 +79,18 @@ func (s *service) put(
 		}
 		return p, nil
 	}
-	return s.write(ctx, write{
+	reply, err := s.write(ctx, write{
 		collection:   collection,
 		requestID:    r.GetRequestId(),
 		retryTimeout: retryTimeout,
 		count:        len(r.GetPoints()),
 		point:        point,
 	})
+	if err != nil {
+		return nil, err
+	}
+	reply.Warnings = largeNumberWarnings(r.GetPoints())
+	return reply, nil
 }
 
 func (s *service) DeletePoints(ctx context.Context, r *api.DeletePointsRequest) (*api.WriteResponse, error) {
@@ -129,6 +134,9 @@ func (s *service) write(ctx context.Context, w write) (*api.WriteResponse, error
 				return err
 			}
 		}
+		if err := requireReadablePoints(state, all); err != nil {
+			return err
+		}
 		// Write divides the points among the directory groups by id, and returns once each group's leader has
 		// committed its part.
 		toCommit := cluster.WriteRequest{ID: id, Points: lastOfEachID(all), RetryTimeout: w.retryTimeout}
@@ -146,7 +154,9 @@ func (s *service) write(ctx context.Context, w write) (*api.WriteResponse, error
 			err := attempt(s.cluster.Latest())
 			// A refusal may be the mirror's fault: the collection may have just been created, or replaced by one with
 			// another metric. Only the current state can justify it.
-			if code := status.Code(err); code != codes.NotFound && code != codes.InvalidArgument {
+			// Or the cluster version may have just risen.
+			code := status.Code(err)
+			if code != codes.NotFound && code != codes.InvalidArgument && code != codes.FailedPrecondition {
 				return err
 			}
 		}

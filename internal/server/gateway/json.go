@@ -32,6 +32,9 @@ func (*strictJSON) NewDecoder(r io.Reader) runtime.Decoder {
 			cause := strings.TrimSpace(strings.TrimPrefix(err.Error(), "proto:"))
 			return fmt.Errorf("the JSON is not valid here: %.300s", cause)
 		}
+		if len(body) >= minPackedBodyBytes {
+			return packPolygons(v.(proto.Message))
+		}
 		return nil
 	})
 }

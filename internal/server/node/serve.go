@@ -38,6 +38,8 @@ func (n *Node) registerHandlers(s *rpc.Server) {
 	calls.Locate.Serve(s, onGroup(n, n.serveLocate))
 	calls.Touches.Serve(s, onGroup(n, n.serveTouches))
 	calls.Sweep.Serve(s, onGroup(n, n.serveSweep))
+	calls.DescribeFields.Serve(s, onGroup(n, n.serveDescribeFields))
+	calls.StorePolygon.Serve(s, serveStorePolygon)
 
 	calls.OpenScan.Serve(s, onGroup(n, n.serveOpenScan))
 	calls.NextPage.Serve(s, n.cursors.nextPage)

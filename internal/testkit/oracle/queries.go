@@ -98,6 +98,9 @@ func (w *World) Scope(at []float64) *spatial.Scope {
 	}
 	if w.IntN(3) == 0 && space.Dimensions() == 2 {
 		scope.Polygon = spatial.NewPolygon(w.Rings())
+		if w.IntN(3) == 0 {
+			scope.Polygon.Others = append(scope.Polygon.Others, w.Rings())
+		}
 	}
 	if w.IntN(3) == 0 {
 		scope.Cone = &spatial.Cone{HalfAngle: pick[float64](w, 0, 10, 45, 90, 135, 180)}

@@ -30,7 +30,7 @@ groups:
         expr: 'catchment_disk_free_bytes{job=~".*catchment.*"} < 3 * catchment_disk_reserve_bytes{job=~".*catchment.*"}'
         for: 5m
         labels: {severity: critical}
-        annotations: {summary: "A node will soon refuse inserts."}
+        annotations: {summary: "A node's disk will soon be nearly full."}
       - alert: CatchmentErrors
         expr: 'sum(rate(catchment_requests_total{job=~".*catchment.*",code=~"Unavailable|ResourceExhausted|Internal|Unknown"}[5m])) > 0.01 * sum(rate(catchment_requests_total{job=~".*catchment.*"}[5m]))'
         for: 10m
@@ -49,3 +49,33 @@ groups:
         for: 1m
         labels: {severity: critical}
         annotations: {summary: "A coordinator cannot reach the catalog, and serves only stale queries."}
+      - alert: CatchmentDiskStalled
+        expr: 'catchment_problem{job=~".*catchment.*",kind="disk_stalled"} > 0'
+        for: 1m
+        labels: {severity: critical}
+        annotations: {summary: "A node's disk hangs, so its groups have one replica fewer."}
+      - alert: CatchmentDiskNearlyFull
+        expr: 'catchment_problem{job=~".*catchment.*",kind="disk_nearly_full"} > 0'
+        for: 5m
+        labels: {severity: warning}
+        annotations: {summary: "A node is within its disk reserve. Groups with two such disks refuse inserts."}
+      - alert: CatchmentDiskFull
+        expr: 'catchment_problem{job=~".*catchment.*",kind="disk_full"} > 0'
+        for: 1m
+        labels: {severity: critical}
+        annotations: {summary: "A node's disk is full, so its groups have one replica fewer."}
+      - alert: CatchmentLinkBroken
+        expr: 'catchment_problem{job=~".*catchment.*",kind="link_broken"} > 0'
+        for: 5m
+        labels: {severity: warning}
+        annotations: {summary: "A member reaches a node only through another node."}
+      - alert: CatchmentNodeDown
+        expr: 'catchment_problem{job=~".*catchment.*",kind="node_down"} > 0'
+        for: 5m
+        labels: {severity: warning}
+        annotations: {summary: "A node is dead, paused or cut off, so its groups have one replica fewer."}
+      - alert: CatchmentCoordinatorFrozen
+        expr: 'catchment_problem{job=~".*catchment.*",kind="coordinator_frozen"} > 0'
+        for: 1m
+        labels: {severity: warning}
+        annotations: {summary: "A coordinator accepts connections, and answers nothing."}

@@ -39,15 +39,18 @@ func (p *planner) planTransfers() []transfer {
 		if leader == "" || g.Moving != 0 {
 			continue
 		}
-		target := slices.MinFunc(g.Members, func(a, b catalog.Member) int {
+		candidates := slices.DeleteFunc(slices.Clone(g.Members), func(m catalog.Member) bool {
+			replica, _ := p.view.Replica(g.ID, m.Node)
+			return !replica.Voting || !p.available(m.Node)
+		})
+		if len(candidates) == 0 {
+			continue
+		}
+		target := slices.MinFunc(candidates, func(a, b catalog.Member) int {
 			return cmp.Compare(leads[a.Node], leads[b.Node])
 		})
 		// With a difference of 1, the two nodes would only swap places.
 		if leads[leader]-leads[target.Node] <= 1 {
-			continue
-		}
-		replica, _ := p.view.Replica(g.ID, target.Node)
-		if !replica.Voting || !p.available(target.Node) {
 			continue
 		}
 		transfers = append(transfers, transfer{group: g.ID, from: leader, to: target})

@@ -32,7 +32,7 @@ func (p *planner) movesToResume() []*catalog.Group {
 	return groups
 }
 
-// planMoves returns the moves to start: first repairs, and then moves that improve the balance.
+// planMoves returns the moves to start: first repairs, then moves off full disks, and then those for balance.
 func (p *planner) planMoves() []move {
 	// load has the replicas that each node will have once all moves, including those planned here, are done.
 	load := map[string]int{}
@@ -58,7 +58,7 @@ func (p *planner) planMoves() []move {
 		moves = append(moves, m)
 	}
 
-	var healthy []*catalog.Group
+	var intact []*catalog.Group
 	for _, g := range p.serving {
 		if p.leader(g.ID) == "" {
 			continue // only its leader can change a group's Raft configuration
@@ -66,11 +66,22 @@ func (p *planner) planMoves() []move {
 		to := p.repairedMembers(g, load)
 		switch {
 		case to == nil:
-			if g.Moving == 0 && p.allReady(g) {
-				healthy = append(healthy, g)
+			if g.Moving == 0 {
+				intact = append(intact, g)
 			}
 		case inProgress < maxRepairs || g.Moving != 0: // replacing a move does not add one
 			add(move{group: g, to: to, reason: "repair"})
+		}
+	}
+
+	var healthy []*catalog.Group
+	for _, g := range intact {
+		to := p.relievedMembers(g, load)
+		switch {
+		case to == nil && p.allReady(g):
+			healthy = append(healthy, g)
+		case to != nil && inProgress < maxMoves:
+			add(move{group: g, to: to, reason: "space"})
 		}
 	}
 	for inProgress < maxMoves {
@@ -86,7 +97,7 @@ func (p *planner) planMoves() []move {
 
 // allReady reports whether every member of a group is ready. If not, a move for balance would risk its quorum.
 func (p *planner) allReady(g *catalog.Group) bool {
-	return !slices.ContainsFunc(g.Members, func(m catalog.Member) bool { return !p.view.Reports[m.Node].Ready })
+	return !slices.ContainsFunc(g.Members, func(m catalog.Member) bool { return !p.view.Reports[m.Node].CanStore() })
 }
 
 // repairedMembers returns the nodes that a group should have in place of lost or missing ones. It returns nil if the
@@ -185,7 +196,7 @@ func (p *planner) bestRebalance(groups []*catalog.Group, load map[string]int) (b
 		nodes := g.MemberNodes()
 		zones := p.countZones(nodes)
 		for _, target := range p.view.State.Nodes {
-			if slices.Contains(nodes, target.ID) || !p.available(target.ID) {
+			if slices.Contains(nodes, target.ID) || !p.hasRoom(target.ID) {
 				continue
 			}
 			for i, source := range nodes {

@@ -6,6 +6,7 @@ import (
 
 	"github.com/catchment/catchment/internal/cluster"
 	"github.com/catchment/catchment/internal/cluster/catalog"
+	"github.com/catchment/catchment/internal/problem"
 )
 
 const (
@@ -37,9 +38,11 @@ type planner struct {
 
 // nodeHealth is what the planner makes of a node.
 type nodeHealth struct {
-	// down is true if the node did not answer in this round, and downFor says for how long it has not.
+	// down is true if the node did not answer in this round or its disk is stalled, and downFor says for how long.
 	down    bool
 	downFor time.Duration
+	// full is true if the node's disk is full, or nearly.
+	full bool
 	// available is true if the node can be given more replicas or leaders.
 	available bool
 	// replaced is true if the node has lost its disk, and has come back under another id.
@@ -69,11 +72,12 @@ func (p *planner) observe(view cluster.View, now time.Time, running map[job]bool
 func (p *planner) assess(n catalog.Node, later []catalog.Node) nodeHealth {
 	var h nodeHealth
 	report, answered := p.view.Reports[n.ID]
-	if !answered {
+	if !answered || report.Has(problem.DiskStalled) {
 		h.down = true
 		h.downFor = p.timers.heldFor(nodeDown{n.ID})
 	}
-	if report.Ready && !report.Stopping && !n.Draining && !n.Full {
+	h.full = n.Full || report.Has(problem.DiskFull)
+	if report.CanStore() && !n.Draining && !h.full {
 		h.available = p.timers.heldFor(nodeReady{n.ID}) >= upGrace
 	}
 	// Names are unique among running members. So if a newer node has this one's name, this one will not be back,

@@ -62,9 +62,7 @@ func (b *balancer) reshard(ctx context.Context, view cluster.View, r reshard) er
 func (b *balancer) beginReshard(
 	ctx context.Context, view cluster.View, c *catalog.Collection, topology *catalog.Topology,
 ) (*cluster.Snapshot, error) {
-	plan := view.State.Place(*topology, func(node string) bool {
-		return view.Reports[node].Ready && !view.Reports[node].Stopping
-	})
+	plan := view.State.Place(*topology, func(node string) bool { return view.Reports[node].CanStore() })
 	begin := &catalog.BeginReshard{Collection: c.ID, Epoch: c.Epoch, Plan: plan}
 	version, err := b.cluster.Submit(ctx, catalog.Record{BeginReshard: begin})
 	if err != nil {

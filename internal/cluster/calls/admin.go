@@ -18,6 +18,8 @@ type Report struct {
 	Stopping  bool   `json:"stopping"`
 	Ready     bool   `json:"ready"`
 	FreeBytes uint64 `json:"free_bytes"`
+	// ReserveBytes is the free space below which the node is nearly full. It is 0 from a node of the first release.
+	ReserveBytes uint64 `json:"reserve_bytes,omitempty"`
 	// Replicas lists the running replicas, sorted by group.
 	Replicas []ReplicaReport `json:"replicas"`
 	// Problems is empty from a node of the first release.

@@ -90,6 +90,7 @@ func Join(config Config, node string, identity gossip.Identity, local *rpc.Serve
 	m.stop = cancel
 	go secrets.Follow(ctx, config.Logger)
 	m.work.Go(func() { m.announceProblems(ctx) })
+	m.work.Go(func() { m.reportBrokenLinks(ctx) })
 	return m, nil
 }
 

@@ -45,6 +45,7 @@ func (n *Node) serveTransferLeadership(ctx context.Context, request calls.Transf
 
 func (n *Node) serveInspect(context.Context, calls.None) (calls.Report, error) {
 	report := calls.Report{Stopping: n.stopping.Load(), Ready: n.ready.Load(), FreeBytes: n.host.Free()}
+	report.ReserveBytes = n.config.DiskReserve
 	report.Problems = n.Problems.All()
 	for _, r := range n.runningReplicas() {
 		report.Replicas = append(report.Replicas, r.report(n.id))

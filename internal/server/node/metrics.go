@@ -61,7 +61,7 @@ func (n *Node) collectGauges(gauge member.Gauges) {
 	gauge("points", pointsHelp, float64(owned), "part", "owned")
 	gauge("points", pointsHelp, float64(halo), "part", "halo")
 	gauge("disk_free_bytes", "Free space on the data folder's disk.", float64(n.host.Free()))
-	gauge("disk_reserve_bytes", "The free space below which inserts are refused.", float64(n.config.DiskReserve))
+	gauge("disk_reserve_bytes", "The free space below which the disk is nearly full.", float64(n.config.DiskReserve))
 }
 
 // countPoints returns the counts of a shard that serves reads, and zeros for any other replica.

@@ -55,7 +55,7 @@ type Config struct {
 	// folder, and joins as a new member at its next start.
 	Rejoin   bool
 	Balancer balancer.Config
-	// DiskReserve is the free space, in bytes, below which the node refuses inserts.
+	// DiskReserve is the free space, in bytes, below which the node is nearly full.
 	DiskReserve uint64
 	// SnapshotRate and SnapshotAfter are those of a raftfsm.Config.
 	SnapshotRate, SnapshotAfter int
@@ -150,6 +150,9 @@ func (n *Node) start() error {
 	n.server = server.GRPC()
 	n.work.Go(func() { n.run(self, stored) })
 	n.work.Go(n.maintain)
+	n.work.Go(n.reportDisk)
+	n.work.Go(n.handOverWhileFull)
+	n.work.Go(n.reportSilentMembers)
 	n.registerMetrics()
 	n.Serve(n.server, http.NewServeMux(), n.Ready)
 	return nil
@@ -181,7 +184,7 @@ func (n *Node) Ready() error {
 	case !n.ready.Load():
 		return errors.New("catching up")
 	}
-	return nil
+	return n.host.DiskFault()
 }
 
 // Failed receives an error after which the node must stop.

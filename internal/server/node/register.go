@@ -51,7 +51,7 @@ func (n *Node) updateEntry(listed catalog.Node) {
 		ID:       n.id,
 		Name:     n.config.Name,
 		Zone:     n.config.Zone,
-		Full:     diskFull(n.host.Free(), n.config.DiskReserve, listed.Full),
+		Full:     n.lacksRoom(listed.Full),
 		Draining: listed.Draining, // An operator decides this, not the node.
 	}
 	if entry == listed {
@@ -60,15 +60,6 @@ func (n *Node) updateEntry(listed catalog.Node) {
 	if _, err := n.Cluster.Propose(n.ctx, catalog.Record{Register: &catalog.Register{Node: entry}}); err != nil {
 		n.config.Logger.Debug("cannot register", "error", err)
 	}
-}
-
-// diskFull reports whether a node should refuse inserts. A node that was full stays so until it has an eighth more
-// than its reserve, so that it does not flap at the limit.
-func diskFull(free, reserve uint64, wasFull bool) bool {
-	if wasFull {
-		return free < reserve+reserve/8
-	}
-	return free < reserve
 }
 
 // caughtUp reports whether each replica that the node had at its start, and still has, can serve the state atStart.

@@ -79,6 +79,8 @@ func TestEveryFieldOfTheAPIQueryCanBeSet(t *testing.T) {
 	setToNonZero(t, reflect.ValueOf(&q).Elem())
 	request := mustEncode(t, &q)
 	request.PageToken = "an argument of NearestPage"
+	// Only a large polygon is sent packed.
+	request.PackedPolygon = mustEncode(t, &Query{Polygon: []Ring{make(Ring, 30_000)}}).GetPackedPolygon()
 
 	var checkFields func(m protoreflect.Message)
 	checkFields = func(m protoreflect.Message) {

@@ -67,6 +67,8 @@ type SitesQuery struct {
 	// Sites lie in each of these closed regions that is set.
 	Box     *Box
 	Polygon []Ring
+	// Polygons is as in Query.
+	Polygons [][]Ring
 	// Candidates names a collection to choose the sites from. Without one they can be anywhere, which needs Geo,
 	// or L2 in the plane.
 	Candidates string
@@ -105,7 +107,7 @@ type Take struct {
 // Sites finds the places at which new stores would win the most. The search is exact. The sites are chosen in turn,
 // so together they win at least 63% of what the best set of as many would.
 func (c *Collection) Sites(ctx context.Context, q SitesQuery) (Sites, error) {
-	regions, err := (&Query{Box: q.Box, Polygon: q.Polygon}).message("")
+	regions, err := (&Query{Box: q.Box, Polygon: q.Polygon, Polygons: q.Polygons}).message("")
 	if err != nil {
 		return Sites{}, err
 	}

@@ -39,7 +39,7 @@ Sites that are chosen in turn win at least 63% of what the best set of as many w
 		return runSites(c, f, client.SitesQuery{
 			Count:      *n,
 			Box:        f.query.Box,
-			Polygon:    f.query.Polygon,
+			Polygons:   f.query.Polygons,
 			Candidates: *candidates,
 		})
 	})

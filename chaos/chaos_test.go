@@ -2,6 +2,7 @@ package main
 
 import (
 	"os"
+	"sync"
 	"testing"
 )
 
@@ -36,6 +37,7 @@ func TestQuickEpisodes(t *testing.T) {
 		{faults: []string{"kill-all", "crash-after-prepare"}},
 		{faults: []string{"power-cut-all", "terminate", "failed-sync"}},
 		{faults: []string{"strand-coordinator", "stall-before-commit"}},
+		{faults: []string{"all-disks-full", "clock-jump"}},
 		{faults: []string{"split-during-backfill"}, growth: true},
 		{faults: []string{"wipe-after-add"}, growth: true},
 	}
@@ -49,4 +51,28 @@ func TestQuickEpisodes(t *testing.T) {
 			}
 		})
 	}
+}
+
+func TestLiveness(t *testing.T) {
+	if testing.Short() {
+		t.Skip("a fault must stay in place for 15 seconds")
+	}
+	programs := t.TempDir()
+	if err := build(t.Context(), programs); err != nil {
+		t.Fatal(err)
+	}
+	// These episodes mostly wait, so they run all at once, however few cores there are.
+	var all sync.WaitGroup
+	for _, name := range []string{
+		"stay-hung-catalog", "stay-full", "stay-cut-nodes", "stay-cut-coordinator", "stay-frozen-coordinator",
+	} {
+		all.Go(func() {
+			t.Run(name, func(t *testing.T) {
+				if err := runEpisode(t, programs, episode{liveness: true, faults: []string{name}}); err != nil {
+					t.Error(err)
+				}
+			})
+		})
+	}
+	all.Wait()
 }

@@ -10,18 +10,20 @@ import (
 	"github.com/catchment/catchment/internal/syncx"
 )
 
+// A fairClock takes a step after some short naps and one sync.
 const (
-	// clockStep is how long a fairClock sleeps between two readings.
-	clockStep = 50 * time.Millisecond
-	// maxClockStep is the most that one step counts for. A machine that takes longer is starved.
-	maxClockStep = 250 * time.Millisecond
-	// stepsPerSync is how often a step also syncs a file.
-	stepsPerSync = 5
+	napsPerStep = 10
+	napLength   = 10 * time.Millisecond
+	// toleratedDelay is how much longer than its naps a step may take on a machine that is not starved. It allows
+	// 3 ms for each wake-up. A write needs over a hundred wake-ups in a row, so beyond that it takes half a second.
+	toleratedDelay = napsPerStep * 3 * time.Millisecond
+	// toleratedSync is how long a sync may take on a disk that is not starved.
+	toleratedSync = 100 * time.Millisecond
 )
 
-// fairClock measures time, but leaves out that in which the whole machine is starved of CPU or its disk is stalled.
+// fairClock measures time, but leaves out that in which the whole machine is starved of CPU or of its disk.
 // The cluster is not to blame for those. The clock finds them by doing a little work of its own, which no injected
-// fault can delay. On a healthy machine it keeps real time.
+// fault can delay. It keeps real time while the delays are tolerable, and beyond that slows in proportion to them.
 type fairClock struct {
 	counted, omitted atomic.Int64
 	stop             context.CancelFunc
@@ -37,24 +39,27 @@ func startFairClock(folder string) (*fairClock, error) {
 	c := &fairClock{stop: stop}
 	go func() {
 		defer file.Close()
-		last := time.Now()
-		for step := 0; syncx.Sleep(ctx, clockStep); step++ {
-			if step%stepsPerSync == 0 {
-				// If these fail, the clock only omits less.
-				_, _ = file.WriteAt([]byte{byte(step)}, 0)
-				_ = file.Sync()
+		for ctx.Err() == nil {
+			start := time.Now()
+			for range napsPerStep {
+				syncx.Sleep(ctx, napLength)
 			}
-			now := time.Now()
-			c.advance(now.Sub(last))
-			last = now
+			napped := time.Since(start)
+			// If these fail, the clock only omits less.
+			_, _ = file.WriteAt([]byte{0}, 0)
+			_ = file.Sync()
+			c.advance(napped, time.Since(start)-napped)
 		}
 	}()
 	return c, nil
 }
 
-// advance accounts for a step that took some time.
-func (c *fairClock) advance(took time.Duration) {
-	counted := min(took, maxClockStep)
+// advance accounts for one step, given how long its naps and its sync took.
+func (c *fairClock) advance(napped, synced time.Duration) {
+	delay := napped - napsPerStep*napLength
+	slowdown := max(1, float64(delay)/float64(toleratedDelay), float64(synced)/float64(toleratedSync))
+	took := napped + synced
+	counted := time.Duration(float64(took) / slowdown)
 	c.counted.Add(int64(counted))
 	c.omitted.Add(int64(took - counted))
 }

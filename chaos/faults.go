@@ -74,6 +74,7 @@ func faults() []step {
 		injected("slow-disk", oneNode, func(o *fault.Orders) { o.SlowSync = 400 * time.Millisecond }),
 		injected("nearly-full-disk", oneNode, func(o *fault.Orders) { o.Free = 300 << 20 }),
 		injected("full-disk", oneNode, func(o *fault.Orders) { o.Free = 1 }),
+		{name: "all-disks-full", inflict: fillAllDisks},
 		injected("hung-disk", oneNode, func(o *fault.Orders) { o.HangSync = true }),
 		{name: "failed-sync", inflict: func(ctx context.Context, n *nemesis) error {
 			n.inject(ctx, oneNode(n), func(o *fault.Orders) { o.FailSync = true })

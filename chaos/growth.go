@@ -76,7 +76,7 @@ func (n *nemesis) awaitPreparation(ctx context.Context, name string) error {
 }
 
 // awaitHealth waits until every group has a leader and all its replicas,
-// the cluster has no work in progress, and a condition holds.
+// the cluster has no problem and no work in progress, and a condition holds.
 func (n *nemesis) awaitHealth(ctx context.Context, what string, condition func(*api.StatusResponse) bool) error {
 	var s *api.StatusResponse
 	err := until(ctx, what, func() bool {
@@ -84,7 +84,7 @@ func (n *nemesis) awaitHealth(ctx context.Context, what string, condition func(*
 		degraded := slices.ContainsFunc(s.GetGroups(), func(g *api.GroupStatus) bool {
 			return g.GetMissingReplicas() > 0 || g.GetLeader() == ""
 		})
-		idle := len(s.GetWork()) == 0 && s.GetWarning() == ""
+		idle := len(s.GetWork()) == 0 && s.GetWarning() == "" && len(s.GetProblems()) == 0
 		return len(s.GetNodes()) == len(n.nodes) && idle && !degraded && condition(s)
 	})
 	if err != nil {

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/catchment/catchment/internal/fault"
+	"github.com/catchment/catchment/internal/problem"
 	"github.com/catchment/catchment/internal/syncx"
 )
 
@@ -21,15 +22,16 @@ const (
 	hungDiskBound = 15 * time.Second
 	// steadyFor is how long a fault stays in place after its bound. It exceeds maxGap, so that an outage shows.
 	steadyFor = 5 * time.Second
+
+	frozenCoordinator = "c2"
 )
 
 // ailment is a fault of one member or one link, which the cluster must serve through.
 type ailment struct {
 	name  string
-	bound time.Duration
 	begin func(context.Context, *nemesis)
-	// spare, if set, is the only coordinator that is expected to serve.
-	spare string
+	// reports, if set, is the problem that the cluster must report.
+	reports problem.Kind
 }
 
 // livenessFaults returns the faults of the liveness mode. A seed picks by position in this list.
@@ -42,46 +44,61 @@ func livenessFaults() (steps []step) {
 
 func ailments() []ailment {
 	return []ailment{
-		{name: "stay-dead", bound: recoveryBound, begin: func(ctx context.Context, n *nemesis) {
+		{name: "stay-dead", reports: problem.NodeDown, begin: func(ctx context.Context, n *nemesis) {
 			n.kill(n.victim(ctx))
 		}},
-		{name: "stay-paused", bound: recoveryBound, begin: func(ctx context.Context, n *nemesis) {
+		{name: "stay-paused", reports: problem.NodeDown, begin: func(ctx context.Context, n *nemesis) {
 			n.pause(n.victim(ctx))
 		}},
-		{name: "stay-nearly-full", bound: recoveryBound, begin: func(ctx context.Context, n *nemesis) {
+		{name: "stay-nearly-full", reports: problem.DiskNearlyFull, begin: func(ctx context.Context, n *nemesis) {
 			n.setFreeSpace(ctx, n.victim(ctx), 300<<20)
 		}},
-		{name: "stay-full", bound: recoveryBound, begin: func(ctx context.Context, n *nemesis) {
+		{name: "stay-full", reports: problem.DiskFull, begin: func(ctx context.Context, n *nemesis) {
 			// A node stops storing in stages, and each of these sizes is in another.
 			sizes := []uint64{100 << 20, 20 << 20, 1}
 			n.setFreeSpace(ctx, n.victim(ctx), sizes[n.random.IntN(len(sizes))])
 		}},
-		{name: "stay-full-and-dead", bound: recoveryBound, begin: func(ctx context.Context, n *nemesis) {
+		{name: "stay-full-and-dead", reports: problem.NodeDown, begin: func(ctx context.Context, n *nemesis) {
 			name := n.victim(ctx)
 			n.setFreeSpace(ctx, name, 300<<20)
 			syncx.Sleep(ctx, time.Second) // the catalog records that the node is full, and never hears otherwise
 			n.kill(name)
 		}},
-		{name: "stay-hung-catalog", bound: hungDiskBound, begin: func(ctx context.Context, n *nemesis) {
+		{name: "stay-hung-catalog", reports: problem.DiskStalled, begin: func(ctx context.Context, n *nemesis) {
 			n.inject(ctx, []string{n.leader(ctx, "catalog")}, func(o *fault.Orders) { o.HangSync = true })
 		}},
-		{name: "stay-hung", bound: hungDiskBound, begin: func(ctx context.Context, n *nemesis) {
+		{name: "stay-hung", reports: problem.DiskStalled, begin: func(ctx context.Context, n *nemesis) {
 			n.inject(ctx, oneNode(n), func(o *fault.Orders) { o.HangSync = true })
 		}},
-		{name: "stay-cut-nodes", bound: recoveryBound, begin: func(ctx context.Context, n *nemesis) {
+		{name: "stay-cut-nodes", reports: problem.LinkBroken, begin: func(ctx context.Context, n *nemesis) {
 			one := n.victim(ctx)
 			n.cutLink(ctx, one, n.allBut(one)[n.random.IntN(len(n.nodes)-1)])
 		}},
-		{name: "stay-cut-coordinator", bound: recoveryBound, begin: func(ctx context.Context, n *nemesis) {
+		{name: "stay-cut-coordinator", reports: problem.LinkBroken, begin: func(ctx context.Context, n *nemesis) {
 			n.cutLink(ctx, n.victim(ctx), coordinators[n.random.IntN(len(coordinators))])
 		}},
-		{name: "stay-frozen-coordinator", bound: recoveryBound, spare: "c1", begin: func(_ context.Context, n *nemesis) {
-			n.pause("c2")
+		{name: "stay-frozen-coordinator", reports: problem.CoordinatorFrozen, begin: func(_ context.Context, n *nemesis) {
+			n.pause(frozenCoordinator)
 		}},
-		{name: "stay-clock-jumped", bound: recoveryBound, begin: func(ctx context.Context, n *nemesis) {
-			n.jumpClock(ctx)
-		}},
+		{name: "stay-clock-jumped", begin: func(ctx context.Context, n *nemesis) { n.jumpClock(ctx) }},
 	}
+}
+
+// bound returns how soon the cluster must serve again.
+func (a ailment) bound() time.Duration {
+	if a.reports == problem.DiskStalled {
+		return hungDiskBound
+	}
+	return recoveryBound
+}
+
+// routes returns the lists of coordinators that are probed. Each is probed alone, so that a healthy one
+// cannot hide another. But one that is itself at fault is probed only beside the other.
+func (a ailment) routes() [][]string {
+	if a.reports == problem.CoordinatorFrozen {
+		return [][]string{{"c1"}, {"c1", frozenCoordinator}}
+	}
+	return [][]string{{"c1"}, {"c2"}}
 }
 
 // victim returns the catalog's leader half of the time, since everything depends on that, and otherwise any node.
@@ -131,7 +148,7 @@ func (a ailment) inflict(ctx context.Context, n *nemesis) error {
 		return err
 	}
 	defer clock.stop()
-	probes, err := startProbes(ctx, n, clock, a.spare)
+	probes, err := startProbes(ctx, n, clock, a.routes())
 	if err != nil {
 		return err
 	}
@@ -140,7 +157,7 @@ func (a ailment) inflict(ctx context.Context, n *nemesis) error {
 	began := clock.now()
 	a.begin(ctx, n)
 	probes.addNewCollection(n.random)
-	end := began + a.bound + steadyFor
+	end := began + a.bound() + steadyFor
 	if err := until(ctx, "the fault has lasted", func() bool { return clock.now() >= end }); err != nil {
 		return err
 	}
@@ -149,11 +166,20 @@ func (a ailment) inflict(ctx context.Context, n *nemesis) error {
 	n.note("service was steady after %v; %v in which the machine was starved is not counted", recovery, clock.starved())
 	n.recoveries[a.name] = append(n.recoveries[a.name], recovery)
 	n.starved += clock.starved()
-	if recovery > a.bound {
+	if recovery > a.bound() {
 		return fmt.Errorf("%s were not served steadily within %v, but at best after %v; the last error was: %w",
-			slowest.name, a.bound, recovery.Round(100*time.Millisecond), slowest.lastError())
+			slowest.name, a.bound(), recovery.Round(100*time.Millisecond), slowest.lastError())
 	}
-	return errors.Join(probes.stop(), n.checkAlive())
+	if err := errors.Join(probes.stop(), n.checkAlive()); err != nil || a.reports == "" {
+		return err
+	}
+
+	timesLogged, err := n.awaitReport(ctx, a.reports)
+	// On a starved machine a problem may really come and go, and an earlier fault may have had the same one.
+	if timesLogged > 1 && clock.starved() < time.Second && len(n.inflicted) == 1 {
+		return fmt.Errorf("the problem %s was logged %d times", a.reports, timesLogged)
+	}
+	return err
 }
 
 // checkAlive returns an error if a member has died that was not meant to.

@@ -15,7 +15,7 @@ import (
 
 const (
 	// probeInterval is the pause between two calls of a probe.
-	probeInterval = 400 * time.Millisecond
+	probeInterval = 600 * time.Millisecond
 	// maxGap is the longest time between two successes of a probe that is not an outage.
 	maxGap = 3 * time.Second
 	// extraCollections are probed beside the workload's, so that the leaders of directories are on several nodes.
@@ -80,15 +80,10 @@ type probes struct {
 	wrongAnswer error
 }
 
-// startProbes creates the extra collections, and starts to probe. Each coordinator is probed alone, so that a healthy
-// one cannot hide another. If spare is set, the other coordinator is the one at fault, and is probed only beside it.
-func startProbes(ctx context.Context, n *nemesis, clock *fairClock, spare string) (*probes, error) {
+// startProbes creates the extra collections, and starts to probe through each list of coordinators.
+func startProbes(ctx context.Context, n *nemesis, clock *fairClock, routes [][]string) (*probes, error) {
 	p := &probes{clock: clock, clients: map[string]*client.Client{}}
 	p.ctx, p.cancel = context.WithCancel(ctx)
-	routes := [][]string{{"c1"}, {"c2"}}
-	if spare != "" {
-		routes = [][]string{{spare}, coordinators}
-	}
 	for _, names := range routes {
 		var addresses []string
 		for _, name := range names {

@@ -29,11 +29,17 @@ func TestRecoveryIsTheEndOfTheLastOutage(t *testing.T) {
 }
 
 func TestTheFairClockOmitsOnlyStarvation(t *testing.T) {
-	var c fairClock
-	c.advance(60 * time.Millisecond)
-	c.advance(maxClockStep)
-	c.advance(maxClockStep + 2*time.Second)
-	if c.now() != 60*time.Millisecond+2*maxClockStep || c.starved() != 2*time.Second {
-		t.Errorf("the clock counted %v and omitted %v", c.now(), c.starved())
+	const ms = time.Millisecond
+	for name, step := range map[string]struct{ napped, synced, counted time.Duration }{
+		"an idle machine": {napped: 101 * ms, synced: ms, counted: 102 * ms},
+		"a busy one":      {napped: 130 * ms, synced: 100 * ms, counted: 230 * ms},
+		"slow wake-ups":   {napped: 220 * ms, counted: 55 * ms},
+		"a stalled disk":  {napped: 100 * ms, synced: 2000 * ms, counted: 105 * ms},
+	} {
+		var c fairClock
+		c.advance(step.napped, step.synced)
+		if c.now() != step.counted || c.now()+c.starved() != step.napped+step.synced {
+			t.Errorf("%s: the clock counted %v and omitted %v", name, c.now(), c.starved())
+		}
 	}
 }

@@ -105,7 +105,7 @@ func (w *workload) startClients(ctx context.Context, e episode, r *rand.Rand) {
 	// A liveness episode is long, so its clients are slower, and it costs about as much CPU as another.
 	maxPause := 20 * time.Millisecond
 	if e.liveness {
-		maxPause = 400 * time.Millisecond
+		maxPause = 600 * time.Millisecond
 	}
 	for id := range writers + readers {
 		r := rand.New(rand.NewPCG(e.seed, uint64(3+id)))

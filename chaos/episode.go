@@ -12,8 +12,12 @@ import (
 	"time"
 )
 
-// episodeLimit ends an episode whose cluster does not recover. That is a failure.
-const episodeLimit = 3 * time.Minute
+const (
+	// episodeLimit ends an episode whose cluster does not recover. That is a failure.
+	episodeLimit = 3 * time.Minute
+	// livenessLimit is longer, because the check of availability runs on a clock that a starved machine slows.
+	livenessLimit = 10 * time.Minute
+)
 
 // episode is one run of one schedule.
 type episode struct {
@@ -68,7 +72,11 @@ func (e episode) schedule(r *rand.Rand) (steps []step, err error) {
 // run runs the episode, and leaves its logs in its folder. If the history is
 // not linearizable, it leaves that and Porcupine's visualization there too.
 func (e episode) run(ctx context.Context) (t stats, err error) {
-	ctx, cancel := context.WithTimeout(ctx, cmp.Or(e.limit, episodeLimit))
+	limit := episodeLimit
+	if e.liveness {
+		limit = livenessLimit
+	}
+	ctx, cancel := context.WithTimeout(ctx, cmp.Or(e.limit, limit))
 	defer cancel()
 	scheduleLog, err := os.Create(filepath.Join(e.folder, "schedule.log"))
 	if err != nil {

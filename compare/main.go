@@ -20,7 +20,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/catchment/catchment/internal/cities"
-	"github.com/catchment/catchment/internal/dataio/files"
+	"github.com/catchment/catchment/internal/dataio/table"
 	"github.com/catchment/catchment/internal/server/daemon"
 	"github.com/catchment/catchment/internal/testkit/procs"
 )
@@ -137,7 +137,7 @@ func (r *run) prepare() (err error) {
 	// The places move into one array, which gives the garbage collector less to do during a measurement.
 	flat := slices.Concat(r.places...)
 	for i, at := range r.places {
-		fmt.Fprintf(w, "%d,%s,%s\n", i, files.Number(at[0]), files.Number(at[1]))
+		fmt.Fprintf(w, "%d,%s,%s\n", i, table.FormatFloat(at[0]), table.FormatFloat(at[1]))
 		r.places[i] = flat[2*i : 2*i+2]
 	}
 	r.note("points", float64(len(r.places)))

@@ -9,6 +9,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/catchment/catchment/client"
+	"github.com/catchment/catchment/internal/dataio/export"
 	"github.com/catchment/catchment/internal/dataio/files"
 )
 
@@ -24,13 +25,19 @@ func graphCommand() *cobra.Command {
 	kind := addChoice(command, "kind", "", "semi_yao is for the plane; influence counts a reverse query's hits",
 		"nearest", "semi_yao", "influence")
 	other := command.Flags().String("other", "", "the collection of the hits, if it is a different one")
-	format := addChoice(command, "output", "o", "the format", "csv", "jsonl")
+	format := addChoice(command, "output", "o", "the format", "csv", "plain-csv", "jsonl", "xlsx", "gpkg", "parquet")
 	return connected(command, func(c call) error {
 		return runGraph(c, client.GraphQuery{Query: *q, Kind: client.Kind(kind.value), Other: *other}, format.value)
 	})
 }
 
 func runGraph(c call, q client.GraphQuery, format string) error {
+	if format != "csv" && format != "jsonl" {
+		if err := checkFitForTerminal(c.OutOrStdout(), format); err != nil {
+			return err
+		}
+		return export.Write(c.OutOrStdout(), format, graphTable(c, q))
+	}
 	// Nothing reaches the output until the buffer fills, so a query that is refused prints no header.
 	w := bufio.NewWriterSize(c.OutOrStdout(), 64<<10)
 	header, writeVertex := graphFormat(w, format, q.Kind)
@@ -46,6 +53,36 @@ func runGraph(c call, q client.GraphQuery, format string) error {
 		}
 	}
 	return w.Flush()
+}
+
+// graphTable has the rows of the CSV format, for the formats that package export writes.
+func graphTable(c call, q client.GraphQuery) export.Table {
+	t := export.Table{Name: "graph", Columns: []export.Column{
+		{Name: "id"}, {Name: "rank", Type: export.Integer}, {Name: "neighbor"}, {Name: "distance", Type: export.Number},
+	}}
+	if q.Kind == client.Influence {
+		t.Columns = []export.Column{{Name: "id"}, {Name: "influence", Type: export.Integer}}
+	}
+	t.Rows = func(yield func([]any, error) bool) {
+		for v, err := range c.collection().Graph(c.Context(), q) {
+			if err != nil {
+				yield(nil, err)
+				return
+			}
+			if q.Kind == client.Influence {
+				if !yield([]any{v.ID, v.Count}, nil) {
+					return
+				}
+				continue
+			}
+			for i, neighbor := range v.Neighbors {
+				if !yield([]any{v.ID, i + 1, neighbor.ID, neighbor.Distance}, nil) {
+					return
+				}
+			}
+		}
+	}
+	return t
 }
 
 // vertexWriter writes the lines for one vertex.

@@ -16,6 +16,9 @@ import (
 type hitSeq = iter.Seq2[client.Hit, error]
 
 func printHits(w io.Writer, output files.Output, format string) error {
+	if err := checkFitForTerminal(w, format); err != nil {
+		return err
+	}
 	if format != "table" && format != "json" {
 		return output.Write(w, format)
 	}

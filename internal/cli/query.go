@@ -77,7 +77,7 @@ func queryCommand(
 ) *cobra.Command {
 	q := addQueryFlags(command, defaultK,
 		placeFlags, searchFlags, regionFlags, consistencyFlags, explainFlags, extraFlags)
-	format := addChoice(command, "output", "o", "the format", "table", "json", "csv", "geojson", "jsonl")
+	format := addChoice(command, "output", "o", "the format", resultFormats()...)
 	return connected(command, func(c call) error {
 		schema, err := c.schema()
 		if err != nil {

@@ -31,7 +31,7 @@ func addMarketFlags(command *cobra.Command, ownUsage string, more ...string) *ma
 	flags.Lookup("among-filter").Usage = "see only the stores that match this CEL expression"
 	flags.StringVar(&f.weight, "weight", "", "the `FIELD` that says what a customer is worth (default 1 each)")
 	flags.StringVar(&f.own, "own", "", ownUsage)
-	f.format = addChoice(command, "output", "o", "the format", "table", "json", "csv", "geojson", "xlsx", "gpkg")
+	f.format = addChoice(command, "output", "o", "the format", resultFormats()...)
 	_ = command.MarkFlagRequired("among")
 	return f
 }
@@ -139,7 +139,10 @@ func setPolygon(object jsonObject, name string, rings []client.Ring) {
 // writeTables writes tables whose places are under a schema, in a format of package export.
 // A CSV file is read as one table, so it gets only the first.
 func writeTables(c call, format string, schema client.Schema, tables ...export.Table) error {
-	if format == "csv" {
+	if err := checkFitForTerminal(c.OutOrStdout(), format); err != nil {
+		return err
+	}
+	if format == "csv" || format == "plain-csv" {
 		tables = tables[:1]
 	}
 	for i := range tables {

@@ -52,6 +52,8 @@ const (
 type Column struct {
 	Name string
 	Type Type
+	// Guarded is true if the caller has made the name and the texts safe for CSV, so they are written as they are.
+	Guarded bool
 }
 
 func (c Column) isGeometry() bool { return c.Type == Point || c.Type == Polygon }

@@ -14,7 +14,10 @@ func writeCSV(w *bufio.Writer, t Table, guard func(string) string) error {
 	out := csv.NewWriter(w)
 	cells := make([]string, len(t.Columns))
 	for i, c := range t.Columns {
-		cells[i] = guard(c.Name)
+		cells[i] = c.Name
+		if !c.Guarded {
+			cells[i] = guard(c.Name)
+		}
 	}
 	if err := out.Write(cells); err != nil {
 		return err
@@ -24,7 +27,7 @@ func writeCSV(w *bufio.Writer, t Table, guard func(string) string) error {
 			return err
 		}
 		for i, value := range row {
-			if text, ok := value.(string); ok {
+			if text, ok := value.(string); ok && !t.Columns[i].Guarded {
 				cells[i] = guard(text)
 			} else {
 				cells[i] = textOf(value)

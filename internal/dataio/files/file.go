@@ -1,178 +1,102 @@
-// Package files reads points from files as people save them, and writes them
-// so that reading gives the same points back.
+// Package files reads points from files as people save them, and writes them so that reading gives the same points.
 //
-// A file is known by its content, not its name: delimited text, xlsx, GeoJSON or
-// JSON Lines, any of them gzipped. What cannot be told from the content is an
-// error that names the option which settles it.
+// Reading has three layers: package source unpacks and decodes the bytes, package formats turns them into tables of
+// typed cells, and package infer turns a table into points. A file is known by its content, not its name.
 package files
 
 import (
-	"bufio"
-	"bytes"
-	"compress/gzip"
 	"errors"
-	"fmt"
 	"io"
 	"iter"
-	"math"
-	"os"
+	"slices"
 
 	"github.com/catchment/catchment/client"
+	"github.com/catchment/catchment/internal/dataio/formats"
+	"github.com/catchment/catchment/internal/dataio/infer"
+	"github.com/catchment/catchment/internal/dataio/source"
+	"github.com/catchment/catchment/internal/encoding/apiconv"
 )
 
-// headBytes is how much of a file is looked at to tell its form.
-const headBytes = 256 << 10
-
-// Options settle what a file leaves open. Each has the flag of its name.
+// Options settle what a file leaves open. Each has the flag of its name, and infer.Options describes most.
 type Options struct {
-	Metric   client.Metric
-	ID       string
-	Coords   []string
-	Encoding string
-	Decimal  string // "." or ","
-	Sheet    string
+	Metric     client.Metric
+	ID         string
+	Coords     []string
+	Types      []string
+	Decimal    string
+	Order      string
+	Degrees    string
+	CRS        string
+	Sheet      string
+	HeaderLine int
+	NoHeader   bool
+	Encoding   string
+	Separator  string
 }
 
-// Row is a point of a file, or why a line has none.
-type Row struct {
-	client.Point
-	Line int
-	Err  error
-}
+// Row is a point of a file, or why a row has none.
+type Row = infer.Row
 
 // File is an open file of points. It can be read any number of times.
 type File struct {
-	// Metric is the one given, or else the one that the file suggests.
-	Metric client.Metric
+	*infer.Layout
 	// Boundary is that of an exported geodesic collection.
 	Boundary client.Ring
-	// Coords names the columns of the coordinates, if the file has columns.
-	Coords []string
-	// Numbered is true if the ids are only the rows' numbers.
-	Numbered bool
-	// Notes says what was found out or assumed.
-	Notes []string
 
-	options Options
-	source  *os.File
-	rows    func(yield func(Row) bool) error
-	closers []func() error
+	source *source.Source
+	tables *formats.File
 }
 
-// Open looks through a file. With the path "-" it takes all of stdin.
-func Open(path string, stdin io.Reader, options Options) (_ *File, err error) {
-	if options.Decimal != "" && options.Decimal != "." && options.Decimal != "," {
-		return nil, fmt.Errorf("--decimal is %q; use . or ,", options.Decimal)
-	}
-	f := &File{options: options, Metric: options.Metric}
-	defer func() {
-		if err != nil {
-			_ = f.Close()
-		}
-	}()
-	if err := f.attach(path, stdin); err != nil {
-		return nil, err
-	}
-	head, err := peek(f.bytes())
-	switch {
-	case err != nil:
-		return nil, err
-	case bytes.HasPrefix(head, []byte("PK\x03\x04")):
-		return f, f.openWorkbook()
-	case bytes.HasPrefix(head, []byte("\xd0\xcf\x11\xe0")):
-		return nil, errors.New("this is an old or encrypted Excel file; save it as plain .xlsx or .csv")
-	}
-	text, err := f.decoder(head)
+// Open looks through a file. With the path "-" it takes all of the stream.
+func Open(path string, stream io.Reader, o Options) (*File, error) {
+	s, err := source.Open(path, stream)
 	if err != nil {
 		return nil, err
 	}
-	if head, err = peek(text()); err != nil {
-		return nil, err
+	f := &File{source: s, tables: &formats.File{}}
+	if err := f.open(o); err != nil {
+		return nil, errors.Join(err, f.Close())
 	}
-	switch start := bytes.TrimLeft(head, " \t\r\n\x1e"); {
-	case len(start) == 0:
-		return nil, errors.New("the file is empty")
-	case bytes.IndexByte(head, 0) >= 0:
-		return nil, errors.New("this is not a text file; load reads CSV, TSV, xlsx, GeoJSON and JSON Lines")
-	case startsJSON.Match(start):
-		return f, f.openJSON(text, start)
-	}
-	return f, f.openDelimited(text, head)
+	return f, nil
 }
 
-// attach opens the source. One that cannot be read twice is copied aside.
-func (f *File) attach(path string, stream io.Reader) (err error) {
-	if path != "-" {
-		if f.source, err = os.Open(path); err != nil {
-			return err
-		}
-		f.closers = append(f.closers, f.source.Close)
-		if info, err := f.source.Stat(); err != nil || info.Mode().IsRegular() {
-			return err
-		}
-		stream = f.source
+func (f *File) open(o Options) error {
+	options := infer.Options{
+		Metric: o.Metric, ID: o.ID, Coords: o.Coords, Types: o.Types, Decimal: o.Decimal, Order: o.Order,
+		Degrees: o.Degrees, CRS: o.CRS, Sheet: o.Sheet, HeaderLine: o.HeaderLine, NoHeader: o.NoHeader,
 	}
-	if f.source, err = Scratch(); err != nil {
+	if err := options.Check(); err != nil {
 		return err
 	}
-	f.closers = append(f.closers, f.source.Close)
-	_, err = io.Copy(f.source, stream)
-	return err
-}
-
-// Scratch returns a file that is gone once it is closed.
-func Scratch() (*os.File, error) {
-	file, err := os.CreateTemp("", "catchment-")
+	tables, err := formats.Open(f.source, formats.Options{Encoding: o.Encoding, Separator: o.Separator, Layer: o.Sheet})
 	if err != nil {
-		return nil, err
+		return err
 	}
-	return file, os.Remove(file.Name())
+	f.tables = tables
+	if tables.LayerChosen {
+		options.Sheet = ""
+	}
+	f.Layout, err = infer.Read(tables.Tables, tables.Part, options)
+	if err != nil {
+		return err
+	}
+	f.Notes = slices.Concat(tables.Notes, f.Notes)
+	if rings, _ := apiconv.ParsePolygon([]byte(f.Layout.Boundary())); len(rings) == 1 {
+		f.Boundary = rings[0]
+	}
+	return nil
 }
 
 // Close releases the file.
-func (f *File) Close() (err error) {
-	for _, closer := range f.closers {
-		err = errors.Join(err, closer())
-	}
-	return err
-}
-
-// bytes returns the content from its start, unpacked.
-func (f *File) bytes() io.Reader {
-	r := bufio.NewReaderSize(io.NewSectionReader(f.source, 0, math.MaxInt64), 64<<10)
-	if magic, _ := r.Peek(2); string(magic) != "\x1f\x8b" {
-		return r
-	}
-	unpacked, err := gzip.NewReader(r)
-	return &gzipped{unpacked, err}
-}
-
-// gzipped tells a damaged archive from the end of a file.
-type gzipped struct {
-	*gzip.Reader
-	err error
-}
-
-func (g *gzipped) Read(p []byte) (n int, err error) {
-	if err = g.err; err == nil {
-		n, err = g.Reader.Read(p)
-	}
-	if err != nil && !errors.Is(err, io.EOF) {
-		err = errors.New("the gzip file is damaged or cut off: " + err.Error())
-	}
-	return n, err
-}
-
-func peek(r io.Reader) ([]byte, error) { return io.ReadAll(io.LimitReader(r, headBytes)) }
-
-func (f *File) note(format string, args ...any) {
-	f.Notes = append(f.Notes, fmt.Sprintf(format, args...))
+func (f *File) Close() error {
+	err := f.tables.Close()
+	return errors.Join(err, f.source.Close())
 }
 
 // Rows yields each row. An error beside it is one that ends the file early.
 func (f *File) Rows() iter.Seq2[Row, error] {
 	return func(yield func(Row, error) bool) {
-		if err := f.rows(func(r Row) bool { return yield(r, nil) }); err != nil {
+		if err := f.Scan(func(r Row) bool { return yield(r, nil) }); err != nil {
 			yield(Row{}, err)
 		}
 	}

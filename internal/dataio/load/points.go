@@ -1,14 +1,12 @@
 package load
 
 import (
-	"cmp"
 	"context"
-	"errors"
 	"io"
 
 	"github.com/catchment/catchment/client"
 	"github.com/catchment/catchment/internal/dataio/files"
-	"github.com/catchment/catchment/internal/encoding/points"
+	"github.com/catchment/catchment/internal/dataio/infer"
 )
 
 // Data is the whole content of a file.
@@ -20,44 +18,55 @@ type Data struct {
 	Notes []string
 }
 
-// Read reads a file into memory, with the same checks as File, and needs no server. With the path "-" it reads the
-// stream, which errors call o.Name. It ignores the options that are about a collection.
+// Read reads a file into memory, with the same checks as File, and needs no server.
+// It ignores the options that are about a collection.
 func Read(ctx context.Context, path string, stream io.Reader, o Options) (Data, error) {
 	var data Data
+	o.Sync = false
 	o.Say = func(note string) { data.Notes = append(data.Notes, note) }
-	if o.Boundary != nil {
-		o.Metric = cmp.Or(o.Metric, client.Geodesic)
-	}
-	name := path
-	if path == "-" {
-		name = cmp.Or(o.Name, "standard input")
-	}
-	f, err := files.Open(path, stream, o.Options)
+	s, err := openSurvey(path, stream, o)
 	if err != nil {
-		return data, inFile(name, err)
+		return data, err
 	}
-	defer f.Close()
-	data.Notes = f.Notes
-	if o.Boundary == nil && f.Metric == client.Geodesic {
-		if o.Boundary = f.Boundary; o.Boundary == nil {
-			return data, errors.New("metric geodesic needs a polygon; pass --boundary FILE")
-		}
-	}
-	s := &survey{file: f, options: o}
-	if o.Boundary != nil {
-		if s.space, err = points.Space(string(f.Metric), 2, o.Boundary); err != nil {
-			return data, err
-		}
-	}
+	defer s.file.Close()
 	if err := s.run(ctx); err != nil {
-		return data, inFile(name, err)
+		return data, err
 	}
-	data.Schema = client.Schema{Metric: f.Metric, Dimensions: s.dimensions, Boundary: o.Boundary}
-	err = s.each(ctx, func(row files.Row, _ int) error {
-		if row.Err == nil {
-			data.Points = append(data.Points, row.Point)
+	data.Schema = client.Schema{Metric: s.file.Metric, Dimensions: s.schema().Dimensions, Boundary: s.options.Boundary}
+
+	indexes := map[string]int{} // only where ids repeat
+	err = s.eachPoint(ctx, func(row files.Row, _ int) {
+		if i, seen := indexes[row.ID]; seen {
+			data.Points[i] = row.Point
+			return
 		}
-		return nil
+		if s.Rows < s.good {
+			indexes[row.ID] = len(data.Points)
+		}
+		data.Points = append(data.Points, row.Point)
 	})
 	return data, err
+}
+
+// Report is what a load would do.
+type Report struct {
+	Summary
+	Metric  client.Metric
+	Columns []infer.Column
+	// First has the first few points.
+	First []client.Point
+	// Extent is the least box around all the points.
+	Extent client.Box
+}
+
+// Preview checks a file as File does, but needs no server and writes nothing.
+// If the file's columns were found, the report has them even beside an error.
+func Preview(ctx context.Context, path string, stream io.Reader, o Options) (Report, error) {
+	s, err := openSurvey(path, stream, o)
+	if err != nil {
+		return Report{}, err
+	}
+	defer s.file.Close()
+	err = s.run(ctx)
+	return Report{Summary: s.Summary, Metric: s.file.Metric, Columns: s.file.Columns, First: s.first, Extent: s.extent}, err
 }

@@ -7,8 +7,11 @@ import (
 	"hash/maphash"
 	"os"
 	"slices"
+	"strings"
 
 	"github.com/catchment/catchment/internal/dataio/files"
+	"github.com/catchment/catchment/internal/dataio/source"
+	"github.com/catchment/catchment/internal/dataio/table"
 )
 
 const (
@@ -33,16 +36,19 @@ func (h *idHashes) of(id string) uint64 { return maphash.String(h.seed, id) }
 func (h *idHashes) add(id string) (err error) {
 	hash := h.of(id)
 	i := hash % hashBins
-	if h.bins[i] = binary.LittleEndian.AppendUint64(h.bins[i], hash); len(h.bins[i]) < binBytes {
+	h.bins[i] = binary.LittleEndian.AppendUint64(h.bins[i], hash)
+	if len(h.bins[i]) < binBytes {
 		return nil
 	}
 	if h.file == nil {
-		if h.file, err = files.Scratch(); err != nil {
+		h.file, err = source.Scratch()
+		if err != nil {
 			return err
 		}
 	}
 	_, err = h.file.Write(h.bins[i])
-	h.bins[i], h.spilled[i] = h.bins[i][:0], append(h.spilled[i], h.size)
+	h.bins[i] = h.bins[i][:0]
+	h.spilled[i] = append(h.spilled[i], h.size)
 	h.size += int64(binBytes)
 	return err
 }
@@ -74,7 +80,8 @@ func (h *idHashes) close() {
 	}
 }
 
-// findRepeats looks for an id that two rows have. It reads the file again only for hashes that are repeated.
+// findRepeats refuses an id that two rows have, or with KeepLast counts such rows once.
+// It reads the file again only for hashes that are repeated.
 func (s *survey) findRepeats(ctx context.Context, hashes *idHashes) error {
 	const enough = 1000
 	suspects := map[uint64]bool{}
@@ -82,6 +89,10 @@ func (s *survey) findRepeats(ctx context.Context, hashes *idHashes) error {
 		repeats, err := hashes.repeated(bin)
 		if err != nil {
 			return err
+		}
+		if s.options.KeepLast {
+			s.Rows -= len(repeats)
+			continue
 		}
 		for _, hash := range repeats {
 			suspects[hash] = true
@@ -97,15 +108,19 @@ func (s *survey) findRepeats(ctx context.Context, hashes *idHashes) error {
 }
 
 func (s *survey) nameRepeat(ctx context.Context, suspect func(id string) bool) error {
-	lines := map[string]int{}
+	seen := map[string]table.Position{}
 	return s.each(ctx, func(row files.Row, _ int) error {
-		if row.Err != nil || !suspect(row.ID) {
+		if row.Err != nil || !suspect(row.ID) || s.options.SkipZero && isZero(row.At) {
 			return nil
 		}
-		if line, seen := lines[row.ID]; seen {
-			return fmt.Errorf("line %d: the id %.80q is on line %d too. Nothing was loaded; pass --id to use another column, or --keep-last to let the last row win", row.Line, row.ID, line)
+		if first, ok := seen[row.ID]; ok {
+			if first.Line == row.Line {
+				first.Item = max(first.Item, 1) // only the first row of a line has no number
+			}
+			return fmt.Errorf("%v: the id %.80q is on %v too. Nothing was loaded; "+
+				"pass --id to use another column, or --keep-last to let the last row win", row.Position, row.ID, first)
 		}
-		lines[row.ID] = row.Line
+		seen[strings.Clone(row.ID)] = row.Position
 		return nil
 	})
 }

@@ -1,0 +1,290 @@
+package infer
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/catchment/catchment/internal/dataio/table"
+)
+
+// field turns the cells of a column into values.
+type field struct {
+	name string
+	kind valueType
+	mark mark
+	// dropMissing makes words such as N/A no value, under statedType.
+	dropMissing bool
+}
+
+// value returns what a cell holds, or nil for no value.
+func (f *field) value(cell table.Cell) any {
+	if cell.Kind == table.Empty {
+		return nil
+	}
+	kind := f.kind
+	if kind == statedType {
+		switch {
+		case cell.Kind == table.Number, cell.Kind == table.Code:
+			kind = numberType
+		case cell.Kind == table.Bool:
+			kind = boolType
+		case f.dropMissing && (cell.IsBlank() || meansMissing(cell.Text)):
+			return nil
+		}
+	}
+	if kind == numberType && (cell.Kind == table.Number || cell.Kind == table.Code) {
+		return cell.Number
+	}
+
+	text, marked := cellText(cell)
+	switch {
+	case kind == numberType:
+		a, isAmount := parseAmount(strings.TrimSpace(text))
+		if x, ok := a.value(f.mark); isAmount && ok {
+			return x
+		}
+		return nil
+	case kind == boolType:
+		if b, ok := truthWords[strings.ToLower(strings.TrimSpace(text))]; ok {
+			return b
+		}
+		return nil
+	case text == "" && !marked && cell.Kind == table.Untyped:
+		return nil
+	case kind == exactType && !marked && cell.Kind == table.Number:
+		return cell.Number
+	case kind == exactType && !marked:
+		if x, ok := table.ParseFloat(text); ok {
+			return x
+		}
+		if b, ok := table.ParseBool(text); ok {
+			return b
+		}
+	}
+	return text
+}
+
+// truthWords are what --type bool takes. Without that flag, only true and false make a column boolean.
+var truthWords = map[string]bool{
+	"true": true, "t": true, "yes": true, "y": true, "1": true,
+	"false": false, "f": false, "no": false, "n": false, "0": false,
+}
+
+// givenTypes returns the types that --type gives, by column. It fails on a column that the table does not have.
+func (l *Layout) givenTypes() (map[int]valueType, error) {
+	types := map[int]valueType{}
+	var err error
+	for _, entry := range l.options.Types {
+		name, t, _ := parseTypeOption(entry)
+		column := l.named(name)
+		if column < 0 {
+			err = fmt.Errorf("there is no column %q for --type; the columns are %s", name, l.list())
+			continue
+		}
+		types[column] = t
+	}
+	return types, err
+}
+
+// decideFields names and types the columns that become fields.
+func (l *Layout) decideFields(p *profile) error {
+	given, err := l.givenTypes()
+	if err != nil {
+		return err
+	}
+	names, err := l.fieldNames(p)
+	if err != nil {
+		return err
+	}
+	usual := l.fieldMark(p, names)
+	summary := len(l.Notes)
+	var described []string
+	l.fields = make([]*field, len(l.names))
+	for column := range l.names {
+		c := Column{Name: l.name(column), Type: "place"}
+		name, isField := names[column]
+		switch {
+		case isField:
+			f := &field{name: name, mark: p.columns[column].bestMark(usual)}
+			l.fields[column] = f
+			c.Field = name
+			if t, ok := given[column]; ok {
+				f.kind = t
+				c.Type = l.describeGiven(f, p.columns[column])
+			} else {
+				c.Type = l.decideType(f, column, p.columns[column], usual)
+			}
+			if len(described) < 200 {
+				described = append(described, fmt.Sprintf("%s (%s)", name, c.Type))
+			}
+		case column == l.id.column:
+			c.Type = "id"
+		case !l.place.uses(column):
+			continue
+		}
+		l.Columns = append(l.Columns, c)
+	}
+	if len(described) > 0 {
+		l.Notes = slices.Insert(l.Notes, summary, "fields: "+strings.Join(described, ", "))
+	}
+	return nil
+}
+
+// fieldNames returns the names of the fields, by column.
+func (l *Layout) fieldNames(p *profile) (map[int]string, error) {
+	var columns []int
+	uses := map[string]int{}
+	for column, typed := range l.names {
+		c := p.columns[column]
+		unused := fieldName(typed) == "" && l.table.Grid && c.texts+c.numbers+c.bools+c.codes.count == 0
+		inPlace := l.place.uses(column) && !p.placeHasMore
+		if column != l.id.column && column != l.motion && column != l.expiry && !unused && !inPlace {
+			columns = append(columns, column)
+			uses[fieldName(typed)]++
+		}
+	}
+	names := map[int]string{}
+	owners := map[string]int{}
+	for _, column := range columns {
+		typed := l.names[column]
+		name := fieldName(typed)
+		switch {
+		case l.table.KeepNames && (typed != "" || !l.table.Grid):
+			name = typed
+		case isExact(typed):
+			name = typed[1:]
+		case name == "":
+			name = fmt.Sprint("column_", column+1)
+		case uses[name] > 1: // such as "Sales ($)" and "Sales (%)"
+			name = fieldName(symbolWords.Replace(typed))
+		}
+		if other, taken := owners[name]; taken {
+			return nil, fmt.Errorf("line %d: columns %d and %d would both be the field %q; rename one",
+				max(l.line, 1), other+1, column+1, name)
+		}
+		owners[name] = column
+		names[column] = name
+	}
+	return names, nil
+}
+
+// fieldMark returns the mark of fields such as 1.250, which fit either. It is that of the coordinates, unless
+// another field shows how this file groups thousands, as 1.250,50 does.
+func (l *Layout) fieldMark(p *profile, fields map[int]string) mark {
+	usual := l.place.mark
+	var shown [2]bool
+	for column := range fields {
+		if c := p.columns[column]; c.allNumbers() && !isExact(l.names[column]) {
+			m := c.bestMark(usual)
+			shown[m] = shown[m] || c.showsBoth.count > 0
+			l.marksDiffer = l.marksDiffer || m != usual
+		}
+	}
+	if l.options.Decimal == "" && shown[usual.other()] && !shown[usual] {
+		l.marksDiffer = false
+		return usual.other()
+	}
+	return usual
+}
+
+func (l *Layout) describeGiven(f *field, c *columnProfile) string {
+	lost := c.notNumber[f.mark]
+	switch {
+	case f.kind == textType:
+		return "text"
+	case f.kind == boolType:
+		lost = c.notTruth
+	}
+	name := map[valueType]string{numberType: "number", boolType: "boolean"}[f.kind]
+	if lost.count > 0 {
+		l.warn("%s has no value in the rows where it is not a %s (%d); %v", f.name, name, lost.count, lost)
+	}
+	return name
+}
+
+// decideType gives a field its type, and returns that in words.
+func (l *Layout) decideType(f *field, column int, c *columnProfile, usual mark) string {
+	name := l.names[column]
+	stated := c.stated || c.numbers+c.bools+c.codes.count > 0
+	switch {
+	case isExact(name) && !l.table.KeepNames:
+		f.kind = exactType
+		return "as written"
+	case c.codes.count > 0:
+		l.note("%s is text, since as a number it would lose digits: %v; pass --type %s=number to change that",
+			f.name, c.codes, f.name)
+		return "text"
+	case stated && l.table.Grid && !l.table.Exported && namesCode(name):
+		return "text"
+	case stated:
+		f.kind = statedType
+		return l.describeStated(f, c)
+	}
+
+	f.kind = c.untypedType(name)
+	missing := ""
+	if c.missing.count > 0 {
+		missing = "; " + c.missing.text + " is no value"
+	}
+	switch notNumber := c.notNumber[f.mark]; {
+	case f.kind == boolType:
+		return "boolean" + missing
+	case f.kind == numberType:
+		if c.ambiguous.count > 0 && c.notNumber[f.mark.other()].count == 0 && l.marksDiffer && l.options.Decimal == "" {
+			l.warn("the file has both decimal marks, and %s fits either: %v; pass --decimal to choose", f.name, c.ambiguous)
+		}
+		return "number" + describeNumbers(c, f.mark, usual) + missing
+	case notNumber.count > c.codeLike && 2*notNumber.count <= c.texts && !c.isCodeColumn(name):
+		l.warn("%s is text, since %v; pass --type %s=number to leave out what is not a number", f.name, notNumber, f.name)
+	case c.allNumbers():
+		return "text, by its name"
+	case notNumber.count > 0 && notNumber.count == c.codeLike:
+		return fmt.Sprintf("text, to keep %.20s as it is", notNumber.text)
+	}
+	return "text"
+}
+
+func describeNumbers(c *columnProfile, m, usual mark) string {
+	text := ""
+	switch {
+	case c.commas && m == dot:
+		text = "; a comma parts thousands"
+	case m != usual:
+		text = "; the decimal mark is " + [2]string{dot: "a point", comma: "a comma"}[m]
+	case m == comma && c.ambiguous.count > 0 && strings.Contains(c.ambiguous.text, "."):
+		text = "; a point parts thousands"
+	}
+	switch c.unit {
+	case "":
+	case "%":
+		text += "; 12% is 12"
+	default:
+		text += "; in " + c.unit
+	}
+	return text
+}
+
+// describeStated describes a column whose cells keep the types that the file gives them.
+func (l *Layout) describeStated(f *field, c *columnProfile) string {
+	f.dropMissing = c.numbers+c.bools > 0 && c.texts == 0 && !l.table.Exported
+	var types []string
+	for i, count := range []int{c.numbers, c.bools, c.texts} {
+		if count > 0 {
+			types = append(types, []string{"number", "boolean", "text"}[i])
+		}
+	}
+	description := cmp.Or(strings.Join(types, " and "), "text")
+	switch {
+	case l.table.Exported:
+	case c.numbers > 0 && c.texts > 0:
+		l.warn("%s has both numbers and text, and a comparison sees only one of them: %v; "+
+			"pass --type %s=number or --type %[3]s=text", f.name, cmp.Or(c.notBool, c.notNumber[dot]), f.name)
+	case c.allNumbers() && !c.isCodeColumn(f.name):
+		l.warn("%s looks like numbers, but the file stores it as text; pass --type %[1]s=number to compare it", f.name)
+	case f.dropMissing && c.missing.count > 0:
+		description += "; " + c.missing.text + " is no value"
+	}
+	return description
+}

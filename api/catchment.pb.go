@@ -921,10 +921,15 @@ func (x *PutPointsRequest) GetRequestId() string {
 }
 
 type DeletePointsRequest struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Collection    string                 `protobuf:"bytes,1,opt,name=collection,proto3" json:"collection,omitempty"`
-	Ids           []string               `protobuf:"bytes,2,rep,name=ids,proto3" json:"ids,omitempty"`
-	RequestId     string                 `protobuf:"bytes,3,opt,name=request_id,json=requestId,proto3" json:"request_id,omitempty"`
+	state      protoimpl.MessageState `protogen:"open.v1"`
+	Collection string                 `protobuf:"bytes,1,opt,name=collection,proto3" json:"collection,omitempty"`
+	Ids        []string               `protobuf:"bytes,2,rep,name=ids,proto3" json:"ids,omitempty"`
+	// A request with the same id and content, within five minutes, gets the same reply and is not applied again.
+	RequestId string `protobuf:"bytes,3,opt,name=request_id,json=requestId,proto3" json:"request_id,omitempty"`
+	// A filter. A point is removed only if it matches at that moment.
+	If string `protobuf:"bytes,4,opt,name=if,proto3" json:"if,omitempty"`
+	// In place of ids: the points that match its filter and lie in its regions. It must have one or the other.
+	Query         *Query `protobuf:"bytes,5,opt,name=query,proto3" json:"query,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -980,19 +985,441 @@ func (x *DeletePointsRequest) GetRequestId() string {
 	return ""
 }
 
+func (x *DeletePointsRequest) GetIf() string {
+	if x != nil {
+		return x.If
+	}
+	return ""
+}
+
+func (x *DeletePointsRequest) GetQuery() *Query {
+	if x != nil {
+		return x.Query
+	}
+	return nil
+}
+
+type UpdatePointsRequest struct {
+	state      protoimpl.MessageState `protogen:"open.v1"`
+	Collection string                 `protobuf:"bytes,1,opt,name=collection,proto3" json:"collection,omitempty"`
+	// Each has an id, and any of at, motion, fields and an expiry. What it does not give is kept, except
+	// that an at with no motion stops the point. Fields are merged, and a null removes one.
+	// Entries with the same id apply in order.
+	Points []*Point `protobuf:"bytes,2,rep,name=points,proto3" json:"points,omitempty"`
+	// A request with the same id and content, within five minutes, gets the same reply and is not applied again.
+	RequestId string `protobuf:"bytes,3,opt,name=request_id,json=requestId,proto3" json:"request_id,omitempty"`
+	// A filter on the stored point, in which new.NAME is the entry's own field.
+	If string `protobuf:"bytes,4,opt,name=if,proto3" json:"if,omitempty"`
+	// An entry with an at and no stored point is inserted, whatever if says.
+	Upsert        bool `protobuf:"varint,5,opt,name=upsert,proto3" json:"upsert,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *UpdatePointsRequest) Reset() {
+	*x = UpdatePointsRequest{}
+	mi := &file_api_catchment_proto_msgTypes[14]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *UpdatePointsRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*UpdatePointsRequest) ProtoMessage() {}
+
+func (x *UpdatePointsRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_api_catchment_proto_msgTypes[14]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use UpdatePointsRequest.ProtoReflect.Descriptor instead.
+func (*UpdatePointsRequest) Descriptor() ([]byte, []int) {
+	return file_api_catchment_proto_rawDescGZIP(), []int{14}
+}
+
+func (x *UpdatePointsRequest) GetCollection() string {
+	if x != nil {
+		return x.Collection
+	}
+	return ""
+}
+
+func (x *UpdatePointsRequest) GetPoints() []*Point {
+	if x != nil {
+		return x.Points
+	}
+	return nil
+}
+
+func (x *UpdatePointsRequest) GetRequestId() string {
+	if x != nil {
+		return x.RequestId
+	}
+	return ""
+}
+
+func (x *UpdatePointsRequest) GetIf() string {
+	if x != nil {
+		return x.If
+	}
+	return ""
+}
+
+func (x *UpdatePointsRequest) GetUpsert() bool {
+	if x != nil {
+		return x.Upsert
+	}
+	return false
+}
+
+type UpdatePointsResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// A version that has the whole write.
+	Version uint64 `protobuf:"varint,1,opt,name=version,proto3" json:"version,omitempty"`
+	// The entries that were not applied, in order.
+	Skipped []*Skipped `protobuf:"bytes,2,rep,name=skipped,proto3" json:"skipped,omitempty"`
+	// How many entries inserted a point, and how many changed one. Any other entry that
+	// is not skipped gave a point the values that it already had.
+	Inserted uint32 `protobuf:"varint,3,opt,name=inserted,proto3" json:"inserted,omitempty"`
+	Changed  uint32 `protobuf:"varint,4,opt,name=changed,proto3" json:"changed,omitempty"`
+	// What looks wrong with the fields or the condition.
+	Warnings      []string `protobuf:"bytes,5,rep,name=warnings,proto3" json:"warnings,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *UpdatePointsResponse) Reset() {
+	*x = UpdatePointsResponse{}
+	mi := &file_api_catchment_proto_msgTypes[15]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *UpdatePointsResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*UpdatePointsResponse) ProtoMessage() {}
+
+func (x *UpdatePointsResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_api_catchment_proto_msgTypes[15]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use UpdatePointsResponse.ProtoReflect.Descriptor instead.
+func (*UpdatePointsResponse) Descriptor() ([]byte, []int) {
+	return file_api_catchment_proto_rawDescGZIP(), []int{15}
+}
+
+func (x *UpdatePointsResponse) GetVersion() uint64 {
+	if x != nil {
+		return x.Version
+	}
+	return 0
+}
+
+func (x *UpdatePointsResponse) GetSkipped() []*Skipped {
+	if x != nil {
+		return x.Skipped
+	}
+	return nil
+}
+
+func (x *UpdatePointsResponse) GetInserted() uint32 {
+	if x != nil {
+		return x.Inserted
+	}
+	return 0
+}
+
+func (x *UpdatePointsResponse) GetChanged() uint32 {
+	if x != nil {
+		return x.Changed
+	}
+	return 0
+}
+
+func (x *UpdatePointsResponse) GetWarnings() []string {
+	if x != nil {
+		return x.Warnings
+	}
+	return nil
+}
+
+type Skipped struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Id    string                 `protobuf:"bytes,1,opt,name=id,proto3" json:"id,omitempty"`
+	// "missing" or "condition". It is "limit" if the merged fields would be too large, and only
+	// a write that ran at the same time made them so; otherwise such a request is refused.
+	Reason string `protobuf:"bytes,2,opt,name=reason,proto3" json:"reason,omitempty"`
+	// The entry's position in the request, from 0.
+	Index         uint32 `protobuf:"varint,3,opt,name=index,proto3" json:"index,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Skipped) Reset() {
+	*x = Skipped{}
+	mi := &file_api_catchment_proto_msgTypes[16]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Skipped) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Skipped) ProtoMessage() {}
+
+func (x *Skipped) ProtoReflect() protoreflect.Message {
+	mi := &file_api_catchment_proto_msgTypes[16]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Skipped.ProtoReflect.Descriptor instead.
+func (*Skipped) Descriptor() ([]byte, []int) {
+	return file_api_catchment_proto_rawDescGZIP(), []int{16}
+}
+
+func (x *Skipped) GetId() string {
+	if x != nil {
+		return x.Id
+	}
+	return ""
+}
+
+func (x *Skipped) GetReason() string {
+	if x != nil {
+		return x.Reason
+	}
+	return ""
+}
+
+func (x *Skipped) GetIndex() uint32 {
+	if x != nil {
+		return x.Index
+	}
+	return 0
+}
+
+type UpdateBatch struct {
+	state      protoimpl.MessageState `protogen:"open.v1"`
+	Collection string                 `protobuf:"bytes,1,opt,name=collection,proto3" json:"collection,omitempty"`
+	// They are applied in no fixed order. Their own collection is empty, or the same.
+	Requests      []*UpdatePointsRequest `protobuf:"bytes,2,rep,name=requests,proto3" json:"requests,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *UpdateBatch) Reset() {
+	*x = UpdateBatch{}
+	mi := &file_api_catchment_proto_msgTypes[17]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *UpdateBatch) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*UpdateBatch) ProtoMessage() {}
+
+func (x *UpdateBatch) ProtoReflect() protoreflect.Message {
+	mi := &file_api_catchment_proto_msgTypes[17]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use UpdateBatch.ProtoReflect.Descriptor instead.
+func (*UpdateBatch) Descriptor() ([]byte, []int) {
+	return file_api_catchment_proto_rawDescGZIP(), []int{17}
+}
+
+func (x *UpdateBatch) GetCollection() string {
+	if x != nil {
+		return x.Collection
+	}
+	return ""
+}
+
+func (x *UpdateBatch) GetRequests() []*UpdatePointsRequest {
+	if x != nil {
+		return x.Requests
+	}
+	return nil
+}
+
+type UpdateResults struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// One for each request, in order.
+	Results       []*UpdateResult `protobuf:"bytes,1,rep,name=results,proto3" json:"results,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *UpdateResults) Reset() {
+	*x = UpdateResults{}
+	mi := &file_api_catchment_proto_msgTypes[18]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *UpdateResults) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*UpdateResults) ProtoMessage() {}
+
+func (x *UpdateResults) ProtoReflect() protoreflect.Message {
+	mi := &file_api_catchment_proto_msgTypes[18]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use UpdateResults.ProtoReflect.Descriptor instead.
+func (*UpdateResults) Descriptor() ([]byte, []int) {
+	return file_api_catchment_proto_rawDescGZIP(), []int{18}
+}
+
+func (x *UpdateResults) GetResults() []*UpdateResult {
+	if x != nil {
+		return x.Results
+	}
+	return nil
+}
+
+type UpdateResult struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Types that are valid to be assigned to Outcome:
+	//
+	//	*UpdateResult_Updated
+	//	*UpdateResult_Refusal
+	Outcome       isUpdateResult_Outcome `protobuf_oneof:"outcome"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *UpdateResult) Reset() {
+	*x = UpdateResult{}
+	mi := &file_api_catchment_proto_msgTypes[19]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *UpdateResult) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*UpdateResult) ProtoMessage() {}
+
+func (x *UpdateResult) ProtoReflect() protoreflect.Message {
+	mi := &file_api_catchment_proto_msgTypes[19]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use UpdateResult.ProtoReflect.Descriptor instead.
+func (*UpdateResult) Descriptor() ([]byte, []int) {
+	return file_api_catchment_proto_rawDescGZIP(), []int{19}
+}
+
+func (x *UpdateResult) GetOutcome() isUpdateResult_Outcome {
+	if x != nil {
+		return x.Outcome
+	}
+	return nil
+}
+
+func (x *UpdateResult) GetUpdated() *UpdatePointsResponse {
+	if x != nil {
+		if x, ok := x.Outcome.(*UpdateResult_Updated); ok {
+			return x.Updated
+		}
+	}
+	return nil
+}
+
+func (x *UpdateResult) GetRefusal() *Refusal {
+	if x != nil {
+		if x, ok := x.Outcome.(*UpdateResult_Refusal); ok {
+			return x.Refusal
+		}
+	}
+	return nil
+}
+
+type isUpdateResult_Outcome interface {
+	isUpdateResult_Outcome()
+}
+
+type UpdateResult_Updated struct {
+	Updated *UpdatePointsResponse `protobuf:"bytes,1,opt,name=updated,proto3,oneof"`
+}
+
+type UpdateResult_Refusal struct {
+	Refusal *Refusal `protobuf:"bytes,2,opt,name=refusal,proto3,oneof"`
+}
+
+func (*UpdateResult_Updated) isUpdateResult_Outcome() {}
+
+func (*UpdateResult_Refusal) isUpdateResult_Outcome() {}
+
 type WriteResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// A version that has the whole write.
 	Version uint64 `protobuf:"varint,1,opt,name=version,proto3" json:"version,omitempty"`
 	// What may not have been stored as it was meant.
-	Warnings      []string `protobuf:"bytes,2,rep,name=warnings,proto3" json:"warnings,omitempty"`
+	Warnings []string `protobuf:"bytes,2,rep,name=warnings,proto3" json:"warnings,omitempty"`
+	// For a delete, how many points it removed. It is not set until the cluster version is 2.
+	Deleted       *uint32 `protobuf:"varint,3,opt,name=deleted,proto3,oneof" json:"deleted,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *WriteResponse) Reset() {
 	*x = WriteResponse{}
-	mi := &file_api_catchment_proto_msgTypes[14]
+	mi := &file_api_catchment_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1004,7 +1431,7 @@ func (x *WriteResponse) String() string {
 func (*WriteResponse) ProtoMessage() {}
 
 func (x *WriteResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[14]
+	mi := &file_api_catchment_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1017,7 +1444,7 @@ func (x *WriteResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use WriteResponse.ProtoReflect.Descriptor instead.
 func (*WriteResponse) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{14}
+	return file_api_catchment_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *WriteResponse) GetVersion() uint64 {
@@ -1034,6 +1461,13 @@ func (x *WriteResponse) GetWarnings() []string {
 	return nil
 }
 
+func (x *WriteResponse) GetDeleted() uint32 {
+	if x != nil && x.Deleted != nil {
+		return *x.Deleted
+	}
+	return 0
+}
+
 type WriteBatch struct {
 	state      protoimpl.MessageState `protogen:"open.v1"`
 	Collection string                 `protobuf:"bytes,1,opt,name=collection,proto3" json:"collection,omitempty"`
@@ -1045,7 +1479,7 @@ type WriteBatch struct {
 
 func (x *WriteBatch) Reset() {
 	*x = WriteBatch{}
-	mi := &file_api_catchment_proto_msgTypes[15]
+	mi := &file_api_catchment_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1057,7 +1491,7 @@ func (x *WriteBatch) String() string {
 func (*WriteBatch) ProtoMessage() {}
 
 func (x *WriteBatch) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[15]
+	mi := &file_api_catchment_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1070,7 +1504,7 @@ func (x *WriteBatch) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use WriteBatch.ProtoReflect.Descriptor instead.
 func (*WriteBatch) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{15}
+	return file_api_catchment_proto_rawDescGZIP(), []int{21}
 }
 
 func (x *WriteBatch) GetCollection() string {
@@ -1097,7 +1531,7 @@ type WriteResults struct {
 
 func (x *WriteResults) Reset() {
 	*x = WriteResults{}
-	mi := &file_api_catchment_proto_msgTypes[16]
+	mi := &file_api_catchment_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1109,7 +1543,7 @@ func (x *WriteResults) String() string {
 func (*WriteResults) ProtoMessage() {}
 
 func (x *WriteResults) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[16]
+	mi := &file_api_catchment_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1122,7 +1556,7 @@ func (x *WriteResults) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use WriteResults.ProtoReflect.Descriptor instead.
 func (*WriteResults) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{16}
+	return file_api_catchment_proto_rawDescGZIP(), []int{22}
 }
 
 func (x *WriteResults) GetResults() []*WriteResult {
@@ -1145,7 +1579,7 @@ type WriteResult struct {
 
 func (x *WriteResult) Reset() {
 	*x = WriteResult{}
-	mi := &file_api_catchment_proto_msgTypes[17]
+	mi := &file_api_catchment_proto_msgTypes[23]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1157,7 +1591,7 @@ func (x *WriteResult) String() string {
 func (*WriteResult) ProtoMessage() {}
 
 func (x *WriteResult) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[17]
+	mi := &file_api_catchment_proto_msgTypes[23]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1170,7 +1604,7 @@ func (x *WriteResult) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use WriteResult.ProtoReflect.Descriptor instead.
 func (*WriteResult) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{17}
+	return file_api_catchment_proto_rawDescGZIP(), []int{23}
 }
 
 func (x *WriteResult) GetOutcome() isWriteResult_Outcome {
@@ -1225,7 +1659,7 @@ type GetPointsRequest struct {
 
 func (x *GetPointsRequest) Reset() {
 	*x = GetPointsRequest{}
-	mi := &file_api_catchment_proto_msgTypes[18]
+	mi := &file_api_catchment_proto_msgTypes[24]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1237,7 +1671,7 @@ func (x *GetPointsRequest) String() string {
 func (*GetPointsRequest) ProtoMessage() {}
 
 func (x *GetPointsRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[18]
+	mi := &file_api_catchment_proto_msgTypes[24]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1250,7 +1684,7 @@ func (x *GetPointsRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetPointsRequest.ProtoReflect.Descriptor instead.
 func (*GetPointsRequest) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{18}
+	return file_api_catchment_proto_rawDescGZIP(), []int{24}
 }
 
 func (x *GetPointsRequest) GetCollection() string {
@@ -1285,7 +1719,7 @@ type ScanPointsRequest struct {
 
 func (x *ScanPointsRequest) Reset() {
 	*x = ScanPointsRequest{}
-	mi := &file_api_catchment_proto_msgTypes[19]
+	mi := &file_api_catchment_proto_msgTypes[25]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1297,7 +1731,7 @@ func (x *ScanPointsRequest) String() string {
 func (*ScanPointsRequest) ProtoMessage() {}
 
 func (x *ScanPointsRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[19]
+	mi := &file_api_catchment_proto_msgTypes[25]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1310,7 +1744,7 @@ func (x *ScanPointsRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ScanPointsRequest.ProtoReflect.Descriptor instead.
 func (*ScanPointsRequest) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{19}
+	return file_api_catchment_proto_rawDescGZIP(), []int{25}
 }
 
 func (x *ScanPointsRequest) GetCollection() string {
@@ -1338,7 +1772,7 @@ type Points struct {
 
 func (x *Points) Reset() {
 	*x = Points{}
-	mi := &file_api_catchment_proto_msgTypes[20]
+	mi := &file_api_catchment_proto_msgTypes[26]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1350,7 +1784,7 @@ func (x *Points) String() string {
 func (*Points) ProtoMessage() {}
 
 func (x *Points) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[20]
+	mi := &file_api_catchment_proto_msgTypes[26]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1363,7 +1797,7 @@ func (x *Points) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Points.ProtoReflect.Descriptor instead.
 func (*Points) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{20}
+	return file_api_catchment_proto_rawDescGZIP(), []int{26}
 }
 
 func (x *Points) GetPoints() []*Point {
@@ -1426,7 +1860,7 @@ type Query struct {
 
 func (x *Query) Reset() {
 	*x = Query{}
-	mi := &file_api_catchment_proto_msgTypes[21]
+	mi := &file_api_catchment_proto_msgTypes[27]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1438,7 +1872,7 @@ func (x *Query) String() string {
 func (*Query) ProtoMessage() {}
 
 func (x *Query) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[21]
+	mi := &file_api_catchment_proto_msgTypes[27]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1451,7 +1885,7 @@ func (x *Query) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Query.ProtoReflect.Descriptor instead.
 func (*Query) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{21}
+	return file_api_catchment_proto_rawDescGZIP(), []int{27}
 }
 
 func (x *Query) GetCollection() string {
@@ -1595,7 +2029,7 @@ type PackedPolygon struct {
 
 func (x *PackedPolygon) Reset() {
 	*x = PackedPolygon{}
-	mi := &file_api_catchment_proto_msgTypes[22]
+	mi := &file_api_catchment_proto_msgTypes[28]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1607,7 +2041,7 @@ func (x *PackedPolygon) String() string {
 func (*PackedPolygon) ProtoMessage() {}
 
 func (x *PackedPolygon) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[22]
+	mi := &file_api_catchment_proto_msgTypes[28]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1620,7 +2054,7 @@ func (x *PackedPolygon) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PackedPolygon.ProtoReflect.Descriptor instead.
 func (*PackedPolygon) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{22}
+	return file_api_catchment_proto_rawDescGZIP(), []int{28}
 }
 
 func (x *PackedPolygon) GetRings() []uint32 {
@@ -1655,7 +2089,7 @@ type Box struct {
 
 func (x *Box) Reset() {
 	*x = Box{}
-	mi := &file_api_catchment_proto_msgTypes[23]
+	mi := &file_api_catchment_proto_msgTypes[29]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1667,7 +2101,7 @@ func (x *Box) String() string {
 func (*Box) ProtoMessage() {}
 
 func (x *Box) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[23]
+	mi := &file_api_catchment_proto_msgTypes[29]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1680,7 +2114,7 @@ func (x *Box) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Box.ProtoReflect.Descriptor instead.
 func (*Box) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{23}
+	return file_api_catchment_proto_rawDescGZIP(), []int{29}
 }
 
 func (x *Box) GetMin() []float64 {
@@ -1711,7 +2145,7 @@ type Cone struct {
 
 func (x *Cone) Reset() {
 	*x = Cone{}
-	mi := &file_api_catchment_proto_msgTypes[24]
+	mi := &file_api_catchment_proto_msgTypes[30]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1723,7 +2157,7 @@ func (x *Cone) String() string {
 func (*Cone) ProtoMessage() {}
 
 func (x *Cone) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[24]
+	mi := &file_api_catchment_proto_msgTypes[30]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1736,7 +2170,7 @@ func (x *Cone) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Cone.ProtoReflect.Descriptor instead.
 func (*Cone) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{24}
+	return file_api_catchment_proto_rawDescGZIP(), []int{30}
 }
 
 func (x *Cone) GetDirection() []float64 {
@@ -1780,7 +2214,7 @@ type Answer struct {
 
 func (x *Answer) Reset() {
 	*x = Answer{}
-	mi := &file_api_catchment_proto_msgTypes[25]
+	mi := &file_api_catchment_proto_msgTypes[31]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1792,7 +2226,7 @@ func (x *Answer) String() string {
 func (*Answer) ProtoMessage() {}
 
 func (x *Answer) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[25]
+	mi := &file_api_catchment_proto_msgTypes[31]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1805,7 +2239,7 @@ func (x *Answer) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Answer.ProtoReflect.Descriptor instead.
 func (*Answer) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{25}
+	return file_api_catchment_proto_rawDescGZIP(), []int{31}
 }
 
 func (x *Answer) GetHits() []*Hit {
@@ -1871,7 +2305,7 @@ type Explanation struct {
 
 func (x *Explanation) Reset() {
 	*x = Explanation{}
-	mi := &file_api_catchment_proto_msgTypes[26]
+	mi := &file_api_catchment_proto_msgTypes[32]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1883,7 +2317,7 @@ func (x *Explanation) String() string {
 func (*Explanation) ProtoMessage() {}
 
 func (x *Explanation) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[26]
+	mi := &file_api_catchment_proto_msgTypes[32]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1896,7 +2330,7 @@ func (x *Explanation) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Explanation.ProtoReflect.Descriptor instead.
 func (*Explanation) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{26}
+	return file_api_catchment_proto_rawDescGZIP(), []int{32}
 }
 
 func (x *Explanation) GetShards() int32 {
@@ -1933,7 +2367,7 @@ type Batch struct {
 
 func (x *Batch) Reset() {
 	*x = Batch{}
-	mi := &file_api_catchment_proto_msgTypes[27]
+	mi := &file_api_catchment_proto_msgTypes[33]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1945,7 +2379,7 @@ func (x *Batch) String() string {
 func (*Batch) ProtoMessage() {}
 
 func (x *Batch) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[27]
+	mi := &file_api_catchment_proto_msgTypes[33]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1958,7 +2392,7 @@ func (x *Batch) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Batch.ProtoReflect.Descriptor instead.
 func (*Batch) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{27}
+	return file_api_catchment_proto_rawDescGZIP(), []int{33}
 }
 
 func (x *Batch) GetCollection() string {
@@ -1992,7 +2426,7 @@ type Answers struct {
 
 func (x *Answers) Reset() {
 	*x = Answers{}
-	mi := &file_api_catchment_proto_msgTypes[28]
+	mi := &file_api_catchment_proto_msgTypes[34]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2004,7 +2438,7 @@ func (x *Answers) String() string {
 func (*Answers) ProtoMessage() {}
 
 func (x *Answers) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[28]
+	mi := &file_api_catchment_proto_msgTypes[34]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2017,7 +2451,7 @@ func (x *Answers) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Answers.ProtoReflect.Descriptor instead.
 func (*Answers) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{28}
+	return file_api_catchment_proto_rawDescGZIP(), []int{34}
 }
 
 func (x *Answers) GetResults() []*Result {
@@ -2040,7 +2474,7 @@ type Result struct {
 
 func (x *Result) Reset() {
 	*x = Result{}
-	mi := &file_api_catchment_proto_msgTypes[29]
+	mi := &file_api_catchment_proto_msgTypes[35]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2052,7 +2486,7 @@ func (x *Result) String() string {
 func (*Result) ProtoMessage() {}
 
 func (x *Result) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[29]
+	mi := &file_api_catchment_proto_msgTypes[35]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2065,7 +2499,7 @@ func (x *Result) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Result.ProtoReflect.Descriptor instead.
 func (*Result) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{29}
+	return file_api_catchment_proto_rawDescGZIP(), []int{35}
 }
 
 func (x *Result) GetOutcome() isResult_Outcome {
@@ -2120,7 +2554,7 @@ type Refusal struct {
 
 func (x *Refusal) Reset() {
 	*x = Refusal{}
-	mi := &file_api_catchment_proto_msgTypes[30]
+	mi := &file_api_catchment_proto_msgTypes[36]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2132,7 +2566,7 @@ func (x *Refusal) String() string {
 func (*Refusal) ProtoMessage() {}
 
 func (x *Refusal) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[30]
+	mi := &file_api_catchment_proto_msgTypes[36]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2145,7 +2579,7 @@ func (x *Refusal) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Refusal.ProtoReflect.Descriptor instead.
 func (*Refusal) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{30}
+	return file_api_catchment_proto_rawDescGZIP(), []int{36}
 }
 
 func (x *Refusal) GetCode() int32 {
@@ -2179,7 +2613,7 @@ type GraphRequest struct {
 
 func (x *GraphRequest) Reset() {
 	*x = GraphRequest{}
-	mi := &file_api_catchment_proto_msgTypes[31]
+	mi := &file_api_catchment_proto_msgTypes[37]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2191,7 +2625,7 @@ func (x *GraphRequest) String() string {
 func (*GraphRequest) ProtoMessage() {}
 
 func (x *GraphRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[31]
+	mi := &file_api_catchment_proto_msgTypes[37]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2204,7 +2638,7 @@ func (x *GraphRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GraphRequest.ProtoReflect.Descriptor instead.
 func (*GraphRequest) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{31}
+	return file_api_catchment_proto_rawDescGZIP(), []int{37}
 }
 
 func (x *GraphRequest) GetCollection() string {
@@ -2254,7 +2688,7 @@ type Links struct {
 
 func (x *Links) Reset() {
 	*x = Links{}
-	mi := &file_api_catchment_proto_msgTypes[32]
+	mi := &file_api_catchment_proto_msgTypes[38]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2266,7 +2700,7 @@ func (x *Links) String() string {
 func (*Links) ProtoMessage() {}
 
 func (x *Links) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[32]
+	mi := &file_api_catchment_proto_msgTypes[38]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2279,7 +2713,7 @@ func (x *Links) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Links.ProtoReflect.Descriptor instead.
 func (*Links) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{32}
+	return file_api_catchment_proto_rawDescGZIP(), []int{38}
 }
 
 func (x *Links) GetIds() []string {
@@ -2350,7 +2784,7 @@ type DiagramRequest struct {
 
 func (x *DiagramRequest) Reset() {
 	*x = DiagramRequest{}
-	mi := &file_api_catchment_proto_msgTypes[33]
+	mi := &file_api_catchment_proto_msgTypes[39]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2362,7 +2796,7 @@ func (x *DiagramRequest) String() string {
 func (*DiagramRequest) ProtoMessage() {}
 
 func (x *DiagramRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[33]
+	mi := &file_api_catchment_proto_msgTypes[39]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2375,7 +2809,7 @@ func (x *DiagramRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DiagramRequest.ProtoReflect.Descriptor instead.
 func (*DiagramRequest) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{33}
+	return file_api_catchment_proto_rawDescGZIP(), []int{39}
 }
 
 func (x *DiagramRequest) GetCollection() string {
@@ -2432,7 +2866,7 @@ type DiagramResponse struct {
 
 func (x *DiagramResponse) Reset() {
 	*x = DiagramResponse{}
-	mi := &file_api_catchment_proto_msgTypes[34]
+	mi := &file_api_catchment_proto_msgTypes[40]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2444,7 +2878,7 @@ func (x *DiagramResponse) String() string {
 func (*DiagramResponse) ProtoMessage() {}
 
 func (x *DiagramResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[34]
+	mi := &file_api_catchment_proto_msgTypes[40]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2457,7 +2891,7 @@ func (x *DiagramResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DiagramResponse.ProtoReflect.Descriptor instead.
 func (*DiagramResponse) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{34}
+	return file_api_catchment_proto_rawDescGZIP(), []int{40}
 }
 
 func (x *DiagramResponse) GetType() string {
@@ -2520,7 +2954,7 @@ type Region struct {
 
 func (x *Region) Reset() {
 	*x = Region{}
-	mi := &file_api_catchment_proto_msgTypes[35]
+	mi := &file_api_catchment_proto_msgTypes[41]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2532,7 +2966,7 @@ func (x *Region) String() string {
 func (*Region) ProtoMessage() {}
 
 func (x *Region) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[35]
+	mi := &file_api_catchment_proto_msgTypes[41]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2545,7 +2979,7 @@ func (x *Region) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Region.ProtoReflect.Descriptor instead.
 func (*Region) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{35}
+	return file_api_catchment_proto_rawDescGZIP(), []int{41}
 }
 
 func (x *Region) GetType() string {
@@ -2584,7 +3018,7 @@ type RegionProperties struct {
 
 func (x *RegionProperties) Reset() {
 	*x = RegionProperties{}
-	mi := &file_api_catchment_proto_msgTypes[36]
+	mi := &file_api_catchment_proto_msgTypes[42]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2596,7 +3030,7 @@ func (x *RegionProperties) String() string {
 func (*RegionProperties) ProtoMessage() {}
 
 func (x *RegionProperties) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[36]
+	mi := &file_api_catchment_proto_msgTypes[42]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2609,7 +3043,7 @@ func (x *RegionProperties) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RegionProperties.ProtoReflect.Descriptor instead.
 func (*RegionProperties) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{36}
+	return file_api_catchment_proto_rawDescGZIP(), []int{42}
 }
 
 func (x *RegionProperties) GetIds() []string {
@@ -2655,7 +3089,7 @@ type TimelineRequest struct {
 
 func (x *TimelineRequest) Reset() {
 	*x = TimelineRequest{}
-	mi := &file_api_catchment_proto_msgTypes[37]
+	mi := &file_api_catchment_proto_msgTypes[43]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2667,7 +3101,7 @@ func (x *TimelineRequest) String() string {
 func (*TimelineRequest) ProtoMessage() {}
 
 func (x *TimelineRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[37]
+	mi := &file_api_catchment_proto_msgTypes[43]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2680,7 +3114,7 @@ func (x *TimelineRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TimelineRequest.ProtoReflect.Descriptor instead.
 func (*TimelineRequest) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{37}
+	return file_api_catchment_proto_rawDescGZIP(), []int{43}
 }
 
 func (x *TimelineRequest) GetCollection() string {
@@ -2724,7 +3158,7 @@ type TimelineResponse struct {
 
 func (x *TimelineResponse) Reset() {
 	*x = TimelineResponse{}
-	mi := &file_api_catchment_proto_msgTypes[38]
+	mi := &file_api_catchment_proto_msgTypes[44]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2736,7 +3170,7 @@ func (x *TimelineResponse) String() string {
 func (*TimelineResponse) ProtoMessage() {}
 
 func (x *TimelineResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[38]
+	mi := &file_api_catchment_proto_msgTypes[44]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2749,7 +3183,7 @@ func (x *TimelineResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TimelineResponse.ProtoReflect.Descriptor instead.
 func (*TimelineResponse) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{38}
+	return file_api_catchment_proto_rawDescGZIP(), []int{44}
 }
 
 func (x *TimelineResponse) GetMoments() []*Moment {
@@ -2784,7 +3218,7 @@ type Moment struct {
 
 func (x *Moment) Reset() {
 	*x = Moment{}
-	mi := &file_api_catchment_proto_msgTypes[39]
+	mi := &file_api_catchment_proto_msgTypes[45]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2796,7 +3230,7 @@ func (x *Moment) String() string {
 func (*Moment) ProtoMessage() {}
 
 func (x *Moment) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[39]
+	mi := &file_api_catchment_proto_msgTypes[45]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2809,7 +3243,7 @@ func (x *Moment) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Moment.ProtoReflect.Descriptor instead.
 func (*Moment) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{39}
+	return file_api_catchment_proto_rawDescGZIP(), []int{45}
 }
 
 func (x *Moment) GetTime() float64 {
@@ -2841,7 +3275,7 @@ type WatchRequest struct {
 
 func (x *WatchRequest) Reset() {
 	*x = WatchRequest{}
-	mi := &file_api_catchment_proto_msgTypes[40]
+	mi := &file_api_catchment_proto_msgTypes[46]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2853,7 +3287,7 @@ func (x *WatchRequest) String() string {
 func (*WatchRequest) ProtoMessage() {}
 
 func (x *WatchRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[40]
+	mi := &file_api_catchment_proto_msgTypes[46]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2866,7 +3300,7 @@ func (x *WatchRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use WatchRequest.ProtoReflect.Descriptor instead.
 func (*WatchRequest) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{40}
+	return file_api_catchment_proto_rawDescGZIP(), []int{46}
 }
 
 func (x *WatchRequest) GetCollection() string {
@@ -2916,7 +3350,7 @@ type WatchEvent struct {
 
 func (x *WatchEvent) Reset() {
 	*x = WatchEvent{}
-	mi := &file_api_catchment_proto_msgTypes[41]
+	mi := &file_api_catchment_proto_msgTypes[47]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2928,7 +3362,7 @@ func (x *WatchEvent) String() string {
 func (*WatchEvent) ProtoMessage() {}
 
 func (x *WatchEvent) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[41]
+	mi := &file_api_catchment_proto_msgTypes[47]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2941,7 +3375,7 @@ func (x *WatchEvent) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use WatchEvent.ProtoReflect.Descriptor instead.
 func (*WatchEvent) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{41}
+	return file_api_catchment_proto_rawDescGZIP(), []int{47}
 }
 
 func (x *WatchEvent) GetVersion() uint64 {
@@ -3001,7 +3435,7 @@ type StatusRequest struct {
 
 func (x *StatusRequest) Reset() {
 	*x = StatusRequest{}
-	mi := &file_api_catchment_proto_msgTypes[42]
+	mi := &file_api_catchment_proto_msgTypes[48]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3013,7 +3447,7 @@ func (x *StatusRequest) String() string {
 func (*StatusRequest) ProtoMessage() {}
 
 func (x *StatusRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[42]
+	mi := &file_api_catchment_proto_msgTypes[48]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3026,7 +3460,7 @@ func (x *StatusRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StatusRequest.ProtoReflect.Descriptor instead.
 func (*StatusRequest) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{42}
+	return file_api_catchment_proto_rawDescGZIP(), []int{48}
 }
 
 type StatusResponse struct {
@@ -3054,7 +3488,7 @@ type StatusResponse struct {
 
 func (x *StatusResponse) Reset() {
 	*x = StatusResponse{}
-	mi := &file_api_catchment_proto_msgTypes[43]
+	mi := &file_api_catchment_proto_msgTypes[49]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3066,7 +3500,7 @@ func (x *StatusResponse) String() string {
 func (*StatusResponse) ProtoMessage() {}
 
 func (x *StatusResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[43]
+	mi := &file_api_catchment_proto_msgTypes[49]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3079,7 +3513,7 @@ func (x *StatusResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StatusResponse.ProtoReflect.Descriptor instead.
 func (*StatusResponse) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{43}
+	return file_api_catchment_proto_rawDescGZIP(), []int{49}
 }
 
 func (x *StatusResponse) GetCluster() string {
@@ -3167,7 +3601,7 @@ type Problem struct {
 
 func (x *Problem) Reset() {
 	*x = Problem{}
-	mi := &file_api_catchment_proto_msgTypes[44]
+	mi := &file_api_catchment_proto_msgTypes[50]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3179,7 +3613,7 @@ func (x *Problem) String() string {
 func (*Problem) ProtoMessage() {}
 
 func (x *Problem) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[44]
+	mi := &file_api_catchment_proto_msgTypes[50]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3192,7 +3626,7 @@ func (x *Problem) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Problem.ProtoReflect.Descriptor instead.
 func (*Problem) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{44}
+	return file_api_catchment_proto_rawDescGZIP(), []int{50}
 }
 
 func (x *Problem) GetMember() string {
@@ -3237,7 +3671,7 @@ type CoordinatorStatus struct {
 
 func (x *CoordinatorStatus) Reset() {
 	*x = CoordinatorStatus{}
-	mi := &file_api_catchment_proto_msgTypes[45]
+	mi := &file_api_catchment_proto_msgTypes[51]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3249,7 +3683,7 @@ func (x *CoordinatorStatus) String() string {
 func (*CoordinatorStatus) ProtoMessage() {}
 
 func (x *CoordinatorStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[45]
+	mi := &file_api_catchment_proto_msgTypes[51]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3262,7 +3696,7 @@ func (x *CoordinatorStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CoordinatorStatus.ProtoReflect.Descriptor instead.
 func (*CoordinatorStatus) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{45}
+	return file_api_catchment_proto_rawDescGZIP(), []int{51}
 }
 
 func (x *CoordinatorStatus) GetName() string {
@@ -3316,7 +3750,7 @@ type NodeStatus struct {
 
 func (x *NodeStatus) Reset() {
 	*x = NodeStatus{}
-	mi := &file_api_catchment_proto_msgTypes[46]
+	mi := &file_api_catchment_proto_msgTypes[52]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3328,7 +3762,7 @@ func (x *NodeStatus) String() string {
 func (*NodeStatus) ProtoMessage() {}
 
 func (x *NodeStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[46]
+	mi := &file_api_catchment_proto_msgTypes[52]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3341,7 +3775,7 @@ func (x *NodeStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use NodeStatus.ProtoReflect.Descriptor instead.
 func (*NodeStatus) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{46}
+	return file_api_catchment_proto_rawDescGZIP(), []int{52}
 }
 
 func (x *NodeStatus) GetName() string {
@@ -3446,7 +3880,7 @@ type GroupStatus struct {
 
 func (x *GroupStatus) Reset() {
 	*x = GroupStatus{}
-	mi := &file_api_catchment_proto_msgTypes[47]
+	mi := &file_api_catchment_proto_msgTypes[53]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3458,7 +3892,7 @@ func (x *GroupStatus) String() string {
 func (*GroupStatus) ProtoMessage() {}
 
 func (x *GroupStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[47]
+	mi := &file_api_catchment_proto_msgTypes[53]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3471,7 +3905,7 @@ func (x *GroupStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GroupStatus.ProtoReflect.Descriptor instead.
 func (*GroupStatus) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{47}
+	return file_api_catchment_proto_rawDescGZIP(), []int{53}
 }
 
 func (x *GroupStatus) GetId() uint64 {
@@ -3539,7 +3973,7 @@ type ReplicaStatus struct {
 
 func (x *ReplicaStatus) Reset() {
 	*x = ReplicaStatus{}
-	mi := &file_api_catchment_proto_msgTypes[48]
+	mi := &file_api_catchment_proto_msgTypes[54]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3551,7 +3985,7 @@ func (x *ReplicaStatus) String() string {
 func (*ReplicaStatus) ProtoMessage() {}
 
 func (x *ReplicaStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[48]
+	mi := &file_api_catchment_proto_msgTypes[54]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3564,7 +3998,7 @@ func (x *ReplicaStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReplicaStatus.ProtoReflect.Descriptor instead.
 func (*ReplicaStatus) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{48}
+	return file_api_catchment_proto_rawDescGZIP(), []int{54}
 }
 
 func (x *ReplicaStatus) GetNode() string {
@@ -3614,7 +4048,7 @@ type DecommissionRequest struct {
 
 func (x *DecommissionRequest) Reset() {
 	*x = DecommissionRequest{}
-	mi := &file_api_catchment_proto_msgTypes[49]
+	mi := &file_api_catchment_proto_msgTypes[55]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3626,7 +4060,7 @@ func (x *DecommissionRequest) String() string {
 func (*DecommissionRequest) ProtoMessage() {}
 
 func (x *DecommissionRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[49]
+	mi := &file_api_catchment_proto_msgTypes[55]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3639,7 +4073,7 @@ func (x *DecommissionRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DecommissionRequest.ProtoReflect.Descriptor instead.
 func (*DecommissionRequest) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{49}
+	return file_api_catchment_proto_rawDescGZIP(), []int{55}
 }
 
 func (x *DecommissionRequest) GetNode() string {
@@ -3665,7 +4099,7 @@ type DecommissionResponse struct {
 
 func (x *DecommissionResponse) Reset() {
 	*x = DecommissionResponse{}
-	mi := &file_api_catchment_proto_msgTypes[50]
+	mi := &file_api_catchment_proto_msgTypes[56]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3677,7 +4111,7 @@ func (x *DecommissionResponse) String() string {
 func (*DecommissionResponse) ProtoMessage() {}
 
 func (x *DecommissionResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[50]
+	mi := &file_api_catchment_proto_msgTypes[56]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3690,7 +4124,7 @@ func (x *DecommissionResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DecommissionResponse.ProtoReflect.Descriptor instead.
 func (*DecommissionResponse) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{50}
+	return file_api_catchment_proto_rawDescGZIP(), []int{56}
 }
 
 func (x *DecommissionResponse) GetId() string {
@@ -3708,7 +4142,7 @@ type BackupRequest struct {
 
 func (x *BackupRequest) Reset() {
 	*x = BackupRequest{}
-	mi := &file_api_catchment_proto_msgTypes[51]
+	mi := &file_api_catchment_proto_msgTypes[57]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3720,7 +4154,7 @@ func (x *BackupRequest) String() string {
 func (*BackupRequest) ProtoMessage() {}
 
 func (x *BackupRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[51]
+	mi := &file_api_catchment_proto_msgTypes[57]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3733,7 +4167,7 @@ func (x *BackupRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BackupRequest.ProtoReflect.Descriptor instead.
 func (*BackupRequest) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{51}
+	return file_api_catchment_proto_rawDescGZIP(), []int{57}
 }
 
 type BackupResponse struct {
@@ -3745,7 +4179,7 @@ type BackupResponse struct {
 
 func (x *BackupResponse) Reset() {
 	*x = BackupResponse{}
-	mi := &file_api_catchment_proto_msgTypes[52]
+	mi := &file_api_catchment_proto_msgTypes[58]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3757,7 +4191,7 @@ func (x *BackupResponse) String() string {
 func (*BackupResponse) ProtoMessage() {}
 
 func (x *BackupResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[52]
+	mi := &file_api_catchment_proto_msgTypes[58]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3770,7 +4204,7 @@ func (x *BackupResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BackupResponse.ProtoReflect.Descriptor instead.
 func (*BackupResponse) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{52}
+	return file_api_catchment_proto_rawDescGZIP(), []int{58}
 }
 
 func (x *BackupResponse) GetData() []byte {
@@ -3791,7 +4225,7 @@ type RestoreRequest struct {
 
 func (x *RestoreRequest) Reset() {
 	*x = RestoreRequest{}
-	mi := &file_api_catchment_proto_msgTypes[53]
+	mi := &file_api_catchment_proto_msgTypes[59]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3803,7 +4237,7 @@ func (x *RestoreRequest) String() string {
 func (*RestoreRequest) ProtoMessage() {}
 
 func (x *RestoreRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[53]
+	mi := &file_api_catchment_proto_msgTypes[59]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3816,7 +4250,7 @@ func (x *RestoreRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RestoreRequest.ProtoReflect.Descriptor instead.
 func (*RestoreRequest) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{53}
+	return file_api_catchment_proto_rawDescGZIP(), []int{59}
 }
 
 func (x *RestoreRequest) GetData() []byte {
@@ -3843,7 +4277,7 @@ type RestoreResponse struct {
 
 func (x *RestoreResponse) Reset() {
 	*x = RestoreResponse{}
-	mi := &file_api_catchment_proto_msgTypes[54]
+	mi := &file_api_catchment_proto_msgTypes[60]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3855,7 +4289,7 @@ func (x *RestoreResponse) String() string {
 func (*RestoreResponse) ProtoMessage() {}
 
 func (x *RestoreResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[54]
+	mi := &file_api_catchment_proto_msgTypes[60]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3868,7 +4302,7 @@ func (x *RestoreResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RestoreResponse.ProtoReflect.Descriptor instead.
 func (*RestoreResponse) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{54}
+	return file_api_catchment_proto_rawDescGZIP(), []int{60}
 }
 
 func (x *RestoreResponse) GetCollections() []*Collection {
@@ -3971,17 +4405,52 @@ const file_api_catchment_proto_rawDesc = "" +
 	"collection\x12+\n" +
 	"\x06points\x18\x02 \x03(\v2\x13.catchment.v1.PointR\x06points\x12\x1d\n" +
 	"\n" +
-	"request_id\x18\x03 \x01(\tR\trequestId\"f\n" +
+	"request_id\x18\x03 \x01(\tR\trequestId\"\xa1\x01\n" +
 	"\x13DeletePointsRequest\x12\x1e\n" +
 	"\n" +
 	"collection\x18\x01 \x01(\tR\n" +
 	"collection\x12\x10\n" +
 	"\x03ids\x18\x02 \x03(\tR\x03ids\x12\x1d\n" +
 	"\n" +
-	"request_id\x18\x03 \x01(\tR\trequestId\"E\n" +
+	"request_id\x18\x03 \x01(\tR\trequestId\x12\x0e\n" +
+	"\x02if\x18\x04 \x01(\tR\x02if\x12)\n" +
+	"\x05query\x18\x05 \x01(\v2\x13.catchment.v1.QueryR\x05query\"\xa9\x01\n" +
+	"\x13UpdatePointsRequest\x12\x1e\n" +
+	"\n" +
+	"collection\x18\x01 \x01(\tR\n" +
+	"collection\x12+\n" +
+	"\x06points\x18\x02 \x03(\v2\x13.catchment.v1.PointR\x06points\x12\x1d\n" +
+	"\n" +
+	"request_id\x18\x03 \x01(\tR\trequestId\x12\x0e\n" +
+	"\x02if\x18\x04 \x01(\tR\x02if\x12\x16\n" +
+	"\x06upsert\x18\x05 \x01(\bR\x06upsert\"\xb3\x01\n" +
+	"\x14UpdatePointsResponse\x12\x18\n" +
+	"\aversion\x18\x01 \x01(\x04R\aversion\x12/\n" +
+	"\askipped\x18\x02 \x03(\v2\x15.catchment.v1.SkippedR\askipped\x12\x1a\n" +
+	"\binserted\x18\x03 \x01(\rR\binserted\x12\x18\n" +
+	"\achanged\x18\x04 \x01(\rR\achanged\x12\x1a\n" +
+	"\bwarnings\x18\x05 \x03(\tR\bwarnings\"G\n" +
+	"\aSkipped\x12\x0e\n" +
+	"\x02id\x18\x01 \x01(\tR\x02id\x12\x16\n" +
+	"\x06reason\x18\x02 \x01(\tR\x06reason\x12\x14\n" +
+	"\x05index\x18\x03 \x01(\rR\x05index\"l\n" +
+	"\vUpdateBatch\x12\x1e\n" +
+	"\n" +
+	"collection\x18\x01 \x01(\tR\n" +
+	"collection\x12=\n" +
+	"\brequests\x18\x02 \x03(\v2!.catchment.v1.UpdatePointsRequestR\brequests\"E\n" +
+	"\rUpdateResults\x124\n" +
+	"\aresults\x18\x01 \x03(\v2\x1a.catchment.v1.UpdateResultR\aresults\"\x8c\x01\n" +
+	"\fUpdateResult\x12>\n" +
+	"\aupdated\x18\x01 \x01(\v2\".catchment.v1.UpdatePointsResponseH\x00R\aupdated\x121\n" +
+	"\arefusal\x18\x02 \x01(\v2\x15.catchment.v1.RefusalH\x00R\arefusalB\t\n" +
+	"\aoutcome\"p\n" +
 	"\rWriteResponse\x12\x18\n" +
 	"\aversion\x18\x01 \x01(\x04R\aversion\x12\x1a\n" +
-	"\bwarnings\x18\x02 \x03(\tR\bwarnings\"h\n" +
+	"\bwarnings\x18\x02 \x03(\tR\bwarnings\x12\x1d\n" +
+	"\adeleted\x18\x03 \x01(\rH\x00R\adeleted\x88\x01\x01B\n" +
+	"\n" +
+	"\b_deleted\"h\n" +
 	"\n" +
 	"WriteBatch\x12\x1e\n" +
 	"\n" +
@@ -4223,15 +4692,18 @@ const file_api_catchment_proto_rawDesc = "" +
 	"\x04data\x18\x01 \x01(\fR\x04data\x12\x18\n" +
 	"\areplace\x18\x02 \x01(\bR\areplace\"M\n" +
 	"\x0fRestoreResponse\x12:\n" +
-	"\vcollections\x18\x01 \x03(\v2\x18.catchment.v1.CollectionR\vcollections2\x8d\x0f\n" +
+	"\vcollections\x18\x01 \x03(\v2\x18.catchment.v1.CollectionR\vcollections2\x83\x11\n" +
 	"\tCatchment\x12S\n" +
 	"\x10CreateCollection\x12%.catchment.v1.CreateCollectionRequest\x1a\x18.catchment.v1.Collection\x12^\n" +
 	"\x0fListCollections\x12$.catchment.v1.ListCollectionsRequest\x1a%.catchment.v1.ListCollectionsResponse\x12W\n" +
 	"\x12DescribeCollection\x12'.catchment.v1.DescribeCollectionRequest\x1a\x18.catchment.v1.Collection\x12[\n" +
 	"\x0eDropCollection\x12#.catchment.v1.DropCollectionRequest\x1a$.catchment.v1.DropCollectionResponse\x12H\n" +
 	"\tPutPoints\x12\x1e.catchment.v1.PutPointsRequest\x1a\x1b.catchment.v1.WriteResponse\x12F\n" +
-	"\x0ePutPointsBatch\x12\x18.catchment.v1.WriteBatch\x1a\x1a.catchment.v1.WriteResults\x12N\n" +
-	"\fDeletePoints\x12!.catchment.v1.DeletePointsRequest\x1a\x1b.catchment.v1.WriteResponse\x12A\n" +
+	"\x0ePutPointsBatch\x12\x18.catchment.v1.WriteBatch\x1a\x1a.catchment.v1.WriteResults\x12U\n" +
+	"\fUpdatePoints\x12!.catchment.v1.UpdatePointsRequest\x1a\".catchment.v1.UpdatePointsResponse\x12K\n" +
+	"\x11UpdatePointsBatch\x12\x19.catchment.v1.UpdateBatch\x1a\x1b.catchment.v1.UpdateResults\x12N\n" +
+	"\fDeletePoints\x12!.catchment.v1.DeletePointsRequest\x1a\x1b.catchment.v1.WriteResponse\x12P\n" +
+	"\x0eDeletePointsIf\x12!.catchment.v1.DeletePointsRequest\x1a\x1b.catchment.v1.WriteResponse\x12A\n" +
 	"\tGetPoints\x12\x1e.catchment.v1.GetPointsRequest\x1a\x14.catchment.v1.Points\x12E\n" +
 	"\n" +
 	"ScanPoints\x12\x1f.catchment.v1.ScanPointsRequest\x1a\x14.catchment.v1.Points0\x01\x124\n" +
@@ -4266,7 +4738,7 @@ func file_api_catchment_proto_rawDescGZIP() []byte {
 	return file_api_catchment_proto_rawDescData
 }
 
-var file_api_catchment_proto_msgTypes = make([]protoimpl.MessageInfo, 55)
+var file_api_catchment_proto_msgTypes = make([]protoimpl.MessageInfo, 61)
 var file_api_catchment_proto_goTypes = []any{
 	(*Point)(nil),                     // 0: catchment.v1.Point
 	(*Motion)(nil),                    // 1: catchment.v1.Motion
@@ -4282,158 +4754,177 @@ var file_api_catchment_proto_goTypes = []any{
 	(*DropCollectionResponse)(nil),    // 11: catchment.v1.DropCollectionResponse
 	(*PutPointsRequest)(nil),          // 12: catchment.v1.PutPointsRequest
 	(*DeletePointsRequest)(nil),       // 13: catchment.v1.DeletePointsRequest
-	(*WriteResponse)(nil),             // 14: catchment.v1.WriteResponse
-	(*WriteBatch)(nil),                // 15: catchment.v1.WriteBatch
-	(*WriteResults)(nil),              // 16: catchment.v1.WriteResults
-	(*WriteResult)(nil),               // 17: catchment.v1.WriteResult
-	(*GetPointsRequest)(nil),          // 18: catchment.v1.GetPointsRequest
-	(*ScanPointsRequest)(nil),         // 19: catchment.v1.ScanPointsRequest
-	(*Points)(nil),                    // 20: catchment.v1.Points
-	(*Query)(nil),                     // 21: catchment.v1.Query
-	(*PackedPolygon)(nil),             // 22: catchment.v1.PackedPolygon
-	(*Box)(nil),                       // 23: catchment.v1.Box
-	(*Cone)(nil),                      // 24: catchment.v1.Cone
-	(*Answer)(nil),                    // 25: catchment.v1.Answer
-	(*Explanation)(nil),               // 26: catchment.v1.Explanation
-	(*Batch)(nil),                     // 27: catchment.v1.Batch
-	(*Answers)(nil),                   // 28: catchment.v1.Answers
-	(*Result)(nil),                    // 29: catchment.v1.Result
-	(*Refusal)(nil),                   // 30: catchment.v1.Refusal
-	(*GraphRequest)(nil),              // 31: catchment.v1.GraphRequest
-	(*Links)(nil),                     // 32: catchment.v1.Links
-	(*DiagramRequest)(nil),            // 33: catchment.v1.DiagramRequest
-	(*DiagramResponse)(nil),           // 34: catchment.v1.DiagramResponse
-	(*Region)(nil),                    // 35: catchment.v1.Region
-	(*RegionProperties)(nil),          // 36: catchment.v1.RegionProperties
-	(*TimelineRequest)(nil),           // 37: catchment.v1.TimelineRequest
-	(*TimelineResponse)(nil),          // 38: catchment.v1.TimelineResponse
-	(*Moment)(nil),                    // 39: catchment.v1.Moment
-	(*WatchRequest)(nil),              // 40: catchment.v1.WatchRequest
-	(*WatchEvent)(nil),                // 41: catchment.v1.WatchEvent
-	(*StatusRequest)(nil),             // 42: catchment.v1.StatusRequest
-	(*StatusResponse)(nil),            // 43: catchment.v1.StatusResponse
-	(*Problem)(nil),                   // 44: catchment.v1.Problem
-	(*CoordinatorStatus)(nil),         // 45: catchment.v1.CoordinatorStatus
-	(*NodeStatus)(nil),                // 46: catchment.v1.NodeStatus
-	(*GroupStatus)(nil),               // 47: catchment.v1.GroupStatus
-	(*ReplicaStatus)(nil),             // 48: catchment.v1.ReplicaStatus
-	(*DecommissionRequest)(nil),       // 49: catchment.v1.DecommissionRequest
-	(*DecommissionResponse)(nil),      // 50: catchment.v1.DecommissionResponse
-	(*BackupRequest)(nil),             // 51: catchment.v1.BackupRequest
-	(*BackupResponse)(nil),            // 52: catchment.v1.BackupResponse
-	(*RestoreRequest)(nil),            // 53: catchment.v1.RestoreRequest
-	(*RestoreResponse)(nil),           // 54: catchment.v1.RestoreResponse
-	(*structpb.Struct)(nil),           // 55: google.protobuf.Struct
-	(*structpb.ListValue)(nil),        // 56: google.protobuf.ListValue
-	(*SitesRequest)(nil),              // 57: catchment.v1.SitesRequest
-	(*WhatIfRequest)(nil),             // 58: catchment.v1.WhatIfRequest
-	(*SitesResponse)(nil),             // 59: catchment.v1.SitesResponse
-	(*WhatIfResponse)(nil),            // 60: catchment.v1.WhatIfResponse
-	(*SitesEvent)(nil),                // 61: catchment.v1.SitesEvent
-	(*WhatIfEvent)(nil),               // 62: catchment.v1.WhatIfEvent
+	(*UpdatePointsRequest)(nil),       // 14: catchment.v1.UpdatePointsRequest
+	(*UpdatePointsResponse)(nil),      // 15: catchment.v1.UpdatePointsResponse
+	(*Skipped)(nil),                   // 16: catchment.v1.Skipped
+	(*UpdateBatch)(nil),               // 17: catchment.v1.UpdateBatch
+	(*UpdateResults)(nil),             // 18: catchment.v1.UpdateResults
+	(*UpdateResult)(nil),              // 19: catchment.v1.UpdateResult
+	(*WriteResponse)(nil),             // 20: catchment.v1.WriteResponse
+	(*WriteBatch)(nil),                // 21: catchment.v1.WriteBatch
+	(*WriteResults)(nil),              // 22: catchment.v1.WriteResults
+	(*WriteResult)(nil),               // 23: catchment.v1.WriteResult
+	(*GetPointsRequest)(nil),          // 24: catchment.v1.GetPointsRequest
+	(*ScanPointsRequest)(nil),         // 25: catchment.v1.ScanPointsRequest
+	(*Points)(nil),                    // 26: catchment.v1.Points
+	(*Query)(nil),                     // 27: catchment.v1.Query
+	(*PackedPolygon)(nil),             // 28: catchment.v1.PackedPolygon
+	(*Box)(nil),                       // 29: catchment.v1.Box
+	(*Cone)(nil),                      // 30: catchment.v1.Cone
+	(*Answer)(nil),                    // 31: catchment.v1.Answer
+	(*Explanation)(nil),               // 32: catchment.v1.Explanation
+	(*Batch)(nil),                     // 33: catchment.v1.Batch
+	(*Answers)(nil),                   // 34: catchment.v1.Answers
+	(*Result)(nil),                    // 35: catchment.v1.Result
+	(*Refusal)(nil),                   // 36: catchment.v1.Refusal
+	(*GraphRequest)(nil),              // 37: catchment.v1.GraphRequest
+	(*Links)(nil),                     // 38: catchment.v1.Links
+	(*DiagramRequest)(nil),            // 39: catchment.v1.DiagramRequest
+	(*DiagramResponse)(nil),           // 40: catchment.v1.DiagramResponse
+	(*Region)(nil),                    // 41: catchment.v1.Region
+	(*RegionProperties)(nil),          // 42: catchment.v1.RegionProperties
+	(*TimelineRequest)(nil),           // 43: catchment.v1.TimelineRequest
+	(*TimelineResponse)(nil),          // 44: catchment.v1.TimelineResponse
+	(*Moment)(nil),                    // 45: catchment.v1.Moment
+	(*WatchRequest)(nil),              // 46: catchment.v1.WatchRequest
+	(*WatchEvent)(nil),                // 47: catchment.v1.WatchEvent
+	(*StatusRequest)(nil),             // 48: catchment.v1.StatusRequest
+	(*StatusResponse)(nil),            // 49: catchment.v1.StatusResponse
+	(*Problem)(nil),                   // 50: catchment.v1.Problem
+	(*CoordinatorStatus)(nil),         // 51: catchment.v1.CoordinatorStatus
+	(*NodeStatus)(nil),                // 52: catchment.v1.NodeStatus
+	(*GroupStatus)(nil),               // 53: catchment.v1.GroupStatus
+	(*ReplicaStatus)(nil),             // 54: catchment.v1.ReplicaStatus
+	(*DecommissionRequest)(nil),       // 55: catchment.v1.DecommissionRequest
+	(*DecommissionResponse)(nil),      // 56: catchment.v1.DecommissionResponse
+	(*BackupRequest)(nil),             // 57: catchment.v1.BackupRequest
+	(*BackupResponse)(nil),            // 58: catchment.v1.BackupResponse
+	(*RestoreRequest)(nil),            // 59: catchment.v1.RestoreRequest
+	(*RestoreResponse)(nil),           // 60: catchment.v1.RestoreResponse
+	(*structpb.Struct)(nil),           // 61: google.protobuf.Struct
+	(*structpb.ListValue)(nil),        // 62: google.protobuf.ListValue
+	(*SitesRequest)(nil),              // 63: catchment.v1.SitesRequest
+	(*WhatIfRequest)(nil),             // 64: catchment.v1.WhatIfRequest
+	(*SitesResponse)(nil),             // 65: catchment.v1.SitesResponse
+	(*WhatIfResponse)(nil),            // 66: catchment.v1.WhatIfResponse
+	(*SitesEvent)(nil),                // 67: catchment.v1.SitesEvent
+	(*WhatIfEvent)(nil),               // 68: catchment.v1.WhatIfEvent
 }
 var file_api_catchment_proto_depIdxs = []int32{
-	55, // 0: catchment.v1.Point.fields:type_name -> google.protobuf.Struct
+	61, // 0: catchment.v1.Point.fields:type_name -> google.protobuf.Struct
 	1,  // 1: catchment.v1.Point.motion:type_name -> catchment.v1.Motion
-	56, // 2: catchment.v1.Motion.terms:type_name -> google.protobuf.ListValue
-	55, // 3: catchment.v1.Hit.fields:type_name -> google.protobuf.Struct
+	62, // 2: catchment.v1.Motion.terms:type_name -> google.protobuf.ListValue
+	61, // 3: catchment.v1.Hit.fields:type_name -> google.protobuf.Struct
 	3,  // 4: catchment.v1.CreateCollectionRequest.sample:type_name -> catchment.v1.Place
-	55, // 5: catchment.v1.CreateCollectionRequest.boundary:type_name -> google.protobuf.Struct
+	61, // 5: catchment.v1.CreateCollectionRequest.boundary:type_name -> google.protobuf.Struct
 	6,  // 6: catchment.v1.Collection.shards:type_name -> catchment.v1.Shard
-	55, // 7: catchment.v1.Collection.boundary:type_name -> google.protobuf.Struct
+	61, // 7: catchment.v1.Collection.boundary:type_name -> google.protobuf.Struct
 	5,  // 8: catchment.v1.ListCollectionsResponse.collections:type_name -> catchment.v1.Collection
 	0,  // 9: catchment.v1.PutPointsRequest.points:type_name -> catchment.v1.Point
-	12, // 10: catchment.v1.WriteBatch.requests:type_name -> catchment.v1.PutPointsRequest
-	17, // 11: catchment.v1.WriteResults.results:type_name -> catchment.v1.WriteResult
-	14, // 12: catchment.v1.WriteResult.written:type_name -> catchment.v1.WriteResponse
-	30, // 13: catchment.v1.WriteResult.refusal:type_name -> catchment.v1.Refusal
-	0,  // 14: catchment.v1.Points.points:type_name -> catchment.v1.Point
-	23, // 15: catchment.v1.Query.box:type_name -> catchment.v1.Box
-	55, // 16: catchment.v1.Query.polygon:type_name -> google.protobuf.Struct
-	24, // 17: catchment.v1.Query.cone:type_name -> catchment.v1.Cone
-	22, // 18: catchment.v1.Query.packed_polygon:type_name -> catchment.v1.PackedPolygon
-	2,  // 19: catchment.v1.Answer.hits:type_name -> catchment.v1.Hit
-	26, // 20: catchment.v1.Answer.explain:type_name -> catchment.v1.Explanation
-	21, // 21: catchment.v1.Batch.queries:type_name -> catchment.v1.Query
-	29, // 22: catchment.v1.Answers.results:type_name -> catchment.v1.Result
-	25, // 23: catchment.v1.Result.answer:type_name -> catchment.v1.Answer
-	30, // 24: catchment.v1.Result.refusal:type_name -> catchment.v1.Refusal
-	21, // 25: catchment.v1.GraphRequest.query:type_name -> catchment.v1.Query
-	21, // 26: catchment.v1.DiagramRequest.query:type_name -> catchment.v1.Query
-	35, // 27: catchment.v1.DiagramResponse.features:type_name -> catchment.v1.Region
-	36, // 28: catchment.v1.DiagramResponse.best:type_name -> catchment.v1.RegionProperties
-	55, // 29: catchment.v1.Region.geometry:type_name -> google.protobuf.Struct
-	36, // 30: catchment.v1.Region.properties:type_name -> catchment.v1.RegionProperties
-	21, // 31: catchment.v1.TimelineRequest.query:type_name -> catchment.v1.Query
-	39, // 32: catchment.v1.TimelineResponse.moments:type_name -> catchment.v1.Moment
-	21, // 33: catchment.v1.WatchRequest.query:type_name -> catchment.v1.Query
-	2,  // 34: catchment.v1.WatchEvent.entered:type_name -> catchment.v1.Hit
-	2,  // 35: catchment.v1.WatchEvent.changed:type_name -> catchment.v1.Hit
-	46, // 36: catchment.v1.StatusResponse.nodes:type_name -> catchment.v1.NodeStatus
-	47, // 37: catchment.v1.StatusResponse.groups:type_name -> catchment.v1.GroupStatus
-	45, // 38: catchment.v1.StatusResponse.coordinators:type_name -> catchment.v1.CoordinatorStatus
-	44, // 39: catchment.v1.StatusResponse.problems:type_name -> catchment.v1.Problem
-	48, // 40: catchment.v1.GroupStatus.replicas:type_name -> catchment.v1.ReplicaStatus
-	5,  // 41: catchment.v1.RestoreResponse.collections:type_name -> catchment.v1.Collection
-	4,  // 42: catchment.v1.Catchment.CreateCollection:input_type -> catchment.v1.CreateCollectionRequest
-	7,  // 43: catchment.v1.Catchment.ListCollections:input_type -> catchment.v1.ListCollectionsRequest
-	9,  // 44: catchment.v1.Catchment.DescribeCollection:input_type -> catchment.v1.DescribeCollectionRequest
-	10, // 45: catchment.v1.Catchment.DropCollection:input_type -> catchment.v1.DropCollectionRequest
-	12, // 46: catchment.v1.Catchment.PutPoints:input_type -> catchment.v1.PutPointsRequest
-	15, // 47: catchment.v1.Catchment.PutPointsBatch:input_type -> catchment.v1.WriteBatch
-	13, // 48: catchment.v1.Catchment.DeletePoints:input_type -> catchment.v1.DeletePointsRequest
-	18, // 49: catchment.v1.Catchment.GetPoints:input_type -> catchment.v1.GetPointsRequest
-	19, // 50: catchment.v1.Catchment.ScanPoints:input_type -> catchment.v1.ScanPointsRequest
-	21, // 51: catchment.v1.Catchment.Nearest:input_type -> catchment.v1.Query
-	21, // 52: catchment.v1.Catchment.Reverse:input_type -> catchment.v1.Query
-	27, // 53: catchment.v1.Catchment.NearestBatch:input_type -> catchment.v1.Batch
-	27, // 54: catchment.v1.Catchment.ReverseBatch:input_type -> catchment.v1.Batch
-	21, // 55: catchment.v1.Catchment.Within:input_type -> catchment.v1.Query
-	21, // 56: catchment.v1.Catchment.WithinStream:input_type -> catchment.v1.Query
-	31, // 57: catchment.v1.Catchment.Graph:input_type -> catchment.v1.GraphRequest
-	33, // 58: catchment.v1.Catchment.Diagram:input_type -> catchment.v1.DiagramRequest
-	57, // 59: catchment.v1.Catchment.Sites:input_type -> catchment.v1.SitesRequest
-	58, // 60: catchment.v1.Catchment.WhatIf:input_type -> catchment.v1.WhatIfRequest
-	57, // 61: catchment.v1.Catchment.SitesStream:input_type -> catchment.v1.SitesRequest
-	58, // 62: catchment.v1.Catchment.WhatIfStream:input_type -> catchment.v1.WhatIfRequest
-	37, // 63: catchment.v1.Catchment.Timeline:input_type -> catchment.v1.TimelineRequest
-	40, // 64: catchment.v1.Catchment.Watch:input_type -> catchment.v1.WatchRequest
-	42, // 65: catchment.v1.Catchment.Status:input_type -> catchment.v1.StatusRequest
-	49, // 66: catchment.v1.Catchment.Decommission:input_type -> catchment.v1.DecommissionRequest
-	51, // 67: catchment.v1.Catchment.Backup:input_type -> catchment.v1.BackupRequest
-	53, // 68: catchment.v1.Catchment.Restore:input_type -> catchment.v1.RestoreRequest
-	5,  // 69: catchment.v1.Catchment.CreateCollection:output_type -> catchment.v1.Collection
-	8,  // 70: catchment.v1.Catchment.ListCollections:output_type -> catchment.v1.ListCollectionsResponse
-	5,  // 71: catchment.v1.Catchment.DescribeCollection:output_type -> catchment.v1.Collection
-	11, // 72: catchment.v1.Catchment.DropCollection:output_type -> catchment.v1.DropCollectionResponse
-	14, // 73: catchment.v1.Catchment.PutPoints:output_type -> catchment.v1.WriteResponse
-	16, // 74: catchment.v1.Catchment.PutPointsBatch:output_type -> catchment.v1.WriteResults
-	14, // 75: catchment.v1.Catchment.DeletePoints:output_type -> catchment.v1.WriteResponse
-	20, // 76: catchment.v1.Catchment.GetPoints:output_type -> catchment.v1.Points
-	20, // 77: catchment.v1.Catchment.ScanPoints:output_type -> catchment.v1.Points
-	25, // 78: catchment.v1.Catchment.Nearest:output_type -> catchment.v1.Answer
-	25, // 79: catchment.v1.Catchment.Reverse:output_type -> catchment.v1.Answer
-	28, // 80: catchment.v1.Catchment.NearestBatch:output_type -> catchment.v1.Answers
-	28, // 81: catchment.v1.Catchment.ReverseBatch:output_type -> catchment.v1.Answers
-	25, // 82: catchment.v1.Catchment.Within:output_type -> catchment.v1.Answer
-	25, // 83: catchment.v1.Catchment.WithinStream:output_type -> catchment.v1.Answer
-	32, // 84: catchment.v1.Catchment.Graph:output_type -> catchment.v1.Links
-	34, // 85: catchment.v1.Catchment.Diagram:output_type -> catchment.v1.DiagramResponse
-	59, // 86: catchment.v1.Catchment.Sites:output_type -> catchment.v1.SitesResponse
-	60, // 87: catchment.v1.Catchment.WhatIf:output_type -> catchment.v1.WhatIfResponse
-	61, // 88: catchment.v1.Catchment.SitesStream:output_type -> catchment.v1.SitesEvent
-	62, // 89: catchment.v1.Catchment.WhatIfStream:output_type -> catchment.v1.WhatIfEvent
-	38, // 90: catchment.v1.Catchment.Timeline:output_type -> catchment.v1.TimelineResponse
-	41, // 91: catchment.v1.Catchment.Watch:output_type -> catchment.v1.WatchEvent
-	43, // 92: catchment.v1.Catchment.Status:output_type -> catchment.v1.StatusResponse
-	50, // 93: catchment.v1.Catchment.Decommission:output_type -> catchment.v1.DecommissionResponse
-	52, // 94: catchment.v1.Catchment.Backup:output_type -> catchment.v1.BackupResponse
-	54, // 95: catchment.v1.Catchment.Restore:output_type -> catchment.v1.RestoreResponse
-	69, // [69:96] is the sub-list for method output_type
-	42, // [42:69] is the sub-list for method input_type
-	42, // [42:42] is the sub-list for extension type_name
-	42, // [42:42] is the sub-list for extension extendee
-	0,  // [0:42] is the sub-list for field type_name
+	27, // 10: catchment.v1.DeletePointsRequest.query:type_name -> catchment.v1.Query
+	0,  // 11: catchment.v1.UpdatePointsRequest.points:type_name -> catchment.v1.Point
+	16, // 12: catchment.v1.UpdatePointsResponse.skipped:type_name -> catchment.v1.Skipped
+	14, // 13: catchment.v1.UpdateBatch.requests:type_name -> catchment.v1.UpdatePointsRequest
+	19, // 14: catchment.v1.UpdateResults.results:type_name -> catchment.v1.UpdateResult
+	15, // 15: catchment.v1.UpdateResult.updated:type_name -> catchment.v1.UpdatePointsResponse
+	36, // 16: catchment.v1.UpdateResult.refusal:type_name -> catchment.v1.Refusal
+	12, // 17: catchment.v1.WriteBatch.requests:type_name -> catchment.v1.PutPointsRequest
+	23, // 18: catchment.v1.WriteResults.results:type_name -> catchment.v1.WriteResult
+	20, // 19: catchment.v1.WriteResult.written:type_name -> catchment.v1.WriteResponse
+	36, // 20: catchment.v1.WriteResult.refusal:type_name -> catchment.v1.Refusal
+	0,  // 21: catchment.v1.Points.points:type_name -> catchment.v1.Point
+	29, // 22: catchment.v1.Query.box:type_name -> catchment.v1.Box
+	61, // 23: catchment.v1.Query.polygon:type_name -> google.protobuf.Struct
+	30, // 24: catchment.v1.Query.cone:type_name -> catchment.v1.Cone
+	28, // 25: catchment.v1.Query.packed_polygon:type_name -> catchment.v1.PackedPolygon
+	2,  // 26: catchment.v1.Answer.hits:type_name -> catchment.v1.Hit
+	32, // 27: catchment.v1.Answer.explain:type_name -> catchment.v1.Explanation
+	27, // 28: catchment.v1.Batch.queries:type_name -> catchment.v1.Query
+	35, // 29: catchment.v1.Answers.results:type_name -> catchment.v1.Result
+	31, // 30: catchment.v1.Result.answer:type_name -> catchment.v1.Answer
+	36, // 31: catchment.v1.Result.refusal:type_name -> catchment.v1.Refusal
+	27, // 32: catchment.v1.GraphRequest.query:type_name -> catchment.v1.Query
+	27, // 33: catchment.v1.DiagramRequest.query:type_name -> catchment.v1.Query
+	41, // 34: catchment.v1.DiagramResponse.features:type_name -> catchment.v1.Region
+	42, // 35: catchment.v1.DiagramResponse.best:type_name -> catchment.v1.RegionProperties
+	61, // 36: catchment.v1.Region.geometry:type_name -> google.protobuf.Struct
+	42, // 37: catchment.v1.Region.properties:type_name -> catchment.v1.RegionProperties
+	27, // 38: catchment.v1.TimelineRequest.query:type_name -> catchment.v1.Query
+	45, // 39: catchment.v1.TimelineResponse.moments:type_name -> catchment.v1.Moment
+	27, // 40: catchment.v1.WatchRequest.query:type_name -> catchment.v1.Query
+	2,  // 41: catchment.v1.WatchEvent.entered:type_name -> catchment.v1.Hit
+	2,  // 42: catchment.v1.WatchEvent.changed:type_name -> catchment.v1.Hit
+	52, // 43: catchment.v1.StatusResponse.nodes:type_name -> catchment.v1.NodeStatus
+	53, // 44: catchment.v1.StatusResponse.groups:type_name -> catchment.v1.GroupStatus
+	51, // 45: catchment.v1.StatusResponse.coordinators:type_name -> catchment.v1.CoordinatorStatus
+	50, // 46: catchment.v1.StatusResponse.problems:type_name -> catchment.v1.Problem
+	54, // 47: catchment.v1.GroupStatus.replicas:type_name -> catchment.v1.ReplicaStatus
+	5,  // 48: catchment.v1.RestoreResponse.collections:type_name -> catchment.v1.Collection
+	4,  // 49: catchment.v1.Catchment.CreateCollection:input_type -> catchment.v1.CreateCollectionRequest
+	7,  // 50: catchment.v1.Catchment.ListCollections:input_type -> catchment.v1.ListCollectionsRequest
+	9,  // 51: catchment.v1.Catchment.DescribeCollection:input_type -> catchment.v1.DescribeCollectionRequest
+	10, // 52: catchment.v1.Catchment.DropCollection:input_type -> catchment.v1.DropCollectionRequest
+	12, // 53: catchment.v1.Catchment.PutPoints:input_type -> catchment.v1.PutPointsRequest
+	21, // 54: catchment.v1.Catchment.PutPointsBatch:input_type -> catchment.v1.WriteBatch
+	14, // 55: catchment.v1.Catchment.UpdatePoints:input_type -> catchment.v1.UpdatePointsRequest
+	17, // 56: catchment.v1.Catchment.UpdatePointsBatch:input_type -> catchment.v1.UpdateBatch
+	13, // 57: catchment.v1.Catchment.DeletePoints:input_type -> catchment.v1.DeletePointsRequest
+	13, // 58: catchment.v1.Catchment.DeletePointsIf:input_type -> catchment.v1.DeletePointsRequest
+	24, // 59: catchment.v1.Catchment.GetPoints:input_type -> catchment.v1.GetPointsRequest
+	25, // 60: catchment.v1.Catchment.ScanPoints:input_type -> catchment.v1.ScanPointsRequest
+	27, // 61: catchment.v1.Catchment.Nearest:input_type -> catchment.v1.Query
+	27, // 62: catchment.v1.Catchment.Reverse:input_type -> catchment.v1.Query
+	33, // 63: catchment.v1.Catchment.NearestBatch:input_type -> catchment.v1.Batch
+	33, // 64: catchment.v1.Catchment.ReverseBatch:input_type -> catchment.v1.Batch
+	27, // 65: catchment.v1.Catchment.Within:input_type -> catchment.v1.Query
+	27, // 66: catchment.v1.Catchment.WithinStream:input_type -> catchment.v1.Query
+	37, // 67: catchment.v1.Catchment.Graph:input_type -> catchment.v1.GraphRequest
+	39, // 68: catchment.v1.Catchment.Diagram:input_type -> catchment.v1.DiagramRequest
+	63, // 69: catchment.v1.Catchment.Sites:input_type -> catchment.v1.SitesRequest
+	64, // 70: catchment.v1.Catchment.WhatIf:input_type -> catchment.v1.WhatIfRequest
+	63, // 71: catchment.v1.Catchment.SitesStream:input_type -> catchment.v1.SitesRequest
+	64, // 72: catchment.v1.Catchment.WhatIfStream:input_type -> catchment.v1.WhatIfRequest
+	43, // 73: catchment.v1.Catchment.Timeline:input_type -> catchment.v1.TimelineRequest
+	46, // 74: catchment.v1.Catchment.Watch:input_type -> catchment.v1.WatchRequest
+	48, // 75: catchment.v1.Catchment.Status:input_type -> catchment.v1.StatusRequest
+	55, // 76: catchment.v1.Catchment.Decommission:input_type -> catchment.v1.DecommissionRequest
+	57, // 77: catchment.v1.Catchment.Backup:input_type -> catchment.v1.BackupRequest
+	59, // 78: catchment.v1.Catchment.Restore:input_type -> catchment.v1.RestoreRequest
+	5,  // 79: catchment.v1.Catchment.CreateCollection:output_type -> catchment.v1.Collection
+	8,  // 80: catchment.v1.Catchment.ListCollections:output_type -> catchment.v1.ListCollectionsResponse
+	5,  // 81: catchment.v1.Catchment.DescribeCollection:output_type -> catchment.v1.Collection
+	11, // 82: catchment.v1.Catchment.DropCollection:output_type -> catchment.v1.DropCollectionResponse
+	20, // 83: catchment.v1.Catchment.PutPoints:output_type -> catchment.v1.WriteResponse
+	22, // 84: catchment.v1.Catchment.PutPointsBatch:output_type -> catchment.v1.WriteResults
+	15, // 85: catchment.v1.Catchment.UpdatePoints:output_type -> catchment.v1.UpdatePointsResponse
+	18, // 86: catchment.v1.Catchment.UpdatePointsBatch:output_type -> catchment.v1.UpdateResults
+	20, // 87: catchment.v1.Catchment.DeletePoints:output_type -> catchment.v1.WriteResponse
+	20, // 88: catchment.v1.Catchment.DeletePointsIf:output_type -> catchment.v1.WriteResponse
+	26, // 89: catchment.v1.Catchment.GetPoints:output_type -> catchment.v1.Points
+	26, // 90: catchment.v1.Catchment.ScanPoints:output_type -> catchment.v1.Points
+	31, // 91: catchment.v1.Catchment.Nearest:output_type -> catchment.v1.Answer
+	31, // 92: catchment.v1.Catchment.Reverse:output_type -> catchment.v1.Answer
+	34, // 93: catchment.v1.Catchment.NearestBatch:output_type -> catchment.v1.Answers
+	34, // 94: catchment.v1.Catchment.ReverseBatch:output_type -> catchment.v1.Answers
+	31, // 95: catchment.v1.Catchment.Within:output_type -> catchment.v1.Answer
+	31, // 96: catchment.v1.Catchment.WithinStream:output_type -> catchment.v1.Answer
+	38, // 97: catchment.v1.Catchment.Graph:output_type -> catchment.v1.Links
+	40, // 98: catchment.v1.Catchment.Diagram:output_type -> catchment.v1.DiagramResponse
+	65, // 99: catchment.v1.Catchment.Sites:output_type -> catchment.v1.SitesResponse
+	66, // 100: catchment.v1.Catchment.WhatIf:output_type -> catchment.v1.WhatIfResponse
+	67, // 101: catchment.v1.Catchment.SitesStream:output_type -> catchment.v1.SitesEvent
+	68, // 102: catchment.v1.Catchment.WhatIfStream:output_type -> catchment.v1.WhatIfEvent
+	44, // 103: catchment.v1.Catchment.Timeline:output_type -> catchment.v1.TimelineResponse
+	47, // 104: catchment.v1.Catchment.Watch:output_type -> catchment.v1.WatchEvent
+	49, // 105: catchment.v1.Catchment.Status:output_type -> catchment.v1.StatusResponse
+	56, // 106: catchment.v1.Catchment.Decommission:output_type -> catchment.v1.DecommissionResponse
+	58, // 107: catchment.v1.Catchment.Backup:output_type -> catchment.v1.BackupResponse
+	60, // 108: catchment.v1.Catchment.Restore:output_type -> catchment.v1.RestoreResponse
+	79, // [79:109] is the sub-list for method output_type
+	49, // [49:79] is the sub-list for method input_type
+	49, // [49:49] is the sub-list for extension type_name
+	49, // [49:49] is the sub-list for extension extendee
+	0,  // [0:49] is the sub-list for field type_name
 }
 
 func init() { file_api_catchment_proto_init() }
@@ -4445,15 +4936,20 @@ func file_api_catchment_proto_init() {
 	file_api_catchment_proto_msgTypes[0].OneofWrappers = []any{}
 	file_api_catchment_proto_msgTypes[1].OneofWrappers = []any{}
 	file_api_catchment_proto_msgTypes[2].OneofWrappers = []any{}
-	file_api_catchment_proto_msgTypes[17].OneofWrappers = []any{
+	file_api_catchment_proto_msgTypes[19].OneofWrappers = []any{
+		(*UpdateResult_Updated)(nil),
+		(*UpdateResult_Refusal)(nil),
+	}
+	file_api_catchment_proto_msgTypes[20].OneofWrappers = []any{}
+	file_api_catchment_proto_msgTypes[23].OneofWrappers = []any{
 		(*WriteResult_Written)(nil),
 		(*WriteResult_Refusal)(nil),
 	}
-	file_api_catchment_proto_msgTypes[20].OneofWrappers = []any{}
-	file_api_catchment_proto_msgTypes[21].OneofWrappers = []any{}
-	file_api_catchment_proto_msgTypes[24].OneofWrappers = []any{}
-	file_api_catchment_proto_msgTypes[25].OneofWrappers = []any{}
-	file_api_catchment_proto_msgTypes[29].OneofWrappers = []any{
+	file_api_catchment_proto_msgTypes[26].OneofWrappers = []any{}
+	file_api_catchment_proto_msgTypes[27].OneofWrappers = []any{}
+	file_api_catchment_proto_msgTypes[30].OneofWrappers = []any{}
+	file_api_catchment_proto_msgTypes[31].OneofWrappers = []any{}
+	file_api_catchment_proto_msgTypes[35].OneofWrappers = []any{
 		(*Result_Answer)(nil),
 		(*Result_Refusal)(nil),
 	}
@@ -4463,7 +4959,7 @@ func file_api_catchment_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_api_catchment_proto_rawDesc), len(file_api_catchment_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   55,
+			NumMessages:   61,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

@@ -25,7 +25,10 @@ const (
 	Catchment_DropCollection_FullMethodName     = "/catchment.v1.Catchment/DropCollection"
 	Catchment_PutPoints_FullMethodName          = "/catchment.v1.Catchment/PutPoints"
 	Catchment_PutPointsBatch_FullMethodName     = "/catchment.v1.Catchment/PutPointsBatch"
+	Catchment_UpdatePoints_FullMethodName       = "/catchment.v1.Catchment/UpdatePoints"
+	Catchment_UpdatePointsBatch_FullMethodName  = "/catchment.v1.Catchment/UpdatePointsBatch"
 	Catchment_DeletePoints_FullMethodName       = "/catchment.v1.Catchment/DeletePoints"
+	Catchment_DeletePointsIf_FullMethodName     = "/catchment.v1.Catchment/DeletePointsIf"
 	Catchment_GetPoints_FullMethodName          = "/catchment.v1.Catchment/GetPoints"
 	Catchment_ScanPoints_FullMethodName         = "/catchment.v1.Catchment/ScanPoints"
 	Catchment_Nearest_FullMethodName            = "/catchment.v1.Catchment/Nearest"
@@ -68,8 +71,15 @@ type CatchmentClient interface {
 	// Makes many such requests at once. Each succeeds or fails by itself, and none
 	// waits for a shard that is unavailable.
 	PutPointsBatch(ctx context.Context, in *WriteBatch, opts ...grpc.CallOption) (*WriteResults, error)
-	// Removes points. Unknown ids are no error.
+	// Changes parts of points, each only if a condition holds. The test and the write are one atomic step.
+	UpdatePoints(ctx context.Context, in *UpdatePointsRequest, opts ...grpc.CallOption) (*UpdatePointsResponse, error)
+	// Makes many such requests at once, as PutPointsBatch does.
+	UpdatePointsBatch(ctx context.Context, in *UpdateBatch, opts ...grpc.CallOption) (*UpdateResults, error)
+	// Removes points, by id or by query. Unknown ids are no error.
 	DeletePoints(ctx context.Context, in *DeletePointsRequest, opts ...grpc.CallOption) (*WriteResponse, error)
+	// The same as DeletePoints. Use it for a request with if or query: over gRPC, a coordinator of
+	// the first release would ignore those fields, but it refuses this call.
+	DeletePointsIf(ctx context.Context, in *DeletePointsRequest, opts ...grpc.CallOption) (*WriteResponse, error)
 	// Returns the points that exist, in the order asked.
 	GetPoints(ctx context.Context, in *GetPointsRequest, opts ...grpc.CallOption) (*Points, error)
 	// Returns every point of one version, in no fixed order.
@@ -178,10 +188,40 @@ func (c *catchmentClient) PutPointsBatch(ctx context.Context, in *WriteBatch, op
 	return out, nil
 }
 
+func (c *catchmentClient) UpdatePoints(ctx context.Context, in *UpdatePointsRequest, opts ...grpc.CallOption) (*UpdatePointsResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(UpdatePointsResponse)
+	err := c.cc.Invoke(ctx, Catchment_UpdatePoints_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *catchmentClient) UpdatePointsBatch(ctx context.Context, in *UpdateBatch, opts ...grpc.CallOption) (*UpdateResults, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(UpdateResults)
+	err := c.cc.Invoke(ctx, Catchment_UpdatePointsBatch_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
 func (c *catchmentClient) DeletePoints(ctx context.Context, in *DeletePointsRequest, opts ...grpc.CallOption) (*WriteResponse, error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
 	out := new(WriteResponse)
 	err := c.cc.Invoke(ctx, Catchment_DeletePoints_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *catchmentClient) DeletePointsIf(ctx context.Context, in *DeletePointsRequest, opts ...grpc.CallOption) (*WriteResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(WriteResponse)
+	err := c.cc.Invoke(ctx, Catchment_DeletePointsIf_FullMethodName, in, out, cOpts...)
 	if err != nil {
 		return nil, err
 	}
@@ -474,8 +514,15 @@ type CatchmentServer interface {
 	// Makes many such requests at once. Each succeeds or fails by itself, and none
 	// waits for a shard that is unavailable.
 	PutPointsBatch(context.Context, *WriteBatch) (*WriteResults, error)
-	// Removes points. Unknown ids are no error.
+	// Changes parts of points, each only if a condition holds. The test and the write are one atomic step.
+	UpdatePoints(context.Context, *UpdatePointsRequest) (*UpdatePointsResponse, error)
+	// Makes many such requests at once, as PutPointsBatch does.
+	UpdatePointsBatch(context.Context, *UpdateBatch) (*UpdateResults, error)
+	// Removes points, by id or by query. Unknown ids are no error.
 	DeletePoints(context.Context, *DeletePointsRequest) (*WriteResponse, error)
+	// The same as DeletePoints. Use it for a request with if or query: over gRPC, a coordinator of
+	// the first release would ignore those fields, but it refuses this call.
+	DeletePointsIf(context.Context, *DeletePointsRequest) (*WriteResponse, error)
 	// Returns the points that exist, in the order asked.
 	GetPoints(context.Context, *GetPointsRequest) (*Points, error)
 	// Returns every point of one version, in no fixed order.
@@ -542,8 +589,17 @@ func (UnimplementedCatchmentServer) PutPoints(context.Context, *PutPointsRequest
 func (UnimplementedCatchmentServer) PutPointsBatch(context.Context, *WriteBatch) (*WriteResults, error) {
 	return nil, status.Error(codes.Unimplemented, "method PutPointsBatch not implemented")
 }
+func (UnimplementedCatchmentServer) UpdatePoints(context.Context, *UpdatePointsRequest) (*UpdatePointsResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method UpdatePoints not implemented")
+}
+func (UnimplementedCatchmentServer) UpdatePointsBatch(context.Context, *UpdateBatch) (*UpdateResults, error) {
+	return nil, status.Error(codes.Unimplemented, "method UpdatePointsBatch not implemented")
+}
 func (UnimplementedCatchmentServer) DeletePoints(context.Context, *DeletePointsRequest) (*WriteResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method DeletePoints not implemented")
+}
+func (UnimplementedCatchmentServer) DeletePointsIf(context.Context, *DeletePointsRequest) (*WriteResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method DeletePointsIf not implemented")
 }
 func (UnimplementedCatchmentServer) GetPoints(context.Context, *GetPointsRequest) (*Points, error) {
 	return nil, status.Error(codes.Unimplemented, "method GetPoints not implemented")
@@ -734,6 +790,42 @@ func _Catchment_PutPointsBatch_Handler(srv interface{}, ctx context.Context, dec
 	return interceptor(ctx, in, info, handler)
 }
 
+func _Catchment_UpdatePoints_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(UpdatePointsRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(CatchmentServer).UpdatePoints(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: Catchment_UpdatePoints_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(CatchmentServer).UpdatePoints(ctx, req.(*UpdatePointsRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _Catchment_UpdatePointsBatch_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(UpdateBatch)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(CatchmentServer).UpdatePointsBatch(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: Catchment_UpdatePointsBatch_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(CatchmentServer).UpdatePointsBatch(ctx, req.(*UpdateBatch))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
 func _Catchment_DeletePoints_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
 	in := new(DeletePointsRequest)
 	if err := dec(in); err != nil {
@@ -748,6 +840,24 @@ func _Catchment_DeletePoints_Handler(srv interface{}, ctx context.Context, dec f
 	}
 	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
 		return srv.(CatchmentServer).DeletePoints(ctx, req.(*DeletePointsRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _Catchment_DeletePointsIf_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(DeletePointsRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(CatchmentServer).DeletePointsIf(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: Catchment_DeletePointsIf_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(CatchmentServer).DeletePointsIf(ctx, req.(*DeletePointsRequest))
 	}
 	return interceptor(ctx, in, info, handler)
 }
@@ -1084,8 +1194,20 @@ var Catchment_ServiceDesc = grpc.ServiceDesc{
 			Handler:    _Catchment_PutPointsBatch_Handler,
 		},
 		{
+			MethodName: "UpdatePoints",
+			Handler:    _Catchment_UpdatePoints_Handler,
+		},
+		{
+			MethodName: "UpdatePointsBatch",
+			Handler:    _Catchment_UpdatePointsBatch_Handler,
+		},
+		{
 			MethodName: "DeletePoints",
 			Handler:    _Catchment_DeletePoints_Handler,
+		},
+		{
+			MethodName: "DeletePointsIf",
+			Handler:    _Catchment_DeletePointsIf_Handler,
 		},
 		{
 			MethodName: "GetPoints",

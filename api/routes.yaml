@@ -8,6 +8,7 @@ http:
     - {selector: catchment.v1.Catchment.DescribeCollection, get: "/v1/collections/{collection}"}
     - {selector: catchment.v1.Catchment.DropCollection, delete: "/v1/collections/{collection}"}
     - {selector: catchment.v1.Catchment.PutPoints, post: "/v1/collections/{collection}/points", body: "*"}
+    - {selector: catchment.v1.Catchment.UpdatePoints, post: "/v1/collections/{collection}/update", body: "*"}
     - {selector: catchment.v1.Catchment.DeletePoints, post: "/v1/collections/{collection}/delete", body: "*"}
     - {selector: catchment.v1.Catchment.GetPoints, post: "/v1/collections/{collection}/get", body: "*"}
     - {selector: catchment.v1.Catchment.ScanPoints, get: "/v1/collections/{collection}/points"}

@@ -115,7 +115,7 @@ var plants = []plant{
 		faults: []string{"kill-coordinator"},
 		file:   "internal/server/coord/write.go",
 		sound:  "reply.Version, err = ",
-		buggy: "_, _ = s.cluster.Snapshot(state, c).Write(ctx, " +
+		buggy: "_, _ = snapshot.Write(ctx, " +
 			"cluster.WriteRequest{ID: id, Points: []spatial.Point{{ID: all[0].ID}}}); reply.Version, err = ",
 	},
 	{
@@ -128,9 +128,9 @@ var plants = []plant{
 	{
 		name:   "a retry applied twice",
 		faults: []string{"kill-coordinator", "reconnect"},
-		file:   "internal/cluster/commit/plan.go",
-		sound:  "case w.Directory.HasApplied(r.key):",
-		buggy:  "case false:",
+		file:   "internal/cluster/commit/admit.go",
+		sound:  "p.directory.Receipt(r.key); retried {",
+		buggy:  "p.directory.Receipt(r.key); retried && false {",
 	},
 }
 

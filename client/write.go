@@ -12,7 +12,7 @@ import (
 	"github.com/catchment/catchment/internal/limits"
 )
 
-// A Put is batched with others only if it is within both of these limits. The
+// A Put or an Update is batched with others only if it is within both of these limits. The
 // second keeps a full batch within half of the server's limit on a request.
 const (
 	maxBatchedPoints = 256
@@ -24,18 +24,27 @@ const (
 //
 // Up to 100,000 points or 4 MiB go in one request, which changes nothing if any
 // of them is invalid. More go in several requests, in order.
-func (c *Collection) Put(ctx context.Context, points ...Point) (err error) {
-	encoded := make([]*api.Point, len(points))
-	for i, p := range points {
-		encoded[i], err = p.encode()
-		if err != nil {
-			return invalid("points[%d], id %.80q: %v", i, p.ID, err)
-		}
+func (c *Collection) Put(ctx context.Context, points ...Point) error {
+	encoded, err := encodePoints(points)
+	if err != nil {
+		return err
 	}
 	size := func(p *api.Point) int { return proto.Size(p) }
 	return writeInParts(encoded, size, func(part []*api.Point) error {
 		return c.put(ctx, &api.PutPointsRequest{Collection: c.name, Points: part, RequestId: rand.Text()})
 	})
+}
+
+func encodePoints(points []Point) ([]*api.Point, error) {
+	encoded := make([]*api.Point, len(points))
+	for i, p := range points {
+		var err error
+		encoded[i], err = p.encode()
+		if err != nil {
+			return nil, invalid("points[%d], id %.80q: %v", i, p.ID, err)
+		}
+	}
+	return encoded, nil
 }
 
 // put sends one request, with retries. Only the first attempt goes through the batcher.

@@ -50,6 +50,7 @@ const (
 	UseWhatIf
 	UseTimeline
 	UseWatch
+	UseDelete
 	UseSketch // the console's request for points to draw
 )
 
@@ -94,6 +95,10 @@ var uses = [...]struct {
 	UseWatch: {
 		kinds:  []Kind{KindNearest, KindReverse, KindWithin},
 		reason: "a watch goes through every version, with its whole answer",
+	},
+	UseDelete: {
+		kinds:  []Kind{KindWithin},
+		reason: "a delete tests each point by itself, against a filter and regions",
 	},
 	UseSketch: {kinds: []Kind{KindWithin}, reason: "a sketch is of a box"},
 }

@@ -36,7 +36,7 @@ func refusedTo(method string) []string {
 		return nil
 	case "Status":
 		return []string{writeToken, otherToken}
-	case "PutPoints", "PutPointsBatch", "DeletePoints":
+	case "PutPoints", "PutPointsBatch", "UpdatePoints", "UpdatePointsBatch", "DeletePoints", "DeletePointsIf":
 		return []string{readToken, otherToken}
 	case "CreateCollection", "DropCollection", "Decommission", "Backup", "Restore":
 		return []string{readToken, writeToken, otherToken}

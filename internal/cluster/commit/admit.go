@@ -17,21 +17,21 @@ func (p planner) admit(requests []*request, down map[uint64]error, applied uint6
 	// The last write to an id wins, so such requests go first.
 	slices.SortStableFunc(requests, func(a, b *request) int { return cmp.Compare(rank(a), rank(b)) })
 
-	// Finding the groups that one request needs takes a plan of its own, so that is done only when some group is sick.
-	degraded := len(down) > 0 || slices.ContainsFunc(p.state.Nodes, func(n catalog.Node) bool { return n.Full })
-
+	degraded := p.degraded(down)
 	admitted := requests[:0]
 	for _, r := range requests {
 		if err := p.checkCurrent(r); err != nil {
 			r.answer(0, err)
 			continue
 		}
-		if p.directory.HasApplied(r.key) {
-			// This is a retry. Its own version is not stored, but any later one includes it too.
-			r.answer(max(p.state.Version, applied), nil)
+		if receipt, retried := p.directory.Receipt(r.key); retried {
+			// The version of a plain write is not stored, but any later one includes it too.
+			r.result = receipt.Result
+			r.answer(cmp.Or(receipt.Version, max(p.state.Version, applied)), nil)
 			continue
 		}
-		if degraded {
+		// The groups that an update needs are known only once it has been evaluated.
+		if degraded && !r.isUpdate() {
 			if err := p.checkGroups(r, down); err != nil {
 				r.answer(0, err)
 				continue
@@ -40,6 +40,12 @@ func (p planner) admit(requests []*request, down map[uint64]error, applied uint6
 		admitted = append(admitted, r)
 	}
 	return admitted
+}
+
+// degraded reports whether some group is down or some disk is nearly full. Finding the groups that one request needs
+// takes a plan of its own, so that is done only then.
+func (p planner) degraded(down map[uint64]error) bool {
+	return len(down) > 0 || slices.ContainsFunc(p.state.Nodes, func(n catalog.Node) bool { return n.Full })
 }
 
 // rank orders the requests of a batch: those with an asOf version come first.

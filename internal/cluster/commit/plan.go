@@ -81,10 +81,13 @@ func (p planner) plan(attempt catalog.Attempt, requests []*request) (commitPlan,
 		if topology.Has(p.group) {
 			continue
 		}
-		// This directory group is being split, so the groups that replace it get their shares of the change.
+		// This directory group is being split, so the groups that replace it get their shares of the change. Each
+		// gets the receipts even if it gets no place, since an entry that was skipped must be skipped in a retry too.
 		for i, part := range change.Route(topology) {
-			if len(part.Places) > 0 {
-				addPart(topology.Directory[i].Group, 0, part.Encode)
+			group := topology.Directory[i].Group
+			isNew := !p.collection.Topology.Has(group)
+			if isNew && (len(part.Places) > 0 || len(part.Receipts) > 0) {
+				addPart(group, 0, part.Encode)
 			}
 		}
 	}
@@ -118,12 +121,20 @@ func mergeRequests(requests []*request) directory.Change {
 
 	merged := map[directory.Key]bool{}
 	for _, r := range requests {
+		if r.refusal != nil {
+			continue
+		}
 		if merged[r.key] {
 			// A retry has landed in the same batch as its first try. It must not undo a request in between.
 			continue
 		}
 		merged[r.key] = true
-		change.Keys = append(change.Keys, r.key)
+		if r.isUpdate() {
+			receipt := directory.Receipt{Result: r.result}
+			change.Receipts = append(change.Receipts, directory.KeyedReceipt{Key: r.key, Receipt: receipt})
+		} else {
+			change.Keys = append(change.Keys, r.key)
+		}
 		for _, point := range r.batch.Remove {
 			write(point)
 		}

@@ -39,10 +39,7 @@ func (w *Writer) prepareAll(ctx context.Context, state *catalog.State, requests 
 			return
 		}
 		group := requests[i].To().Group
-		if status.Code(err) != codes.Unavailable {
-			// The cause is passed on to clients, who should retry whatever it was.
-			err = status.Errorf(codes.Unavailable, "%s is unavailable: %s", state.Describe(group), rpc.Status(err).Message())
-		}
+		err = unavailable(state, group, err)
 		failure.Store(new(err))
 		w.markDown(ctx, group, err)
 	})
@@ -50,6 +47,14 @@ func (w *Writer) prepareAll(ctx context.Context, state *catalog.State, requests 
 		return *err
 	}
 	return nil
+}
+
+// unavailable returns the failure of a call to a group as clients should get it. They should retry whatever it was.
+func unavailable(state *catalog.State, group uint64, cause error) error {
+	if status.Code(cause) == codes.Unavailable {
+		return cause
+	}
+	return status.Errorf(codes.Unavailable, "%s is unavailable: %s", state.Describe(group), rpc.Status(cause).Message())
 }
 
 // markDown makes the writer refuse the requests that need a group, until that group recovers or is removed.
@@ -74,7 +79,7 @@ func (w *Writer) probeUntilRecovered(ctx context.Context, group uint64) {
 	}
 }
 
-// downGroups holds the groups in which a prepare has failed, each with the cause. The map is copied on each update,
+// downGroups holds the groups in which a prepare or a read has failed, each with the cause. The map is copied on each update,
 // so a reader can keep it without a lock.
 type downGroups struct {
 	mu     sync.Mutex

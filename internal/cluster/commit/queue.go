@@ -12,6 +12,7 @@ import (
 	"google.golang.org/grpc/status"
 
 	"github.com/catchment/catchment/internal/cluster/directory"
+	"github.com/catchment/catchment/internal/cluster/update"
 	"github.com/catchment/catchment/internal/syncx"
 	"github.com/catchment/catchment/shard"
 )
@@ -29,13 +30,19 @@ const (
 
 var errStopped = errors.New("the replica has stopped")
 
-// request is one call of Writer.Write.
+// request is one call of Writer.Write or Writer.Update.
 type request struct {
 	ctx   context.Context
 	key   directory.Key
 	batch shard.Batch // Its removals have ids and no places.
 	asOf  uint64
 	size  int
+
+	// update is set for a conditional or partial write. Each attempt evaluates it anew, and sets either batch and
+	// result, or refusal.
+	update  *update.Part
+	result  string
+	refusal error
 
 	// done is closed once version and err are set.
 	done    chan struct{}
@@ -48,11 +55,20 @@ func newRequest(ctx context.Context, key directory.Key, batch shard.Batch, asOf 
 	return &request{ctx: ctx, key: key, batch: batch, asOf: asOf, size: size, done: make(chan struct{})}
 }
 
+func (r *request) isUpdate() bool { return r.update != nil }
+
 // answer ends the request. It must be called exactly once.
 func (r *request) answer(version uint64, err error) {
 	r.version = version
 	r.err = err
 	close(r.done)
+}
+
+// answerCommitted answers the requests of a batch that has been committed.
+func answerCommitted(requests []*request, version uint64) {
+	for _, r := range requests {
+		r.answer(version, r.refusal)
+	}
 }
 
 func answerAll(requests []*request, version uint64, err error) {

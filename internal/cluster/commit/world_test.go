@@ -16,6 +16,7 @@ import (
 	"github.com/catchment/catchment/internal/cluster/catalog"
 	"github.com/catchment/catchment/internal/cluster/commit"
 	"github.com/catchment/catchment/internal/cluster/directory"
+	"github.com/catchment/catchment/internal/cluster/fanout"
 	"github.com/catchment/catchment/internal/cluster/participant"
 	"github.com/catchment/catchment/partition"
 	"github.com/catchment/catchment/shard"
@@ -103,6 +104,8 @@ func (w *world) Prepare(_ context.Context, request calls.PrepareRequest, _ time.
 	w.logs[group] = append(w.logs[group], request.Entry())
 	return nil
 }
+
+func (w *world) Shards(*catalog.State, *catalog.Collection) fanout.Shards { return nil }
 
 func (w *world) cover() partition.Cover {
 	return partition.Cover{Map: w.Latest().Collections[0].Topology.Map}

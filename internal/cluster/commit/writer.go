@@ -6,10 +6,11 @@
 //
 //  1. It takes the requests that are waiting, so that they share one commit (group commit, in queue.go).
 //  2. It answers those that must not or need not be committed, such as retries (admit.go).
-//  3. It plans one batch of removals and insertions, and divides it among the groups that it affects (plan.go).
-//  4. It prepares each part in its group's Raft log, where it is durable and invisible (prepare.go).
-//  5. It appends a commit record to the catalog. This is the commit point.
-//  6. It answers the requests. Each replica applies its part when it learns of the record (package participant).
+//  3. If some are conditional or partial, it reads the stored points and works out what they write (evaluate.go).
+//  4. It plans one batch of removals and insertions, and divides it among the groups that it affects (plan.go).
+//  5. It prepares each part in its group's Raft log, where it is durable and invisible (prepare.go).
+//  6. It appends a commit record to the catalog. This is the commit point.
+//  7. It answers the requests. Each replica applies its part when it learns of the record (package participant).
 //
 // # Invariants
 //
@@ -24,12 +25,14 @@
 // group's last commit and the collection's current epoch.
 //
 // A request's idempotency key is committed together with its points, so the request is applied once however often it
-// is retried.
+// is retried. The outcomes of an update are committed with its key, even if it writes nothing, and no outcome is
+// reported before that commit. So the fence covers what an update read as well as what it wrote.
 package commit
 
 import (
 	"context"
 	"errors"
+	"slices"
 	"time"
 
 	"google.golang.org/grpc/codes"
@@ -39,7 +42,9 @@ import (
 	"github.com/catchment/catchment/internal/cluster/calls"
 	"github.com/catchment/catchment/internal/cluster/catalog"
 	"github.com/catchment/catchment/internal/cluster/directory"
+	"github.com/catchment/catchment/internal/cluster/fanout"
 	"github.com/catchment/catchment/internal/cluster/participant"
+	"github.com/catchment/catchment/internal/cluster/update"
 	"github.com/catchment/catchment/internal/fault"
 	"github.com/catchment/catchment/shard"
 )
@@ -53,6 +58,7 @@ type Cluster interface {
 	Await(ctx context.Context, version uint64) (*catalog.State, error)
 	Submit(ctx context.Context, record catalog.Record) (uint64, error)
 	Prepare(ctx context.Context, request calls.PrepareRequest, retryTimeout time.Duration) error
+	Shards(state *catalog.State, collection *catalog.Collection) fanout.Shards
 }
 
 // Replica is what a writer needs of its group's raftfsm.Replica.
@@ -98,6 +104,23 @@ func (w *Writer) Write(ctx context.Context, key directory.Key, batch shard.Batch
 		return r.version, r.err
 	case <-ctx.Done():
 		return 0, ctx.Err()
+	}
+}
+
+// Update evaluates and commits a conditional or partial write, unless one with the same key has been committed. Either
+// way it returns that write's receipt, whose result is what [update.Part.EncodeResult] returned.
+//
+// After InvalidArgument nothing has changed. After any other error it is safe to retry with the same key.
+func (w *Writer) Update(ctx context.Context, key directory.Key, part *update.Part) (directory.Receipt, error) {
+	r := newRequest(ctx, key, shard.Batch{}, 0)
+	r.update = part
+	r.size += part.Size()
+	w.queue.push(r)
+	select {
+	case <-r.done:
+		return directory.Receipt{Version: r.version, Result: r.result}, r.err
+	case <-ctx.Done():
+		return directory.Receipt{}, ctx.Err()
 	}
 }
 
@@ -196,8 +219,12 @@ func (w *Writer) commit(ctx context.Context, state *catalog.State, requests []*r
 		keyTime:    w.keyClock.read(state, w.attempt.Term, w.Directory.KeyTime(), time.Now()),
 	}
 	requests = p.admit(requests, w.down.current(), w.Participant.AppliedVersion())
+	var deferred []*request
+	if slices.ContainsFunc(requests, (*request).isUpdate) {
+		requests, deferred = w.evaluate(ctx, p, requests)
+	}
 	if len(requests) == 0 {
-		return nil
+		return deferred
 	}
 
 	// Until the commit record is acknowledged the outcome is unknown, so any early return leaves this attempt for
@@ -207,12 +234,12 @@ func (w *Writer) commit(ctx context.Context, state *catalog.State, requests []*r
 	plan, err := p.plan(w.attempt, requests)
 	if err != nil {
 		answerAll(requests, 0, err)
-		return nil
+		return deferred
 	}
 
 	// This is the first phase. If a group fails, the next attempt refuses the requests that need it.
 	if err := w.prepareAll(ctx, state, plan.prepares); err != nil {
-		return requests
+		return append(requests, deferred...)
 	}
 	_ = fault.At(fault.AfterPrepare)
 
@@ -220,13 +247,13 @@ func (w *Writer) commit(ctx context.Context, state *catalog.State, requests []*r
 	// the requests' keys in the directory, and answers them without applying them again.
 	version, err := w.Cluster.Submit(ctx, catalog.Record{Commit: plan.record})
 	if err != nil {
-		return requests
+		return append(requests, deferred...)
 	}
 	_ = fault.At(fault.AfterCommit)
 
 	w.decidedAt = version
 	w.outcomeKnown = true
 	w.queue.noteCommitted(len(requests))
-	answerAll(requests, version, nil)
-	return nil
+	answerCommitted(requests, version)
+	return deferred
 }

@@ -8,26 +8,40 @@ import (
 	"github.com/catchment/catchment/spatial"
 )
 
-// Key is the idempotency key of one chunk of a write.
-type Key [16]byte
-
 // Change is what one version does to a directory.
 type Change struct {
-	// Time is when the leader planned it, in Unix seconds. It alone ages keys, so
-	// that replicas forget the same ones.
+	// Time is when the leader planned the change, in Unix seconds. It alone ages keys, so that all replicas forget
+	// the same ones.
 	Time uint64
+	// Keys are those of the plain writes.
 	Keys []Key
+	// Receipts are those of the conditional and partial writes. There are none before cluster version 2.
+	Receipts []KeyedReceipt
 	// Places has the new place of each id, or nil for one that is deleted.
 	Places []spatial.Point
 }
 
-// Encode appends c to dst. This form is stored in logs and snapshots.
+// KeyedReceipt is a receipt and the key of its write.
+type KeyedReceipt struct {
+	Key Key
+	Receipt
+}
+
+// Encode appends c to dst. This form is stored in logs and snapshots. A receipt is stored in the list of keys, as a
+// key that is followed by more bytes, so a change that has none is as the first release wrote it.
 func (c Change) Encode(dst []byte) []byte {
 	e := codec.Encoder(dst)
 	e.Uint(c.Time)
-	e.Int(len(c.Keys))
+	e.Int(len(c.Keys) + len(c.Receipts))
 	for _, key := range c.Keys {
 		e.Bytes(key[:])
+	}
+	var item codec.Encoder
+	for _, r := range c.Receipts {
+		item = append(item[:0], r.Key[:]...)
+		item.Uint(r.Version)
+		item = append(item, r.Result...)
+		e.Bytes(item)
 	}
 	e.Int(len(c.Places))
 	for _, p := range c.Places {
@@ -38,37 +52,64 @@ func (c Change) Encode(dst []byte) []byte {
 }
 
 // DecodeKey reads a key that was encoded as bytes.
-func DecodeKey(d *codec.Decoder) (key Key) {
-	if data := d.Bytes(); copy(key[:], data) != len(key) || len(data) != len(key) {
+func DecodeKey(d *codec.Decoder) Key {
+	data := d.Bytes()
+	if len(data) != len(Key{}) {
 		d.Fail()
+		return Key{}
 	}
-	return key
+	return Key(data)
 }
 
-// DecodeChanges reads changes that lie end to end, for places of so many
-// dimensions. The result shares memory with data.
-func DecodeChanges(data []byte, dims int) (changes []Change, err error) {
+// DecodeChanges reads changes that lie end to end, for places of dims dimensions. The result shares memory with data.
+func DecodeChanges(data []byte, dims int) ([]Change, error) {
+	var changes []Change
 	d := codec.NewDecoder(data)
 	for d.More() {
-		c := Change{Time: d.Uint(), Keys: make([]Key, d.Len(len(Key{})))}
-		for i := range c.Keys {
-			c.Keys[i] = DecodeKey(d)
-		}
-		c.Places = make([]spatial.Point, d.Len(2))
+		c := Change{Time: d.Uint()}
+		c.decodeKeys(d)
+		const minPlaceBytes = 2 // A place has two lengths.
+		c.Places = make([]spatial.Point, d.Len(minPlaceBytes))
 		for i := range c.Places {
 			p := spatial.Point{ID: d.Text(), At: d.Floats()}
-			if c.Places[i] = p; p.At != nil && len(p.At) != dims || len(p.ID) >= deleted {
+			if (p.At != nil && len(p.At) != dims) || len(p.ID) > maxIDBytes {
 				d.Fail()
 			}
+			c.Places[i] = p
 		}
 		changes = append(changes, c)
 	}
 	return changes, d.End()
 }
 
-// Route returns the part of c for each range of a topology. Each has all the keys.
+// decodeKeys reads the list of keys and receipts.
+func (c *Change) decodeKeys(d *codec.Decoder) {
+	const keyBytes = len(Key{})
+	count := d.Len(keyBytes)
+	c.Keys = make([]Key, 0, count)
+	for range count {
+		item := d.Bytes()
+		if len(item) < keyBytes {
+			d.Fail()
+			return
+		}
+		if len(item) == keyBytes {
+			c.Keys = append(c.Keys, Key(item))
+			continue
+		}
+		tail := codec.NewDecoder(item[keyBytes:])
+		receipt := Receipt{Version: tail.Uint(), Result: string(tail.Rest())}
+		if tail.End() != nil {
+			d.Fail()
+		}
+		c.Receipts = append(c.Receipts, KeyedReceipt{Key: Key(item), Receipt: receipt})
+	}
+}
+
+// Route returns the part of c for each range of a topology. A key does not say which ids its write named, so each
+// part has all the keys and receipts.
 func (c Change) Route(topology *catalog.Topology) []Change {
-	parts := slices.Repeat([]Change{{Time: c.Time, Keys: c.Keys}}, len(topology.Directory))
+	parts := slices.Repeat([]Change{{Time: c.Time, Keys: c.Keys, Receipts: c.Receipts}}, len(topology.Directory))
 	for _, p := range c.Places {
 		part := &parts[topology.RangeOf(p.ID)]
 		part.Places = append(part.Places, p)

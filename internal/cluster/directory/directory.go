@@ -1,16 +1,14 @@
-// Package directory knows where each id of one hash range is, at recent
-// versions, and which write requests have been applied to that range.
+// Package directory knows where each id of one hash range is, at recent versions, and which write requests have been
+// applied to that range. It keeps the current places in a hash table, and an undo log from which it derives the earlier
+// ones.
 //
 // # Invariants
 //
-// At each version it agrees with the shards. A request's key enters with the
-// request's own version, and stays for at least KeyTTL.
+// At each version it agrees with the shards. A request's idempotency key, and its receipt if it has one, enter with
+// the request's own version, and stay for at least KeyTTL.
 package directory
 
 import (
-	"io"
-	"iter"
-	"maps"
 	"slices"
 	"sync"
 
@@ -18,36 +16,28 @@ import (
 	"github.com/catchment/catchment/spatial"
 )
 
-const (
-	// KeyTTL is for how many seconds a retried write is recognised.
-	KeyTTL = 300
-	// generation is how many seconds of keys are forgotten at a time.
-	generation = 60
-	// pageSize is how many ids or keys go in one change of a scan.
-	pageSize = 8192
-)
-
 // Directory is one replica's copy. One goroutine may change it while any number read.
 type Directory struct {
 	dims int
 
-	mu      sync.RWMutex
-	table   *table
-	undo    []undo // of each version after horizon that changed it
+	mu    sync.RWMutex
+	table *table
+	// undo has a record for each version after horizon, the oldest first. No version before horizon can be read.
+	undo    []undoRecord
 	horizon uint64
-	keys    map[uint64]map[Key]struct{} // by the last second of their generation
-	keyTime uint64                      // see KeyTime
+	keys    *keyStore
 }
 
-// undo has each id that a version changed, and then its old place, which may be empty.
-type undo struct {
+// undoRecord says what a version replaced.
+type undoRecord struct {
 	version uint64
-	data    []byte
+	// data has each id that the version wrote, followed by its encoded old place. That is empty if it had none.
+	data []byte
 }
 
-// New returns an empty directory for places of so many dimensions.
+// New returns an empty directory for places of dims dimensions.
 func New(dims int) *Directory {
-	return &Directory{dims: dims, table: newTable(dims), keys: map[uint64]map[Key]struct{}{}}
+	return &Directory{dims: dims, table: newTable(dims), keys: newKeyStore()}
 }
 
 // Len returns how many ids there are now.
@@ -65,72 +55,43 @@ func (d *Directory) Apply(version uint64, data []byte) error {
 	}
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	log := make(codec.Encoder, 0, len(data))
+	undo := make(codec.Encoder, 0, len(data))
 	for _, c := range changes {
-		d.remember(c)
+		d.keys.add(version, c)
 		d.table.setAll(c.Places, func(id string, old []byte) {
-			log.Text(id)
-			log.Bytes(old)
+			undo.Text(id)
+			undo.Bytes(old)
 		})
 	}
-	d.undo = append(d.undo, undo{version, slices.Clone(log)})
+	// The copy has no spare capacity.
+	d.undo = append(d.undo, undoRecord{version: version, data: slices.Clone(undo)})
 	return nil
 }
 
-func (d *Directory) remember(c Change) {
-	end := c.Time/generation*generation + generation - 1
-	if len(c.Places) > 0 {
-		d.keyTime = max(d.keyTime, c.Time)
-	} else if len(c.Keys) > 0 {
-		// This may be a page of a scan, whose time is the end of a generation that has not ended yet.
-		d.keyTime = max(d.keyTime, c.Time/generation*generation)
-	}
-	if d.keys[end] == nil && len(c.Keys) > 0 {
-		d.keys[end] = map[Key]struct{}{}
-		maps.DeleteFunc(d.keys, func(end uint64, _ map[Key]struct{}) bool { return end+KeyTTL < c.Time })
-	}
-	for _, key := range c.Keys {
-		d.keys[end][key] = struct{}{}
-	}
-}
-
-// KeyTime returns the latest time of a change, or up to a generation before that. It is 0 if there has been none.
-func (d *Directory) KeyTime() uint64 {
-	d.mu.RLock()
-	defer d.mu.RUnlock()
-	return d.keyTime
-}
-
-// HasApplied reports whether a request's key has been applied.
-func (d *Directory) HasApplied(key Key) bool {
-	d.mu.RLock()
-	defer d.mu.RUnlock()
-	for _, keys := range d.keys {
-		if _, ok := keys[key]; ok {
-			return true
-		}
-	}
-	return false
-}
-
-// Forget gives up the versions before the given one.
+// Forget discards the versions before the given one.
 func (d *Directory) Forget(version uint64) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	gone := 0
-	for ; gone < len(d.undo) && d.undo[gone].version <= version; gone++ {
-		d.horizon = d.undo[gone].version
+	discarded := 0
+	for _, u := range d.undo {
+		if u.version > version {
+			break
+		}
+		d.horizon = u.version
+		discarded++
 	}
-	d.undo = slices.Delete(d.undo, 0, gone)
+	d.undo = slices.Delete(d.undo, 0, discarded)
 }
 
-// overrides returns the place at a version of each id that has changed since,
-// if wanted. The caller holds d.mu.
-func (d *Directory) overrides(version uint64, wanted func(id string) bool) (map[string][]byte, error) {
+// placesReplacedSince returns the encoded place at a version of each wanted id that has been written since. The place
+// is empty if the id had none. The caller holds d.mu.
+func (d *Directory) placesReplacedSince(version uint64, wanted func(id string) bool) (map[string][]byte, error) {
 	if version < d.horizon {
 		return nil, spatial.ErrForgotten
 	}
+	// Most reads are of the latest version, and need no map.
 	var places map[string][]byte
+	// Going backwards leaves each id with the place that its earliest later write replaced.
 	for _, u := range slices.Backward(d.undo) {
 		if u.version <= version {
 			break
@@ -138,8 +99,10 @@ func (d *Directory) overrides(version uint64, wanted func(id string) bool) (map[
 		if places == nil {
 			places = map[string][]byte{}
 		}
-		for log := codec.NewDecoder(u.data); log.More(); {
-			if id, old := log.Text(), log.Bytes(); wanted(id) {
+		for undo := codec.NewDecoder(u.data); undo.More(); {
+			id := undo.Text()
+			old := undo.Bytes()
+			if wanted(id) {
 				places[id] = old
 			}
 		}
@@ -151,115 +114,30 @@ func (d *Directory) overrides(version uint64, wanted func(id string) bool) (map[
 func (d *Directory) Locate(version uint64, ids []string) ([][]float64, error) {
 	d.mu.RLock()
 	defer d.mu.RUnlock()
+	// The ids are sorted only if there is an undo record to search.
 	sorted := sync.OnceValue(func() []string { return slices.Sorted(slices.Values(ids)) })
-	changed, err := d.overrides(version, func(id string) bool {
+	replaced, err := d.placesReplacedSince(version, func(id string) bool {
 		_, found := slices.BinarySearch(sorted(), id)
 		return found
 	})
-	places, slab := make([][]float64, len(ids)), make([]float64, 0, len(ids)*d.dims)
+	if err != nil {
+		return nil, err
+	}
+
+	places := make([][]float64, len(ids))
+	coordinates := make([]float64, 0, len(ids)*d.dims) // All the places share this allocation.
 	for i, id := range ids {
-		if i%warmIDs == 0 {
-			d.table.warm(min(warmIDs, len(ids)-i), func(j int) string { return ids[i+j] })
+		if i%prefetchIDs == 0 {
+			d.table.prefetch(min(prefetchIDs, len(ids)-i), func(j int) string { return ids[i+j] })
 		}
-		place, ok := changed[id]
+		place, ok := replaced[id]
 		if !ok {
 			place = d.table.get(id)
 		}
 		if len(place) > 0 {
-			slab = appendPlace(slab, place)
-			places[i] = slices.Clip(slab[len(slab)-d.dims:])
+			coordinates = appendPlace(coordinates, place)
+			places[i] = slices.Clip(coordinates[len(coordinates)-d.dims:])
 		}
 	}
-	return places, err
-}
-
-// Scan returns encoded changes that make an empty directory into this one as of
-// a version. They also have the keys of later versions. Each is valid until the next.
-func (d *Directory) Scan(version uint64) (iter.Seq[[]byte], error) {
-	d.mu.RLock()
-	defer d.mu.RUnlock()
-	changed, err := d.overrides(version, func(string) bool { return true })
-	frozen := d.table.frozen()
-	var keys []Change
-	for _, end := range slices.Sorted(maps.Keys(d.keys)) {
-		for page := range slices.Chunk(slices.Collect(maps.Keys(d.keys[end])), pageSize) {
-			keys = append(keys, Change{Time: end, Keys: page})
-		}
-	}
-	places := func(yield func(string, []byte) bool) {
-		for id, place := range frozen.all() {
-			if _, ok := changed[id]; !ok && !yield(id, place) {
-				return
-			}
-		}
-		for id, place := range changed {
-			if len(place) > 0 && !yield(id, place) {
-				return
-			}
-		}
-	}
-	return func(yield func([]byte) bool) {
-		for _, c := range keys {
-			if !yield(c.Encode(nil)) {
-				return
-			}
-		}
-		paginate(places, yield)
-	}, err
-}
-
-func paginate(places iter.Seq2[string, []byte], yield func([]byte) bool) {
-	var page Change
-	var slab []float64
-	var encoded []byte
-	size := 0
-	for id, place := range places {
-		slab = appendPlace(slab, place)
-		page.Places = append(page.Places, spatial.Point{ID: id, At: slab[len(slab)-len(place)/8:]})
-		if size += len(id) + len(place); size < 32*pageSize {
-			continue
-		}
-		if encoded = page.Encode(encoded[:0]); !yield(encoded) {
-			return
-		}
-		page.Places, slab, size = page.Places[:0], slab[:0], 0
-	}
-	yield(page.Encode(encoded[:0]))
-}
-
-// Snapshot returns a function that writes the directory as it is now.
-func (d *Directory) Snapshot() func(io.Writer) error {
-	pages, _ := d.Scan(^uint64(0))
-	return func(w io.Writer) error {
-		for page := range pages {
-			if err := codec.WriteBlock(w, page); err != nil {
-				return err
-			}
-		}
-		return codec.WriteBlock(w, nil)
-	}
-}
-
-// Restore replaces the directory with a snapshot of the given version.
-func (d *Directory) Restore(version uint64, r io.Reader) error {
-	fresh := New(d.dims)
-	err := codec.ReadBlocks(r, func(block []byte) error {
-		changes, err := DecodeChanges(block, d.dims)
-		if err != nil {
-			return err
-		}
-		for _, c := range changes {
-			fresh.remember(c)
-			fresh.table.setAll(c.Places, func(string, []byte) {})
-		}
-		return nil
-	})
-	if err != nil {
-		return err
-	}
-	d.mu.Lock()
-	defer d.mu.Unlock()
-	d.table, d.keys, d.undo, d.horizon = fresh.table, fresh.keys, nil, version
-	d.keyTime = fresh.keyTime
-	return nil
+	return places, nil
 }

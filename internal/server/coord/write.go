@@ -18,21 +18,12 @@ import (
 	"github.com/catchment/catchment/spatial"
 )
 
-// batchRequestBytes is about how much memory one request of a batch takes beside its points, mostly for its goroutine.
-const batchRequestBytes = 16 << 10
-
-// write is a request to put or delete some points.
-type write struct {
-	collection string
-	// requestID is the client's id for the request, or "". A retry with the same id and content is applied once.
-	requestID string
-	// retryTimeout is how long to look for the leader of a directory group.
-	retryTimeout time.Duration
-	// count is the number of points. point validates the one at position i, and returns it in its stored form.
-	// A point with no place stands for a deletion.
-	count int
-	point func(space spatial.Space, i int) (spatial.Point, error)
-}
+const (
+	// batchRequestBytes is about how much memory a request of a batch takes beside its points, mostly for a goroutine.
+	batchRequestBytes = 16 << 10
+	// batchRetryTimeout is 0, so that a request whose group has no leader does not delay the others' replies.
+	batchRetryTimeout = 0
+)
 
 func (s *service) PutPoints(ctx context.Context, r *api.PutPointsRequest) (*api.WriteResponse, error) {
 	return s.put(ctx, r.GetCollection(), r, cluster.RetryTimeout)
@@ -40,51 +31,69 @@ func (s *service) PutPoints(ctx context.Context, r *api.PutPointsRequest) (*api.
 
 // PutPointsBatch runs independent put requests at the same time. Each succeeds or fails by itself.
 func (s *service) PutPointsBatch(ctx context.Context, b *api.WriteBatch) (*api.WriteResults, error) {
-	requests := b.GetRequests()
+	results, err := runBatch(ctx, b.GetCollection(), b.GetRequests(), func(r *api.PutPointsRequest) *api.WriteResult {
+		written, err := s.put(ctx, b.GetCollection(), r, batchRetryTimeout)
+		if err != nil {
+			return &api.WriteResult{Outcome: &api.WriteResult_Refusal{Refusal: refusal(err)}}
+		}
+		return &api.WriteResult{Outcome: &api.WriteResult_Written{Written: written}}
+	})
+	if err != nil {
+		return nil, err
+	}
+	return &api.WriteResults{Results: results}, nil
+}
+
+// runBatch validates a batch of writes to a collection, and then runs all of its requests at the same time.
+func runBatch[Request interface{ GetCollection() string }, Result any](
+	ctx context.Context, collection string, requests []Request, run func(Request) Result,
+) ([]Result, error) {
 	if len(requests) > limits.BatchQueries {
 		return nil, invalid("the batch has %d requests; the limit is %d", len(requests), limits.BatchQueries)
 	}
 	for i, r := range requests {
-		if r.GetCollection() != "" && r.GetCollection() != b.GetCollection() {
+		if r.GetCollection() != "" && r.GetCollection() != collection {
 			return nil, invalid("requests[%d] is for another collection than the batch", i)
 		}
 	}
 	if err := admission.Charge(ctx, len(requests)*batchRequestBytes); err != nil {
 		return nil, err
 	}
-	results := make([]*api.WriteResult, len(requests))
+	results := make([]Result, len(requests))
 	var running sync.WaitGroup
 	for i, r := range requests {
-		running.Go(func() {
-			// The retry timeout is 0, so that a request whose group has no leader does not delay the others' replies.
-			written, err := s.put(ctx, b.GetCollection(), r, 0)
-			if err != nil {
-				results[i] = &api.WriteResult{Outcome: &api.WriteResult_Refusal{Refusal: refusal(err)}}
-				return
-			}
-			results[i] = &api.WriteResult{Outcome: &api.WriteResult_Written{Written: written}}
-		})
+		running.Go(func() { results[i] = run(r) })
 	}
 	running.Wait()
-	return &api.WriteResults{Results: results}, nil
+	return results, nil
 }
 
+// put validates a put and has it committed. It looks for the leader of a directory group for up to retryTimeout.
 func (s *service) put(
 	ctx context.Context, collection string, r *api.PutPointsRequest, retryTimeout time.Duration,
 ) (*api.WriteResponse, error) {
-	point := func(space spatial.Space, i int) (spatial.Point, error) {
-		p, err := points.Stored(space, r.GetPoints()[i])
-		if err != nil {
-			return p, invalid("points[%d], id %.80q: %v", i, p.ID, err)
-		}
-		return p, nil
+	id, err := checkWrite(r.GetRequestId(), len(r.GetPoints()))
+	if err != nil {
+		return nil, err
 	}
-	reply, err := s.write(ctx, write{
-		collection:   collection,
-		requestID:    r.GetRequestId(),
-		retryTimeout: retryTimeout,
-		count:        len(r.GetPoints()),
-		point:        point,
+	reply := new(api.WriteResponse)
+	err = s.write(ctx, collection, len(r.GetPoints()), func(snapshot *cluster.Snapshot) (err error) {
+		// Validate every point before sending any, so that a request with an invalid part changes nothing.
+		all := make([]spatial.Point, len(r.GetPoints()))
+		for i, p := range r.GetPoints() {
+			all[i], err = points.Stored(snapshot.Map().Space(), p)
+			if err != nil {
+				return invalid("points[%d], id %.80q: %v", i, p.GetId(), err)
+			}
+		}
+		if err := requireReadablePoints(snapshot.State, all); err != nil {
+			return err
+		}
+		// Write divides the points among the directory groups by id, and returns once each group's leader has
+		// committed its part.
+		toCommit := cluster.WriteRequest{ID: id, Points: lastOfEachID(all), RetryTimeout: retryTimeout}
+		reply.Version, err = snapshot.Write(ctx, toCommit)
+		return err
 	})
 	if err != nil {
 		return nil, err
@@ -93,68 +102,27 @@ func (s *service) put(
 	return reply, nil
 }
 
-func (s *service) DeletePoints(ctx context.Context, r *api.DeletePointsRequest) (*api.WriteResponse, error) {
-	point := func(_ spatial.Space, i int) (spatial.Point, error) {
-		id := r.GetIds()[i]
-		if err := limits.CheckID(id); err != nil {
-			return spatial.Point{}, invalid("ids[%d]: %v", i, err)
-		}
-		return spatial.Point{ID: id}, nil
-	}
-	return s.write(ctx, write{
-		collection:   r.GetCollection(),
-		requestID:    r.GetRequestId(),
-		retryTimeout: cluster.RetryTimeout,
-		count:        len(r.GetIds()),
-		point:        point,
-	})
-}
-
-// write validates a write and has it committed. Every attempt carries the same request id, so the points of a
-// directory group that an earlier attempt committed are not written twice.
-func (s *service) write(ctx context.Context, w write) (*api.WriteResponse, error) {
-	id, err := requestID(w.requestID)
-	if err != nil {
-		return nil, err
-	}
-	if err := checkCount(w.count); err != nil {
-		return nil, err
-	}
-	reply := new(api.WriteResponse)
-	attempt := func(state *catalog.State) error {
-		c, err := lookup(state, w.collection)
+// write calls attempt to commit count entries to a collection, and again whenever a change in the cluster outdates it.
+// Every attempt must carry the same request id, so that what an earlier one committed is not written twice.
+func (s *service) write(ctx context.Context, name string, count int, attempt func(*cluster.Snapshot) error) error {
+	attemptAt := func(state *catalog.State) error {
+		c, err := lookup(state, name)
 		if err != nil {
 			return err
 		}
-		// Validate every point before sending any, so that a request with an invalid part changes nothing.
-		all := make([]spatial.Point, w.count)
-		for i := range all {
-			all[i], err = w.point(c.Topology.Map.Space(), i)
-			if err != nil {
-				return err
-			}
-		}
-		if err := requireReadablePoints(state, all); err != nil {
+		if err := attempt(s.cluster.Snapshot(state, c)); err != nil {
 			return err
 		}
-		// Write divides the points among the directory groups by id, and returns once each group's leader has
-		// committed its part.
-		toCommit := cluster.WriteRequest{ID: id, Points: lastOfEachID(all), RetryTimeout: w.retryTimeout}
-		reply.Version, err = s.cluster.Snapshot(state, c).Write(ctx, toCommit)
-		if err != nil {
-			return err
-		}
-		s.metrics.written.Add(float64(w.count))
+		s.metrics.written.Add(float64(count))
 		return nil
 	}
-	err = retryOutdated(ctx, func(first bool) error {
+	return retryOutdated(ctx, func(first bool) error {
 		// The first attempt saves a ReadIndex by routing with the mirror. That is safe, because the catalog refuses a
 		// commit that was planned with an outdated topology. An empty write commits nothing, so it has no such check.
-		if first && w.count > 0 {
-			err := attempt(s.cluster.Latest())
+		if first && count > 0 {
+			err := attemptAt(s.cluster.Latest())
 			// A refusal may be the mirror's fault: the collection may have just been created, or replaced by one with
-			// another metric. Only the current state can justify it.
-			// Or the cluster version may have just risen.
+			// another metric, or the cluster version may have just risen. Only the current state can justify it.
 			code := status.Code(err)
 			if code != codes.NotFound && code != codes.InvalidArgument && code != codes.FailedPrecondition {
 				return err
@@ -164,9 +132,17 @@ func (s *service) write(ctx context.Context, w write) (*api.WriteResponse, error
 		if err != nil {
 			return err
 		}
-		return attempt(state)
+		return attemptAt(state)
 	})
-	return reply, err
+}
+
+// checkWrite checks a write's request id and its number of entries, and returns the id to use.
+func checkWrite(givenID string, count int) (string, error) {
+	id, err := requestID(givenID)
+	if err != nil {
+		return "", err
+	}
+	return id, checkCount(count)
 }
 
 // checkCount refuses a request with too many points.

@@ -30,6 +30,8 @@ func (n *Node) registerHandlers(s *rpc.Server) {
 	calls.Follow.Serve(s, onCatalog(n, serveFollow))
 
 	calls.Write.Serve(s, onGroup(n, n.serveWrite))
+	calls.Update.Serve(s, onGroup(n, n.serveUpdate))
+	calls.Applied.Serve(s, onGroup(n, n.serveApplied))
 	calls.Prepare.Serve(s, onGroup(n, servePrepare))
 	calls.Probe.Serve(s, onGroup(n, serveProbe))
 

@@ -2,25 +2,55 @@ package node
 
 import (
 	"context"
+	"slices"
 
 	"github.com/catchment/catchment/internal/cluster/calls"
+	"github.com/catchment/catchment/internal/cluster/directory"
 	"github.com/catchment/catchment/raftfsm"
 )
 
 // serveWrite hands a write to the directory group's writer, which commits it as package commit describes.
 func (n *Node) serveWrite(ctx context.Context, r *replica, request calls.WriteRequest) (uint64, error) {
-	if r.writer == nil {
-		return 0, wrongKind(r, "directory")
-	}
-	if !r.raft.Leading() {
-		return 0, raftfsm.ErrNotLeader
-	}
-	// The writer must plan on a state at least as new as the one by which the caller routed the write. In an older
-	// one, this group might not be serving yet.
-	if _, err := n.Cluster.Await(ctx, request.Version); err != nil {
+	if err := n.awaitWriter(ctx, r, request.Target); err != nil {
 		return 0, err
 	}
 	return r.writer.Write(ctx, request.Key, request.Batch, request.AsOf)
+}
+
+// serveUpdate is serveWrite for a conditional or partial write.
+func (n *Node) serveUpdate(ctx context.Context, r *replica, request calls.UpdateRequest) (directory.Receipt, error) {
+	if err := n.awaitWriter(ctx, r, request.Target); err != nil {
+		return directory.Receipt{}, err
+	}
+	return r.writer.Update(ctx, request.Key, &request.Part)
+}
+
+// awaitWriter returns nil once a replica's writer can take a write that was routed as of a target.
+func (n *Node) awaitWriter(ctx context.Context, r *replica, target calls.Target) error {
+	if r.writer == nil {
+		return wrongKind(r, "directory")
+	}
+	if !r.raft.Leading() {
+		return raftfsm.ErrNotLeader
+	}
+	// The writer must plan on a state at least as new as the one by which the caller routed the write. In an older
+	// one, this group might not be serving yet.
+	_, err := n.Cluster.Await(ctx, target.Version)
+	return err
+}
+
+// serveApplied tells a coordinator whether a request is a retry.
+func (n *Node) serveApplied(
+	ctx context.Context, r *replica, request calls.AppliedRequest,
+) (reply calls.AppliedReply, err error) {
+	if r.directory == nil {
+		return reply, wrongKind(r, "directory")
+	}
+	reply.LeaderHint, err = n.readAt(ctx, r, request.Target, func() error {
+		reply.Any = slices.ContainsFunc(request.Keys, r.directory.HasApplied)
+		return nil
+	})
+	return reply, err
 }
 
 // servePrepare returns once the entry is committed in the group's log, and so will survive the loss of this node.

@@ -63,6 +63,8 @@ type testNode struct {
 	machine   *listMachine
 	isolated  bool          // guarded by cluster.mu
 	freeSpace atomic.Uint64 // if not 0, this replaces the disk's
+
+	groupMessages, coalescedMessages atomic.Int64 // how many of each it has sent
 }
 
 // testCluster connects nodes in memory.
@@ -70,11 +72,14 @@ type testCluster struct {
 	t     *testing.T
 	nodes []*testNode
 
+	separateHeartbeats atomic.Bool
+
 	mu      sync.Mutex
 	running map[string]*testNode
 }
 
 func (n *testNode) Send(ctx context.Context, node string, _ bool, message []byte) ([]byte, error) {
+	n.countMessage(message)
 	n.cluster.mu.Lock()
 	to := n.cluster.running[node]
 	if to == nil || to.isolated || n.isolated {
@@ -100,7 +105,10 @@ func (n *testNode) open() (*Host, error) {
 		Logger:        slog.New(slog.DiscardHandler),
 		Failed:        func(error) {},
 		SnapshotAfter: 1 << 30, // the tests take their own snapshots
-		measureDisk:   func(string) (uint64, error) { return cmp.Or(n.freeSpace.Load(), math.MaxInt64), nil },
+
+		CoalesceHeartbeats: func() bool { return !n.cluster.separateHeartbeats.Load() },
+
+		measureDisk: func(string) (uint64, error) { return cmp.Or(n.freeSpace.Load(), math.MaxInt64), nil },
 	})
 }
 

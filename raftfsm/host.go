@@ -33,6 +33,9 @@ type Config struct {
 	// SnapshotAfter is the least growth of a log, in bytes, that triggers a
 	// snapshot while writes go on.
 	SnapshotAfter int
+	// CoalesceHeartbeats, if set, reports whether the host may send one heartbeat for all its groups. That lets it hold
+	// thousands of idle groups. It must report false while any other host may be of the first release.
+	CoalesceHeartbeats func() bool
 
 	measureDisk func(dir string) (free uint64, err error) // only tests set it
 }
@@ -47,9 +50,11 @@ type Host struct {
 	background      sync.WaitGroup
 	failOnce        sync.Once
 	free            atomic.Uint64
-	allowance       atomic.Int64 // what is left of fullDiskAllowance
-	stalled         atomic.Bool  // see stall.go
+	allowance       atomic.Int64  // what is left of fullDiskAllowance
+	stalled         atomic.Bool   // see stall.go
+	ticks           atomic.Uint64 // counted by tickReplicas
 	elections       atomic.Uint64
+	failovers       atomic.Uint64
 	snapshotLimiter rateLimiter
 
 	mu             sync.Mutex
@@ -90,6 +95,7 @@ func Open(config Config) (*Host, error) {
 	h.measureFreeSpace()
 	h.disk.awaitSpace = h.awaitWriteSpace
 	h.background.Go(h.watchDisk)
+	h.background.Go(h.tickReplicas)
 	h.every(freeSpaceTicks, h.measureFreeSpace)
 	h.every(valueLogGCTicks, h.ifSpaceAllows(h.disk.collectValueLog))
 	h.every(compactionTicks, h.ifSpaceAllows(func() { h.disk.compact(compactAfterIdle) }))

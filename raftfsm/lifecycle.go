@@ -12,9 +12,8 @@ import (
 	"github.com/hashicorp/raft"
 )
 
-// electionTimeout is how long a follower waits to hear from its leader. Raft checks at random
-// intervals of one to two timeouts, so a dead leader is replaced within about three.
-const electionTimeout = 600 * time.Millisecond
+// commitTimeout sets how soon the followers of a group that has gone idle hear of its last commit.
+const commitTimeout = 600 * time.Millisecond
 
 // startReplica opens a replica's stores, bootstraps its group if that is new, and starts raft.
 func startReplica(h *Host, id ReplicaID, machine Machine, initialVoters []Member) (r *Replica, err error) {
@@ -112,7 +111,7 @@ func (r *Replica) raftConfig() *raft.Config {
 	c.HeartbeatTimeout = electionTimeout
 	c.ElectionTimeout = electionTimeout
 	c.LeaderLeaseTimeout = electionTimeout
-	c.CommitTimeout = electionTimeout // this only sets how soon idle followers hear of a commit
+	c.CommitTimeout = commitTimeout
 	c.MaxAppendEntries = 32
 	c.BatchApplyCh = true
 	// Raft's own trigger for snapshots counts entries. It is turned off, since snapshotIfDue counts bytes.
@@ -147,10 +146,13 @@ func (w debugWriter) Write(line []byte) (int, error) {
 func (r *Replica) observe(o *raft.Observation) bool {
 	switch o.Data {
 	case raft.Leader:
-		r.host.elections.Add(1)
+		r.countElection()
 		r.roleChanged.Broadcast()
 	case raft.Follower:
 		r.roleChanged.Broadcast()
+		r.transport.unpark.Broadcast()
+	case raft.Candidate, raft.Shutdown:
+		r.transport.unpark.Broadcast()
 	}
 	return false
 }

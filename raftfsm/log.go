@@ -8,6 +8,7 @@ import (
 	"github.com/hashicorp/raft"
 
 	"github.com/catchment/catchment/internal/encoding/codec"
+	"github.com/catchment/catchment/internal/syncx"
 )
 
 // logStore is one replica's raft.LogStore and raft.StableStore. Its entries always have consecutive indexes.
@@ -18,6 +19,8 @@ type logStore struct {
 	// leadsOtherVoters reports whether the replica leads a group
 	// in which no entry can commit without a follower's reply.
 	leadsOtherVoters func() bool
+
+	appended syncx.Signal // raised when entries have become readable
 
 	writeMu sync.Mutex // orders appends and truncations on disk; taken before mu
 
@@ -154,6 +157,7 @@ func (l *logStore) StoreLogs(entries []*raft.Log) error {
 	}
 	l.last = entries[len(entries)-1].Index
 	l.cache = append(l.cache, copies...)
+	l.appended.Broadcast()
 	return nil
 }
 

@@ -103,7 +103,7 @@ func (r *Replica) HandOver(ctx context.Context, candidates []Member) error {
 			continue
 		}
 		p := r.transport.progress(m)
-		alive := time.Since(p.lastReply) < 2*electionTimeout
+		alive := time.Since(p.lastReply) < electionTimeout
 		caughtUp := p.matched+maxTransferLag >= r.raft().CommitIndex()
 		if alive && caughtUp {
 			server := m.server(raft.Voter)

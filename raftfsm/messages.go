@@ -20,6 +20,7 @@ const (
 	kindTimeoutNow      messageKind = 5 // voteRequest, of which only the term is used; an empty raftReply
 	kindSnapshotChunk   messageKind = 6 // chunkRequest; an empty raftReply
 	kindInstallSnapshot messageKind = 7 // installRequest; raftReply
+	kindHeartbeats      messageKind = 8 // to a host and not a replica; a heartbeat for each group; a heartbeatReply each
 )
 
 // envelope starts every request.
@@ -188,7 +189,7 @@ func decodeInstallRequest(d *codec.Decoder) (m installRequest, err error) {
 	return m, d.End()
 }
 
-// raftReply answers every kind of request except kindTerm.
+// raftReply answers every kind of request except kindTerm and kindHeartbeats.
 type raftReply struct {
 	term uint64
 	// index is the follower's last index in a reply to an append,

@@ -24,6 +24,8 @@ type progress struct {
 	lastReply  time.Time
 	sentCommit uint64 // the commit index that it was last sent
 	skipped    int    // how many requests have been skipped since then
+	// confirmedUntil is the tick of the host before which a coalesced heartbeat stands in for raft's own.
+	confirmedUntil uint64
 }
 
 // progress returns what is known of a follower in the current term, which may be nothing.

@@ -23,6 +23,9 @@ func (h *Host) Handle(ctx context.Context, message []byte) ([]byte, error) {
 	}
 	d := codec.NewDecoder(message)
 	header := decodeEnvelope(d)
+	if header.kind == kindHeartbeats {
+		return h.receiveHeartbeats(header.from.Node, d)
+	}
 	r, err := h.awaitReplica(ctx, header.to)
 	if err != nil {
 		return nil, err
@@ -67,6 +70,9 @@ func (r *Replica) receiveEntries(from Member, d *codec.Decoder) (raftReply, erro
 	m, err := decodeAppendRequest(d)
 	if err != nil {
 		return raftReply{}, err
+	}
+	if m.term >= r.raft().CurrentTerm() {
+		r.silentTicks.Store(0)
 	}
 	if err := r.host.admitEntries(m.entries); err != nil {
 		return raftReply{}, err

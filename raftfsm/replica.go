@@ -32,6 +32,10 @@ type Replica struct {
 	roleChanged     syncx.Signal
 	obstacleChanged syncx.Signal // raised when obstacleToCommit may have changed
 
+	silentTicks       atomic.Int64 // for how long a follower has not heard from its leader
+	unplannedCampaign atomic.Bool  // whether its last campaign was to replace a silent leader
+	reloading         sync.Mutex   // held while raft's settings are changed
+
 	barrierTerm     atomic.Uint64 // the last term in which it led with all earlier entries applied
 	barriers        syncx.SingleFlight[uint64]
 	quorumChecks    syncx.SingleFlight[uint64]

@@ -50,9 +50,7 @@ func (r *Replica) takeSnapshot(spare uint64) {
 	if len(r.recentSnapshots) == retainedSnapshots {
 		lastUnneeded = max(lastUnneeded, min(last, r.recentSnapshots[0]))
 	}
-	config := r.raft().ReloadableConfig()
-	config.TrailingLogs = spare + last - lastUnneeded
-	err := r.raft().ReloadConfig(config)
+	err := r.reloadConfig(func(config *raft.ReloadableConfig) { config.TrailingLogs = spare + last - lastUnneeded })
 	if err == nil {
 		err = r.waitUnless(r.ctx, r.raft().Snapshot(), r.host.checkNotStalled)
 	}

@@ -25,6 +25,7 @@ type transport struct {
 	inbox            chan raft.RPC // read by raft's main loop
 	heartbeatHandler atomic.Pointer[func(raft.RPC)]
 	ready            chan struct{} // closed once replica.raft() may be called
+	unpark           syncx.Signal  // raised when parkIfIdle should look again
 
 	mu        sync.Mutex
 	followers map[Member]progress
@@ -139,14 +140,27 @@ func lastIndexOf(request *raft.AppendEntriesRequest) uint64 {
 	return request.PrevLogEntry + uint64(len(request.Entries))
 }
 
+// answerLocally reports whether a request would tell its follower nothing new, and so need not be sent. It may wait.
+func (t *transport) answerLocally(to Member, request *raft.AppendEntriesRequest) bool {
+	<-t.ready
+	if isHeartbeat(request) {
+		return t.paceHeartbeat(to, request.Term)
+	}
+	parked := t.parkIfIdle(to, request)
+	if parked {
+		return true
+	}
+	return t.skipIfRedundant(to, request)
+}
+
 // AppendEntries sends entries, a commit index or a heartbeat to a follower.
 func (t *transport) AppendEntries(
 	id raft.ServerID, _ raft.ServerAddress, request *raft.AppendEntriesRequest, response *raft.AppendEntriesResponse,
 ) error {
 	to := memberOf(id)
 	last := lastIndexOf(request)
-	skipped := t.skipIfRedundant(to, request)
-	if skipped {
+	answered := t.answerLocally(to, request)
+	if answered {
 		*response = raft.AppendEntriesResponse{Term: request.Term, LastLog: last, Success: true}
 		return nil
 	}
@@ -163,8 +177,6 @@ func (t *transport) AppendEntries(
 	var reply raftReply
 	var err error
 	if isHeartbeat(request) {
-		// Waiting for the tick lets the heartbeats of all groups share one wake-up and one packet.
-		syncx.Tick(t.replica.ctx, 1)
 		reply, err = t.call(to, message)
 		t.recordCommitIndex(to, reply.index)
 	} else {
@@ -199,6 +211,7 @@ func (t *transport) sendVoteRequest(kind messageKind, id raft.ServerID, request 
 func (t *transport) RequestVote(
 	id raft.ServerID, _ raft.ServerAddress, request *raft.RequestVoteRequest, response *raft.RequestVoteResponse,
 ) error {
+	t.replica.unplannedCampaign.Store(!request.LeadershipTransfer && request.Term > firstElectionTerm)
 	reply, err := t.sendVoteRequest(kindVote, id, voteRequest{
 		term:               request.Term,
 		lastIndex:          request.LastLogIndex,
@@ -213,7 +226,7 @@ func (t *transport) RequestVote(
 func (t *transport) RequestPreVote(
 	id raft.ServerID, _ raft.ServerAddress, request *raft.RequestPreVoteRequest, response *raft.RequestPreVoteResponse,
 ) error {
-	reply, err := t.sendVoteRequest(kindPreVote, id, voteRequest{
+	reply, err := t.requestPreVote(id, voteRequest{
 		term:      request.Term,
 		lastIndex: request.LastLogIndex,
 		lastTerm:  request.LastLogTerm,

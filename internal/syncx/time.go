@@ -24,9 +24,12 @@ func Sleep(ctx context.Context, d time.Duration) bool {
 // Waking an idle process costs more than a heartbeat does, so all periodic work is aligned
 // to these ticks, and shares its wake-ups and packets.
 func Tick(ctx context.Context, n int) bool {
-	period := time.Duration(n) * TickInterval
-	elapsed := time.Duration(time.Now().UnixNano()) % period
-	return Sleep(ctx, period-elapsed)
+	return Sleep(ctx, UntilMultiple(time.Duration(n)*TickInterval))
+}
+
+// UntilMultiple returns how long it is until the wall clock next shows a multiple of period.
+func UntilMultiple(period time.Duration) time.Duration {
+	return period - time.Duration(time.Now().UnixNano())%period
 }
 
 // Poll calls done at the given interval, until it reports true or ctx ends.

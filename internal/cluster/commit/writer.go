@@ -46,6 +46,7 @@ import (
 	"github.com/catchment/catchment/internal/cluster/participant"
 	"github.com/catchment/catchment/internal/cluster/update"
 	"github.com/catchment/catchment/internal/fault"
+	"github.com/catchment/catchment/internal/syncx"
 	"github.com/catchment/catchment/shard"
 )
 
@@ -143,7 +144,7 @@ func (w *Writer) Run(ctx context.Context) {
 		if err != nil {
 			// Most often this replica is not the leader, and the callers go on to the one that is.
 			refuseAll(err)
-			retry = time.After(resolveRetryInterval)
+			retry = time.After(syncx.UntilMultiple(resolveRetryInterval)) // the writers of all groups wake together
 		} else if len(pending) == 0 {
 			w.queue.waitForBatch(ctx)
 			pending = w.queue.take(maxBatchBytes)

@@ -19,8 +19,16 @@ func backupCommand() *cobra.Command {
 		Use:   "backup FILE",
 		Short: "Write one version of every collection to a file, or to - for standard output",
 	}
+	keep := command.Flags().Int("keep", 0,
+		"take FILE as a folder: add a backup named for the time, and keep only the newest `N`")
 	return connected(command, func(c call) error {
 		path := c.args[0]
+		if command.Flags().Changed("keep") {
+			if *keep < 1 {
+				return fmt.Errorf("--keep is %d; keep at least 1", *keep)
+			}
+			return backUpToSeries(c, path, *keep)
+		}
 		if path == "-" {
 			return c.client.Backup(c.Context(), c.OutOrStdout())
 		}
@@ -41,29 +49,34 @@ func backUpToDevice(c call, path string) error {
 	return errors.Join(err, device.Close())
 }
 
-// backUpToFile writes a temporary file and renames it, so an earlier backup is replaced only by a complete one.
 func backUpToFile(c call, path string) error {
-	if err := checkReplaceable(path); err != nil {
-		return err
-	}
-	file, err := os.CreateTemp(filepath.Dir(path), filepath.Base(path)+".*.part")
+	size, err := writeBackupFile(path, func(file io.Writer) error { return c.client.Backup(c.Context(), file) })
 	if err != nil {
-		return err
-	}
-	defer os.Remove(file.Name())
-
-	backupErr := c.client.Backup(c.Context(), file)
-	size, _ := file.Seek(0, io.SeekCurrent)
-	syncErr := file.Sync()
-	closeErr := file.Close()
-	if err := errors.Join(backupErr, syncErr, closeErr); err != nil {
-		return err
-	}
-	if err := os.Rename(file.Name(), path); err != nil {
 		return err
 	}
 	c.say("wrote %s to %s", humanize.IBytes(uint64(size)), path)
 	return nil
+}
+
+// writeBackupFile writes a temporary file and renames it, so an earlier backup is replaced only by a complete one.
+func writeBackupFile(path string, write func(io.Writer) error) (size int64, err error) {
+	if err := checkReplaceable(path); err != nil {
+		return 0, err
+	}
+	file, err := os.CreateTemp(filepath.Dir(path), filepath.Base(path)+".*.part")
+	if err != nil {
+		return 0, err
+	}
+	defer os.Remove(file.Name())
+
+	writeErr := write(file)
+	size, _ = file.Seek(0, io.SeekCurrent)
+	syncErr := file.Sync()
+	closeErr := file.Close()
+	if err := errors.Join(writeErr, syncErr, closeErr); err != nil {
+		return 0, err
+	}
+	return size, os.Rename(file.Name(), path)
 }
 
 // checkReplaceable refuses a path that holds something other than a backup or an empty file.

@@ -65,6 +65,7 @@ func Command() *cobra.Command {
 		statusCommand(),
 		backupCommand(),
 		restoreCommand(),
+		salvageCommand(),
 		decommissionCommand(),
 		shrinkCommand(),
 		secretsCommand(),

@@ -44,6 +44,21 @@ groups:
   # One rule for each kind of problem. docs/operations.md has a runbook under the kind's name.
   - name: catchment-problems
     rules:
+      - alert: CatchmentClusterReplaced
+        expr: 'catchment_problem{job=~".*catchment.*",kind="cluster_replaced"} > 0'
+        for: 1m
+        labels: {severity: critical}
+        annotations: {summary: "A coordinator has outlived its cluster, and must be restarted."}
+      - alert: CatchmentReplicasBehind
+        expr: 'catchment_problem{job=~".*catchment.*",kind="replicas_behind"} > 0'
+        for: 10m
+        labels: {severity: warning}
+        annotations: {summary: "Some group lacks a caught-up replica on a node's account. Stop no other node."}
+      - alert: CatchmentDataRolledBack
+        expr: 'catchment_problem{job=~".*catchment.*",kind="data_rolled_back"} > 0'
+        for: 0m
+        labels: {severity: critical}
+        annotations: {summary: "A node was started from an older copy of its data folder."}
       - alert: CatchmentCatalogUnreachable
         expr: 'catchment_problem{job=~".*catchment.*",kind="catalog_unreachable"} > 0'
         for: 1m

@@ -95,7 +95,8 @@ func (s *Set) Clear(kind Kind) {
 	s.mu.Unlock()
 	if started {
 		s.changed.Broadcast()
-		s.logger.Info("problem ended", "kind", string(kind), "lasted", time.Since(time.Unix(p.Since, 0)).Round(time.Second))
+		lasted := time.Since(time.Unix(p.Since, 0)).Round(time.Second)
+		s.logger.Info("problem ended", "kind", string(kind), "lasted", lasted)
 	}
 }
 

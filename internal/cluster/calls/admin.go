@@ -22,6 +22,9 @@ type Report struct {
 	ReserveBytes uint64 `json:"reserve_bytes,omitempty"`
 	// Replicas lists the running replicas, sorted by group.
 	Replicas []ReplicaReport `json:"replicas"`
+	// Behind is true while some group lacks a caught-up replica on the node's account. Ready says only that the node
+	// has started, and can be given replicas.
+	Behind bool `json:"behind,omitempty"`
 	// Problems is empty from a node of the first release.
 	Problems []problem.Problem `json:"problems,omitempty"`
 }

@@ -9,7 +9,6 @@ import (
 	"github.com/catchment/catchment/internal/cluster"
 	"github.com/catchment/catchment/internal/problem"
 	"github.com/catchment/catchment/internal/syncx"
-	"github.com/catchment/catchment/internal/transport/gossip"
 )
 
 const (
@@ -24,7 +23,7 @@ const (
 func (c *Coordinator) followCluster(ctx context.Context) {
 	// This fails only if ctx ends, and then the loop below does not run.
 	_ = c.Gossip.Until(ctx, func() bool {
-		if next, found := gossip.NextIdentity(c.Gossip.Self(), c.Gossip.Members(), 0); found {
+		if next, found := c.Gossip.ProposeIdentity(0); found {
 			c.Gossip.SetIdentity(next)
 		}
 		return c.Gossip.Cluster() != ""
@@ -35,6 +34,7 @@ func (c *Coordinator) followCluster(ctx context.Context) {
 		if err == nil {
 			lastAnswer = time.Now()
 			c.Problems.Clear(problem.CatalogUnreachable)
+			c.Problems.Clear(problem.ClusterReplaced)
 			syncx.Sleep(ctx, readIndexInterval)
 			continue
 		}
@@ -42,8 +42,22 @@ func (c *Coordinator) followCluster(ctx context.Context) {
 		if silence := time.Since(lastAnswer); silence > unreachableAfter {
 			c.Problems.Report(problem.CatalogUnreachable, fmt.Sprintf(
 				"the catalog has not answered for %v, so writes and strict queries fail", silence.Round(time.Second)))
+			c.Problems.Update(problem.ClusterReplaced, c.describeReplacement())
 		}
 	}
+}
+
+// describeReplacement says that another cluster has taken the place of the coordinator's, or returns "".
+//
+// The coordinator does not move to that cluster by itself. Its own may only be down, with its addresses reused, and
+// its clients would then read and write another database without knowing.
+func (c *Coordinator) describeReplacement() string {
+	successor := c.Gossip.Successor()
+	if successor == "" {
+		return ""
+	}
+	return fmt.Sprintf("no node of this coordinator's cluster %s is alive, and it has met nodes of cluster %s; "+
+		"restart the coordinator to serve that one", c.Gossip.Cluster(), successor)
 }
 
 // Ready says why the coordinator cannot serve, or returns nil.
@@ -52,9 +66,12 @@ func (c *Coordinator) followCluster(ctx context.Context) {
 // once, and with them stale queries and the status.
 func (c *Coordinator) Ready() error {
 	state, _, known := c.Cluster.Stale()
+	replacement, replaced := c.Problems.Get(problem.ClusterReplaced)
 	switch {
 	case c.draining.Err() != nil:
 		return errors.New("stopping")
+	case replaced:
+		return errors.New(replacement.Message)
 	case !known || !state.Bootstrapped():
 		return errors.New("looking for the cluster")
 	}

@@ -74,7 +74,7 @@ func (s *service) nodeStatuses(current cluster.View) []*api.NodeStatus {
 			node.State = "down"
 		case report.Stopping:
 			node.State = "stopping"
-		case report.Ready:
+		case report.Ready && !report.Behind:
 			node.State = "ready"
 		default:
 			node.State = "starting"

@@ -47,6 +47,8 @@ func (n *Node) serveInspect(context.Context, calls.None) (calls.Report, error) {
 	report := calls.Report{Stopping: n.stopping.Load(), Ready: n.ready.Load(), FreeBytes: n.host.Free()}
 	report.ReserveBytes = n.config.DiskReserve
 	report.Problems = n.Problems.All()
+	report.Ready = report.Ready && !n.lineage.rolledBack.Load()
+	report.Behind = n.checkReplicas() != nil
 	for _, r := range n.runningReplicas() {
 		report.Replicas = append(report.Replicas, r.report(n.id))
 	}

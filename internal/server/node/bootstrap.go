@@ -6,7 +6,6 @@ import (
 
 	"github.com/catchment/catchment/internal/cluster/balancer"
 	"github.com/catchment/catchment/internal/cluster/catalog"
-	"github.com/catchment/catchment/internal/transport/gossip"
 	"github.com/catchment/catchment/raftfsm"
 )
 
@@ -17,7 +16,7 @@ import (
 //  2. Each initial voter starts a replica of the catalog with that same list of voters (startCatalog).
 //  3. The first leader of the catalog appends the Bootstrap record (bootstrapCatalog).
 //
-// A node that hears of an existing cluster adopts its id in the first step, and skips the others.
+// A node that meets a live node of an existing cluster adopts its id in the first step, and skips the others.
 
 // joinCluster waits until the node belongs to a cluster, and returns its new identity.
 func (n *Node) joinCluster(self identity) (identity, error) {
@@ -31,7 +30,7 @@ func (n *Node) joinCluster(self identity) (identity, error) {
 		if n.Gossip.SeedsContacted() {
 			expect = n.config.BootstrapExpect
 		}
-		next, differs := gossip.NextIdentity(n.Gossip.Self(), n.Gossip.Members(), expect)
+		next, differs := n.Gossip.ProposeIdentity(expect)
 		if differs {
 			// The identity is stored before it is announced. Otherwise a node could crash, forget its vote, and be
 			// counted towards two clusters.

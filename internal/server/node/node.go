@@ -5,9 +5,10 @@
 //
 //  1. It opens its data folder, and joins the gossip (node.go).
 //  2. If the folder is new, it joins a cluster or takes part in bootstrapping one (bootstrap.go).
+//     If not, it checks with the other nodes that the folder is not an older copy (lineage.go).
 //  3. It starts its replica of the catalog, if it has one, since no mirror of the catalog can fill without a leader.
 //  4. Once its mirror has a state, it starts and deletes its other replicas to match that state (reconcile.go).
-//  5. It registers itself in the catalog, and turns ready when its replicas have caught up (register.go).
+//  5. It registers itself in the catalog (register.go), and turns ready once its groups are whole (readiness.go).
 //
 // The file serve.go lists the calls that a node answers, and the handler of each.
 //
@@ -92,7 +93,10 @@ type Node struct {
 
 	ready    atomic.Bool
 	stopping atomic.Bool
-	cursors  cursorTable
+	// lackingGroups counts the groups that lack a replica on this node's account, or is notChecked.
+	lackingGroups atomic.Int64
+	lineage       lineage
+	cursors       cursorTable
 	// querySlots is a semaphore, which a call holds while it runs queries.
 	querySlots chan struct{}
 }
@@ -139,6 +143,10 @@ func (n *Node) start() error {
 	if err != nil {
 		return err
 	}
+	if err := n.loadLineage(); err != nil {
+		return err
+	}
+	n.lackingGroups.Store(notChecked)
 	// The closure is needed because n.Gossip is not set until Join returns.
 	server := rpc.NewServer(n.id, func() string { return n.Gossip.Cluster() })
 	n.registerHandlers(server)
@@ -164,6 +172,14 @@ func (n *Node) run(self identity, stored []raftfsm.ReplicaID) {
 	self, err := n.joinCluster(self)
 	if err == nil {
 		n.config.Logger.Info("in cluster", "cluster", self.Cluster.Cluster, "id", n.id)
+		err = n.checkLineage()
+	}
+	if errors.Is(err, errRolledBack) {
+		return // the node stays up, so that it can say why it takes no part
+	}
+	if err == nil {
+		go n.keepMarking()
+		n.work.Go(n.keepSavingPeers)
 		err = n.startCatalog(self, stored)
 	}
 	if err != nil && !errors.Is(err, context.Canceled) {
@@ -173,18 +189,18 @@ func (n *Node) run(self identity, stored []raftfsm.ReplicaID) {
 	n.followCatalog(stored)
 }
 
-// Ready returns why the node should not count as available, or nil. A node turns ready once each of its replicas has
-// caught up with the commits made before the node's start.
+// Ready returns why it is not safe, on this node's account, to stop another. It returns nil if it is.
 func (n *Node) Ready() error {
 	switch {
 	case n.stopping.Load():
 		return errors.New("stopping")
 	case n.Gossip.Cluster() == "":
 		return fmt.Errorf("waiting to join a cluster, or for %d nodes to bootstrap one", n.config.BootstrapExpect)
-	case !n.ready.Load():
-		return errors.New("catching up")
 	}
-	return n.host.DiskFault()
+	if err := n.host.DiskFault(); err != nil {
+		return err
+	}
+	return n.checkReplicas()
 }
 
 // Failed receives an error after which the node must stop.
@@ -233,6 +249,9 @@ type network Node
 
 // Send delivers a Raft message. Urgent ones have a lane of their own, so that they do not queue behind log entries.
 func (n *network) Send(ctx context.Context, node string, urgent bool, message []byte) ([]byte, error) {
+	if err := n.lineage.admitRaftMessage(); err != nil {
+		return nil, err
+	}
 	call := calls.RaftBulk
 	if urgent {
 		call = calls.RaftUrgent
@@ -240,5 +259,9 @@ func (n *network) Send(ctx context.Context, node string, urgent bool, message []
 	send := func(ctx context.Context, method rpc.Method, request []byte) ([]byte, error) {
 		return n.Pool.Call(ctx, node, method, request)
 	}
-	return call.Do(ctx, n.Cluster.Latest(), send, message)
+	reply, err := call.Do(ctx, n.Cluster.Latest(), send, message)
+	if err == nil {
+		n.lineage.noteContact()
+	}
+	return reply, err
 }

@@ -17,6 +17,7 @@ func (n *Node) followCatalog(stored []raftfsm.ReplicaID) {
 			if first {
 				n.deleteUnassigned(state, stored)
 				n.work.Go(n.keepRegistered)
+				n.work.Go(n.watchReadiness)
 				first = false
 			}
 			n.reconcile(state)

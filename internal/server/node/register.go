@@ -26,7 +26,6 @@ func (n *Node) keepRegistered() {
 		n.updateEntry(listed)
 		if registered && !n.ready.Load() && n.caughtUp(atStart, state) {
 			n.ready.Store(true)
-			n.config.Logger.Info("ready", "replicas", len(n.allReplicas()))
 		}
 		if !n.pauseRegistration() {
 			return

@@ -22,8 +22,9 @@ const startWait = 250 * time.Millisecond
 
 // registerHandlers sets the handler of every call in package calls.
 func (n *Node) registerHandlers(s *rpc.Server) {
-	calls.RaftUrgent.Serve(s, n.host.Handle)
-	calls.RaftBulk.Serve(s, n.host.Handle)
+	calls.RaftUrgent.Serve(s, n.serveRaft)
+	calls.RaftBulk.Serve(s, n.serveRaft)
+	calls.CompareLineage.Serve(s, n.serveCompareLineage)
 
 	calls.Propose.Serve(s, onCatalog(n, serveProposal))
 	calls.ReadIndex.Serve(s, onCatalog(n, serveReadIndex))

@@ -31,6 +31,10 @@ func (d delegate) NotifyAlive(n *memberlist.Node) error {
 	if d.m.mayShareCluster(member) {
 		return nil
 	}
+	if member.IsNode() {
+		d.m.foreignCluster = member.Cluster
+		d.m.foreignSeen = time.Now()
+	}
 	if !d.m.refused[member.Name] {
 		d.m.refused[member.Name] = true
 		d.m.logger.Warn("refusing a member of another cluster",

@@ -56,6 +56,8 @@ type Membership struct {
 	stop    context.CancelFunc
 	// pendingSeeds counts the seeds that have neither answered nor timed out.
 	pendingSeeds atomic.Int64
+	// unconfirmedSince is since when ProposeIdentity, which owns it, has seen nodes of a cluster that do not answer.
+	unconfirmedSince time.Time
 
 	mu   sync.Mutex
 	self Metadata
@@ -68,6 +70,9 @@ type Membership struct {
 	departed map[string]departure
 	// refused has the names of the members of other clusters that have been logged.
 	refused map[string]bool
+	// foreignCluster is the cluster of the node that was last refused, and foreignSeen is when.
+	foreignCluster string
+	foreignSeen    time.Time
 }
 
 func newMembership(self Metadata, logger *slog.Logger) *Membership {

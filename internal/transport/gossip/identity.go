@@ -18,7 +18,7 @@ const (
 // Bootstrap must make exactly one cluster from nodes that start together, each of which may see only some of the
 // others, with no Raft group to decide it yet. The rules are:
 //
-//  1. A member that hears of a cluster joins it.
+//  1. A member that meets a node of a cluster joins it. A coordinator's word is not enough.
 //  2. A node that sees the expected number of nodes votes for the one with the least id, unless that is itself.
 //     A node that has voted never bootstraps.
 //  3. A node that has not voted bootstraps a cluster once it and its supporters are the expected number. Its
@@ -47,7 +47,7 @@ func NextIdentity(self Metadata, members []Metadata, expect int) (next Identity,
 		return self.Identity, false
 	}
 	for _, m := range members {
-		if m.Cluster != "" {
+		if m.vouches() {
 			return Identity{Cluster: m.Cluster, InitialVoters: m.InitialVoters}, true
 		}
 	}

@@ -71,7 +71,13 @@ func TestBootstrapRules(t *testing.T) {
 		},
 		{
 			name: "a node joins a cluster even if it could bootstrap", self: node("0"),
-			others: []Metadata{node("1", "0"), {Name: "c1", Identity: existing}}, expect: 1, want: existing,
+			others: []Metadata{node("1", "0"), {Node: "7", Name: "n7", Identity: existing}},
+			expect: 1, want: existing,
+		},
+		{
+			name: "a coordinator may have outlived its cluster", self: node("1"),
+			others: []Metadata{{Name: "c1", Identity: existing}},
+			expect: 1, want: Identity{Cluster: newID, InitialVoters: []string{"1"}},
 		},
 		{
 			name: "a member never changes clusters", self: Metadata{Node: "1", Identity: existing},

@@ -30,6 +30,9 @@ type Metadata struct {
 	// Problems has the member's problems, or as much of them as fits.
 	Problems []problem.Problem `json:"x,omitempty"`
 	Identity
+
+	// gossipAddress is where the member gossips. It is set only in metadata that has been received.
+	gossipAddress *net.UDPAddr
 }
 
 // IsNode reports whether the member is a node, and not a coordinator.
@@ -48,6 +51,7 @@ func decodeMetadata(n *memberlist.Node) (Metadata, error) {
 	if err := json.Unmarshal(n.Meta, &m); err != nil {
 		return m, err
 	}
+	m.gossipAddress = &net.UDPAddr{IP: n.Addr, Port: int(n.Port)}
 	host, port, err := net.SplitHostPort(m.Address)
 	if err == nil && (host == "" || net.ParseIP(host).IsUnspecified()) {
 		m.Address = net.JoinHostPort(n.Addr.String(), port)

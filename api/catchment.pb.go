@@ -647,7 +647,9 @@ func (x *Shard) GetHaloWidth() float64 {
 }
 
 type ListCollectionsRequest struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// "strict", the default, or "stale". A stale list needs no quorum of the catalog.
+	Consistency   string `protobuf:"bytes,1,opt,name=consistency,proto3" json:"consistency,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -680,6 +682,13 @@ func (x *ListCollectionsRequest) ProtoReflect() protoreflect.Message {
 // Deprecated: Use ListCollectionsRequest.ProtoReflect.Descriptor instead.
 func (*ListCollectionsRequest) Descriptor() ([]byte, []int) {
 	return file_api_catchment_proto_rawDescGZIP(), []int{7}
+}
+
+func (x *ListCollectionsRequest) GetConsistency() string {
+	if x != nil {
+		return x.Consistency
+	}
+	return ""
 }
 
 type ListCollectionsResponse struct {
@@ -4385,8 +4394,9 @@ const file_api_catchment_proto_rawDesc = "" +
 	"\x06leader\x18\x04 \x01(\tR\x06leader\x12\x1a\n" +
 	"\breplicas\x18\x05 \x03(\tR\breplicas\x12\x1d\n" +
 	"\n" +
-	"halo_width\x18\x06 \x01(\x01R\thaloWidth\"\x18\n" +
-	"\x16ListCollectionsRequest\"U\n" +
+	"halo_width\x18\x06 \x01(\x01R\thaloWidth\":\n" +
+	"\x16ListCollectionsRequest\x12 \n" +
+	"\vconsistency\x18\x01 \x01(\tR\vconsistency\"U\n" +
 	"\x17ListCollectionsResponse\x12:\n" +
 	"\vcollections\x18\x01 \x03(\v2\x18.catchment.v1.CollectionR\vcollections\";\n" +
 	"\x19DescribeCollectionRequest\x12\x1e\n" +

@@ -111,7 +111,16 @@ func (c *Client) Create(ctx context.Context, s Schema) (*Collection, error) {
 
 // List returns the schema of each collection, in order of name.
 func (c *Client) List(ctx context.Context) (schemas []Schema, err error) {
-	reply, err := read(ctx, c, api.CatchmentClient.ListCollections, new(api.ListCollectionsRequest))
+	return c.list(ctx, new(api.ListCollectionsRequest))
+}
+
+// ListStale is like List, but may be slightly out of date. Like a stale query, it works while the catalog is down.
+func (c *Client) ListStale(ctx context.Context) ([]Schema, error) {
+	return c.list(ctx, &api.ListCollectionsRequest{Consistency: "stale"})
+}
+
+func (c *Client) list(ctx context.Context, request *api.ListCollectionsRequest) (schemas []Schema, err error) {
+	reply, err := read(ctx, c, api.CatchmentClient.ListCollections, request)
 	for _, collection := range reply.GetCollections() {
 		schemas = append(schemas, decodeDescription(collection).Schema)
 	}

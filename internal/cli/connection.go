@@ -1,7 +1,9 @@
 package cli
 
 import (
+	"context"
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 
@@ -34,13 +36,18 @@ func (c call) collection() *client.Collection {
 
 // schema returns the schema of the collection that the first argument names.
 func (c call) schema() (client.Schema, error) {
-	schemas, err := c.client.List(c.Context())
-	if err != nil {
-		return client.Schema{}, err
+	lists := []func(context.Context) ([]client.Schema, error){c.client.List}
+	if flag := c.Flags().Lookup("consistency"); flag != nil && flag.Value.String() == "stale" {
+		// A stale query must not need the catalog. The strict list is then only for a collection that is very new.
+		lists = slices.Insert(lists, 0, c.client.ListStale)
 	}
-	for _, schema := range schemas {
-		if schema.Name == c.args[0] {
-			return schema, nil
+	for _, list := range lists {
+		schemas, err := list(c.Context())
+		if err != nil {
+			return client.Schema{}, err
+		}
+		if i := slices.IndexFunc(schemas, func(s client.Schema) bool { return s.Name == c.args[0] }); i >= 0 {
+			return schemas[i], nil
 		}
 	}
 	return client.Schema{}, fmt.Errorf("there is no collection %q; `catchment collections` lists those that there are",

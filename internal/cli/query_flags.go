@@ -60,12 +60,27 @@ func defineSearchFlags(flags *pflag.FlagSet, q *client.Query, defaultK int) {
 		"the collection of the competitors, such as stores; --id then names one of those")
 	flags.StringVar(&q.AmongFilter, "among-filter", "", "see only the competitors that match this CEL expression")
 	flags.BoolVar(&q.Explain, "explain", false, "say which shards were read")
-	flags.Func("consistency", "`strict|stale`; stale allows a slightly earlier state (default strict)",
-		func(word string) error {
-			q.Stale = word == "stale"
-			allowed := choice{words: []string{"strict", "stale"}}
-			return allowed.Set(word)
-		})
+	flags.Var(consistencyValue{stale: &q.Stale}, "consistency",
+		"`strict|stale`; stale allows a slightly earlier state (default strict)")
+}
+
+// consistencyValue is the value of --consistency.
+type consistencyValue struct{ stale *bool }
+
+func (consistencyValue) Type() string { return "string" }
+
+// String is empty for strict, since the flag's help already names that as the default.
+func (v consistencyValue) String() string {
+	if *v.stale {
+		return "stale"
+	}
+	return ""
+}
+
+func (v consistencyValue) Set(word string) error {
+	*v.stale = word == "stale"
+	allowed := choice{words: []string{"strict", "stale"}}
+	return allowed.Set(word)
 }
 
 func defineRegionFlags(flags *pflag.FlagSet, q *client.Query) {

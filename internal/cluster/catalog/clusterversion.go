@@ -11,6 +11,7 @@ package catalog
 // it declares any new JSON field of the catalog in fields.go.
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 
@@ -78,6 +79,7 @@ func (r *RaiseClusterVersion) apply(d *draft) error {
 func (d *draft) raiseClusterVersion(to int) {
 	if to > d.ClusterVersion() {
 		d.RaisedTo = to
+		d.FirstRaisedAt = cmp.Or(d.FirstRaisedAt, d.Version)
 	}
 }
 

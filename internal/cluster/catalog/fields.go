@@ -22,6 +22,7 @@ func fieldOf[T any](name string) field { return field{of: reflect.TypeFor[T](), 
 // needs the same version, or after a check of the draft's ClusterVersion.
 var addedFields = map[field]int{
 	fieldOf[State]("cluster_version"):        ClusterVersion2,
+	fieldOf[State]("first_raised_at"):        ClusterVersion2,
 	fieldOf[Bootstrap]("cluster_version"):    ClusterVersion2,
 	fieldOf[Record]("raise_cluster_version"): ClusterVersion2,
 	fieldOf[RaiseClusterVersion]("to"):       ClusterVersion2,

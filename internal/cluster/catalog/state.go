@@ -12,6 +12,8 @@ type State struct {
 	Version uint64 `json:"version"`
 	// RaisedTo is the cluster version, or 0 if that is still the first. Read it with [State.ClusterVersion].
 	RaisedTo int `json:"cluster_version,omitempty"`
+	// FirstRaisedAt is the version of the record that took the cluster beyond its first cluster version, or 0.
+	FirstRaisedAt uint64 `json:"first_raised_at,omitempty"`
 	// LastID is the last id that was given to a group or a collection. No id is used twice.
 	LastID uint64 `json:"last_id"`
 	// Nodes are in the order in which they registered.

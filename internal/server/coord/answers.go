@@ -37,7 +37,7 @@ func (v view) serve(ctx context.Context, call queryCall, requests []request) ([]
 		// After a full page, more hits may follow.
 		if call.paged() && len(o.Hits) == r.K {
 			next := token{version: v.version, time: r.Time, after: &o.Hits[len(o.Hits)-1]}
-			answer.NextPageToken = new(next.encode(v.pageChecksum(call.messages[i])))
+			answer.NextPageToken = new(next.issue(v.pageChecksum(call.messages[i]), v.State, v.clusterID()))
 		}
 	}
 	return answers, errs, nil

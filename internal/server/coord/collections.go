@@ -98,9 +98,9 @@ func (s *service) create(
 
 // ListCollections returns the collections that the caller's token may see, in order of name.
 func (s *service) ListCollections(
-	ctx context.Context, _ *api.ListCollectionsRequest,
+	ctx context.Context, r *api.ListCollectionsRequest,
 ) (*api.ListCollectionsResponse, error) {
-	state, err := s.cluster.ReadIndex(ctx)
+	state, err := s.catalogState(ctx, r.GetConsistency())
 	if err != nil {
 		return nil, err
 	}

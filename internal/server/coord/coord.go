@@ -56,8 +56,10 @@ type service struct {
 	secrets  *auth.Secrets
 	metrics  metrics
 	problems *problem.Set
-	logger   *slog.Logger
-	slow     time.Duration
+	// clusterID is a field so that a view can hold it with no allocation.
+	clusterID func() string
+	logger    *slog.Logger
+	slow      time.Duration
 	// lastConflict is when a write last invalidated an optimistic read, in Unix nanoseconds.
 	lastConflict atomic.Int64
 	// effort is the estimated CPU cost of the queries in flight. New queries are refused while it is at maxEffort.
@@ -85,6 +87,7 @@ func Start(config Config) (*Coordinator, error) {
 		secrets:   m.Secrets,
 		metrics:   newMetrics(m),
 		problems:  m.Problems,
+		clusterID: m.Gossip.Cluster,
 		logger:    config.Logger,
 		slow:      config.Slow,
 		maxEffort: int64(effortPerCore * runtime.GOMAXPROCS(0)),

@@ -18,6 +18,7 @@ import (
 func TestATokenFitsOnlyItsOwnQuery(t *testing.T) {
 	state := &catalog.State{Version: 9}
 	v := view{Snapshot: &cluster.Snapshot{State: state, Collection: &catalog.Collection{ID: 3}}}
+	v.clusterID = func() string { return "ours" }
 	checksum := v.pageChecksum(&api.Query{At: []float64{1, 2}, K: 5})
 	text := token{version: 8, time: 2, after: &spatial.Hit{Point: spatial.Point{ID: "a"}, Rank: 4}}.encode(checksum)
 

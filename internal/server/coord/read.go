@@ -39,8 +39,8 @@ const (
 //
 // A stale read skips the ReadIndex, and takes the version of this coordinator's mirror of the catalog.
 func (s *service) read(ctx context.Context, name, consistency string, use func(view) error) error {
-	if consistency != "" && consistency != strict && consistency != stale {
-		return invalid(`consistency is %.80q; use "strict" or "stale"`, consistency)
+	if err := checkConsistency(consistency); err != nil {
+		return err
 	}
 	return retryOutdated(ctx, func(first bool) error {
 		var age *float64
@@ -104,7 +104,8 @@ func (s *service) readAt(
 	}
 	snapshot := s.cluster.Snapshot(state, c)
 	snapshot.Received = func(bytes int) error { return admission.Charge(ctx, replyMemoryFactor*bytes) }
-	return use(view{Snapshot: snapshot, version: state.Version, age: age, metrics: &s.metrics})
+	v := view{Snapshot: snapshot, version: state.Version, age: age, metrics: &s.metrics, clusterID: s.clusterID}
+	return use(v)
 }
 
 // retryOutdated repeats an attempt, with exponential backoff, for as long as a change in the cluster outdates it.
@@ -128,4 +129,22 @@ func retryOutdated(ctx context.Context, attempt func(first bool) error) error {
 		}
 		pause = min(2*pause+time.Millisecond, maxRetryPause)
 	}
+}
+
+func checkConsistency(consistency string) error {
+	if consistency != "" && consistency != strict && consistency != stale {
+		return invalid(`consistency is %.80q; use "strict" or "stale"`, consistency)
+	}
+	return nil
+}
+
+// catalogState returns the state of the catalog for a read that needs no shard.
+func (s *service) catalogState(ctx context.Context, consistency string) (*catalog.State, error) {
+	if err := checkConsistency(consistency); err != nil {
+		return nil, err
+	}
+	if state, _, known := s.cluster.Stale(); known && consistency == stale {
+		return state, nil
+	}
+	return s.cluster.ReadIndex(ctx)
 }

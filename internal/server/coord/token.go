@@ -9,6 +9,7 @@ import (
 	"google.golang.org/grpc/status"
 
 	"github.com/catchment/catchment/api"
+	"github.com/catchment/catchment/internal/cluster/catalog"
 	"github.com/catchment/catchment/internal/encoding/codec"
 	"github.com/catchment/catchment/internal/query"
 	"github.com/catchment/catchment/spatial"
@@ -19,6 +20,9 @@ import (
 // Its text is the URL-safe base64 of a checksum, followed by the fields below. The checksum covers those fields, the
 // query and the collection. A token holds nothing that its bearer could not ask for anyway, so it is not signed.
 // Tokens pass between coordinators of different releases during an upgrade, so the format must not change.
+//
+// From cluster version 2 on, the checksum also covers the cluster's id. A cluster that is restored from a backup uses
+// the same collection ids and versions as the one that was lost, for other points.
 type token struct {
 	version uint64
 	time    float64
@@ -49,7 +53,25 @@ func (v view) queryChecksum(m *api.Query, label string) uint64 {
 	return query.Checksum(prefix, m)
 }
 
-// encode returns the token's text, given the checksum of its query.
+// issue returns the token's text, given the checksum of its query, a state no older than the token, and the cluster.
+func (t token) issue(queryChecksum uint64, state *catalog.State, cluster string) string {
+	if state.ClusterVersion() < catalog.ClusterVersion2 {
+		return t.encode(queryChecksum) // a coordinator of the first release may get it
+	}
+	return t.encode(queryChecksum ^ xxhash.Sum64String(cluster))
+}
+
+// fits reports whether the text that a token was read from is one that this cluster could have issued.
+func (t token) fits(text string, queryChecksum uint64, state *catalog.State, cluster string) bool {
+	if t.encode(queryChecksum^xxhash.Sum64String(cluster)) == text {
+		return true
+	}
+	// A token with no cluster in its checksum is from before the cluster version rose, and so of an earlier version.
+	predatesRaise := state.ClusterVersion() < catalog.ClusterVersion2 || t.version < state.FirstRaisedAt
+	return predatesRaise && t.encode(queryChecksum) == text
+}
+
+// encode returns the token's text, given the checksum of all that it is bound to.
 func (t token) encode(queryChecksum uint64) string {
 	var content codec.Encoder
 	content.Uint(t.version)
@@ -77,11 +99,11 @@ func (v view) decodeToken(field, text string, queryChecksum uint64) (token, erro
 		t.after = &spatial.Hit{Rank: spatial.Rank(d.Float())}
 		t.after.ID = d.Text()
 	}
-	if t.encode(queryChecksum) != text || spatial.CheckTime("", t.time) != nil {
-		return t, invalid("%s is damaged, or is from another query or collection", field)
+	if !t.fits(text, queryChecksum, v.State, v.clusterID()) || spatial.CheckTime("", t.time) != nil {
+		return t, invalid("%s is damaged, or is from another query, collection or cluster", field)
 	}
 	if t.version > v.State.Version {
-		// Either this is a stale read, which a retry mends, or the token is from another cluster.
+		// Either this is a stale read, which a retry mends, or the token is from another cluster at version 1.
 		return t, status.Errorf(codes.Aborted, "version %d has not arrived", t.version)
 	}
 	return t, nil

@@ -20,6 +20,8 @@ type view struct {
 	// age is set for a stale read. It is how long ago, at most, the version was current, in seconds.
 	age     *float64
 	metrics *metrics
+	// clusterID returns the id of the cluster. Only tokens need it.
+	clusterID func() string
 }
 
 // at returns the same collection as of an earlier version.

@@ -44,11 +44,12 @@ func (s *service) Watch(r *api.WatchRequest, stream grpc.ServerStreamingServer[a
 			return err
 		}
 		for _, e := range events {
+			position := token{version: e.Version, time: e.Time}
 			message := &api.WatchEvent{
 				Version:     e.Version,
 				Time:        e.Time,
 				Left:        e.Left,
-				ResumeToken: token{version: e.Version, time: e.Time}.encode(checksum),
+				ResumeToken: position.issue(checksum, s.cluster.Latest(), s.clusterID()),
 			}
 			message.Warnings = warnings
 			warnings = nil

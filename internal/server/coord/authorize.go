@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"google.golang.org/grpc"
+	"google.golang.org/grpc/peer"
 	"google.golang.org/grpc/tap"
 
 	"github.com/catchment/catchment/api"
@@ -84,6 +85,14 @@ type callerKey struct{}
 // callerOf returns the caller that admit put in a call's context.
 func callerOf(ctx context.Context) *caller { return ctx.Value(callerKey{}).(*caller) }
 
+// peerOf returns the address that a call comes from, for the log.
+func peerOf(ctx context.Context) string {
+	if p, ok := peer.FromContext(ctx); ok {
+		return p.Addr.String()
+	}
+	return ""
+}
+
 // admit runs when a call's headers arrive, so a call that it refuses costs no decoding.
 func (s *service) admit(ctx context.Context, call *tap.Info) (context.Context, error) {
 	if strings.HasPrefix(call.FullMethodName, "/grpc.health.") {
@@ -93,7 +102,7 @@ func (s *service) admit(ctx context.Context, call *tap.Info) (context.Context, e
 	c, err := s.admitCaller(method, cmp.Or(call.Header["authorization"]...))
 	if err != nil {
 		s.metrics.callEnded(method, time.Now(), err)
-		return nil, err
+		return nil, s.denials.Note(method, peerOf(ctx), err)
 	}
 	return context.WithValue(ctx, callerKey{}, c), nil
 }
@@ -157,10 +166,12 @@ func (s *service) authorizeUnary(
 	names := collectionsIn(request)
 	// admit has checked the role, so the least role is enough to check the scope with.
 	if err := callerOf(ctx).Allows(auth.Read, names...); err != nil {
-		return nil, err
+		return nil, s.denials.Note(path.Base(info.FullMethod), peerOf(ctx), err)
 	}
 	reply, err := handle(ctx, request)
-	if took := time.Since(start); s.slow > 0 && took > s.slow {
+	took := time.Since(start)
+	s.metrics.collections.callEnded(request, took, err)
+	if s.slow > 0 && took > s.slow {
 		s.logSlow(path.Base(info.FullMethod), names, request, took, err)
 	}
 	return reply, err
@@ -171,7 +182,8 @@ func (s *service) authorizeStreams(desc grpc.ServiceDesc) *grpc.ServiceDesc {
 	desc.Streams = slices.Clone(desc.Streams)
 	for i, stream := range desc.Streams {
 		desc.Streams[i].Handler = func(server any, call grpc.ServerStream) error {
-			return stream.Handler(server, &authorizedStream{ServerStream: call, secrets: s.secrets})
+			err := stream.Handler(server, &authorizedStream{ServerStream: call, secrets: s.secrets})
+			return s.denials.Note(stream.StreamName, peerOf(call.Context()), err)
 		}
 	}
 	return &desc

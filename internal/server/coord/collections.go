@@ -51,6 +51,7 @@ func (s *service) CreateCollection(ctx context.Context, r *api.CreateCollectionR
 	if err != nil {
 		return nil, err
 	}
+	s.logger.Info("created a collection", "collection", c.Name, "id", c.ID, "metric", c.Metric, "from", peerOf(ctx))
 	return collectionMessage(c), nil
 }
 
@@ -171,6 +172,9 @@ func (s *service) DropCollection(
 			return status.Errorf(codes.NotFound, "collection %q has id %d, not %d", c.Name, c.ID, id)
 		}
 		_, err := s.cluster.Propose(ctx, catalog.Record{Drop: &catalog.Drop{Collection: c.ID}})
+		if err == nil {
+			s.logger.Info("dropped a collection", "collection", c.Name, "id", c.ID, "from", peerOf(ctx))
+		}
 		return err
 	})
 	return new(api.DropCollectionResponse), err

@@ -56,6 +56,7 @@ type service struct {
 	secrets  *auth.Secrets
 	metrics  metrics
 	problems *problem.Set
+	denials  *member.DenialLog
 	// clusterID is a field so that a view can hold it with no allocation.
 	clusterID func() string
 	logger    *slog.Logger
@@ -87,6 +88,7 @@ func Start(config Config) (*Coordinator, error) {
 		secrets:   m.Secrets,
 		metrics:   newMetrics(m),
 		problems:  m.Problems,
+		denials:   m.Denials,
 		clusterID: m.Gossip.Cluster,
 		logger:    config.Logger,
 		slow:      config.Slow,

@@ -14,14 +14,15 @@ import (
 	"github.com/catchment/catchment/internal/transport/rpc"
 )
 
-// metrics are the coordinator's Prometheus metrics. None has a label that a client chooses, such as a collection's
-// name, so the number of series stays small.
+// metrics are the coordinator's Prometheus metrics. None has a label whose values a client can multiply
+// without bound, so the number of series stays small.
 type metrics struct {
-	requests   *prometheus.CounterVec
-	seconds    *prometheus.HistogramVec
-	shardsRead map[query.Kind]prometheus.Observer
-	written    prometheus.Counter
-	watches    prometheus.Gauge
+	requests    *prometheus.CounterVec
+	seconds     *prometheus.HistogramVec
+	shardsRead  map[query.Kind]prometheus.Observer
+	written     prometheus.Counter
+	watches     prometheus.Gauge
+	collections *collectionMetrics
 }
 
 func newMetrics(m *member.Member) metrics {
@@ -46,6 +47,8 @@ func newMetrics(m *member.Member) metrics {
 			Help: "Watches that are open.",
 		}),
 	}
+	all.collections = newCollectionMetrics(m.Cluster.Latest)
+	m.Metrics.MustRegister(all.collections)
 	shardsRead := factory.NewHistogramVec(prometheus.HistogramOpts{
 		Name:    "catchment_query_shards",
 		Help:    "Shards read by each query.",

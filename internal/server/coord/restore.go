@@ -36,6 +36,10 @@ func (s *service) Restore(stream grpc.ClientStreamingServer[api.RestoreRequest, 
 	r := &restore{service: s, replace: first.GetReplace(), reply: new(api.RestoreResponse)}
 	err = r.run(ctx, &restoreStreamReader{stream: stream, unread: first.GetData()})
 	if err == nil {
+		for _, c := range r.reply.GetCollections() {
+			s.logger.Info("restored a collection", "collection", c.GetName(), "id", c.GetId(), "replace", r.replace,
+				"from", peerOf(ctx))
+		}
 		return stream.SendAndClose(r.reply)
 	}
 	r.dropHidden(context.WithoutCancel(ctx))

@@ -1,11 +1,11 @@
 package member
 
 import (
+	"cmp"
 	"encoding/json"
 	"net/http"
 	"net/http/pprof"
 
-	"github.com/prometheus/client_golang/prometheus/promhttp"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
@@ -27,7 +27,7 @@ func (m *Member) addCommonRoutes(mux *http.ServeMux, ready func() error) {
 		}
 		writeMessage(w, http.StatusOK, "ready")
 	})
-	mux.Handle("GET /metrics", m.Guarded(nil, promhttp.HandlerFor(m.Metrics, promhttp.HandlerOpts{})))
+	mux.Handle("GET /metrics", http.HandlerFunc(m.serveMetrics))
 
 	isAdmin := func(g auth.Grant) error { return g.AllowsAll(auth.Admin) }
 	mux.Handle("/debug/pprof/", m.Guarded(isAdmin, http.HandlerFunc(pprof.Index)))
@@ -51,11 +51,16 @@ func (m *Member) Guarded(authorize func(auth.Grant) error, next http.Handler) ht
 			err = authorize(grant)
 		}
 		if err != nil {
-			gateway.Refuse(w, err)
+			m.deny(w, r, err)
 			return
 		}
 		next.ServeHTTP(w, r)
 	})
+}
+
+// deny logs a denial, and replies with it.
+func (m *Member) deny(w http.ResponseWriter, r *http.Request, err error) {
+	gateway.Refuse(w, m.Denials.Note(cmp.Or(r.Pattern, "HTTP"), r.RemoteAddr, err))
 }
 
 // refuseOtherOrigins protects against cross-site request forgery: a browser lets any site's page send
@@ -67,11 +72,11 @@ func (m *Member) refuseOtherOrigins(next http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		w.Header().Set("X-Content-Type-Options", "nosniff")
 		if err := origins.Check(r); err != nil {
-			gateway.Refuse(w, status.Error(codes.PermissionDenied, "a page of another origin may not send this"))
+			m.deny(w, r, status.Error(codes.PermissionDenied, "a page of another origin may not send this"))
 			return
 		}
 		if onlyLoopback && !auth.Loopback(r.Host) {
-			gateway.Refuse(w, status.Errorf(codes.PermissionDenied,
+			m.deny(w, r, status.Errorf(codes.PermissionDenied,
 				"without --secrets only localhost is served, not the host %.80q", r.Host))
 			return
 		}

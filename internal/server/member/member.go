@@ -33,6 +33,7 @@ type Member struct {
 	Metrics *prometheus.Registry
 	// Problems is where any part of the member reports a state that needs an operator.
 	Problems *problem.Set
+	Denials  *DenialLog
 
 	grpcListener net.Listener
 	httpListener net.Listener
@@ -53,6 +54,7 @@ func Join(config Config, node string, identity gossip.Identity, local *rpc.Serve
 		config.Logger.Warn("running with --insecure: anyone who can reach this member can read and change everything")
 	}
 	m := &Member{Secrets: secrets, Metrics: prometheus.NewRegistry(), Problems: problem.NewSet(config.Logger)}
+	m.Denials = &DenialLog{logger: config.Logger}
 	isNode := local != nil
 	if err := m.listen(config, isNode); err != nil {
 		return nil, err

@@ -32,6 +32,7 @@ func (n *Node) registerMetrics() {
 	}
 	n.Metrics.MustRegister(prometheus.NewCounterFunc(elections, func() float64 { return float64(n.host.Elections()) }))
 	n.Measure(n.collectGauges)
+	n.Measure(n.collectCollectionGauges)
 }
 
 func (n *Node) collectGauges(gauge member.Gauges) {

@@ -32,6 +32,19 @@ coordinators:
     maxReplicas: 8
     cpuPercent: 70
 
+# An upgrade first runs `catchment status --check`, and stops if that fails. Turn this off
+# for an upgrade that is itself the cure, such as more memory for nodes that cannot start.
+checkBeforeUpgrade: true
+
+backups:
+  schedule: ""               # as in cron, such as "0 3 * * *"; empty for none
+  keep: 7
+  timeoutSeconds: 21600
+  existingClaim: ""          # without one, the chart makes a claim that outlasts an uninstall
+  storage:
+    size: 20Gi
+    class: ""
+
 # DoNotSchedule makes a pod wait rather than share a host, or crowd a zone.
 spread:
   hosts: ScheduleAnyway
@@ -45,6 +58,9 @@ secrets:
   # A Secret of your own, with the keys that `catchment secrets` makes, and metrics.token for a
   # ServiceMonitor. Without one the chart makes its own, and keeps that across upgrades.
   existing: ""
+  # A render that cannot see the cluster cannot keep the chart's own Secret, and so fails.
+  # This lets it make a new one. Apply such a render only once.
+  generateOffline: false
   # A kubernetes.io/tls Secret, with a ca.crt, that clients see in place of tls.crt and tls.key.
   clientTLS: ""
   # More names for the generated tls.crt.

@@ -76,7 +76,9 @@ containers:
       {{- $_ := set $env "CATCHMENT_JOIN" (printf "%s-nodes.%s.svc:7702" (include "catchment.name" $root) $root.Release.Namespace) }}
       {{- $env = merge $env (ternary (dict "CATCHMENT_INSECURE" "true") (dict "CATCHMENT_SECRETS" "/secrets") $root.Values.insecure) }}
       {{- if eq $component "node" }}
-      {{- $env = merge $env (dict "CATCHMENT_DATA" "/data" "CATCHMENT_REJOIN" "true" "CATCHMENT_BOOTSTRAP_EXPECT" (min 3 $values.replicas)) }}
+      {{- /* Two clusters can form unless this is a majority. It is at least three, so that the catalog starts with three voters. */}}
+      {{- $expect := min $values.replicas (max 3 (add1 (div $values.replicas 2))) }}
+      {{- $env = merge $env (dict "CATCHMENT_DATA" "/data" "CATCHMENT_REJOIN" "true" "CATCHMENT_BOOTSTRAP_EXPECT" $expect) }}
       {{- end }}
       {{- range $name, $value := mergeOverwrite $env $values.env }}
       - {name: {{ quote $name }}, value: {{ quote $value }}}

@@ -2,6 +2,10 @@
 {{- $name := include "catchment.name" . }}
 {{- $data := (lookup "v1" "Secret" .Release.Namespace $name).data }}
 {{- if not $data }}
+{{- /* With a cluster, a list comes back as an object even if it has no items. Without one, every lookup is empty. */}}
+{{- if not (or .Values.secrets.generateOffline (lookup "v1" "Secret" .Release.Namespace "")) }}
+{{- fail "This render cannot see a cluster (as in `helm template`, Argo CD or a client-side dry run), so it would make new certificates, keys and tokens each time, and applying them would split a running cluster. Set secrets.existing to a Secret of your own, or secrets.generateOffline=true for a render that you apply only once." }}
+{{- end }}
 {{- $service := printf "%s.%s" $name .Release.Namespace }}
 {{- $hosts := concat (list "localhost" $name $service (print $service ".svc") (print $service ".svc.cluster.local")) .Values.secrets.hosts }}
 {{- $ca := genCAWithKey "Catchment ca.crt" 3650 (genPrivateKey "ecdsa") }}

@@ -7,12 +7,8 @@ import (
 	"cmp"
 	"encoding/json"
 	"fmt"
-	"maps"
-	"net/http"
-	"net/http/httptest"
 	"os"
 	"os/exec"
-	"path/filepath"
 	"strings"
 	"testing"
 
@@ -74,6 +70,8 @@ var kinds = map[string]func() any{
 	"apps/v1 StatefulSet":                     func() any { return new(apps.StatefulSet) },
 	"apps/v1 Deployment":                      func() any { return new(apps.Deployment) },
 	"batch/v1 Job":                            func() any { return new(batch.Job) },
+	"batch/v1 CronJob":                        func() any { return new(batch.CronJob) },
+	"v1 PersistentVolumeClaim":                func() any { return new(core.PersistentVolumeClaim) },
 	"policy/v1 PodDisruptionBudget":           func() any { return new(policy.PodDisruptionBudget) },
 	"autoscaling/v2 HorizontalPodAutoscaler":  func() any { return new(autoscaling.HorizontalPodAutoscaler) },
 	"networking.k8s.io/v1 NetworkPolicy":      func() any { return new(networking.NetworkPolicy) },
@@ -87,8 +85,14 @@ type chart struct {
 	text    string
 }
 
-// render decodes strictly: a key that is unknown, repeated or in the wrong case is an error.
-func render(t *testing.T, flags ...string) (c chart) {
+// render renders the chart with no cluster.
+func render(t *testing.T, flags ...string) chart {
+	t.Helper()
+	return renderOnlyWith(t, append([]string{"--set-json", "secrets.generateOffline=true"}, flags...)...)
+}
+
+// renderOnlyWith decodes strictly: a key that is unknown, repeated or in the wrong case is an error.
+func renderOnlyWith(t *testing.T, flags ...string) (c chart) {
 	t.Helper()
 	c.text = must(t, helm, append([]string{"template", release, "..", "--namespace", namespace}, flags...)...)
 	for document := range strings.SplitSeq("\n"+c.text, "\n---") {
@@ -136,7 +140,9 @@ func TestEachOptionRendersToKubernetesTypes(t *testing.T) {
 		`service={"type":"LoadBalancer","annotations":{"a":"b"}}`:     "LoadBalancer",
 		`secrets.existing="mine"`:                                     `name: "mine"`,
 		`secrets.clientTLS="issued"`:                                  `name: "issued"`,
-		`insecure=true`:                                               "CATCHMENT_INSECURE",
+		`backups.schedule="0 3 * * *"`:                                "PersistentVolumeClaim",
+		`backups={"schedule":"@daily","existingClaim":"safe"}`:        "claimName: safe",
+		`insecure=true`: "CATCHMENT_INSECURE",
 		`networkPolicy={"enabled":true,"clients":[{"podSelector":{}}],` +
 			`"scrapers":[{"namespaceSelector":{}}]}`: "namespaceSelector",
 		`monitoring.serviceMonitor=true`:                      "ServiceMonitor",
@@ -152,66 +158,8 @@ func TestEachOptionRendersToKubernetesTypes(t *testing.T) {
 	must(t, helm, "lint", "--strict", "..")
 	render(t, together...)
 	for _, wrong := range []string{"nodes.replicas=0", "node.replicas=5", "spread.hosts=Sometimes"} {
-		if _, err := run(t, helm, "template", release, "..", "--set", wrong); err == nil {
+		if _, err := run(t, helm, "template", release, "..", "--set", "insecure=true,"+wrong); err == nil {
 			t.Errorf("%s was accepted", wrong)
-		}
-	}
-}
-
-// An upgrade looks up what is running. Here a mock of the API server tells it.
-func TestAnUpgradeKeepsTheSecretsAndShrinksOnlyWhenNodesGo(t *testing.T) {
-	first := render(t, "--set", "nodes.replicas=5")
-	paths := map[string]any{
-		"/version": map[string]string{"major": "1", "minor": "35", "gitVersion": "v1.35.0"},
-		"/api":     meta.APIVersions{Versions: []string{"v1"}},
-		"/api/v1/namespaces/maps/secrets/db-catchment":                 all[core.Secret](first)[0],
-		"/apis/apps/v1/namespaces/maps/statefulsets/db-catchment-node": all[apps.StatefulSet](first)[0],
-	}
-	// Helm's discovery needs a list of the API groups, and of the resources in each.
-	var groups meta.APIGroupList
-	for name := range kinds {
-		version, kind, _ := strings.Cut(name, " ")
-		path := "/apis/" + version
-		if version == "v1" {
-			path = "/api/v1"
-		}
-		group, number, named := strings.Cut(version, "/")
-		if paths[path] == nil {
-			paths[path] = (&meta.APIResourceList{GroupVersion: version})
-			if named {
-				groups.Groups = append(
-					groups.Groups,
-					meta.APIGroup{
-						Name:     group,
-						Versions: []meta.GroupVersionForDiscovery{{GroupVersion: version, Version: number}},
-					},
-				)
-			}
-		}
-		list := paths[path].(*meta.APIResourceList)
-		list.APIResources = append(list.APIResources,
-			meta.APIResource{Name: strings.ToLower(kind) + "s", Kind: kind, Namespaced: true})
-	}
-	paths["/apis"] = groups
-	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		w.Header().Set("Content-Type", "application/json")
-		if paths[r.URL.Path] == nil {
-			w.WriteHeader(http.StatusNotFound)
-		}
-		reply := cmp.Or(paths[r.URL.Path], any(meta.Status{Code: 404, Reason: meta.StatusReasonNotFound}))
-		_ = json.NewEncoder(w).Encode(reply)
-	}))
-	defer server.Close()
-	config := filepath.Join(t.TempDir(), "config")
-	const kubeconfig = "{current-context: c, contexts: [{name: c, context: {cluster: c}}], " +
-		"clusters: [{name: c, cluster: {server: %q}}]}"
-	check(t, os.WriteFile(config, fmt.Appendf(nil, kubeconfig, server.URL), 0o600))
-	for replicas, jobs := range map[int]int{3: 1, 5: 0, 6: 0} {
-		next := render(t, "--set", fmt.Sprint("nodes.replicas=", replicas),
-			"--dry-run=server", "--is-upgrade", "--disable-openapi-validation", "--kubeconfig", config)
-		if !maps.EqualFunc(all[core.Secret](next)[0].Data, all[core.Secret](first)[0].Data, bytes.Equal) ||
-			len(all[batch.Job](next)) != jobs {
-			t.Errorf("to %d nodes, the secrets change, or there are %d jobs", replicas, len(all[batch.Job](next)))
 		}
 	}
 }

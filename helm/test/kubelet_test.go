@@ -139,8 +139,10 @@ func (k *kubelet) flags(name string, template core.PodTemplateSpec) (*pod, []str
 	for _, mount := range c.VolumeMounts {
 		i := slices.IndexFunc(p.Spec.Volumes, func(v core.Volume) bool { return v.Name == mount.Name })
 		switch {
-		case i < 0: // a persistent volume claim
+		case i < 0: // a claim from the StatefulSet's template
 			flags = append(flags, "--volume", k.container(mount.Name+"-"+name)+":"+mount.MountPath)
+		case p.Spec.Volumes[i].PersistentVolumeClaim != nil:
+			flags = append(flags, "--volume", k.claim(p.Spec.Volumes[i].PersistentVolumeClaim)+":"+mount.MountPath)
 		case p.Spec.Volumes[i].EmptyDir != nil:
 			flags = append(flags, "--tmpfs", mount.MountPath)
 		default:
@@ -148,6 +150,14 @@ func (k *kubelet) flags(name string, template core.PodTemplateSpec) (*pod, []str
 		}
 	}
 	return p, slices.Concat(flags, []string{c.Image}, c.Command, c.Args)
+}
+
+// claim returns the folder that stands in for a named claim. Any user may write to it, in place of fsGroup.
+func (k *kubelet) claim(volume *core.PersistentVolumeClaimVolumeSource) string {
+	folder := filepath.Join(k.folder, volume.ClaimName)
+	check(k.t, os.MkdirAll(folder, 0o777))
+	check(k.t, os.Chmod(folder, 0o777))
+	return folder
 }
 
 // project writes the files of a projected volume to a new folder, and returns the folder's path.
@@ -182,8 +192,15 @@ func (k *kubelet) start(template core.PodTemplateSpec, names ...string) {
 
 // finish runs a pod to its end, which must be a success.
 func (k *kubelet) finish(template core.PodTemplateSpec) string {
+	out, err := k.try(template)
+	check(k.t, err)
+	return out
+}
+
+// try runs a pod to its end.
+func (k *kubelet) try(template core.PodTemplateSpec) (string, error) {
 	_, flags := k.flags("tool", template)
-	return must(k.t, "docker", append([]string{"run", "--rm"}, flags...)...)
+	return run(k.t, "docker", append([]string{"run", "--rm"}, flags...)...)
 }
 
 func (k *kubelet) kill(names ...string) {

@@ -6,6 +6,7 @@ import (
 	"crypto/x509"
 	"fmt"
 	"math/rand/v2"
+	"path/filepath"
 	"slices"
 	"strings"
 	"sync"
@@ -79,7 +80,8 @@ func keepWriting(t *testing.T, c *client.Client) (checked *atomic.Int64) {
 func TestRenderedPodsSurviveWhatKubernetesDoes(t *testing.T) {
 	k := newKubelet(t)
 	scale := func(nodes int) chart {
-		return render(t, "--set", fmt.Sprintf("image.repository=%s,image.tag=test,nodes.replicas=%d", k.name, nodes))
+		return render(t, "--set", fmt.Sprintf("image.repository=%s,image.tag=test,nodes.replicas=%d", k.name, nodes),
+			"--set", "backups.schedule=@daily,backups.keep=1")
 	}
 	k.chart = scale(3)
 	nodePod := all[apps.StatefulSet](k.chart)[0].Spec.Template
@@ -123,7 +125,8 @@ func TestRenderedPodsSurviveWhatKubernetesDoes(t *testing.T) {
 			groupDegraded := slices.ContainsFunc(s.GetGroups(), func(g *api.GroupStatus) bool {
 				return g.GetMissingReplicas() > 0 || g.GetLeader() == ""
 			})
-			return len(s.GetNodes()) == nodes && len(s.GetWork()) == 0 && !nodeUnready && !groupDegraded
+			quiet := len(s.GetWork()) == 0 && len(s.GetProblems()) == 0
+			return len(s.GetNodes()) == nodes && quiet && !nodeUnready && !groupDegraded
 		})
 		awaitService(when)
 	}
@@ -132,6 +135,13 @@ func TestRenderedPodsSurviveWhatKubernetesDoes(t *testing.T) {
 	out := k.finish(core.PodTemplateSpec{ObjectMeta: test.ObjectMeta, Spec: test.Spec})
 	if strings.Count(out, "ready") != 3 {
 		t.Errorf("helm test says %s", out)
+	}
+
+	backupPod := all[batch.CronJob](k.chart)[0].Spec.JobTemplate.Spec.Template
+	k.finish(backupPod)
+	k.finish(backupPod)
+	if files, _ := filepath.Glob(filepath.Join(k.folder, name+"-backups", "*")); len(files) != 1 {
+		t.Errorf("two scheduled backups that keep one have left %v", files)
 	}
 
 	k.kill("coord-a", "coord-b", node(0), node(1), node(2))
@@ -157,6 +167,10 @@ func TestRenderedPodsSurviveWhatKubernetesDoes(t *testing.T) {
 	awaitHealthy(3, "after a partition")
 
 	k.kill(node(1))
+	out, err = k.try(hooks(k.chart, "pre-upgrade")[1].Spec.Template)
+	if err == nil || !strings.Contains(out, "down") {
+		t.Errorf("with a node down, the check before an upgrade says %s", out)
+	}
 	must(t, "docker", "volume", "rm", k.container("data-"+node(1)))
 	k.start(nodePod, node(1))
 	awaitHealthy(3, "after a volume was wiped")
@@ -165,7 +179,7 @@ func TestRenderedPodsSurviveWhatKubernetesDoes(t *testing.T) {
 	for _, added := range [][]string{{node(3), node(4)}, {node(3)}} {
 		k.start(all[apps.StatefulSet](scale(3 + len(added)))[0].Spec.Template, added...)
 		awaitHealthy(3+len(added), "with more nodes")
-		k.finish(all[batch.Job](scale(3))[0].Spec.Template)
+		k.finish(hooks(k.chart, "pre-rollback")[0].Spec.Template)
 		for _, one := range added {
 			k.stop(one)
 		}

@@ -41,7 +41,7 @@ groups:
         for: 1h
         labels: {severity: warning}
         annotations: {summary: "A certificate runs out within 30 days."}
-  # One rule for each kind of problem. docs/operations.md has a runbook under the kind's name.
+  # One rule for each kind of problem. docs/runbooks.md has a runbook under the kind's name.
   - name: catchment-problems
     rules:
       - alert: CatchmentClusterReplaced

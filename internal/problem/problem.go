@@ -10,7 +10,7 @@
 //
 // # Invariants
 //
-// Every [Kind] has an alert rule in helm/files/alerts.yaml, and a runbook in docs/operations.md. A test checks both.
+// Every [Kind] has an alert rule in helm/files/alerts.yaml, and a runbook in docs/runbooks.md. A test checks both.
 // A kind's name is a metric's label and a part of the API, so it never changes.
 package problem
 

@@ -39,7 +39,7 @@ func TestEveryKindHasAnAlertRuleAndARunbook(t *testing.T) {
 		// A rule is like this: expr: 'catchment_problem{job=~".*catchment.*",kind="disk_full"} > 0'
 		"helm/files/alerts.yaml": `(?m)^ +expr: .*catchment_problem\{[^}]*kind="(\w+)"\}`,
 		// A runbook is a heading such as "### disk_full", and some text.
-		"docs/operations.md": `(?m)^### ([a-z]+(?:_[a-z]+)+)\n\n[^#\s]`,
+		"docs/runbooks.md": `(?m)^### ([a-z]+(?:_[a-z]+)+)\n\n[^#\s]`,
 	} {
 		text, err := os.ReadFile("../../" + file)
 		if err != nil {

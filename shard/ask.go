@@ -39,6 +39,9 @@ const (
 	Influence
 	// SemiYao is like Neighbours, but gives each point's edges in the k-Semi-Yao graph.
 	SemiYao
+	// PassingOwned asks for up to K owned points that may be in Scope at some moment from Time until the time Within.
+	// The first release does not know it.
+	PassingOwned
 )
 
 // Ask is a request for a shard. Its Kind says which of the other fields it uses.
@@ -58,7 +61,7 @@ type Ask struct {
 	Scope *spatial.Scope
 	// Filter is CEL text. The query sees only the points that match it.
 	Filter string
-	// Within is the rank that bounds CountOwned, or the grain of SketchOwned.
+	// Within is the rank that bounds CountOwned, the grain of SketchOwned, or the time at which PassingOwned ends.
 	Within spatial.Rank
 	// From and To are the range of positions that a graph request covers.
 	From, To int

@@ -59,6 +59,8 @@ func (v *searcher) answer(a *Answer, ask Ask, stop <-chan struct{}) (err error) 
 		a.Count, err = v.points.Count(v.onlyOwned(), ask.Within)
 	case WithinOwned:
 		a.Hits, err = v.points.Within(a.Hits, v.onlyOwned())
+	case PassingOwned:
+		a.Hits, err = v.points.Passing(a.Hits, v.onlyOwned(), float64(ask.Within))
 	case SketchOwned:
 		a.Hits, err = v.points.Sketch(a.Hits, v.onlyOwned(), float64(ask.Within))
 		for i := range a.Hits {

@@ -5,8 +5,8 @@ import "slices"
 // recentChanges is how many changes back a ballIndex can still serve readers. Older retired balls are dropped.
 const recentChanges = 256
 
-// ballIndex holds the empty balls of an Index. At each version in [from, through], every live point has exactly one
-// ball in use. Once a ballIndex is published, only the counters of its balls change.
+// ballIndex holds the empty balls of an Index. At each version in [from, through], every live still point has
+// exactly one ball in use. Once a ballIndex is published, only the counters of its balls change.
 type ballIndex struct {
 	from, through uint64
 	sets          []*ballSet // the base sets, one for each run, and then later sets, merged by the logarithmic method
@@ -23,12 +23,13 @@ type change struct {
 	inserted *table
 }
 
-func (c change) size() int { return len(c.deleted) + c.inserted.len() }
+// size is at least 1, so that a journal of versions that wrote only moving points is bounded too.
+func (c change) size() int { return max(1, len(c.deleted)+c.inserted.len()) }
 
 // newBallIndex measures the ball of every point in v, out to the given number of neighbours.
 func newBallIndex(v View, neighbours int) *ballIndex {
 	l := &ballIndex{from: v.version, through: v.version}
-	s := v.open()
+	s := v.openStill()
 	defer s.end()
 	for _, r := range s.runs {
 		b := newBallSet(&r.table, neighbours)
@@ -166,7 +167,7 @@ func (l *ballIndex) add(unmeasured []ballRef, v View, neighbours int) {
 	t := newTable(space, vecs, func(i int) Point { return refs[i].set.point(refs[i].slot) })
 	b := newBallSet(&t, neighbours)
 	b.measuredAt = make([]uint64, len(refs))
-	s := v.open()
+	s := v.openStill()
 	defer s.end()
 	for i, r := range refs {
 		if i < len(unmeasured) {

@@ -82,8 +82,11 @@ func (m *ballMaintainer) record(version uint64, deleted []pointRef, inserted *ta
 // indexFor returns balls that can answer the search s of v, or nil. It starts any maintenance that is due.
 // It waits only for a short journal to be applied, which costs less than a query without balls.
 func (m *ballMaintainer) indexFor(v View, s *search) *ballIndex {
-	// The balls were measured among all points, at their At, under the index's own distance function.
-	if s.K > m.reverseK || s.Keep != nil || s.moving || s.space.distanceFunc != m.index.space.distanceFunc {
+	// The balls were measured among all still points, under the index's own distance function.
+	if s.K > m.reverseK || s.Keep != nil || s.space.distanceFunc != m.index.space.distanceFunc {
+		return nil
+	}
+	if s.moving && !s.hasStillRuns() {
 		return nil
 	}
 	l := m.ballIndex.Load()

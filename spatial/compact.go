@@ -43,21 +43,29 @@ func (ix *Index) dueForMerge(r *run, newer int) bool {
 	return live <= 2*newer
 }
 
-// startMerge finds the oldest run that is due, and merges it with all newer runs in the background.
-// It considers only the runs after the newest one that is being merged already, so a long merge does not hold up
-// short ones. The caller holds ix.mu.
+// startMerge starts the merges that are due, among the runs of still points and among those of moving points.
+// The caller holds ix.mu.
 func (ix *Index) startMerge(due func(r *run, newer int) bool) {
 	st := ix.state.Load()
-	first := len(st.runs)
+	still, moving := st.byMotion()
+	ix.startMergeAmong(st, still, due)
+	ix.startMergeAmong(st, moving, due)
+}
+
+// startMergeAmong finds the oldest of some runs that is due, and merges it with all newer ones in the background.
+// It considers only the runs after the newest one that is being merged already, so a long merge does not hold up
+// short ones.
+func (ix *Index) startMergeAmong(st *state, runs []*run, due func(r *run, newer int) bool) {
+	first := len(runs)
 	newer := 0
-	for i := len(st.runs) - 1; i >= 0 && st.runs[i].merging == nil; i-- {
-		r := st.runs[i]
+	for i := len(runs) - 1; i >= 0 && runs[i].merging == nil; i-- {
+		r := runs[i]
 		if due(r, newer) {
 			first = i
 		}
 		newer += r.len() - r.deletedCount
 	}
-	sources := st.runs[first:]
+	sources := runs[first:]
 	if len(sources) == 0 {
 		return
 	}
@@ -125,8 +133,8 @@ func (ix *Index) finishMerge(m *merge, current, history *run) {
 	ix.merged.Broadcast()
 }
 
-// Compact merges the index into one run, which is the quickest to search, and returns when that is done.
-// It is worth calling when a burst of writes has ended.
+// Compact merges the still points into one run and the moving points into another, which is the quickest to search.
+// It returns when that is done. It is worth calling when a burst of writes has ended.
 func (ix *Index) Compact() {
 	ix.mu.Lock()
 	ix.awaitMerges()

@@ -18,7 +18,7 @@ func (s *search) count(centre Vec, within Rank, limit int) int {
 	s.walk(centre,
 		func(b Box) bool { return s.space.minRank(b, centre) < within },
 		func(r *run, n *node) bool {
-			if !s.isStaticEuclidean() || n.isDuplicates() {
+			if s.isMoving(r) || !s.space.isEuclidean() || n.isDuplicates() {
 				found += s.countEach(r, n, centre, within, limit-found)
 				return found < limit
 			}

@@ -76,18 +76,21 @@ func (d Drift) Union(other Drift) Drift {
 
 // Drift returns the bound on how far p moves from p.At.
 func (s Space) Drift(p Point) Drift {
-	drift, _, _ := s.linearise(p)
+	if p.Motion == nil {
+		return Drift{}
+	}
+	var line [2 * MaxDimensions]float64
+	drift, _ := s.linearise(line[:], p, p.Motion.indexedAt())
 	return drift
 }
 
-// linearise approximates p's motion by a straight line through its At. It returns the velocity along that line,
-// a bound on the distance from At (drift), and a bound on the distance from the line (deviation).
-func (s *Space) linearise(p Point) (drift, deviation Drift, velocity [MaxDimensions]float64) {
+// linearise approximates the motion of p, which must have one, by its tangent at a time. It sets line to p's Vec and
+// then its velocity. It returns bounds on p's distance from that Vec (drift), and from the tangent (deviation).
+func (s *Space) linearise(line []float64, p Point, time float64) (drift, deviation Drift) {
 	m := p.Motion
-	if m == nil {
-		return drift, deviation, velocity
-	}
-	course := s.CourseAt(p, m.indexedAt())
+	course := s.CourseAt(p, time)
+	copy(line, course[0][:s.width])
+	copy(line[s.width:], course[1][:s.width])
 
 	// magnitude bounds the sizes of the terms that PlaceAt adds up, as a cubic in the time from m.Since.
 	// Rounding errors are proportional to it.
@@ -99,11 +102,11 @@ func (s *Space) linearise(p Point) (drift, deviation Drift, velocity [MaxDimensi
 		}
 	}
 	if magnitude[1]+magnitude[2]+magnitude[3] == 0 {
-		return drift, deviation, velocity // the point has a Motion, but stands still
+		return drift, deviation // the point has a Motion, but stands still
 	}
 
 	// Both bounds start from the rounding error.
-	deviation = Drift{Time: m.indexedAt(), Terms: magnitude.from(math.Abs(m.indexedAt() - m.Since))}
+	deviation = Drift{Time: time, Terms: magnitude.from(math.Abs(time - m.Since))}
 	for j := range deviation.Terms {
 		deviation.Terms[j] *= positionMargin
 	}
@@ -120,5 +123,5 @@ func (s *Space) linearise(p Point) (drift, deviation Drift, velocity [MaxDimensi
 			drift.Terms[j] += size * (1 + unionMargin)
 		}
 	}
-	return drift, deviation, course[1]
+	return drift, deviation
 }

@@ -40,7 +40,7 @@ type state struct {
 	version uint64       // the newest version
 	horizon uint64       // the oldest version that can be read
 	count   int          // the number of points that are live at version
-	runs    []*run       // oldest and largest first
+	runs    []*run       // those of still points and then those of moving ones, each oldest and largest first
 	history []historyRun // in order of deletedBy
 }
 
@@ -67,7 +67,7 @@ func Load(space Space, options Options, version uint64, points []Point) (*Index,
 	}
 	ix := NewIndex(space, options)
 	st := &state{version: version, horizon: version, count: len(points)}
-	st.runs = ix.withInserted(st, newUnindexedRun(space, points, version))
+	st.runs = ix.withInserted(st, newInsertion(space, points, version))
 	ix.state.Store(st)
 	return ix, nil
 }
@@ -91,7 +91,7 @@ func (ix *Index) Apply(version uint64, remove, insert []Point) error {
 	if err := ix.space.checkPoints(insert); err != nil {
 		return err
 	}
-	inserted := newUnindexedRun(ix.space, insert, version)
+	inserted := newInsertion(ix.space, insert, version)
 
 	ix.mu.Lock()
 	defer ix.mu.Unlock()
@@ -123,7 +123,7 @@ func (ix *Index) Apply(version uint64, remove, insert []Point) error {
 	next.count -= len(deleted)
 	next.runs = ix.withInserted(&next, inserted)
 	// Journal the change before publishing it, so that a reader of this version finds it in the journal.
-	ix.maintainer.record(version, deleted, &inserted.table, next.count)
+	ix.maintainer.record(version, stillOnly(deleted), &inserted.still.table, next.count)
 	ix.state.Store(&next)
 	ix.loading = len(remove) == 0 && len(insert) >= bulkLoadBatch
 	ix.startMerge(ix.dueForMerge)
@@ -164,12 +164,37 @@ func (ix *Index) locate(st *state, points []Point) ([]pointRef, error) {
 	return found, nil
 }
 
-// withInserted returns st's runs with the inserted points added. It does not change st.runs, which readers share.
-func (ix *Index) withInserted(st *state, inserted *run) []*run {
-	if inserted.len() == 0 {
-		return st.runs
+// insertion holds the points that a version inserts. Moving points are kept in runs of their own,
+// so that they do not slow the search of the others.
+type insertion struct {
+	still  *run
+	moving *run // nil if there are none
+}
+
+func newInsertion(space Space, points []Point, version uint64) insertion {
+	still, moving := splitByMotion(points)
+	in := insertion{still: newUnindexedRun(space, still, version)}
+	if len(moving) > 0 {
+		in.moving = newUnindexedRun(space, moving, version)
 	}
-	runs := st.runs
+	return in
+}
+
+// withInserted returns st's runs with the inserted points added. It does not change st.runs, which readers share.
+func (ix *Index) withInserted(st *state, inserted insertion) []*run {
+	still, moving := st.byMotion()
+	still = ix.withRun(st, still, inserted.still)
+	if inserted.moving != nil {
+		moving = ix.withRun(st, moving, inserted.moving)
+	}
+	return append(slices.Clip(still), moving...)
+}
+
+// withRun returns a list of some of st's runs, with the points of an unindexed run added.
+func (ix *Index) withRun(st *state, runs []*run, inserted *run) []*run {
+	if inserted.len() == 0 {
+		return runs
+	}
 	sources := []*run{inserted}
 	size := inserted.len()
 	if n := len(runs); n > 0 && runs[n-1].len() < bufferSize && runs[n-1].merging == nil {

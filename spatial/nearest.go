@@ -71,9 +71,11 @@ func (s *search) descend(from queueEntry) {
 			end := min(int(i+size/8), len(r.nodes)) // a subtree rarely has over one node for every 8 points
 			prefetchSlice(r.nodes[i:end])
 			if r.motionIndex != nil {
-				prefetchSlice(r.motionIndex.drifts[i:end])
+				prefetchSlice(r.motionIndex.deviations[i:end])
+				prefetchSlice(r.motionIndex.bounds[int(i)*4*len(q) : end*4*len(q)])
+			} else {
+				prefetchSlice(r.boxes[int(i)*2*len(q) : end*2*len(q)])
 			}
-			prefetchSlice(r.boxes[int(i)*2*len(q) : end*2*len(q)])
 		}
 		gap := q[n.axis] - n.cut
 		near, far := n.high, i+1

@@ -18,7 +18,7 @@ func (s *search) startEstimates() {
 	s.deviation = 0
 	for _, r := range s.runs {
 		if r.motionIndex != nil {
-			s.deviation = max(s.deviation, r.motionIndex.deviation.At(s.Time))
+			s.deviation = max(s.deviation, r.deviationAt(s.Time))
 		}
 	}
 }
@@ -34,21 +34,23 @@ func (s *search) estimateLimit() Rank {
 // finishMovingDescent ends descend for moving points: it scans the leaf, and queues the subtrees that were passed.
 func (s *search) finishMovingDescent(run, leaf uint32) {
 	r := s.runs[run]
-	// A box is widened by the drift of its points, and by the deviation, because s.bound is itself an estimate.
-	margin := func(node uint32) float64 {
-		if r.motionIndex == nil {
-			return s.deviation + underflowLength
-		}
-		return s.deviation + underflowLength + r.motionIndex.drifts[node].At(s.Time)
-	}
+	// A box is widened by the deviation, because s.bound is itself an estimate.
+	margin := s.deviation + underflowLength
 	minRank := func(node uint32) Rank {
-		return r.box(node).Widened(s.boxBuffer[:0], margin(node)).Rank(s.q) * (1 - rankMargin)
+		if r.motionIndex == nil {
+			return r.box(node).Widened(s.boxBuffer[:0], margin).Rank(s.q) * (1 - rankMargin)
+		}
+		return r.boxAt(s.boxBuffer[:0], node, s.Time, margin).Rank(s.q) * (1 - rankMargin)
 	}
 	if s.bound == unbounded || minRank(leaf) <= s.bound {
 		s.estimateLeaf(run, &r.nodes[leaf])
 	}
-	// The root's margin covers every node, so a cut that is farther than this rules out its far side.
-	widest := math.Sqrt(float64(s.bound))*(1+rankMargin) + margin(0)
+	// No point is farther than the run's drift from its own side of a cut. So a cut that is farther than this
+	// rules out its far side.
+	widest := math.Sqrt(float64(s.bound))*(1+rankMargin) + margin
+	if r.motionIndex != nil {
+		widest += r.motionIndex.drift.At(s.Time) + underflowLength
+	}
 	for _, b := range s.passed {
 		if float64(b.rank) > widest*widest {
 			continue
@@ -67,8 +69,7 @@ func (s *search) estimateLeaf(run uint32, n *node) {
 	if r.motionIndex != nil {
 		width := len(s.q)
 		end := int(min(n.to, n.from+leafSize))
-		prefetchSlice(r.vecs[int(n.from)*width : end*width])
-		prefetchSlice(r.motionIndex.lines[int(n.from)*(width+1) : end*(width+1)])
+		prefetchSlice(r.motionIndex.lines[int(n.from)*2*width : end*2*width])
 		prefetchSlice(r.motions[n.from:end])
 		r.prefetchHits(n.from, uint32(end))
 	}
@@ -82,7 +83,7 @@ func (s *search) estimateLeaf(run uint32, n *node) {
 			continue
 		}
 		s.estimates = append(s.estimates, e)
-		if r.motionIndex != nil && r.motions[slot] != nil {
+		if r.motionIndex != nil {
 			prefetchSlice(unsafe.Slice(r.motions[slot], 1)) // for the second phase
 		}
 		if e.rank > s.bound {

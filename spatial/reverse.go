@@ -29,11 +29,14 @@ func (v View) Reverse(dst []Hit, q Query) ([]Hit, Effort, error) {
 	start := len(dst)
 	var effort Effort
 	balls := v.index.maintainer.indexFor(v, s)
-	if balls != nil {
-		effort.Balls = true
-		dst, effort.Candidates = s.reverseByBalls(dst, balls)
-	} else {
+	effort.Balls = balls != nil
+	switch {
+	case balls == nil:
 		dst, effort.Candidates = s.filterAndVerify(dst)
+	case s.moving:
+		dst, effort.Candidates = s.reverseBesideMovers(dst, balls)
+	default:
+		dst, effort.Candidates = s.reverseByBalls(dst, balls)
 	}
 	if s.stopped {
 		return dst[:start], effort, ErrStopped

@@ -24,7 +24,7 @@ type run struct {
 	nodes []node    // in preorder, so a node's low child comes directly after it
 	boxes []float64 // the bounding Box of each node's points
 
-	motionIndex *motionIndex // nil if no point moves
+	motionIndex *motionIndex // nil unless the points move; a run has only moving points, or only still ones
 
 	insertedAt []uint64                        // by slot; nil if no readable version is before any of them
 	lastInsert uint64                          // the greatest of insertedAt
@@ -103,6 +103,11 @@ func (r *run) markDeleted(slot uint32, version uint64) {
 	}
 	(*r.deletedAt.Load())[slot].Store(version)
 	r.deletedCount++
+	if r.motionIndex != nil {
+		for _, c := range r.motionIndex.loadCopies() {
+			c.markDeleted(c.slots[slot], version)
+		}
+	}
 }
 
 // leafOf returns the index of the only leaf that can contain v.

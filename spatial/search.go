@@ -34,6 +34,11 @@ type search struct {
 	estimates []estimate   // the moving points that may be hits
 	deviation float64      // the greatest error of an estimated position
 
+	// A search of moving points pays towards sorting them again. See reindex.go.
+	index     *Index
+	blurred   []*run // the runs that have no sharp tree for the search's time
+	firstStep uint   // the value of steps when the search began
+
 	// These buffers back the results of box, locate and leafRanks.
 	boxBuffer  [2 * MaxDimensions]float64
 	place, vec [MaxDimensions]float64
@@ -80,12 +85,17 @@ func (v View) begin(q Query) (*search, error) {
 			s.end()
 			return nil, err
 		}
+		s.index = v.index
+		s.useSharpestTrees()
 	}
 	return s, nil
 }
 
 // end returns s to the pool. It first drops the references that would keep runs and the caller's data in memory.
 func (s *search) end() {
+	if s.moving {
+		s.chargeBlurredRuns()
+	}
 	clear(s.runs)
 	s.Query = Query{}
 	s.evaluator.scope = nil
@@ -94,9 +104,6 @@ func (s *search) end() {
 	s.stopped = false
 	searches.Put(s)
 }
-
-// isStaticEuclidean reports whether the search measures Euclidean distance to points that do not move.
-func (s *search) isStaticEuclidean() bool { return !s.moving && s.space.isEuclidean() }
 
 // keepGoing counts a step, and reports whether the search may take it.
 func (s *search) keepGoing() bool {

@@ -33,12 +33,12 @@ func (s *search) box(r *run, i uint32) Box {
 	if !s.isMoving(r) {
 		return r.box(i)
 	}
-	return r.box(i).Widened(s.boxBuffer[:0], r.motionIndex.drifts[i].At(s.Time))
+	return r.boxAt(s.boxBuffer[:0], i, s.Time, 0)
 }
 
 // locate returns a point's coordinates and Vec at the search's time. They are valid until the buffers' next use.
 func (s *search) locate(r *run, slot uint32) ([]float64, Vec) {
-	if !s.isMoving(r) || r.motions[slot] == nil {
+	if !s.isMoving(r) {
 		return r.places[int(slot)*s.space.dims:][:s.space.dims], r.vec(slot)
 	}
 	at := s.space.PlaceAt(s.place[:0], r.point(slot), s.Time)
@@ -54,7 +54,7 @@ func (s *search) lowerBound(r *run, slot uint32, centre Vec) Rank {
 		return rank(centre, r.vec(slot)) // a geodesic path is no shorter than the straight line
 	}
 	position := r.linearPosition(s.vec[:0], slot, s.Time)
-	possible := Around(s.boxBuffer[:0], position, r.motionIndex.deviation.At(s.Time))
+	possible := Around(s.boxBuffer[:0], position, r.deviationAt(s.Time))
 	return s.space.minRank(possible, centre)
 }
 

@@ -14,6 +14,8 @@ type table struct {
 	text    string    // each point's id and then its data, concatenated
 	motions []*Motion // nil if no point has one
 	spans   []uint64  // for each point, offset in text << idBits | length of id; then one for the end of text
+
+	shared *sharedData // set only in a reindexedRun, whose text has no data
 }
 
 // newTable returns a table that takes over vecs. The function point must return the point of the i-th Vec.
@@ -76,6 +78,9 @@ func (t *table) point(slot uint32) Point {
 	}
 	if t.motions != nil {
 		p.Motion = t.motions[slot]
+		if t.shared != nil {
+			p.Data = t.shared.data(slot)
+		}
 	}
 	return p
 }

@@ -11,11 +11,16 @@ import "github.com/catchment/catchment/internal/geometry/polygon"
 // Stanoi and others choose much the same witnesses by six sectors of the plane. Testing boxes directly works in any
 // dimension and norm, and stays exact under rounding.
 func (s *search) filterAndVerify(dst []Hit) (hits []Hit, candidates int) {
+	return s.filterAndVerifyFrom(dst, 0)
+}
+
+// filterAndVerifyFrom looks for hits only in the runs from s.runs[firstRun] on. The points of all runs compete.
+func (s *search) filterAndVerifyFrom(dst []Hit, firstRun int) (hits []Hit, candidates int) {
 	s.queue = s.queue[:0]
 	s.bound = unbounded
 	s.After = nil
 	s.zone = Zone{Site: Around(s.zone.Site[:0], s.q, 0), K: s.K, Rivals: s.zone.Rivals[:0]}
-	for i := range s.runs {
+	for i := firstRun; i < len(s.runs); i++ {
 		s.enqueue(uint32(i), 0)
 	}
 	for len(s.queue) > 0 && s.keepGoing() {

@@ -1,0 +1,116 @@
+package spatial
+
+import "fmt"
+
+// passingSplits is how many times Passing halves the span of time to test a path. The box of a whole diagonal path is
+// far larger than the path, and the boxes of its 32 parts are not.
+const passingSplits = 5
+
+// Passing appends to dst the points that may be in q.Scope at some moment from q.Time until a later time. It includes
+// every point that is, and may include some that only come close. The query itself stays at q.At.
+//
+// Each point is judged by its own motion, so one fast point far away does not widen the search. Passing stops once it
+// has q.K points. They are in no particular order, and their Rank and Distance are 0. It ignores q.Self and q.After.
+func (v View) Passing(dst []Hit, q Query, until float64) ([]Hit, error) {
+	s, err := v.begin(q)
+	if err != nil {
+		return dst, err
+	}
+	defer s.end()
+	if err := CheckTime("the end of the span", until); err != nil {
+		return dst, err
+	}
+	if until < q.Time {
+		return dst, fmt.Errorf("the span ends at %v, before its start at %v", until, q.Time)
+	}
+	start := len(dst)
+	for _, r := range s.runs {
+		s.stack = append(s.stack[:0], 0)
+		for len(s.stack) > 0 && len(dst)-start < q.K && s.keepGoing() {
+			i := s.stack[len(s.stack)-1]
+			s.stack = s.stack[:len(s.stack)-1]
+			if !s.nodePasses(r, i, until) {
+				continue
+			}
+			n := &r.nodes[i]
+			if !n.isLeaf() {
+				near, far := r.children(i, s.q)
+				s.stack = append(s.stack, far, near)
+				continue
+			}
+			for slot := n.from; slot < n.to && len(dst)-start < q.K; slot++ {
+				if s.pointPasses(r, i, slot, until) && s.visible(r, slot) {
+					dst = append(dst, s.hit(&r.table, slot, 0))
+				}
+			}
+		}
+	}
+	if s.stopped {
+		return dst[:start], ErrStopped
+	}
+	return dst, nil
+}
+
+// nodePasses reports whether a point of node i may be in the search's scope between the search's time and until.
+func (s *search) nodePasses(r *run, i uint32, until float64) bool {
+	box := s.box(r, i)
+	if r.moves() {
+		// A box's low ends are concave functions of time and its high ends convex, so the extremes are at the two ends.
+		var buffer [2 * MaxDimensions]float64
+		last := r.boxAt(buffer[:0], i, until, 0)
+		for j := 0; j < len(box); j += 2 {
+			box[j] = min(box[j], last[j])
+			box[j+1] = max(box[j+1], last[j+1])
+		}
+	}
+	return s.evaluator.Floor(box) < infiniteRank
+}
+
+// pointPasses is nodePasses for one point of a leaf.
+func (s *search) pointPasses(r *run, leaf, slot uint32, until float64) bool {
+	if !r.moves() {
+		return s.evaluator.Rank(s.locate(r, slot)) < infiniteRank
+	}
+	// The line in the index is free to use, but its deviation is the whole leaf's, and grows with its age.
+	// So a point that passes by that line is tested again, by its own tangent at the start of the span.
+	t := r.motionIndex
+	indexed := tangent{line: r.line(slot), time: t.time, deviation: t.deviations[leaf]}
+	if !s.tangentPasses(&indexed, s.Time, until, passingSplits) {
+		return false
+	}
+	var buffer [2 * MaxDimensions]float64
+	own := tangent{line: buffer[:len(indexed.line)], time: s.Time}
+	_, own.deviation = s.space.linearise(own.line, r.point(slot), s.Time)
+	return s.tangentPasses(&own, s.Time, until, passingSplits)
+}
+
+// tangent is a straight approximation of a trajectory.
+type tangent struct {
+	line      []float64 // a Vec and then a velocity
+	time      float64   // when the point is at that Vec
+	deviation Drift     // how far the point can be from the line
+}
+
+// tangentPasses reports whether a point may be in the search's scope between two times.
+func (s *search) tangentPasses(t *tangent, from, to float64, splits int) bool {
+	width := len(t.line) / 2
+	margin := max(t.deviation.At(from), t.deviation.At(to))
+	box := Box(s.boxBuffer[:2*width])
+	for i, x := range t.line[:width] {
+		first := x + t.line[width+i]*(from-t.time)
+		last := x + t.line[width+i]*(to-t.time)
+		if first > last {
+			first, last = last, first
+		}
+		box[2*i] = first - margin
+		box[2*i+1] = last + margin
+	}
+	if s.evaluator.Floor(box) == infiniteRank {
+		return false
+	}
+	if splits == 0 || from == to {
+		return true
+	}
+	middle := (from + to) / 2
+	return s.tangentPasses(t, from, middle, splits-1) || s.tangentPasses(t, middle, to, splits-1)
+}

@@ -34,8 +34,9 @@ import (
 // RetryTimeout is how long a call looks for a replica that will serve it. It is longer than an election.
 const RetryTimeout = 3 * time.Second
 
-// VersionRetention is how long a version stays readable after a write has replaced it.
-const VersionRetention = 15 * time.Second
+// VersionRetention is how long a version stays readable after a write has replaced it, unless its collection has a
+// longer history.
+const VersionRetention = catalog.DefaultHistory
 
 // Client makes one member's calls to the others. It is safe for concurrent use.
 type Client struct {

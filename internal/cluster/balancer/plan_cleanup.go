@@ -3,7 +3,6 @@ package balancer
 import (
 	"time"
 
-	"github.com/catchment/catchment/internal/cluster"
 	"github.com/catchment/catchment/internal/cluster/catalog"
 )
 
@@ -29,7 +28,7 @@ func (p *planner) planCleanup() []catalog.Record {
 		}
 		// A past topology serves reads of old versions for as long as those are retained.
 		for _, past := range c.Past {
-			if p.timers.heldFor(topologyRetired{past.ID}) > cluster.VersionRetention {
+			if p.timers.heldFor(topologyRetired{past.ID}) > c.History() {
 				discard := &catalog.DiscardTopology{Collection: c.ID, Topology: past.ID}
 				records = append(records, catalog.Record{DiscardTopology: discard})
 			}

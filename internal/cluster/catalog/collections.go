@@ -19,6 +19,8 @@ type Schema struct {
 	MinShards      int            `json:"min_shards"`
 	ReverseK       int            `json:"reverse_k"`
 	Boundary       [][2]float64   `json:"boundary,omitempty"`
+	// HistorySeconds is 0 for the default. Read it with [Schema.History].
+	HistorySeconds int `json:"history_seconds,omitempty"`
 }
 
 // Space returns the space of a collection's points.

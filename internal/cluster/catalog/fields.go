@@ -27,6 +27,10 @@ var addedFields = map[field]int{
 	fieldOf[Record]("raise_cluster_version"): ClusterVersion2,
 	fieldOf[RaiseClusterVersion]("to"):       ClusterVersion2,
 	fieldOf[RaiseClusterVersion]("nodes"):    ClusterVersion2,
+	fieldOf[Schema]("history_seconds"):       ClusterVersion2,
+	fieldOf[Record]("set_history"):           ClusterVersion2,
+	fieldOf[SetHistory]("collection"):        ClusterVersion2,
+	fieldOf[SetHistory]("seconds"):           ClusterVersion2,
 }
 
 // Admit returns an error if a record has a field that the cluster version does not allow yet.

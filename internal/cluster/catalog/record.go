@@ -27,6 +27,7 @@ type Record struct {
 	Moved     *Moved     `json:"moved,omitempty"`
 
 	RaiseClusterVersion *RaiseClusterVersion `json:"raise_cluster_version,omitempty"`
+	SetHistory          *SetHistory          `json:"set_history,omitempty"`
 }
 
 func (r Record) apply(d *draft) error {
@@ -65,6 +66,8 @@ func (r Record) apply(d *draft) error {
 		return r.Moved.apply(d)
 	case r.RaiseClusterVersion != nil:
 		return r.RaiseClusterVersion.apply(d)
+	case r.SetHistory != nil:
+		return r.SetHistory.apply(d)
 	}
 	return status.Error(codes.InvalidArgument, "the record is empty")
 }

@@ -6,13 +6,14 @@ package catalog
 
 import (
 	"math"
+	"time"
 
 	"github.com/catchment/catchment/spatial"
 )
 
-// driftWindowSeconds is the least time between the starts of two drift windows. It is well over the time for which
-// a replaced version stays readable, so the older window covers every version that can be read.
-const driftWindowSeconds = 30
+// driftWindowMargin is how much longer than the collection's history the time between the starts of two drift windows
+// is at least. So the older window covers every version that can be read.
+const driftWindowMargin = 15 * time.Second
 
 // TimeBounds bounds what the passing of time does to some points. It is zero if none moves or expires.
 type TimeBounds struct {
@@ -82,7 +83,7 @@ func (r *TightenBounds) apply(d *draft) error {
 
 	// The difference is absolute, so that a clock that was once far ahead does not keep a window open for good.
 	newer := c.DriftWindows[1]
-	if math.Abs(r.Time-newer.Began) > driftWindowSeconds {
+	if math.Abs(r.Time-newer.Began) > (c.History() + driftWindowMargin).Seconds() {
 		c.DriftWindows = [2]DriftWindow{newer, {From: c.LastCommit, Began: r.Time, Drift: c.Bounds.Drift}}
 	}
 	return nil

@@ -103,6 +103,7 @@ func (m *Machine) applyDecisions(decisions []catalog.Decision) bool {
 			m.fail(fmt.Errorf("version %d: %w", decision.Version, err))
 			return false
 		}
+		m.appliedBytes.Add(uint64(len(batches)))
 		m.appliedVersion.Store(decision.Version)
 		m.progressed.Broadcast()
 	}

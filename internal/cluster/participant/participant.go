@@ -48,6 +48,7 @@ type Machine struct {
 	Wakeups chan struct{}
 
 	appliedVersion atomic.Uint64
+	appliedBytes   atomic.Uint64
 	// failure is set once the machine has stopped. Only a Restore clears it.
 	failure atomic.Pointer[error]
 	// progressed is raised when appliedVersion or failure changes.
@@ -84,6 +85,9 @@ func (m *Machine) Wake() {
 
 // AppliedVersion returns the version of the last batch that was applied to the store.
 func (m *Machine) AppliedVersion() uint64 { return m.appliedVersion.Load() }
+
+// AppliedBytes returns the total size of the batches that this machine has applied to the store.
+func (m *Machine) AppliedBytes() uint64 { return m.appliedBytes.Load() }
 
 // Prepared returns how many batches await a decision.
 func (m *Machine) Prepared() int {

@@ -5,7 +5,6 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/catchment/catchment/internal/cluster"
 	"github.com/catchment/catchment/internal/cluster/catalog"
 	"github.com/catchment/catchment/internal/syncx"
 )
@@ -18,9 +17,8 @@ const (
 
 // maintenance is the state of the node's maintenance loop.
 type maintenance struct {
-	node *Node
-	// versions has the catalog's version at each of the rounds within cluster.VersionRetention, the oldest first.
-	versions []uint64
+	node      *Node
+	retention retention
 	// changes counts the changes to shards since memory was last returned to the system.
 	changes uint64
 	// compacting is true while a compaction runs in the background.
@@ -29,23 +27,22 @@ type maintenance struct {
 
 // maintain does the periodic work of all shard and directory replicas, until the node is closed.
 func (n *Node) maintain() {
-	m := &maintenance{node: n, versions: make([]uint64, cluster.VersionRetention/maintenanceInterval+1)}
+	m := &maintenance{node: n, retention: retention{budget: historyBudget}}
 	for syncx.Tick(n.ctx, int(maintenanceInterval/syncx.TickInterval)) {
 		m.round(n.Cluster.Latest())
 	}
 }
 
 func (m *maintenance) round(state *catalog.State) {
-	m.versions = append(m.versions[1:], state.Version)
-	oldestRetained := m.versions[0]
+	replicas := m.node.runningReplicas()
+	m.forgetOldVersions(state, replicas)
 
 	var toCompact []*replica
-	for _, r := range m.node.runningReplicas() {
+	for _, r := range replicas {
 		g := state.Group(r.id.Group)
 		if r.participant == nil || g == nil {
 			continue
 		}
-		r.store.Forget(oldestRetained)
 		if r.participant.Prepared() > 0 {
 			// An abort changes no group's last commit, so reconcile does not wake the replica to drop the batch.
 			r.participant.Wake()
@@ -64,11 +61,33 @@ func (m *maintenance) round(state *catalog.State) {
 	}
 
 	// The old versions from a burst of writes have just been released, and an idle process would not collect them.
-	if m.changes > burstChanges && oldestRetained == state.Version {
+	if m.changes > burstChanges && m.retention.versionBefore(defaultRounds) == state.Version {
 		m.changes = 0
 		go debug.FreeOSMemory()
 	}
 	m.startCompaction(toCompact)
+}
+
+// forgetOldVersions has each replica discard the versions that its collection no longer keeps.
+func (m *maintenance) forgetOldVersions(state *catalog.State, replicas []*replica) {
+	uses := map[uint64]historyUse{}
+	for _, r := range replicas {
+		if g := state.Group(r.id.Group); r.participant != nil && g != nil {
+			rounds := int(state.Collection(g.Collection).History() / maintenanceInterval)
+			uses[g.ID] = historyUse{rounds: rounds, appliedBytes: r.participant.AppliedBytes()}
+		}
+	}
+	wasShort := m.retention.isShort()
+	m.retention.observe(state.Version, uses)
+	if m.retention.isShort() && !wasShort {
+		m.node.config.Logger.Warn("old versions take too much memory, so fewer are kept than collections ask for",
+			"seconds", m.retention.affordable)
+	}
+	for _, r := range replicas {
+		if use, found := uses[r.id.Group]; found {
+			r.store.Forget(m.retention.oldestVersion(use))
+		}
+	}
 }
 
 // startCompaction compacts shards one after another in the background, unless a compaction is still running.

@@ -328,9 +328,12 @@ type CreateCollectionRequest struct {
 	// A repeat of a request that has this id succeeds.
 	RequestId string `protobuf:"bytes,9,opt,name=request_id,json=requestId,proto3" json:"request_id,omitempty"`
 	// For geodesic: a GeoJSON Polygon with no holes, that nowhere meets itself.
-	Boundary      *structpb.Struct `protobuf:"bytes,10,opt,name=boundary,proto3" json:"boundary,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	Boundary *structpb.Struct `protobuf:"bytes,10,opt,name=boundary,proto3" json:"boundary,omitempty"`
+	// How long a version stays readable after a write has replaced it, for page tokens and resume tokens:
+	// 15, the default, to 3,600.
+	HistorySeconds int32 `protobuf:"varint,11,opt,name=history_seconds,json=historySeconds,proto3" json:"history_seconds,omitempty"`
+	unknownFields  protoimpl.UnknownFields
+	sizeCache      protoimpl.SizeCache
 }
 
 func (x *CreateCollectionRequest) Reset() {
@@ -433,6 +436,66 @@ func (x *CreateCollectionRequest) GetBoundary() *structpb.Struct {
 	return nil
 }
 
+func (x *CreateCollectionRequest) GetHistorySeconds() int32 {
+	if x != nil {
+		return x.HistorySeconds
+	}
+	return 0
+}
+
+type ConfigureCollectionRequest struct {
+	state      protoimpl.MessageState `protogen:"open.v1"`
+	Collection string                 `protobuf:"bytes,1,opt,name=collection,proto3" json:"collection,omitempty"`
+	// As in CreateCollectionRequest.
+	HistorySeconds *int32 `protobuf:"varint,2,opt,name=history_seconds,json=historySeconds,proto3,oneof" json:"history_seconds,omitempty"`
+	unknownFields  protoimpl.UnknownFields
+	sizeCache      protoimpl.SizeCache
+}
+
+func (x *ConfigureCollectionRequest) Reset() {
+	*x = ConfigureCollectionRequest{}
+	mi := &file_api_catchment_proto_msgTypes[5]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ConfigureCollectionRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ConfigureCollectionRequest) ProtoMessage() {}
+
+func (x *ConfigureCollectionRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_api_catchment_proto_msgTypes[5]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ConfigureCollectionRequest.ProtoReflect.Descriptor instead.
+func (*ConfigureCollectionRequest) Descriptor() ([]byte, []int) {
+	return file_api_catchment_proto_rawDescGZIP(), []int{5}
+}
+
+func (x *ConfigureCollectionRequest) GetCollection() string {
+	if x != nil {
+		return x.Collection
+	}
+	return ""
+}
+
+func (x *ConfigureCollectionRequest) GetHistorySeconds() int32 {
+	if x != nil && x.HistorySeconds != nil {
+		return *x.HistorySeconds
+	}
+	return 0
+}
+
 type Collection struct {
 	state          protoimpl.MessageState `protogen:"open.v1"`
 	Name           string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
@@ -447,14 +510,16 @@ type Collection struct {
 	Id       uint64           `protobuf:"varint,9,opt,name=id,proto3" json:"id,omitempty"`
 	Boundary *structpb.Struct `protobuf:"bytes,10,opt,name=boundary,proto3" json:"boundary,omitempty"`
 	// Whether any of its points may have a motion.
-	Moving        bool `protobuf:"varint,11,opt,name=moving,proto3" json:"moving,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	Moving bool `protobuf:"varint,11,opt,name=moving,proto3" json:"moving,omitempty"`
+	// As it was set, or 0 for the default.
+	HistorySeconds int32 `protobuf:"varint,12,opt,name=history_seconds,json=historySeconds,proto3" json:"history_seconds,omitempty"`
+	unknownFields  protoimpl.UnknownFields
+	sizeCache      protoimpl.SizeCache
 }
 
 func (x *Collection) Reset() {
 	*x = Collection{}
-	mi := &file_api_catchment_proto_msgTypes[5]
+	mi := &file_api_catchment_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -466,7 +531,7 @@ func (x *Collection) String() string {
 func (*Collection) ProtoMessage() {}
 
 func (x *Collection) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[5]
+	mi := &file_api_catchment_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -479,7 +544,7 @@ func (x *Collection) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Collection.ProtoReflect.Descriptor instead.
 func (*Collection) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{5}
+	return file_api_catchment_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *Collection) GetName() string {
@@ -559,6 +624,13 @@ func (x *Collection) GetMoving() bool {
 	return false
 }
 
+func (x *Collection) GetHistorySeconds() int32 {
+	if x != nil {
+		return x.HistorySeconds
+	}
+	return 0
+}
+
 type Shard struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The id of its Raft group.
@@ -576,7 +648,7 @@ type Shard struct {
 
 func (x *Shard) Reset() {
 	*x = Shard{}
-	mi := &file_api_catchment_proto_msgTypes[6]
+	mi := &file_api_catchment_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -588,7 +660,7 @@ func (x *Shard) String() string {
 func (*Shard) ProtoMessage() {}
 
 func (x *Shard) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[6]
+	mi := &file_api_catchment_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -601,7 +673,7 @@ func (x *Shard) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Shard.ProtoReflect.Descriptor instead.
 func (*Shard) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{6}
+	return file_api_catchment_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *Shard) GetId() uint64 {
@@ -656,7 +728,7 @@ type ListCollectionsRequest struct {
 
 func (x *ListCollectionsRequest) Reset() {
 	*x = ListCollectionsRequest{}
-	mi := &file_api_catchment_proto_msgTypes[7]
+	mi := &file_api_catchment_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -668,7 +740,7 @@ func (x *ListCollectionsRequest) String() string {
 func (*ListCollectionsRequest) ProtoMessage() {}
 
 func (x *ListCollectionsRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[7]
+	mi := &file_api_catchment_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -681,7 +753,7 @@ func (x *ListCollectionsRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListCollectionsRequest.ProtoReflect.Descriptor instead.
 func (*ListCollectionsRequest) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{7}
+	return file_api_catchment_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *ListCollectionsRequest) GetConsistency() string {
@@ -700,7 +772,7 @@ type ListCollectionsResponse struct {
 
 func (x *ListCollectionsResponse) Reset() {
 	*x = ListCollectionsResponse{}
-	mi := &file_api_catchment_proto_msgTypes[8]
+	mi := &file_api_catchment_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -712,7 +784,7 @@ func (x *ListCollectionsResponse) String() string {
 func (*ListCollectionsResponse) ProtoMessage() {}
 
 func (x *ListCollectionsResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[8]
+	mi := &file_api_catchment_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -725,7 +797,7 @@ func (x *ListCollectionsResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListCollectionsResponse.ProtoReflect.Descriptor instead.
 func (*ListCollectionsResponse) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{8}
+	return file_api_catchment_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *ListCollectionsResponse) GetCollections() []*Collection {
@@ -744,7 +816,7 @@ type DescribeCollectionRequest struct {
 
 func (x *DescribeCollectionRequest) Reset() {
 	*x = DescribeCollectionRequest{}
-	mi := &file_api_catchment_proto_msgTypes[9]
+	mi := &file_api_catchment_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -756,7 +828,7 @@ func (x *DescribeCollectionRequest) String() string {
 func (*DescribeCollectionRequest) ProtoMessage() {}
 
 func (x *DescribeCollectionRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[9]
+	mi := &file_api_catchment_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -769,7 +841,7 @@ func (x *DescribeCollectionRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DescribeCollectionRequest.ProtoReflect.Descriptor instead.
 func (*DescribeCollectionRequest) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{9}
+	return file_api_catchment_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *DescribeCollectionRequest) GetCollection() string {
@@ -790,7 +862,7 @@ type DropCollectionRequest struct {
 
 func (x *DropCollectionRequest) Reset() {
 	*x = DropCollectionRequest{}
-	mi := &file_api_catchment_proto_msgTypes[10]
+	mi := &file_api_catchment_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -802,7 +874,7 @@ func (x *DropCollectionRequest) String() string {
 func (*DropCollectionRequest) ProtoMessage() {}
 
 func (x *DropCollectionRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[10]
+	mi := &file_api_catchment_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -815,7 +887,7 @@ func (x *DropCollectionRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DropCollectionRequest.ProtoReflect.Descriptor instead.
 func (*DropCollectionRequest) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{10}
+	return file_api_catchment_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *DropCollectionRequest) GetCollection() string {
@@ -840,7 +912,7 @@ type DropCollectionResponse struct {
 
 func (x *DropCollectionResponse) Reset() {
 	*x = DropCollectionResponse{}
-	mi := &file_api_catchment_proto_msgTypes[11]
+	mi := &file_api_catchment_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -852,7 +924,7 @@ func (x *DropCollectionResponse) String() string {
 func (*DropCollectionResponse) ProtoMessage() {}
 
 func (x *DropCollectionResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[11]
+	mi := &file_api_catchment_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -865,7 +937,7 @@ func (x *DropCollectionResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DropCollectionResponse.ProtoReflect.Descriptor instead.
 func (*DropCollectionResponse) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{11}
+	return file_api_catchment_proto_rawDescGZIP(), []int{12}
 }
 
 type PutPointsRequest struct {
@@ -880,7 +952,7 @@ type PutPointsRequest struct {
 
 func (x *PutPointsRequest) Reset() {
 	*x = PutPointsRequest{}
-	mi := &file_api_catchment_proto_msgTypes[12]
+	mi := &file_api_catchment_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -892,7 +964,7 @@ func (x *PutPointsRequest) String() string {
 func (*PutPointsRequest) ProtoMessage() {}
 
 func (x *PutPointsRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[12]
+	mi := &file_api_catchment_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -905,7 +977,7 @@ func (x *PutPointsRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PutPointsRequest.ProtoReflect.Descriptor instead.
 func (*PutPointsRequest) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{12}
+	return file_api_catchment_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *PutPointsRequest) GetCollection() string {
@@ -945,7 +1017,7 @@ type DeletePointsRequest struct {
 
 func (x *DeletePointsRequest) Reset() {
 	*x = DeletePointsRequest{}
-	mi := &file_api_catchment_proto_msgTypes[13]
+	mi := &file_api_catchment_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -957,7 +1029,7 @@ func (x *DeletePointsRequest) String() string {
 func (*DeletePointsRequest) ProtoMessage() {}
 
 func (x *DeletePointsRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[13]
+	mi := &file_api_catchment_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -970,7 +1042,7 @@ func (x *DeletePointsRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DeletePointsRequest.ProtoReflect.Descriptor instead.
 func (*DeletePointsRequest) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{13}
+	return file_api_catchment_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *DeletePointsRequest) GetCollection() string {
@@ -1027,7 +1099,7 @@ type UpdatePointsRequest struct {
 
 func (x *UpdatePointsRequest) Reset() {
 	*x = UpdatePointsRequest{}
-	mi := &file_api_catchment_proto_msgTypes[14]
+	mi := &file_api_catchment_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1039,7 +1111,7 @@ func (x *UpdatePointsRequest) String() string {
 func (*UpdatePointsRequest) ProtoMessage() {}
 
 func (x *UpdatePointsRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[14]
+	mi := &file_api_catchment_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1052,7 +1124,7 @@ func (x *UpdatePointsRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use UpdatePointsRequest.ProtoReflect.Descriptor instead.
 func (*UpdatePointsRequest) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{14}
+	return file_api_catchment_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *UpdatePointsRequest) GetCollection() string {
@@ -1108,7 +1180,7 @@ type UpdatePointsResponse struct {
 
 func (x *UpdatePointsResponse) Reset() {
 	*x = UpdatePointsResponse{}
-	mi := &file_api_catchment_proto_msgTypes[15]
+	mi := &file_api_catchment_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1120,7 +1192,7 @@ func (x *UpdatePointsResponse) String() string {
 func (*UpdatePointsResponse) ProtoMessage() {}
 
 func (x *UpdatePointsResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[15]
+	mi := &file_api_catchment_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1133,7 +1205,7 @@ func (x *UpdatePointsResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use UpdatePointsResponse.ProtoReflect.Descriptor instead.
 func (*UpdatePointsResponse) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{15}
+	return file_api_catchment_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *UpdatePointsResponse) GetVersion() uint64 {
@@ -1185,7 +1257,7 @@ type Skipped struct {
 
 func (x *Skipped) Reset() {
 	*x = Skipped{}
-	mi := &file_api_catchment_proto_msgTypes[16]
+	mi := &file_api_catchment_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1197,7 +1269,7 @@ func (x *Skipped) String() string {
 func (*Skipped) ProtoMessage() {}
 
 func (x *Skipped) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[16]
+	mi := &file_api_catchment_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1210,7 +1282,7 @@ func (x *Skipped) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Skipped.ProtoReflect.Descriptor instead.
 func (*Skipped) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{16}
+	return file_api_catchment_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *Skipped) GetId() string {
@@ -1245,7 +1317,7 @@ type UpdateBatch struct {
 
 func (x *UpdateBatch) Reset() {
 	*x = UpdateBatch{}
-	mi := &file_api_catchment_proto_msgTypes[17]
+	mi := &file_api_catchment_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1257,7 +1329,7 @@ func (x *UpdateBatch) String() string {
 func (*UpdateBatch) ProtoMessage() {}
 
 func (x *UpdateBatch) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[17]
+	mi := &file_api_catchment_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1270,7 +1342,7 @@ func (x *UpdateBatch) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use UpdateBatch.ProtoReflect.Descriptor instead.
 func (*UpdateBatch) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{17}
+	return file_api_catchment_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *UpdateBatch) GetCollection() string {
@@ -1297,7 +1369,7 @@ type UpdateResults struct {
 
 func (x *UpdateResults) Reset() {
 	*x = UpdateResults{}
-	mi := &file_api_catchment_proto_msgTypes[18]
+	mi := &file_api_catchment_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1309,7 +1381,7 @@ func (x *UpdateResults) String() string {
 func (*UpdateResults) ProtoMessage() {}
 
 func (x *UpdateResults) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[18]
+	mi := &file_api_catchment_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1322,7 +1394,7 @@ func (x *UpdateResults) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use UpdateResults.ProtoReflect.Descriptor instead.
 func (*UpdateResults) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{18}
+	return file_api_catchment_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *UpdateResults) GetResults() []*UpdateResult {
@@ -1345,7 +1417,7 @@ type UpdateResult struct {
 
 func (x *UpdateResult) Reset() {
 	*x = UpdateResult{}
-	mi := &file_api_catchment_proto_msgTypes[19]
+	mi := &file_api_catchment_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1357,7 +1429,7 @@ func (x *UpdateResult) String() string {
 func (*UpdateResult) ProtoMessage() {}
 
 func (x *UpdateResult) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[19]
+	mi := &file_api_catchment_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1370,7 +1442,7 @@ func (x *UpdateResult) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use UpdateResult.ProtoReflect.Descriptor instead.
 func (*UpdateResult) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{19}
+	return file_api_catchment_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *UpdateResult) GetOutcome() isUpdateResult_Outcome {
@@ -1428,7 +1500,7 @@ type WriteResponse struct {
 
 func (x *WriteResponse) Reset() {
 	*x = WriteResponse{}
-	mi := &file_api_catchment_proto_msgTypes[20]
+	mi := &file_api_catchment_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1440,7 +1512,7 @@ func (x *WriteResponse) String() string {
 func (*WriteResponse) ProtoMessage() {}
 
 func (x *WriteResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[20]
+	mi := &file_api_catchment_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1453,7 +1525,7 @@ func (x *WriteResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use WriteResponse.ProtoReflect.Descriptor instead.
 func (*WriteResponse) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{20}
+	return file_api_catchment_proto_rawDescGZIP(), []int{21}
 }
 
 func (x *WriteResponse) GetVersion() uint64 {
@@ -1488,7 +1560,7 @@ type WriteBatch struct {
 
 func (x *WriteBatch) Reset() {
 	*x = WriteBatch{}
-	mi := &file_api_catchment_proto_msgTypes[21]
+	mi := &file_api_catchment_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1500,7 +1572,7 @@ func (x *WriteBatch) String() string {
 func (*WriteBatch) ProtoMessage() {}
 
 func (x *WriteBatch) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[21]
+	mi := &file_api_catchment_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1513,7 +1585,7 @@ func (x *WriteBatch) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use WriteBatch.ProtoReflect.Descriptor instead.
 func (*WriteBatch) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{21}
+	return file_api_catchment_proto_rawDescGZIP(), []int{22}
 }
 
 func (x *WriteBatch) GetCollection() string {
@@ -1540,7 +1612,7 @@ type WriteResults struct {
 
 func (x *WriteResults) Reset() {
 	*x = WriteResults{}
-	mi := &file_api_catchment_proto_msgTypes[22]
+	mi := &file_api_catchment_proto_msgTypes[23]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1552,7 +1624,7 @@ func (x *WriteResults) String() string {
 func (*WriteResults) ProtoMessage() {}
 
 func (x *WriteResults) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[22]
+	mi := &file_api_catchment_proto_msgTypes[23]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1565,7 +1637,7 @@ func (x *WriteResults) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use WriteResults.ProtoReflect.Descriptor instead.
 func (*WriteResults) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{22}
+	return file_api_catchment_proto_rawDescGZIP(), []int{23}
 }
 
 func (x *WriteResults) GetResults() []*WriteResult {
@@ -1588,7 +1660,7 @@ type WriteResult struct {
 
 func (x *WriteResult) Reset() {
 	*x = WriteResult{}
-	mi := &file_api_catchment_proto_msgTypes[23]
+	mi := &file_api_catchment_proto_msgTypes[24]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1600,7 +1672,7 @@ func (x *WriteResult) String() string {
 func (*WriteResult) ProtoMessage() {}
 
 func (x *WriteResult) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[23]
+	mi := &file_api_catchment_proto_msgTypes[24]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1613,7 +1685,7 @@ func (x *WriteResult) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use WriteResult.ProtoReflect.Descriptor instead.
 func (*WriteResult) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{23}
+	return file_api_catchment_proto_rawDescGZIP(), []int{24}
 }
 
 func (x *WriteResult) GetOutcome() isWriteResult_Outcome {
@@ -1668,7 +1740,7 @@ type GetPointsRequest struct {
 
 func (x *GetPointsRequest) Reset() {
 	*x = GetPointsRequest{}
-	mi := &file_api_catchment_proto_msgTypes[24]
+	mi := &file_api_catchment_proto_msgTypes[25]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1680,7 +1752,7 @@ func (x *GetPointsRequest) String() string {
 func (*GetPointsRequest) ProtoMessage() {}
 
 func (x *GetPointsRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[24]
+	mi := &file_api_catchment_proto_msgTypes[25]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1693,7 +1765,7 @@ func (x *GetPointsRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetPointsRequest.ProtoReflect.Descriptor instead.
 func (*GetPointsRequest) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{24}
+	return file_api_catchment_proto_rawDescGZIP(), []int{25}
 }
 
 func (x *GetPointsRequest) GetCollection() string {
@@ -1728,7 +1800,7 @@ type ScanPointsRequest struct {
 
 func (x *ScanPointsRequest) Reset() {
 	*x = ScanPointsRequest{}
-	mi := &file_api_catchment_proto_msgTypes[25]
+	mi := &file_api_catchment_proto_msgTypes[26]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1740,7 +1812,7 @@ func (x *ScanPointsRequest) String() string {
 func (*ScanPointsRequest) ProtoMessage() {}
 
 func (x *ScanPointsRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[25]
+	mi := &file_api_catchment_proto_msgTypes[26]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1753,7 +1825,7 @@ func (x *ScanPointsRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ScanPointsRequest.ProtoReflect.Descriptor instead.
 func (*ScanPointsRequest) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{25}
+	return file_api_catchment_proto_rawDescGZIP(), []int{26}
 }
 
 func (x *ScanPointsRequest) GetCollection() string {
@@ -1781,7 +1853,7 @@ type Points struct {
 
 func (x *Points) Reset() {
 	*x = Points{}
-	mi := &file_api_catchment_proto_msgTypes[26]
+	mi := &file_api_catchment_proto_msgTypes[27]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1793,7 +1865,7 @@ func (x *Points) String() string {
 func (*Points) ProtoMessage() {}
 
 func (x *Points) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[26]
+	mi := &file_api_catchment_proto_msgTypes[27]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1806,7 +1878,7 @@ func (x *Points) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Points.ProtoReflect.Descriptor instead.
 func (*Points) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{26}
+	return file_api_catchment_proto_rawDescGZIP(), []int{27}
 }
 
 func (x *Points) GetPoints() []*Point {
@@ -1869,7 +1941,7 @@ type Query struct {
 
 func (x *Query) Reset() {
 	*x = Query{}
-	mi := &file_api_catchment_proto_msgTypes[27]
+	mi := &file_api_catchment_proto_msgTypes[28]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1881,7 +1953,7 @@ func (x *Query) String() string {
 func (*Query) ProtoMessage() {}
 
 func (x *Query) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[27]
+	mi := &file_api_catchment_proto_msgTypes[28]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1894,7 +1966,7 @@ func (x *Query) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Query.ProtoReflect.Descriptor instead.
 func (*Query) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{27}
+	return file_api_catchment_proto_rawDescGZIP(), []int{28}
 }
 
 func (x *Query) GetCollection() string {
@@ -2038,7 +2110,7 @@ type PackedPolygon struct {
 
 func (x *PackedPolygon) Reset() {
 	*x = PackedPolygon{}
-	mi := &file_api_catchment_proto_msgTypes[28]
+	mi := &file_api_catchment_proto_msgTypes[29]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2050,7 +2122,7 @@ func (x *PackedPolygon) String() string {
 func (*PackedPolygon) ProtoMessage() {}
 
 func (x *PackedPolygon) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[28]
+	mi := &file_api_catchment_proto_msgTypes[29]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2063,7 +2135,7 @@ func (x *PackedPolygon) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PackedPolygon.ProtoReflect.Descriptor instead.
 func (*PackedPolygon) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{28}
+	return file_api_catchment_proto_rawDescGZIP(), []int{29}
 }
 
 func (x *PackedPolygon) GetRings() []uint32 {
@@ -2098,7 +2170,7 @@ type Box struct {
 
 func (x *Box) Reset() {
 	*x = Box{}
-	mi := &file_api_catchment_proto_msgTypes[29]
+	mi := &file_api_catchment_proto_msgTypes[30]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2110,7 +2182,7 @@ func (x *Box) String() string {
 func (*Box) ProtoMessage() {}
 
 func (x *Box) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[29]
+	mi := &file_api_catchment_proto_msgTypes[30]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2123,7 +2195,7 @@ func (x *Box) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Box.ProtoReflect.Descriptor instead.
 func (*Box) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{29}
+	return file_api_catchment_proto_rawDescGZIP(), []int{30}
 }
 
 func (x *Box) GetMin() []float64 {
@@ -2154,7 +2226,7 @@ type Cone struct {
 
 func (x *Cone) Reset() {
 	*x = Cone{}
-	mi := &file_api_catchment_proto_msgTypes[30]
+	mi := &file_api_catchment_proto_msgTypes[31]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2166,7 +2238,7 @@ func (x *Cone) String() string {
 func (*Cone) ProtoMessage() {}
 
 func (x *Cone) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[30]
+	mi := &file_api_catchment_proto_msgTypes[31]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2179,7 +2251,7 @@ func (x *Cone) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Cone.ProtoReflect.Descriptor instead.
 func (*Cone) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{30}
+	return file_api_catchment_proto_rawDescGZIP(), []int{31}
 }
 
 func (x *Cone) GetDirection() []float64 {
@@ -2223,7 +2295,7 @@ type Answer struct {
 
 func (x *Answer) Reset() {
 	*x = Answer{}
-	mi := &file_api_catchment_proto_msgTypes[31]
+	mi := &file_api_catchment_proto_msgTypes[32]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2235,7 +2307,7 @@ func (x *Answer) String() string {
 func (*Answer) ProtoMessage() {}
 
 func (x *Answer) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[31]
+	mi := &file_api_catchment_proto_msgTypes[32]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2248,7 +2320,7 @@ func (x *Answer) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Answer.ProtoReflect.Descriptor instead.
 func (*Answer) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{31}
+	return file_api_catchment_proto_rawDescGZIP(), []int{32}
 }
 
 func (x *Answer) GetHits() []*Hit {
@@ -2314,7 +2386,7 @@ type Explanation struct {
 
 func (x *Explanation) Reset() {
 	*x = Explanation{}
-	mi := &file_api_catchment_proto_msgTypes[32]
+	mi := &file_api_catchment_proto_msgTypes[33]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2326,7 +2398,7 @@ func (x *Explanation) String() string {
 func (*Explanation) ProtoMessage() {}
 
 func (x *Explanation) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[32]
+	mi := &file_api_catchment_proto_msgTypes[33]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2339,7 +2411,7 @@ func (x *Explanation) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Explanation.ProtoReflect.Descriptor instead.
 func (*Explanation) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{32}
+	return file_api_catchment_proto_rawDescGZIP(), []int{33}
 }
 
 func (x *Explanation) GetShards() int32 {
@@ -2376,7 +2448,7 @@ type Batch struct {
 
 func (x *Batch) Reset() {
 	*x = Batch{}
-	mi := &file_api_catchment_proto_msgTypes[33]
+	mi := &file_api_catchment_proto_msgTypes[34]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2388,7 +2460,7 @@ func (x *Batch) String() string {
 func (*Batch) ProtoMessage() {}
 
 func (x *Batch) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[33]
+	mi := &file_api_catchment_proto_msgTypes[34]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2401,7 +2473,7 @@ func (x *Batch) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Batch.ProtoReflect.Descriptor instead.
 func (*Batch) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{33}
+	return file_api_catchment_proto_rawDescGZIP(), []int{34}
 }
 
 func (x *Batch) GetCollection() string {
@@ -2435,7 +2507,7 @@ type Answers struct {
 
 func (x *Answers) Reset() {
 	*x = Answers{}
-	mi := &file_api_catchment_proto_msgTypes[34]
+	mi := &file_api_catchment_proto_msgTypes[35]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2447,7 +2519,7 @@ func (x *Answers) String() string {
 func (*Answers) ProtoMessage() {}
 
 func (x *Answers) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[34]
+	mi := &file_api_catchment_proto_msgTypes[35]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2460,7 +2532,7 @@ func (x *Answers) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Answers.ProtoReflect.Descriptor instead.
 func (*Answers) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{34}
+	return file_api_catchment_proto_rawDescGZIP(), []int{35}
 }
 
 func (x *Answers) GetResults() []*Result {
@@ -2483,7 +2555,7 @@ type Result struct {
 
 func (x *Result) Reset() {
 	*x = Result{}
-	mi := &file_api_catchment_proto_msgTypes[35]
+	mi := &file_api_catchment_proto_msgTypes[36]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2495,7 +2567,7 @@ func (x *Result) String() string {
 func (*Result) ProtoMessage() {}
 
 func (x *Result) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[35]
+	mi := &file_api_catchment_proto_msgTypes[36]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2508,7 +2580,7 @@ func (x *Result) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Result.ProtoReflect.Descriptor instead.
 func (*Result) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{35}
+	return file_api_catchment_proto_rawDescGZIP(), []int{36}
 }
 
 func (x *Result) GetOutcome() isResult_Outcome {
@@ -2563,7 +2635,7 @@ type Refusal struct {
 
 func (x *Refusal) Reset() {
 	*x = Refusal{}
-	mi := &file_api_catchment_proto_msgTypes[36]
+	mi := &file_api_catchment_proto_msgTypes[37]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2575,7 +2647,7 @@ func (x *Refusal) String() string {
 func (*Refusal) ProtoMessage() {}
 
 func (x *Refusal) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[36]
+	mi := &file_api_catchment_proto_msgTypes[37]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2588,7 +2660,7 @@ func (x *Refusal) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Refusal.ProtoReflect.Descriptor instead.
 func (*Refusal) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{36}
+	return file_api_catchment_proto_rawDescGZIP(), []int{37}
 }
 
 func (x *Refusal) GetCode() int32 {
@@ -2601,6 +2673,254 @@ func (x *Refusal) GetCode() int32 {
 func (x *Refusal) GetMessage() string {
 	if x != nil {
 		return x.Message
+	}
+	return ""
+}
+
+type SummaryRequest struct {
+	state      protoimpl.MessageState `protogen:"open.v1"`
+	Collection string                 `protobuf:"bytes,1,opt,name=collection,proto3" json:"collection,omitempty"`
+	// With no region, a within query has every point as a hit.
+	Query *Query `protobuf:"bytes,2,opt,name=query,proto3" json:"query,omitempty"`
+	// "within", the default, "nearest" or "reverse".
+	Kind string `protobuf:"bytes,3,opt,name=kind,proto3" json:"kind,omitempty"`
+	// Up to 16 fields to add up.
+	Sum []string `protobuf:"bytes,4,rep,name=sum,proto3" json:"sum,omitempty"`
+	// The field to group by.
+	By string `protobuf:"bytes,5,opt,name=by,proto3" json:"by,omitempty"`
+	// Zones to group by, as in WatchZonesRequest. A point counts in each zone that holds it.
+	Zones         *structpb.Struct `protobuf:"bytes,6,opt,name=zones,proto3" json:"zones,omitempty"`
+	PackedZones   []*PackedZone    `protobuf:"bytes,7,rep,name=packed_zones,json=packedZones,proto3" json:"packed_zones,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *SummaryRequest) Reset() {
+	*x = SummaryRequest{}
+	mi := &file_api_catchment_proto_msgTypes[38]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *SummaryRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*SummaryRequest) ProtoMessage() {}
+
+func (x *SummaryRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_api_catchment_proto_msgTypes[38]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use SummaryRequest.ProtoReflect.Descriptor instead.
+func (*SummaryRequest) Descriptor() ([]byte, []int) {
+	return file_api_catchment_proto_rawDescGZIP(), []int{38}
+}
+
+func (x *SummaryRequest) GetCollection() string {
+	if x != nil {
+		return x.Collection
+	}
+	return ""
+}
+
+func (x *SummaryRequest) GetQuery() *Query {
+	if x != nil {
+		return x.Query
+	}
+	return nil
+}
+
+func (x *SummaryRequest) GetKind() string {
+	if x != nil {
+		return x.Kind
+	}
+	return ""
+}
+
+func (x *SummaryRequest) GetSum() []string {
+	if x != nil {
+		return x.Sum
+	}
+	return nil
+}
+
+func (x *SummaryRequest) GetBy() string {
+	if x != nil {
+		return x.By
+	}
+	return ""
+}
+
+func (x *SummaryRequest) GetZones() *structpb.Struct {
+	if x != nil {
+		return x.Zones
+	}
+	return nil
+}
+
+func (x *SummaryRequest) GetPackedZones() []*PackedZone {
+	if x != nil {
+		return x.PackedZones
+	}
+	return nil
+}
+
+type SummaryResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// In the order of the zones, and then by key: no key, false, true, numbers, text by its bytes, and lists
+	// item by item. A group with no points is left out, unless the request has neither by nor zones.
+	Groups  []*SummaryGroup `protobuf:"bytes,1,rep,name=groups,proto3" json:"groups,omitempty"`
+	Version uint64          `protobuf:"varint,2,opt,name=version,proto3" json:"version,omitempty"`
+	// For a stale query, how long ago at most that version was current.
+	AgeSeconds *float64 `protobuf:"fixed64,3,opt,name=age_seconds,json=ageSeconds,proto3,oneof" json:"age_seconds,omitempty"`
+	// The time at which moving points were seen, if there may be any.
+	Time          *float64 `protobuf:"fixed64,4,opt,name=time,proto3,oneof" json:"time,omitempty"`
+	Warnings      []string `protobuf:"bytes,5,rep,name=warnings,proto3" json:"warnings,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *SummaryResponse) Reset() {
+	*x = SummaryResponse{}
+	mi := &file_api_catchment_proto_msgTypes[39]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *SummaryResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*SummaryResponse) ProtoMessage() {}
+
+func (x *SummaryResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_api_catchment_proto_msgTypes[39]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use SummaryResponse.ProtoReflect.Descriptor instead.
+func (*SummaryResponse) Descriptor() ([]byte, []int) {
+	return file_api_catchment_proto_rawDescGZIP(), []int{39}
+}
+
+func (x *SummaryResponse) GetGroups() []*SummaryGroup {
+	if x != nil {
+		return x.Groups
+	}
+	return nil
+}
+
+func (x *SummaryResponse) GetVersion() uint64 {
+	if x != nil {
+		return x.Version
+	}
+	return 0
+}
+
+func (x *SummaryResponse) GetAgeSeconds() float64 {
+	if x != nil && x.AgeSeconds != nil {
+		return *x.AgeSeconds
+	}
+	return 0
+}
+
+func (x *SummaryResponse) GetTime() float64 {
+	if x != nil && x.Time != nil {
+		return *x.Time
+	}
+	return 0
+}
+
+func (x *SummaryResponse) GetWarnings() []string {
+	if x != nil {
+		return x.Warnings
+	}
+	return nil
+}
+
+type SummaryGroup struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The value of the field named in by. It is absent for the points that lack that field.
+	Key   *structpb.Value `protobuf:"bytes,1,opt,name=key,proto3,oneof" json:"key,omitempty"`
+	Count int64           `protobuf:"varint,2,opt,name=count,proto3" json:"count,omitempty"`
+	// The exact sum of each field's numbers, rounded once. Other values add nothing.
+	Sums map[string]float64 `protobuf:"bytes,3,rep,name=sums,proto3" json:"sums,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"fixed64,2,opt,name=value"`
+	// The id of the zone, if the request has zones.
+	Zone          *string `protobuf:"bytes,4,opt,name=zone,proto3,oneof" json:"zone,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *SummaryGroup) Reset() {
+	*x = SummaryGroup{}
+	mi := &file_api_catchment_proto_msgTypes[40]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *SummaryGroup) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*SummaryGroup) ProtoMessage() {}
+
+func (x *SummaryGroup) ProtoReflect() protoreflect.Message {
+	mi := &file_api_catchment_proto_msgTypes[40]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use SummaryGroup.ProtoReflect.Descriptor instead.
+func (*SummaryGroup) Descriptor() ([]byte, []int) {
+	return file_api_catchment_proto_rawDescGZIP(), []int{40}
+}
+
+func (x *SummaryGroup) GetKey() *structpb.Value {
+	if x != nil {
+		return x.Key
+	}
+	return nil
+}
+
+func (x *SummaryGroup) GetCount() int64 {
+	if x != nil {
+		return x.Count
+	}
+	return 0
+}
+
+func (x *SummaryGroup) GetSums() map[string]float64 {
+	if x != nil {
+		return x.Sums
+	}
+	return nil
+}
+
+func (x *SummaryGroup) GetZone() string {
+	if x != nil && x.Zone != nil {
+		return *x.Zone
 	}
 	return ""
 }
@@ -2622,7 +2942,7 @@ type GraphRequest struct {
 
 func (x *GraphRequest) Reset() {
 	*x = GraphRequest{}
-	mi := &file_api_catchment_proto_msgTypes[37]
+	mi := &file_api_catchment_proto_msgTypes[41]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2634,7 +2954,7 @@ func (x *GraphRequest) String() string {
 func (*GraphRequest) ProtoMessage() {}
 
 func (x *GraphRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[37]
+	mi := &file_api_catchment_proto_msgTypes[41]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2647,7 +2967,7 @@ func (x *GraphRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GraphRequest.ProtoReflect.Descriptor instead.
 func (*GraphRequest) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{37}
+	return file_api_catchment_proto_rawDescGZIP(), []int{41}
 }
 
 func (x *GraphRequest) GetCollection() string {
@@ -2697,7 +3017,7 @@ type Links struct {
 
 func (x *Links) Reset() {
 	*x = Links{}
-	mi := &file_api_catchment_proto_msgTypes[38]
+	mi := &file_api_catchment_proto_msgTypes[42]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2709,7 +3029,7 @@ func (x *Links) String() string {
 func (*Links) ProtoMessage() {}
 
 func (x *Links) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[38]
+	mi := &file_api_catchment_proto_msgTypes[42]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2722,7 +3042,7 @@ func (x *Links) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Links.ProtoReflect.Descriptor instead.
 func (*Links) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{38}
+	return file_api_catchment_proto_rawDescGZIP(), []int{42}
 }
 
 func (x *Links) GetIds() []string {
@@ -2793,7 +3113,7 @@ type DiagramRequest struct {
 
 func (x *DiagramRequest) Reset() {
 	*x = DiagramRequest{}
-	mi := &file_api_catchment_proto_msgTypes[39]
+	mi := &file_api_catchment_proto_msgTypes[43]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2805,7 +3125,7 @@ func (x *DiagramRequest) String() string {
 func (*DiagramRequest) ProtoMessage() {}
 
 func (x *DiagramRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[39]
+	mi := &file_api_catchment_proto_msgTypes[43]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2818,7 +3138,7 @@ func (x *DiagramRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DiagramRequest.ProtoReflect.Descriptor instead.
 func (*DiagramRequest) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{39}
+	return file_api_catchment_proto_rawDescGZIP(), []int{43}
 }
 
 func (x *DiagramRequest) GetCollection() string {
@@ -2875,7 +3195,7 @@ type DiagramResponse struct {
 
 func (x *DiagramResponse) Reset() {
 	*x = DiagramResponse{}
-	mi := &file_api_catchment_proto_msgTypes[40]
+	mi := &file_api_catchment_proto_msgTypes[44]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2887,7 +3207,7 @@ func (x *DiagramResponse) String() string {
 func (*DiagramResponse) ProtoMessage() {}
 
 func (x *DiagramResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[40]
+	mi := &file_api_catchment_proto_msgTypes[44]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2900,7 +3220,7 @@ func (x *DiagramResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DiagramResponse.ProtoReflect.Descriptor instead.
 func (*DiagramResponse) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{40}
+	return file_api_catchment_proto_rawDescGZIP(), []int{44}
 }
 
 func (x *DiagramResponse) GetType() string {
@@ -2963,7 +3283,7 @@ type Region struct {
 
 func (x *Region) Reset() {
 	*x = Region{}
-	mi := &file_api_catchment_proto_msgTypes[41]
+	mi := &file_api_catchment_proto_msgTypes[45]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2975,7 +3295,7 @@ func (x *Region) String() string {
 func (*Region) ProtoMessage() {}
 
 func (x *Region) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[41]
+	mi := &file_api_catchment_proto_msgTypes[45]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2988,7 +3308,7 @@ func (x *Region) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Region.ProtoReflect.Descriptor instead.
 func (*Region) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{41}
+	return file_api_catchment_proto_rawDescGZIP(), []int{45}
 }
 
 func (x *Region) GetType() string {
@@ -3027,7 +3347,7 @@ type RegionProperties struct {
 
 func (x *RegionProperties) Reset() {
 	*x = RegionProperties{}
-	mi := &file_api_catchment_proto_msgTypes[42]
+	mi := &file_api_catchment_proto_msgTypes[46]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3039,7 +3359,7 @@ func (x *RegionProperties) String() string {
 func (*RegionProperties) ProtoMessage() {}
 
 func (x *RegionProperties) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[42]
+	mi := &file_api_catchment_proto_msgTypes[46]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3052,7 +3372,7 @@ func (x *RegionProperties) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RegionProperties.ProtoReflect.Descriptor instead.
 func (*RegionProperties) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{42}
+	return file_api_catchment_proto_rawDescGZIP(), []int{46}
 }
 
 func (x *RegionProperties) GetIds() []string {
@@ -3098,7 +3418,7 @@ type TimelineRequest struct {
 
 func (x *TimelineRequest) Reset() {
 	*x = TimelineRequest{}
-	mi := &file_api_catchment_proto_msgTypes[43]
+	mi := &file_api_catchment_proto_msgTypes[47]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3110,7 +3430,7 @@ func (x *TimelineRequest) String() string {
 func (*TimelineRequest) ProtoMessage() {}
 
 func (x *TimelineRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[43]
+	mi := &file_api_catchment_proto_msgTypes[47]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3123,7 +3443,7 @@ func (x *TimelineRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TimelineRequest.ProtoReflect.Descriptor instead.
 func (*TimelineRequest) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{43}
+	return file_api_catchment_proto_rawDescGZIP(), []int{47}
 }
 
 func (x *TimelineRequest) GetCollection() string {
@@ -3167,7 +3487,7 @@ type TimelineResponse struct {
 
 func (x *TimelineResponse) Reset() {
 	*x = TimelineResponse{}
-	mi := &file_api_catchment_proto_msgTypes[44]
+	mi := &file_api_catchment_proto_msgTypes[48]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3179,7 +3499,7 @@ func (x *TimelineResponse) String() string {
 func (*TimelineResponse) ProtoMessage() {}
 
 func (x *TimelineResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[44]
+	mi := &file_api_catchment_proto_msgTypes[48]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3192,7 +3512,7 @@ func (x *TimelineResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TimelineResponse.ProtoReflect.Descriptor instead.
 func (*TimelineResponse) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{44}
+	return file_api_catchment_proto_rawDescGZIP(), []int{48}
 }
 
 func (x *TimelineResponse) GetMoments() []*Moment {
@@ -3227,7 +3547,7 @@ type Moment struct {
 
 func (x *Moment) Reset() {
 	*x = Moment{}
-	mi := &file_api_catchment_proto_msgTypes[45]
+	mi := &file_api_catchment_proto_msgTypes[49]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3239,7 +3559,7 @@ func (x *Moment) String() string {
 func (*Moment) ProtoMessage() {}
 
 func (x *Moment) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[45]
+	mi := &file_api_catchment_proto_msgTypes[49]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3252,7 +3572,7 @@ func (x *Moment) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Moment.ProtoReflect.Descriptor instead.
 func (*Moment) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{45}
+	return file_api_catchment_proto_rawDescGZIP(), []int{49}
 }
 
 func (x *Moment) GetTime() float64 {
@@ -3277,14 +3597,16 @@ type WatchRequest struct {
 	// "nearest", the default, "reverse" or "within".
 	Kind string `protobuf:"bytes,3,opt,name=kind,proto3" json:"kind,omitempty"`
 	// Goes on after the event that had this, with the same query.
-	ResumeToken   string `protobuf:"bytes,4,opt,name=resume_token,json=resumeToken,proto3" json:"resume_token,omitempty"`
+	ResumeToken string `protobuf:"bytes,4,opt,name=resume_token,json=resumeToken,proto3" json:"resume_token,omitempty"`
+	// If the watch cannot go on without a gap, start it over with an event that is afresh, and do not fail.
+	StartOver     bool `protobuf:"varint,5,opt,name=start_over,json=startOver,proto3" json:"start_over,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *WatchRequest) Reset() {
 	*x = WatchRequest{}
-	mi := &file_api_catchment_proto_msgTypes[46]
+	mi := &file_api_catchment_proto_msgTypes[50]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3296,7 +3618,7 @@ func (x *WatchRequest) String() string {
 func (*WatchRequest) ProtoMessage() {}
 
 func (x *WatchRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[46]
+	mi := &file_api_catchment_proto_msgTypes[50]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3309,7 +3631,7 @@ func (x *WatchRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use WatchRequest.ProtoReflect.Descriptor instead.
 func (*WatchRequest) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{46}
+	return file_api_catchment_proto_rawDescGZIP(), []int{50}
 }
 
 func (x *WatchRequest) GetCollection() string {
@@ -3340,6 +3662,13 @@ func (x *WatchRequest) GetResumeToken() string {
 	return ""
 }
 
+func (x *WatchRequest) GetStartOver() bool {
+	if x != nil {
+		return x.StartOver
+	}
+	return false
+}
+
 // The first event of a new watch has the whole answer as entered. One with no change
 // comes every few seconds, to keep the token fresh.
 type WatchEvent struct {
@@ -3352,14 +3681,18 @@ type WatchEvent struct {
 	Left        []string `protobuf:"bytes,5,rep,name=left,proto3" json:"left,omitempty"`
 	ResumeToken string   `protobuf:"bytes,6,opt,name=resume_token,json=resumeToken,proto3" json:"resume_token,omitempty"`
 	// As in Answer, in a stream's first event.
-	Warnings      []string `protobuf:"bytes,7,rep,name=warnings,proto3" json:"warnings,omitempty"`
+	Warnings []string `protobuf:"bytes,7,rep,name=warnings,proto3" json:"warnings,omitempty"`
+	// Why each id has left: "expired", "deleted", "stopped_matching", "moved" or "displaced".
+	Reasons map[string]string `protobuf:"bytes,8,rep,name=reasons,proto3" json:"reasons,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
+	// Whether entered is the whole answer, so that any hits from earlier events must be forgotten.
+	Afresh        bool `protobuf:"varint,9,opt,name=afresh,proto3" json:"afresh,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *WatchEvent) Reset() {
 	*x = WatchEvent{}
-	mi := &file_api_catchment_proto_msgTypes[47]
+	mi := &file_api_catchment_proto_msgTypes[51]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3371,7 +3704,7 @@ func (x *WatchEvent) String() string {
 func (*WatchEvent) ProtoMessage() {}
 
 func (x *WatchEvent) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[47]
+	mi := &file_api_catchment_proto_msgTypes[51]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3384,7 +3717,7 @@ func (x *WatchEvent) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use WatchEvent.ProtoReflect.Descriptor instead.
 func (*WatchEvent) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{47}
+	return file_api_catchment_proto_rawDescGZIP(), []int{51}
 }
 
 func (x *WatchEvent) GetVersion() uint64 {
@@ -3436,6 +3769,361 @@ func (x *WatchEvent) GetWarnings() []string {
 	return nil
 }
 
+func (x *WatchEvent) GetReasons() map[string]string {
+	if x != nil {
+		return x.Reasons
+	}
+	return nil
+}
+
+func (x *WatchEvent) GetAfresh() bool {
+	if x != nil {
+		return x.Afresh
+	}
+	return false
+}
+
+type WatchZonesRequest struct {
+	state      protoimpl.MessageState `protogen:"open.v1"`
+	Collection string                 `protobuf:"bytes,1,opt,name=collection,proto3" json:"collection,omitempty"`
+	// A GeoJSON FeatureCollection of up to 10,000 Polygons and MultiPolygons, which may overlap. A zone's id is the
+	// first that its feature has of an id, a property "id", a property "name", and its position from 0.
+	Zones *structpb.Struct `protobuf:"bytes,2,opt,name=zones,proto3" json:"zones,omitempty"`
+	// In place of zones, for outlines that are too large as GeoJSON.
+	PackedZones []*PackedZone `protobuf:"bytes,3,rep,name=packed_zones,json=packedZones,proto3" json:"packed_zones,omitempty"`
+	// In CEL. The watch sees only the points that match.
+	Filter string `protobuf:"bytes,4,opt,name=filter,proto3" json:"filter,omitempty"`
+	// When moving points are seen, in Unix seconds. With none, it follows them as they go.
+	Time *float64 `protobuf:"fixed64,5,opt,name=time,proto3,oneof" json:"time,omitempty"`
+	// As in WatchRequest. A token needs the same zones, filter and time.
+	ResumeToken   string `protobuf:"bytes,6,opt,name=resume_token,json=resumeToken,proto3" json:"resume_token,omitempty"`
+	StartOver     bool   `protobuf:"varint,7,opt,name=start_over,json=startOver,proto3" json:"start_over,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *WatchZonesRequest) Reset() {
+	*x = WatchZonesRequest{}
+	mi := &file_api_catchment_proto_msgTypes[52]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *WatchZonesRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*WatchZonesRequest) ProtoMessage() {}
+
+func (x *WatchZonesRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_api_catchment_proto_msgTypes[52]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use WatchZonesRequest.ProtoReflect.Descriptor instead.
+func (*WatchZonesRequest) Descriptor() ([]byte, []int) {
+	return file_api_catchment_proto_rawDescGZIP(), []int{52}
+}
+
+func (x *WatchZonesRequest) GetCollection() string {
+	if x != nil {
+		return x.Collection
+	}
+	return ""
+}
+
+func (x *WatchZonesRequest) GetZones() *structpb.Struct {
+	if x != nil {
+		return x.Zones
+	}
+	return nil
+}
+
+func (x *WatchZonesRequest) GetPackedZones() []*PackedZone {
+	if x != nil {
+		return x.PackedZones
+	}
+	return nil
+}
+
+func (x *WatchZonesRequest) GetFilter() string {
+	if x != nil {
+		return x.Filter
+	}
+	return ""
+}
+
+func (x *WatchZonesRequest) GetTime() float64 {
+	if x != nil && x.Time != nil {
+		return *x.Time
+	}
+	return 0
+}
+
+func (x *WatchZonesRequest) GetResumeToken() string {
+	if x != nil {
+		return x.ResumeToken
+	}
+	return ""
+}
+
+func (x *WatchZonesRequest) GetStartOver() bool {
+	if x != nil {
+		return x.StartOver
+	}
+	return false
+}
+
+type PackedZone struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Id            string                 `protobuf:"bytes,1,opt,name=id,proto3" json:"id,omitempty"`
+	Region        *PackedPolygon         `protobuf:"bytes,2,opt,name=region,proto3" json:"region,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *PackedZone) Reset() {
+	*x = PackedZone{}
+	mi := &file_api_catchment_proto_msgTypes[53]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *PackedZone) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*PackedZone) ProtoMessage() {}
+
+func (x *PackedZone) ProtoReflect() protoreflect.Message {
+	mi := &file_api_catchment_proto_msgTypes[53]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use PackedZone.ProtoReflect.Descriptor instead.
+func (*PackedZone) Descriptor() ([]byte, []int) {
+	return file_api_catchment_proto_rawDescGZIP(), []int{53}
+}
+
+func (x *PackedZone) GetId() string {
+	if x != nil {
+		return x.Id
+	}
+	return ""
+}
+
+func (x *PackedZone) GetRegion() *PackedPolygon {
+	if x != nil {
+		return x.Region
+	}
+	return nil
+}
+
+// As a WatchEvent is. A point that goes from one zone to another leaves and enters in the same event.
+type ZoneEvent struct {
+	state   protoimpl.MessageState `protogen:"open.v1"`
+	Version uint64                 `protobuf:"varint,1,opt,name=version,proto3" json:"version,omitempty"`
+	Time    float64                `protobuf:"fixed64,2,opt,name=time,proto3" json:"time,omitempty"`
+	Entered []*Crossing            `protobuf:"bytes,3,rep,name=entered,proto3" json:"entered,omitempty"`
+	Left    []*Crossing            `protobuf:"bytes,4,rep,name=left,proto3" json:"left,omitempty"`
+	// It is empty if there is more.
+	ResumeToken string   `protobuf:"bytes,5,opt,name=resume_token,json=resumeToken,proto3" json:"resume_token,omitempty"`
+	Warnings    []string `protobuf:"bytes,6,rep,name=warnings,proto3" json:"warnings,omitempty"`
+	// Set in the first part of an event whose entered has every point in every zone.
+	Afresh bool `protobuf:"varint,7,opt,name=afresh,proto3" json:"afresh,omitempty"`
+	// Whether the next message has more of the same event. A stream that is resumed repeats an unfinished event whole.
+	More          bool `protobuf:"varint,8,opt,name=more,proto3" json:"more,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ZoneEvent) Reset() {
+	*x = ZoneEvent{}
+	mi := &file_api_catchment_proto_msgTypes[54]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ZoneEvent) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ZoneEvent) ProtoMessage() {}
+
+func (x *ZoneEvent) ProtoReflect() protoreflect.Message {
+	mi := &file_api_catchment_proto_msgTypes[54]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ZoneEvent.ProtoReflect.Descriptor instead.
+func (*ZoneEvent) Descriptor() ([]byte, []int) {
+	return file_api_catchment_proto_rawDescGZIP(), []int{54}
+}
+
+func (x *ZoneEvent) GetVersion() uint64 {
+	if x != nil {
+		return x.Version
+	}
+	return 0
+}
+
+func (x *ZoneEvent) GetTime() float64 {
+	if x != nil {
+		return x.Time
+	}
+	return 0
+}
+
+func (x *ZoneEvent) GetEntered() []*Crossing {
+	if x != nil {
+		return x.Entered
+	}
+	return nil
+}
+
+func (x *ZoneEvent) GetLeft() []*Crossing {
+	if x != nil {
+		return x.Left
+	}
+	return nil
+}
+
+func (x *ZoneEvent) GetResumeToken() string {
+	if x != nil {
+		return x.ResumeToken
+	}
+	return ""
+}
+
+func (x *ZoneEvent) GetWarnings() []string {
+	if x != nil {
+		return x.Warnings
+	}
+	return nil
+}
+
+func (x *ZoneEvent) GetAfresh() bool {
+	if x != nil {
+		return x.Afresh
+	}
+	return false
+}
+
+func (x *ZoneEvent) GetMore() bool {
+	if x != nil {
+		return x.More
+	}
+	return false
+}
+
+// A zone, and a point that has entered or left it. It has the fields of a Point, under the same numbers.
+type Crossing struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Zone  string                 `protobuf:"bytes,14,opt,name=zone,proto3" json:"zone,omitempty"`
+	Id    string                 `protobuf:"bytes,1,opt,name=id,proto3" json:"id,omitempty"`
+	// Where the point is at the event's time. One that has been removed is as it was before.
+	At        []float64        `protobuf:"fixed64,2,rep,packed,name=at,proto3" json:"at,omitempty"`
+	Fields    *structpb.Struct `protobuf:"bytes,3,opt,name=fields,proto3" json:"fields,omitempty"`
+	ExpiresAt *float64         `protobuf:"fixed64,5,opt,name=expires_at,json=expiresAt,proto3,oneof" json:"expires_at,omitempty"`
+	// Why it has left: "expired", "deleted", "stopped_matching" or "moved".
+	Reason        *string `protobuf:"bytes,15,opt,name=reason,proto3,oneof" json:"reason,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Crossing) Reset() {
+	*x = Crossing{}
+	mi := &file_api_catchment_proto_msgTypes[55]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Crossing) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Crossing) ProtoMessage() {}
+
+func (x *Crossing) ProtoReflect() protoreflect.Message {
+	mi := &file_api_catchment_proto_msgTypes[55]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Crossing.ProtoReflect.Descriptor instead.
+func (*Crossing) Descriptor() ([]byte, []int) {
+	return file_api_catchment_proto_rawDescGZIP(), []int{55}
+}
+
+func (x *Crossing) GetZone() string {
+	if x != nil {
+		return x.Zone
+	}
+	return ""
+}
+
+func (x *Crossing) GetId() string {
+	if x != nil {
+		return x.Id
+	}
+	return ""
+}
+
+func (x *Crossing) GetAt() []float64 {
+	if x != nil {
+		return x.At
+	}
+	return nil
+}
+
+func (x *Crossing) GetFields() *structpb.Struct {
+	if x != nil {
+		return x.Fields
+	}
+	return nil
+}
+
+func (x *Crossing) GetExpiresAt() float64 {
+	if x != nil && x.ExpiresAt != nil {
+		return *x.ExpiresAt
+	}
+	return 0
+}
+
+func (x *Crossing) GetReason() string {
+	if x != nil && x.Reason != nil {
+		return *x.Reason
+	}
+	return ""
+}
+
 type StatusRequest struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	unknownFields protoimpl.UnknownFields
@@ -3444,7 +4132,7 @@ type StatusRequest struct {
 
 func (x *StatusRequest) Reset() {
 	*x = StatusRequest{}
-	mi := &file_api_catchment_proto_msgTypes[48]
+	mi := &file_api_catchment_proto_msgTypes[56]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3456,7 +4144,7 @@ func (x *StatusRequest) String() string {
 func (*StatusRequest) ProtoMessage() {}
 
 func (x *StatusRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[48]
+	mi := &file_api_catchment_proto_msgTypes[56]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3469,7 +4157,7 @@ func (x *StatusRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StatusRequest.ProtoReflect.Descriptor instead.
 func (*StatusRequest) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{48}
+	return file_api_catchment_proto_rawDescGZIP(), []int{56}
 }
 
 type StatusResponse struct {
@@ -3497,7 +4185,7 @@ type StatusResponse struct {
 
 func (x *StatusResponse) Reset() {
 	*x = StatusResponse{}
-	mi := &file_api_catchment_proto_msgTypes[49]
+	mi := &file_api_catchment_proto_msgTypes[57]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3509,7 +4197,7 @@ func (x *StatusResponse) String() string {
 func (*StatusResponse) ProtoMessage() {}
 
 func (x *StatusResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[49]
+	mi := &file_api_catchment_proto_msgTypes[57]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3522,7 +4210,7 @@ func (x *StatusResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StatusResponse.ProtoReflect.Descriptor instead.
 func (*StatusResponse) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{49}
+	return file_api_catchment_proto_rawDescGZIP(), []int{57}
 }
 
 func (x *StatusResponse) GetCluster() string {
@@ -3610,7 +4298,7 @@ type Problem struct {
 
 func (x *Problem) Reset() {
 	*x = Problem{}
-	mi := &file_api_catchment_proto_msgTypes[50]
+	mi := &file_api_catchment_proto_msgTypes[58]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3622,7 +4310,7 @@ func (x *Problem) String() string {
 func (*Problem) ProtoMessage() {}
 
 func (x *Problem) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[50]
+	mi := &file_api_catchment_proto_msgTypes[58]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3635,7 +4323,7 @@ func (x *Problem) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Problem.ProtoReflect.Descriptor instead.
 func (*Problem) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{50}
+	return file_api_catchment_proto_rawDescGZIP(), []int{58}
 }
 
 func (x *Problem) GetMember() string {
@@ -3680,7 +4368,7 @@ type CoordinatorStatus struct {
 
 func (x *CoordinatorStatus) Reset() {
 	*x = CoordinatorStatus{}
-	mi := &file_api_catchment_proto_msgTypes[51]
+	mi := &file_api_catchment_proto_msgTypes[59]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3692,7 +4380,7 @@ func (x *CoordinatorStatus) String() string {
 func (*CoordinatorStatus) ProtoMessage() {}
 
 func (x *CoordinatorStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[51]
+	mi := &file_api_catchment_proto_msgTypes[59]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3705,7 +4393,7 @@ func (x *CoordinatorStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CoordinatorStatus.ProtoReflect.Descriptor instead.
 func (*CoordinatorStatus) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{51}
+	return file_api_catchment_proto_rawDescGZIP(), []int{59}
 }
 
 func (x *CoordinatorStatus) GetName() string {
@@ -3759,7 +4447,7 @@ type NodeStatus struct {
 
 func (x *NodeStatus) Reset() {
 	*x = NodeStatus{}
-	mi := &file_api_catchment_proto_msgTypes[52]
+	mi := &file_api_catchment_proto_msgTypes[60]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3771,7 +4459,7 @@ func (x *NodeStatus) String() string {
 func (*NodeStatus) ProtoMessage() {}
 
 func (x *NodeStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[52]
+	mi := &file_api_catchment_proto_msgTypes[60]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3784,7 +4472,7 @@ func (x *NodeStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use NodeStatus.ProtoReflect.Descriptor instead.
 func (*NodeStatus) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{52}
+	return file_api_catchment_proto_rawDescGZIP(), []int{60}
 }
 
 func (x *NodeStatus) GetName() string {
@@ -3889,7 +4577,7 @@ type GroupStatus struct {
 
 func (x *GroupStatus) Reset() {
 	*x = GroupStatus{}
-	mi := &file_api_catchment_proto_msgTypes[53]
+	mi := &file_api_catchment_proto_msgTypes[61]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3901,7 +4589,7 @@ func (x *GroupStatus) String() string {
 func (*GroupStatus) ProtoMessage() {}
 
 func (x *GroupStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[53]
+	mi := &file_api_catchment_proto_msgTypes[61]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3914,7 +4602,7 @@ func (x *GroupStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GroupStatus.ProtoReflect.Descriptor instead.
 func (*GroupStatus) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{53}
+	return file_api_catchment_proto_rawDescGZIP(), []int{61}
 }
 
 func (x *GroupStatus) GetId() uint64 {
@@ -3982,7 +4670,7 @@ type ReplicaStatus struct {
 
 func (x *ReplicaStatus) Reset() {
 	*x = ReplicaStatus{}
-	mi := &file_api_catchment_proto_msgTypes[54]
+	mi := &file_api_catchment_proto_msgTypes[62]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3994,7 +4682,7 @@ func (x *ReplicaStatus) String() string {
 func (*ReplicaStatus) ProtoMessage() {}
 
 func (x *ReplicaStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[54]
+	mi := &file_api_catchment_proto_msgTypes[62]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4007,7 +4695,7 @@ func (x *ReplicaStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReplicaStatus.ProtoReflect.Descriptor instead.
 func (*ReplicaStatus) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{54}
+	return file_api_catchment_proto_rawDescGZIP(), []int{62}
 }
 
 func (x *ReplicaStatus) GetNode() string {
@@ -4057,7 +4745,7 @@ type DecommissionRequest struct {
 
 func (x *DecommissionRequest) Reset() {
 	*x = DecommissionRequest{}
-	mi := &file_api_catchment_proto_msgTypes[55]
+	mi := &file_api_catchment_proto_msgTypes[63]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4069,7 +4757,7 @@ func (x *DecommissionRequest) String() string {
 func (*DecommissionRequest) ProtoMessage() {}
 
 func (x *DecommissionRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[55]
+	mi := &file_api_catchment_proto_msgTypes[63]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4082,7 +4770,7 @@ func (x *DecommissionRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DecommissionRequest.ProtoReflect.Descriptor instead.
 func (*DecommissionRequest) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{55}
+	return file_api_catchment_proto_rawDescGZIP(), []int{63}
 }
 
 func (x *DecommissionRequest) GetNode() string {
@@ -4108,7 +4796,7 @@ type DecommissionResponse struct {
 
 func (x *DecommissionResponse) Reset() {
 	*x = DecommissionResponse{}
-	mi := &file_api_catchment_proto_msgTypes[56]
+	mi := &file_api_catchment_proto_msgTypes[64]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4120,7 +4808,7 @@ func (x *DecommissionResponse) String() string {
 func (*DecommissionResponse) ProtoMessage() {}
 
 func (x *DecommissionResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[56]
+	mi := &file_api_catchment_proto_msgTypes[64]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4133,7 +4821,7 @@ func (x *DecommissionResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DecommissionResponse.ProtoReflect.Descriptor instead.
 func (*DecommissionResponse) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{56}
+	return file_api_catchment_proto_rawDescGZIP(), []int{64}
 }
 
 func (x *DecommissionResponse) GetId() string {
@@ -4151,7 +4839,7 @@ type BackupRequest struct {
 
 func (x *BackupRequest) Reset() {
 	*x = BackupRequest{}
-	mi := &file_api_catchment_proto_msgTypes[57]
+	mi := &file_api_catchment_proto_msgTypes[65]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4163,7 +4851,7 @@ func (x *BackupRequest) String() string {
 func (*BackupRequest) ProtoMessage() {}
 
 func (x *BackupRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[57]
+	mi := &file_api_catchment_proto_msgTypes[65]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4176,7 +4864,7 @@ func (x *BackupRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BackupRequest.ProtoReflect.Descriptor instead.
 func (*BackupRequest) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{57}
+	return file_api_catchment_proto_rawDescGZIP(), []int{65}
 }
 
 type BackupResponse struct {
@@ -4188,7 +4876,7 @@ type BackupResponse struct {
 
 func (x *BackupResponse) Reset() {
 	*x = BackupResponse{}
-	mi := &file_api_catchment_proto_msgTypes[58]
+	mi := &file_api_catchment_proto_msgTypes[66]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4200,7 +4888,7 @@ func (x *BackupResponse) String() string {
 func (*BackupResponse) ProtoMessage() {}
 
 func (x *BackupResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[58]
+	mi := &file_api_catchment_proto_msgTypes[66]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4213,7 +4901,7 @@ func (x *BackupResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BackupResponse.ProtoReflect.Descriptor instead.
 func (*BackupResponse) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{58}
+	return file_api_catchment_proto_rawDescGZIP(), []int{66}
 }
 
 func (x *BackupResponse) GetData() []byte {
@@ -4234,7 +4922,7 @@ type RestoreRequest struct {
 
 func (x *RestoreRequest) Reset() {
 	*x = RestoreRequest{}
-	mi := &file_api_catchment_proto_msgTypes[59]
+	mi := &file_api_catchment_proto_msgTypes[67]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4246,7 +4934,7 @@ func (x *RestoreRequest) String() string {
 func (*RestoreRequest) ProtoMessage() {}
 
 func (x *RestoreRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[59]
+	mi := &file_api_catchment_proto_msgTypes[67]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4259,7 +4947,7 @@ func (x *RestoreRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RestoreRequest.ProtoReflect.Descriptor instead.
 func (*RestoreRequest) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{59}
+	return file_api_catchment_proto_rawDescGZIP(), []int{67}
 }
 
 func (x *RestoreRequest) GetData() []byte {
@@ -4286,7 +4974,7 @@ type RestoreResponse struct {
 
 func (x *RestoreResponse) Reset() {
 	*x = RestoreResponse{}
-	mi := &file_api_catchment_proto_msgTypes[60]
+	mi := &file_api_catchment_proto_msgTypes[68]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -4298,7 +4986,7 @@ func (x *RestoreResponse) String() string {
 func (*RestoreResponse) ProtoMessage() {}
 
 func (x *RestoreResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_api_catchment_proto_msgTypes[60]
+	mi := &file_api_catchment_proto_msgTypes[68]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -4311,7 +4999,7 @@ func (x *RestoreResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RestoreResponse.ProtoReflect.Descriptor instead.
 func (*RestoreResponse) Descriptor() ([]byte, []int) {
-	return file_api_catchment_proto_rawDescGZIP(), []int{60}
+	return file_api_catchment_proto_rawDescGZIP(), []int{68}
 }
 
 func (x *RestoreResponse) GetCollections() []*Collection {
@@ -4352,7 +5040,7 @@ const file_api_catchment_proto_rawDesc = "" +
 	"expires_at\x18\x05 \x01(\x01H\x00R\texpiresAt\x88\x01\x01B\r\n" +
 	"\v_expires_at\"\x17\n" +
 	"\x05Place\x12\x0e\n" +
-	"\x02at\x18\x01 \x03(\x01R\x02at\"\xf5\x02\n" +
+	"\x02at\x18\x01 \x03(\x01R\x02at\"\x9e\x03\n" +
 	"\x17CreateCollectionRequest\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x16\n" +
 	"\x06metric\x18\x02 \x01(\tR\x06metric\x12\x1e\n" +
@@ -4368,7 +5056,14 @@ const file_api_catchment_proto_rawDesc = "" +
 	"\n" +
 	"request_id\x18\t \x01(\tR\trequestId\x123\n" +
 	"\bboundary\x18\n" +
-	" \x01(\v2\x17.google.protobuf.StructR\bboundary\"\xe0\x02\n" +
+	" \x01(\v2\x17.google.protobuf.StructR\bboundary\x12'\n" +
+	"\x0fhistory_seconds\x18\v \x01(\x05R\x0ehistorySeconds\"~\n" +
+	"\x1aConfigureCollectionRequest\x12\x1e\n" +
+	"\n" +
+	"collection\x18\x01 \x01(\tR\n" +
+	"collection\x12,\n" +
+	"\x0fhistory_seconds\x18\x02 \x01(\x05H\x00R\x0ehistorySeconds\x88\x01\x01B\x12\n" +
+	"\x10_history_seconds\"\x89\x03\n" +
 	"\n" +
 	"Collection\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x16\n" +
@@ -4385,7 +5080,8 @@ const file_api_catchment_proto_rawDesc = "" +
 	"\x02id\x18\t \x01(\x04R\x02id\x123\n" +
 	"\bboundary\x18\n" +
 	" \x01(\v2\x17.google.protobuf.StructR\bboundary\x12\x16\n" +
-	"\x06moving\x18\v \x01(\bR\x06moving\"\xa3\x01\n" +
+	"\x06moving\x18\v \x01(\bR\x06moving\x12'\n" +
+	"\x0fhistory_seconds\x18\f \x01(\x05R\x0ehistorySeconds\"\xa3\x01\n" +
 	"\x05Shard\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x04R\x02id\x12\x16\n" +
 	"\x06points\x18\x02 \x01(\x03R\x06points\x12\x1f\n" +
@@ -4562,7 +5258,36 @@ const file_api_catchment_proto_rawDesc = "" +
 	"\aoutcome\"7\n" +
 	"\aRefusal\x12\x12\n" +
 	"\x04code\x18\x01 \x01(\x05R\x04code\x12\x18\n" +
-	"\amessage\x18\x02 \x01(\tR\amessage\"\x83\x01\n" +
+	"\amessage\x18\x02 \x01(\tR\amessage\"\xfd\x01\n" +
+	"\x0eSummaryRequest\x12\x1e\n" +
+	"\n" +
+	"collection\x18\x01 \x01(\tR\n" +
+	"collection\x12)\n" +
+	"\x05query\x18\x02 \x01(\v2\x13.catchment.v1.QueryR\x05query\x12\x12\n" +
+	"\x04kind\x18\x03 \x01(\tR\x04kind\x12\x10\n" +
+	"\x03sum\x18\x04 \x03(\tR\x03sum\x12\x0e\n" +
+	"\x02by\x18\x05 \x01(\tR\x02by\x12-\n" +
+	"\x05zones\x18\x06 \x01(\v2\x17.google.protobuf.StructR\x05zones\x12;\n" +
+	"\fpacked_zones\x18\a \x03(\v2\x18.catchment.v1.PackedZoneR\vpackedZones\"\xd3\x01\n" +
+	"\x0fSummaryResponse\x122\n" +
+	"\x06groups\x18\x01 \x03(\v2\x1a.catchment.v1.SummaryGroupR\x06groups\x12\x18\n" +
+	"\aversion\x18\x02 \x01(\x04R\aversion\x12$\n" +
+	"\vage_seconds\x18\x03 \x01(\x01H\x00R\n" +
+	"ageSeconds\x88\x01\x01\x12\x17\n" +
+	"\x04time\x18\x04 \x01(\x01H\x01R\x04time\x88\x01\x01\x12\x1a\n" +
+	"\bwarnings\x18\x05 \x03(\tR\bwarningsB\x0e\n" +
+	"\f_age_secondsB\a\n" +
+	"\x05_time\"\xf0\x01\n" +
+	"\fSummaryGroup\x12-\n" +
+	"\x03key\x18\x01 \x01(\v2\x16.google.protobuf.ValueH\x00R\x03key\x88\x01\x01\x12\x14\n" +
+	"\x05count\x18\x02 \x01(\x03R\x05count\x128\n" +
+	"\x04sums\x18\x03 \x03(\v2$.catchment.v1.SummaryGroup.SumsEntryR\x04sums\x12\x17\n" +
+	"\x04zone\x18\x04 \x01(\tH\x01R\x04zone\x88\x01\x01\x1a7\n" +
+	"\tSumsEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
+	"\x05value\x18\x02 \x01(\x01R\x05value:\x028\x01B\x06\n" +
+	"\x04_keyB\a\n" +
+	"\x05_zone\"\x83\x01\n" +
 	"\fGraphRequest\x12\x1e\n" +
 	"\n" +
 	"collection\x18\x01 \x01(\tR\n" +
@@ -4618,14 +5343,16 @@ const file_api_catchment_proto_rawDesc = "" +
 	"\bwarnings\x18\x03 \x03(\tR\bwarnings\".\n" +
 	"\x06Moment\x12\x12\n" +
 	"\x04time\x18\x01 \x01(\x01R\x04time\x12\x10\n" +
-	"\x03ids\x18\x02 \x03(\tR\x03ids\"\x90\x01\n" +
+	"\x03ids\x18\x02 \x03(\tR\x03ids\"\xaf\x01\n" +
 	"\fWatchRequest\x12\x1e\n" +
 	"\n" +
 	"collection\x18\x01 \x01(\tR\n" +
 	"collection\x12)\n" +
 	"\x05query\x18\x02 \x01(\v2\x13.catchment.v1.QueryR\x05query\x12\x12\n" +
 	"\x04kind\x18\x03 \x01(\tR\x04kind\x12!\n" +
-	"\fresume_token\x18\x04 \x01(\tR\vresumeToken\"\xe7\x01\n" +
+	"\fresume_token\x18\x04 \x01(\tR\vresumeToken\x12\x1d\n" +
+	"\n" +
+	"start_over\x18\x05 \x01(\bR\tstartOver\"\xfc\x02\n" +
 	"\n" +
 	"WatchEvent\x12\x18\n" +
 	"\aversion\x18\x01 \x01(\x04R\aversion\x12\x12\n" +
@@ -4634,7 +5361,47 @@ const file_api_catchment_proto_rawDesc = "" +
 	"\achanged\x18\x04 \x03(\v2\x11.catchment.v1.HitR\achanged\x12\x12\n" +
 	"\x04left\x18\x05 \x03(\tR\x04left\x12!\n" +
 	"\fresume_token\x18\x06 \x01(\tR\vresumeToken\x12\x1a\n" +
-	"\bwarnings\x18\a \x03(\tR\bwarnings\"\x0f\n" +
+	"\bwarnings\x18\a \x03(\tR\bwarnings\x12?\n" +
+	"\areasons\x18\b \x03(\v2%.catchment.v1.WatchEvent.ReasonsEntryR\areasons\x12\x16\n" +
+	"\x06afresh\x18\t \x01(\bR\x06afresh\x1a:\n" +
+	"\fReasonsEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
+	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\"\x9b\x02\n" +
+	"\x11WatchZonesRequest\x12\x1e\n" +
+	"\n" +
+	"collection\x18\x01 \x01(\tR\n" +
+	"collection\x12-\n" +
+	"\x05zones\x18\x02 \x01(\v2\x17.google.protobuf.StructR\x05zones\x12;\n" +
+	"\fpacked_zones\x18\x03 \x03(\v2\x18.catchment.v1.PackedZoneR\vpackedZones\x12\x16\n" +
+	"\x06filter\x18\x04 \x01(\tR\x06filter\x12\x17\n" +
+	"\x04time\x18\x05 \x01(\x01H\x00R\x04time\x88\x01\x01\x12!\n" +
+	"\fresume_token\x18\x06 \x01(\tR\vresumeToken\x12\x1d\n" +
+	"\n" +
+	"start_over\x18\a \x01(\bR\tstartOverB\a\n" +
+	"\x05_time\"Q\n" +
+	"\n" +
+	"PackedZone\x12\x0e\n" +
+	"\x02id\x18\x01 \x01(\tR\x02id\x123\n" +
+	"\x06region\x18\x02 \x01(\v2\x1b.catchment.v1.PackedPolygonR\x06region\"\x82\x02\n" +
+	"\tZoneEvent\x12\x18\n" +
+	"\aversion\x18\x01 \x01(\x04R\aversion\x12\x12\n" +
+	"\x04time\x18\x02 \x01(\x01R\x04time\x120\n" +
+	"\aentered\x18\x03 \x03(\v2\x16.catchment.v1.CrossingR\aentered\x12*\n" +
+	"\x04left\x18\x04 \x03(\v2\x16.catchment.v1.CrossingR\x04left\x12!\n" +
+	"\fresume_token\x18\x05 \x01(\tR\vresumeToken\x12\x1a\n" +
+	"\bwarnings\x18\x06 \x03(\tR\bwarnings\x12\x16\n" +
+	"\x06afresh\x18\a \x01(\bR\x06afresh\x12\x12\n" +
+	"\x04more\x18\b \x01(\bR\x04more\"\xca\x01\n" +
+	"\bCrossing\x12\x12\n" +
+	"\x04zone\x18\x0e \x01(\tR\x04zone\x12\x0e\n" +
+	"\x02id\x18\x01 \x01(\tR\x02id\x12\x0e\n" +
+	"\x02at\x18\x02 \x03(\x01R\x02at\x12/\n" +
+	"\x06fields\x18\x03 \x01(\v2\x17.google.protobuf.StructR\x06fields\x12\"\n" +
+	"\n" +
+	"expires_at\x18\x05 \x01(\x01H\x00R\texpiresAt\x88\x01\x01\x12\x1b\n" +
+	"\x06reason\x18\x0f \x01(\tH\x01R\x06reason\x88\x01\x01B\r\n" +
+	"\v_expires_atB\t\n" +
+	"\a_reason\"\x0f\n" +
 	"\rStatusRequest\"\x90\x03\n" +
 	"\x0eStatusResponse\x12\x18\n" +
 	"\acluster\x18\x01 \x01(\tR\acluster\x12\x18\n" +
@@ -4702,11 +5469,12 @@ const file_api_catchment_proto_rawDesc = "" +
 	"\x04data\x18\x01 \x01(\fR\x04data\x12\x18\n" +
 	"\areplace\x18\x02 \x01(\bR\areplace\"M\n" +
 	"\x0fRestoreResponse\x12:\n" +
-	"\vcollections\x18\x01 \x03(\v2\x18.catchment.v1.CollectionR\vcollections2\x83\x11\n" +
+	"\vcollections\x18\x01 \x03(\v2\x18.catchment.v1.CollectionR\vcollections2\xf0\x12\n" +
 	"\tCatchment\x12S\n" +
 	"\x10CreateCollection\x12%.catchment.v1.CreateCollectionRequest\x1a\x18.catchment.v1.Collection\x12^\n" +
 	"\x0fListCollections\x12$.catchment.v1.ListCollectionsRequest\x1a%.catchment.v1.ListCollectionsResponse\x12W\n" +
-	"\x12DescribeCollection\x12'.catchment.v1.DescribeCollectionRequest\x1a\x18.catchment.v1.Collection\x12[\n" +
+	"\x12DescribeCollection\x12'.catchment.v1.DescribeCollectionRequest\x1a\x18.catchment.v1.Collection\x12Y\n" +
+	"\x13ConfigureCollection\x12(.catchment.v1.ConfigureCollectionRequest\x1a\x18.catchment.v1.Collection\x12[\n" +
 	"\x0eDropCollection\x12#.catchment.v1.DropCollectionRequest\x1a$.catchment.v1.DropCollectionResponse\x12H\n" +
 	"\tPutPoints\x12\x1e.catchment.v1.PutPointsRequest\x1a\x1b.catchment.v1.WriteResponse\x12F\n" +
 	"\x0ePutPointsBatch\x12\x18.catchment.v1.WriteBatch\x1a\x1a.catchment.v1.WriteResults\x12U\n" +
@@ -4722,7 +5490,8 @@ const file_api_catchment_proto_rawDesc = "" +
 	"\fNearestBatch\x12\x13.catchment.v1.Batch\x1a\x15.catchment.v1.Answers\x12:\n" +
 	"\fReverseBatch\x12\x13.catchment.v1.Batch\x1a\x15.catchment.v1.Answers\x123\n" +
 	"\x06Within\x12\x13.catchment.v1.Query\x1a\x14.catchment.v1.Answer\x12;\n" +
-	"\fWithinStream\x12\x13.catchment.v1.Query\x1a\x14.catchment.v1.Answer0\x01\x12:\n" +
+	"\fWithinStream\x12\x13.catchment.v1.Query\x1a\x14.catchment.v1.Answer0\x01\x12F\n" +
+	"\aSummary\x12\x1c.catchment.v1.SummaryRequest\x1a\x1d.catchment.v1.SummaryResponse\x12:\n" +
 	"\x05Graph\x12\x1a.catchment.v1.GraphRequest\x1a\x13.catchment.v1.Links0\x01\x12F\n" +
 	"\aDiagram\x12\x1c.catchment.v1.DiagramRequest\x1a\x1d.catchment.v1.DiagramResponse\x12@\n" +
 	"\x05Sites\x12\x1a.catchment.v1.SitesRequest\x1a\x1b.catchment.v1.SitesResponse\x12C\n" +
@@ -4730,7 +5499,9 @@ const file_api_catchment_proto_rawDesc = "" +
 	"\vSitesStream\x12\x1a.catchment.v1.SitesRequest\x1a\x18.catchment.v1.SitesEvent0\x01\x12H\n" +
 	"\fWhatIfStream\x12\x1b.catchment.v1.WhatIfRequest\x1a\x19.catchment.v1.WhatIfEvent0\x01\x12I\n" +
 	"\bTimeline\x12\x1d.catchment.v1.TimelineRequest\x1a\x1e.catchment.v1.TimelineResponse\x12?\n" +
-	"\x05Watch\x12\x1a.catchment.v1.WatchRequest\x1a\x18.catchment.v1.WatchEvent0\x01\x12C\n" +
+	"\x05Watch\x12\x1a.catchment.v1.WatchRequest\x1a\x18.catchment.v1.WatchEvent0\x01\x12H\n" +
+	"\n" +
+	"WatchZones\x12\x1f.catchment.v1.WatchZonesRequest\x1a\x17.catchment.v1.ZoneEvent0\x01\x12C\n" +
 	"\x06Status\x12\x1b.catchment.v1.StatusRequest\x1a\x1c.catchment.v1.StatusResponse\x12U\n" +
 	"\fDecommission\x12!.catchment.v1.DecommissionRequest\x1a\".catchment.v1.DecommissionResponse\x12E\n" +
 	"\x06Backup\x12\x1b.catchment.v1.BackupRequest\x1a\x1c.catchment.v1.BackupResponse0\x01\x12H\n" +
@@ -4748,193 +5519,223 @@ func file_api_catchment_proto_rawDescGZIP() []byte {
 	return file_api_catchment_proto_rawDescData
 }
 
-var file_api_catchment_proto_msgTypes = make([]protoimpl.MessageInfo, 61)
+var file_api_catchment_proto_msgTypes = make([]protoimpl.MessageInfo, 71)
 var file_api_catchment_proto_goTypes = []any{
-	(*Point)(nil),                     // 0: catchment.v1.Point
-	(*Motion)(nil),                    // 1: catchment.v1.Motion
-	(*Hit)(nil),                       // 2: catchment.v1.Hit
-	(*Place)(nil),                     // 3: catchment.v1.Place
-	(*CreateCollectionRequest)(nil),   // 4: catchment.v1.CreateCollectionRequest
-	(*Collection)(nil),                // 5: catchment.v1.Collection
-	(*Shard)(nil),                     // 6: catchment.v1.Shard
-	(*ListCollectionsRequest)(nil),    // 7: catchment.v1.ListCollectionsRequest
-	(*ListCollectionsResponse)(nil),   // 8: catchment.v1.ListCollectionsResponse
-	(*DescribeCollectionRequest)(nil), // 9: catchment.v1.DescribeCollectionRequest
-	(*DropCollectionRequest)(nil),     // 10: catchment.v1.DropCollectionRequest
-	(*DropCollectionResponse)(nil),    // 11: catchment.v1.DropCollectionResponse
-	(*PutPointsRequest)(nil),          // 12: catchment.v1.PutPointsRequest
-	(*DeletePointsRequest)(nil),       // 13: catchment.v1.DeletePointsRequest
-	(*UpdatePointsRequest)(nil),       // 14: catchment.v1.UpdatePointsRequest
-	(*UpdatePointsResponse)(nil),      // 15: catchment.v1.UpdatePointsResponse
-	(*Skipped)(nil),                   // 16: catchment.v1.Skipped
-	(*UpdateBatch)(nil),               // 17: catchment.v1.UpdateBatch
-	(*UpdateResults)(nil),             // 18: catchment.v1.UpdateResults
-	(*UpdateResult)(nil),              // 19: catchment.v1.UpdateResult
-	(*WriteResponse)(nil),             // 20: catchment.v1.WriteResponse
-	(*WriteBatch)(nil),                // 21: catchment.v1.WriteBatch
-	(*WriteResults)(nil),              // 22: catchment.v1.WriteResults
-	(*WriteResult)(nil),               // 23: catchment.v1.WriteResult
-	(*GetPointsRequest)(nil),          // 24: catchment.v1.GetPointsRequest
-	(*ScanPointsRequest)(nil),         // 25: catchment.v1.ScanPointsRequest
-	(*Points)(nil),                    // 26: catchment.v1.Points
-	(*Query)(nil),                     // 27: catchment.v1.Query
-	(*PackedPolygon)(nil),             // 28: catchment.v1.PackedPolygon
-	(*Box)(nil),                       // 29: catchment.v1.Box
-	(*Cone)(nil),                      // 30: catchment.v1.Cone
-	(*Answer)(nil),                    // 31: catchment.v1.Answer
-	(*Explanation)(nil),               // 32: catchment.v1.Explanation
-	(*Batch)(nil),                     // 33: catchment.v1.Batch
-	(*Answers)(nil),                   // 34: catchment.v1.Answers
-	(*Result)(nil),                    // 35: catchment.v1.Result
-	(*Refusal)(nil),                   // 36: catchment.v1.Refusal
-	(*GraphRequest)(nil),              // 37: catchment.v1.GraphRequest
-	(*Links)(nil),                     // 38: catchment.v1.Links
-	(*DiagramRequest)(nil),            // 39: catchment.v1.DiagramRequest
-	(*DiagramResponse)(nil),           // 40: catchment.v1.DiagramResponse
-	(*Region)(nil),                    // 41: catchment.v1.Region
-	(*RegionProperties)(nil),          // 42: catchment.v1.RegionProperties
-	(*TimelineRequest)(nil),           // 43: catchment.v1.TimelineRequest
-	(*TimelineResponse)(nil),          // 44: catchment.v1.TimelineResponse
-	(*Moment)(nil),                    // 45: catchment.v1.Moment
-	(*WatchRequest)(nil),              // 46: catchment.v1.WatchRequest
-	(*WatchEvent)(nil),                // 47: catchment.v1.WatchEvent
-	(*StatusRequest)(nil),             // 48: catchment.v1.StatusRequest
-	(*StatusResponse)(nil),            // 49: catchment.v1.StatusResponse
-	(*Problem)(nil),                   // 50: catchment.v1.Problem
-	(*CoordinatorStatus)(nil),         // 51: catchment.v1.CoordinatorStatus
-	(*NodeStatus)(nil),                // 52: catchment.v1.NodeStatus
-	(*GroupStatus)(nil),               // 53: catchment.v1.GroupStatus
-	(*ReplicaStatus)(nil),             // 54: catchment.v1.ReplicaStatus
-	(*DecommissionRequest)(nil),       // 55: catchment.v1.DecommissionRequest
-	(*DecommissionResponse)(nil),      // 56: catchment.v1.DecommissionResponse
-	(*BackupRequest)(nil),             // 57: catchment.v1.BackupRequest
-	(*BackupResponse)(nil),            // 58: catchment.v1.BackupResponse
-	(*RestoreRequest)(nil),            // 59: catchment.v1.RestoreRequest
-	(*RestoreResponse)(nil),           // 60: catchment.v1.RestoreResponse
-	(*structpb.Struct)(nil),           // 61: google.protobuf.Struct
-	(*structpb.ListValue)(nil),        // 62: google.protobuf.ListValue
-	(*SitesRequest)(nil),              // 63: catchment.v1.SitesRequest
-	(*WhatIfRequest)(nil),             // 64: catchment.v1.WhatIfRequest
-	(*SitesResponse)(nil),             // 65: catchment.v1.SitesResponse
-	(*WhatIfResponse)(nil),            // 66: catchment.v1.WhatIfResponse
-	(*SitesEvent)(nil),                // 67: catchment.v1.SitesEvent
-	(*WhatIfEvent)(nil),               // 68: catchment.v1.WhatIfEvent
+	(*Point)(nil),                      // 0: catchment.v1.Point
+	(*Motion)(nil),                     // 1: catchment.v1.Motion
+	(*Hit)(nil),                        // 2: catchment.v1.Hit
+	(*Place)(nil),                      // 3: catchment.v1.Place
+	(*CreateCollectionRequest)(nil),    // 4: catchment.v1.CreateCollectionRequest
+	(*ConfigureCollectionRequest)(nil), // 5: catchment.v1.ConfigureCollectionRequest
+	(*Collection)(nil),                 // 6: catchment.v1.Collection
+	(*Shard)(nil),                      // 7: catchment.v1.Shard
+	(*ListCollectionsRequest)(nil),     // 8: catchment.v1.ListCollectionsRequest
+	(*ListCollectionsResponse)(nil),    // 9: catchment.v1.ListCollectionsResponse
+	(*DescribeCollectionRequest)(nil),  // 10: catchment.v1.DescribeCollectionRequest
+	(*DropCollectionRequest)(nil),      // 11: catchment.v1.DropCollectionRequest
+	(*DropCollectionResponse)(nil),     // 12: catchment.v1.DropCollectionResponse
+	(*PutPointsRequest)(nil),           // 13: catchment.v1.PutPointsRequest
+	(*DeletePointsRequest)(nil),        // 14: catchment.v1.DeletePointsRequest
+	(*UpdatePointsRequest)(nil),        // 15: catchment.v1.UpdatePointsRequest
+	(*UpdatePointsResponse)(nil),       // 16: catchment.v1.UpdatePointsResponse
+	(*Skipped)(nil),                    // 17: catchment.v1.Skipped
+	(*UpdateBatch)(nil),                // 18: catchment.v1.UpdateBatch
+	(*UpdateResults)(nil),              // 19: catchment.v1.UpdateResults
+	(*UpdateResult)(nil),               // 20: catchment.v1.UpdateResult
+	(*WriteResponse)(nil),              // 21: catchment.v1.WriteResponse
+	(*WriteBatch)(nil),                 // 22: catchment.v1.WriteBatch
+	(*WriteResults)(nil),               // 23: catchment.v1.WriteResults
+	(*WriteResult)(nil),                // 24: catchment.v1.WriteResult
+	(*GetPointsRequest)(nil),           // 25: catchment.v1.GetPointsRequest
+	(*ScanPointsRequest)(nil),          // 26: catchment.v1.ScanPointsRequest
+	(*Points)(nil),                     // 27: catchment.v1.Points
+	(*Query)(nil),                      // 28: catchment.v1.Query
+	(*PackedPolygon)(nil),              // 29: catchment.v1.PackedPolygon
+	(*Box)(nil),                        // 30: catchment.v1.Box
+	(*Cone)(nil),                       // 31: catchment.v1.Cone
+	(*Answer)(nil),                     // 32: catchment.v1.Answer
+	(*Explanation)(nil),                // 33: catchment.v1.Explanation
+	(*Batch)(nil),                      // 34: catchment.v1.Batch
+	(*Answers)(nil),                    // 35: catchment.v1.Answers
+	(*Result)(nil),                     // 36: catchment.v1.Result
+	(*Refusal)(nil),                    // 37: catchment.v1.Refusal
+	(*SummaryRequest)(nil),             // 38: catchment.v1.SummaryRequest
+	(*SummaryResponse)(nil),            // 39: catchment.v1.SummaryResponse
+	(*SummaryGroup)(nil),               // 40: catchment.v1.SummaryGroup
+	(*GraphRequest)(nil),               // 41: catchment.v1.GraphRequest
+	(*Links)(nil),                      // 42: catchment.v1.Links
+	(*DiagramRequest)(nil),             // 43: catchment.v1.DiagramRequest
+	(*DiagramResponse)(nil),            // 44: catchment.v1.DiagramResponse
+	(*Region)(nil),                     // 45: catchment.v1.Region
+	(*RegionProperties)(nil),           // 46: catchment.v1.RegionProperties
+	(*TimelineRequest)(nil),            // 47: catchment.v1.TimelineRequest
+	(*TimelineResponse)(nil),           // 48: catchment.v1.TimelineResponse
+	(*Moment)(nil),                     // 49: catchment.v1.Moment
+	(*WatchRequest)(nil),               // 50: catchment.v1.WatchRequest
+	(*WatchEvent)(nil),                 // 51: catchment.v1.WatchEvent
+	(*WatchZonesRequest)(nil),          // 52: catchment.v1.WatchZonesRequest
+	(*PackedZone)(nil),                 // 53: catchment.v1.PackedZone
+	(*ZoneEvent)(nil),                  // 54: catchment.v1.ZoneEvent
+	(*Crossing)(nil),                   // 55: catchment.v1.Crossing
+	(*StatusRequest)(nil),              // 56: catchment.v1.StatusRequest
+	(*StatusResponse)(nil),             // 57: catchment.v1.StatusResponse
+	(*Problem)(nil),                    // 58: catchment.v1.Problem
+	(*CoordinatorStatus)(nil),          // 59: catchment.v1.CoordinatorStatus
+	(*NodeStatus)(nil),                 // 60: catchment.v1.NodeStatus
+	(*GroupStatus)(nil),                // 61: catchment.v1.GroupStatus
+	(*ReplicaStatus)(nil),              // 62: catchment.v1.ReplicaStatus
+	(*DecommissionRequest)(nil),        // 63: catchment.v1.DecommissionRequest
+	(*DecommissionResponse)(nil),       // 64: catchment.v1.DecommissionResponse
+	(*BackupRequest)(nil),              // 65: catchment.v1.BackupRequest
+	(*BackupResponse)(nil),             // 66: catchment.v1.BackupResponse
+	(*RestoreRequest)(nil),             // 67: catchment.v1.RestoreRequest
+	(*RestoreResponse)(nil),            // 68: catchment.v1.RestoreResponse
+	nil,                                // 69: catchment.v1.SummaryGroup.SumsEntry
+	nil,                                // 70: catchment.v1.WatchEvent.ReasonsEntry
+	(*structpb.Struct)(nil),            // 71: google.protobuf.Struct
+	(*structpb.ListValue)(nil),         // 72: google.protobuf.ListValue
+	(*structpb.Value)(nil),             // 73: google.protobuf.Value
+	(*SitesRequest)(nil),               // 74: catchment.v1.SitesRequest
+	(*WhatIfRequest)(nil),              // 75: catchment.v1.WhatIfRequest
+	(*SitesResponse)(nil),              // 76: catchment.v1.SitesResponse
+	(*WhatIfResponse)(nil),             // 77: catchment.v1.WhatIfResponse
+	(*SitesEvent)(nil),                 // 78: catchment.v1.SitesEvent
+	(*WhatIfEvent)(nil),                // 79: catchment.v1.WhatIfEvent
 }
 var file_api_catchment_proto_depIdxs = []int32{
-	61, // 0: catchment.v1.Point.fields:type_name -> google.protobuf.Struct
+	71, // 0: catchment.v1.Point.fields:type_name -> google.protobuf.Struct
 	1,  // 1: catchment.v1.Point.motion:type_name -> catchment.v1.Motion
-	62, // 2: catchment.v1.Motion.terms:type_name -> google.protobuf.ListValue
-	61, // 3: catchment.v1.Hit.fields:type_name -> google.protobuf.Struct
+	72, // 2: catchment.v1.Motion.terms:type_name -> google.protobuf.ListValue
+	71, // 3: catchment.v1.Hit.fields:type_name -> google.protobuf.Struct
 	3,  // 4: catchment.v1.CreateCollectionRequest.sample:type_name -> catchment.v1.Place
-	61, // 5: catchment.v1.CreateCollectionRequest.boundary:type_name -> google.protobuf.Struct
-	6,  // 6: catchment.v1.Collection.shards:type_name -> catchment.v1.Shard
-	61, // 7: catchment.v1.Collection.boundary:type_name -> google.protobuf.Struct
-	5,  // 8: catchment.v1.ListCollectionsResponse.collections:type_name -> catchment.v1.Collection
+	71, // 5: catchment.v1.CreateCollectionRequest.boundary:type_name -> google.protobuf.Struct
+	7,  // 6: catchment.v1.Collection.shards:type_name -> catchment.v1.Shard
+	71, // 7: catchment.v1.Collection.boundary:type_name -> google.protobuf.Struct
+	6,  // 8: catchment.v1.ListCollectionsResponse.collections:type_name -> catchment.v1.Collection
 	0,  // 9: catchment.v1.PutPointsRequest.points:type_name -> catchment.v1.Point
-	27, // 10: catchment.v1.DeletePointsRequest.query:type_name -> catchment.v1.Query
+	28, // 10: catchment.v1.DeletePointsRequest.query:type_name -> catchment.v1.Query
 	0,  // 11: catchment.v1.UpdatePointsRequest.points:type_name -> catchment.v1.Point
-	16, // 12: catchment.v1.UpdatePointsResponse.skipped:type_name -> catchment.v1.Skipped
-	14, // 13: catchment.v1.UpdateBatch.requests:type_name -> catchment.v1.UpdatePointsRequest
-	19, // 14: catchment.v1.UpdateResults.results:type_name -> catchment.v1.UpdateResult
-	15, // 15: catchment.v1.UpdateResult.updated:type_name -> catchment.v1.UpdatePointsResponse
-	36, // 16: catchment.v1.UpdateResult.refusal:type_name -> catchment.v1.Refusal
-	12, // 17: catchment.v1.WriteBatch.requests:type_name -> catchment.v1.PutPointsRequest
-	23, // 18: catchment.v1.WriteResults.results:type_name -> catchment.v1.WriteResult
-	20, // 19: catchment.v1.WriteResult.written:type_name -> catchment.v1.WriteResponse
-	36, // 20: catchment.v1.WriteResult.refusal:type_name -> catchment.v1.Refusal
+	17, // 12: catchment.v1.UpdatePointsResponse.skipped:type_name -> catchment.v1.Skipped
+	15, // 13: catchment.v1.UpdateBatch.requests:type_name -> catchment.v1.UpdatePointsRequest
+	20, // 14: catchment.v1.UpdateResults.results:type_name -> catchment.v1.UpdateResult
+	16, // 15: catchment.v1.UpdateResult.updated:type_name -> catchment.v1.UpdatePointsResponse
+	37, // 16: catchment.v1.UpdateResult.refusal:type_name -> catchment.v1.Refusal
+	13, // 17: catchment.v1.WriteBatch.requests:type_name -> catchment.v1.PutPointsRequest
+	24, // 18: catchment.v1.WriteResults.results:type_name -> catchment.v1.WriteResult
+	21, // 19: catchment.v1.WriteResult.written:type_name -> catchment.v1.WriteResponse
+	37, // 20: catchment.v1.WriteResult.refusal:type_name -> catchment.v1.Refusal
 	0,  // 21: catchment.v1.Points.points:type_name -> catchment.v1.Point
-	29, // 22: catchment.v1.Query.box:type_name -> catchment.v1.Box
-	61, // 23: catchment.v1.Query.polygon:type_name -> google.protobuf.Struct
-	30, // 24: catchment.v1.Query.cone:type_name -> catchment.v1.Cone
-	28, // 25: catchment.v1.Query.packed_polygon:type_name -> catchment.v1.PackedPolygon
+	30, // 22: catchment.v1.Query.box:type_name -> catchment.v1.Box
+	71, // 23: catchment.v1.Query.polygon:type_name -> google.protobuf.Struct
+	31, // 24: catchment.v1.Query.cone:type_name -> catchment.v1.Cone
+	29, // 25: catchment.v1.Query.packed_polygon:type_name -> catchment.v1.PackedPolygon
 	2,  // 26: catchment.v1.Answer.hits:type_name -> catchment.v1.Hit
-	32, // 27: catchment.v1.Answer.explain:type_name -> catchment.v1.Explanation
-	27, // 28: catchment.v1.Batch.queries:type_name -> catchment.v1.Query
-	35, // 29: catchment.v1.Answers.results:type_name -> catchment.v1.Result
-	31, // 30: catchment.v1.Result.answer:type_name -> catchment.v1.Answer
-	36, // 31: catchment.v1.Result.refusal:type_name -> catchment.v1.Refusal
-	27, // 32: catchment.v1.GraphRequest.query:type_name -> catchment.v1.Query
-	27, // 33: catchment.v1.DiagramRequest.query:type_name -> catchment.v1.Query
-	41, // 34: catchment.v1.DiagramResponse.features:type_name -> catchment.v1.Region
-	42, // 35: catchment.v1.DiagramResponse.best:type_name -> catchment.v1.RegionProperties
-	61, // 36: catchment.v1.Region.geometry:type_name -> google.protobuf.Struct
-	42, // 37: catchment.v1.Region.properties:type_name -> catchment.v1.RegionProperties
-	27, // 38: catchment.v1.TimelineRequest.query:type_name -> catchment.v1.Query
-	45, // 39: catchment.v1.TimelineResponse.moments:type_name -> catchment.v1.Moment
-	27, // 40: catchment.v1.WatchRequest.query:type_name -> catchment.v1.Query
-	2,  // 41: catchment.v1.WatchEvent.entered:type_name -> catchment.v1.Hit
-	2,  // 42: catchment.v1.WatchEvent.changed:type_name -> catchment.v1.Hit
-	52, // 43: catchment.v1.StatusResponse.nodes:type_name -> catchment.v1.NodeStatus
-	53, // 44: catchment.v1.StatusResponse.groups:type_name -> catchment.v1.GroupStatus
-	51, // 45: catchment.v1.StatusResponse.coordinators:type_name -> catchment.v1.CoordinatorStatus
-	50, // 46: catchment.v1.StatusResponse.problems:type_name -> catchment.v1.Problem
-	54, // 47: catchment.v1.GroupStatus.replicas:type_name -> catchment.v1.ReplicaStatus
-	5,  // 48: catchment.v1.RestoreResponse.collections:type_name -> catchment.v1.Collection
-	4,  // 49: catchment.v1.Catchment.CreateCollection:input_type -> catchment.v1.CreateCollectionRequest
-	7,  // 50: catchment.v1.Catchment.ListCollections:input_type -> catchment.v1.ListCollectionsRequest
-	9,  // 51: catchment.v1.Catchment.DescribeCollection:input_type -> catchment.v1.DescribeCollectionRequest
-	10, // 52: catchment.v1.Catchment.DropCollection:input_type -> catchment.v1.DropCollectionRequest
-	12, // 53: catchment.v1.Catchment.PutPoints:input_type -> catchment.v1.PutPointsRequest
-	21, // 54: catchment.v1.Catchment.PutPointsBatch:input_type -> catchment.v1.WriteBatch
-	14, // 55: catchment.v1.Catchment.UpdatePoints:input_type -> catchment.v1.UpdatePointsRequest
-	17, // 56: catchment.v1.Catchment.UpdatePointsBatch:input_type -> catchment.v1.UpdateBatch
-	13, // 57: catchment.v1.Catchment.DeletePoints:input_type -> catchment.v1.DeletePointsRequest
-	13, // 58: catchment.v1.Catchment.DeletePointsIf:input_type -> catchment.v1.DeletePointsRequest
-	24, // 59: catchment.v1.Catchment.GetPoints:input_type -> catchment.v1.GetPointsRequest
-	25, // 60: catchment.v1.Catchment.ScanPoints:input_type -> catchment.v1.ScanPointsRequest
-	27, // 61: catchment.v1.Catchment.Nearest:input_type -> catchment.v1.Query
-	27, // 62: catchment.v1.Catchment.Reverse:input_type -> catchment.v1.Query
-	33, // 63: catchment.v1.Catchment.NearestBatch:input_type -> catchment.v1.Batch
-	33, // 64: catchment.v1.Catchment.ReverseBatch:input_type -> catchment.v1.Batch
-	27, // 65: catchment.v1.Catchment.Within:input_type -> catchment.v1.Query
-	27, // 66: catchment.v1.Catchment.WithinStream:input_type -> catchment.v1.Query
-	37, // 67: catchment.v1.Catchment.Graph:input_type -> catchment.v1.GraphRequest
-	39, // 68: catchment.v1.Catchment.Diagram:input_type -> catchment.v1.DiagramRequest
-	63, // 69: catchment.v1.Catchment.Sites:input_type -> catchment.v1.SitesRequest
-	64, // 70: catchment.v1.Catchment.WhatIf:input_type -> catchment.v1.WhatIfRequest
-	63, // 71: catchment.v1.Catchment.SitesStream:input_type -> catchment.v1.SitesRequest
-	64, // 72: catchment.v1.Catchment.WhatIfStream:input_type -> catchment.v1.WhatIfRequest
-	43, // 73: catchment.v1.Catchment.Timeline:input_type -> catchment.v1.TimelineRequest
-	46, // 74: catchment.v1.Catchment.Watch:input_type -> catchment.v1.WatchRequest
-	48, // 75: catchment.v1.Catchment.Status:input_type -> catchment.v1.StatusRequest
-	55, // 76: catchment.v1.Catchment.Decommission:input_type -> catchment.v1.DecommissionRequest
-	57, // 77: catchment.v1.Catchment.Backup:input_type -> catchment.v1.BackupRequest
-	59, // 78: catchment.v1.Catchment.Restore:input_type -> catchment.v1.RestoreRequest
-	5,  // 79: catchment.v1.Catchment.CreateCollection:output_type -> catchment.v1.Collection
-	8,  // 80: catchment.v1.Catchment.ListCollections:output_type -> catchment.v1.ListCollectionsResponse
-	5,  // 81: catchment.v1.Catchment.DescribeCollection:output_type -> catchment.v1.Collection
-	11, // 82: catchment.v1.Catchment.DropCollection:output_type -> catchment.v1.DropCollectionResponse
-	20, // 83: catchment.v1.Catchment.PutPoints:output_type -> catchment.v1.WriteResponse
-	22, // 84: catchment.v1.Catchment.PutPointsBatch:output_type -> catchment.v1.WriteResults
-	15, // 85: catchment.v1.Catchment.UpdatePoints:output_type -> catchment.v1.UpdatePointsResponse
-	18, // 86: catchment.v1.Catchment.UpdatePointsBatch:output_type -> catchment.v1.UpdateResults
-	20, // 87: catchment.v1.Catchment.DeletePoints:output_type -> catchment.v1.WriteResponse
-	20, // 88: catchment.v1.Catchment.DeletePointsIf:output_type -> catchment.v1.WriteResponse
-	26, // 89: catchment.v1.Catchment.GetPoints:output_type -> catchment.v1.Points
-	26, // 90: catchment.v1.Catchment.ScanPoints:output_type -> catchment.v1.Points
-	31, // 91: catchment.v1.Catchment.Nearest:output_type -> catchment.v1.Answer
-	31, // 92: catchment.v1.Catchment.Reverse:output_type -> catchment.v1.Answer
-	34, // 93: catchment.v1.Catchment.NearestBatch:output_type -> catchment.v1.Answers
-	34, // 94: catchment.v1.Catchment.ReverseBatch:output_type -> catchment.v1.Answers
-	31, // 95: catchment.v1.Catchment.Within:output_type -> catchment.v1.Answer
-	31, // 96: catchment.v1.Catchment.WithinStream:output_type -> catchment.v1.Answer
-	38, // 97: catchment.v1.Catchment.Graph:output_type -> catchment.v1.Links
-	40, // 98: catchment.v1.Catchment.Diagram:output_type -> catchment.v1.DiagramResponse
-	65, // 99: catchment.v1.Catchment.Sites:output_type -> catchment.v1.SitesResponse
-	66, // 100: catchment.v1.Catchment.WhatIf:output_type -> catchment.v1.WhatIfResponse
-	67, // 101: catchment.v1.Catchment.SitesStream:output_type -> catchment.v1.SitesEvent
-	68, // 102: catchment.v1.Catchment.WhatIfStream:output_type -> catchment.v1.WhatIfEvent
-	44, // 103: catchment.v1.Catchment.Timeline:output_type -> catchment.v1.TimelineResponse
-	47, // 104: catchment.v1.Catchment.Watch:output_type -> catchment.v1.WatchEvent
-	49, // 105: catchment.v1.Catchment.Status:output_type -> catchment.v1.StatusResponse
-	56, // 106: catchment.v1.Catchment.Decommission:output_type -> catchment.v1.DecommissionResponse
-	58, // 107: catchment.v1.Catchment.Backup:output_type -> catchment.v1.BackupResponse
-	60, // 108: catchment.v1.Catchment.Restore:output_type -> catchment.v1.RestoreResponse
-	79, // [79:109] is the sub-list for method output_type
-	49, // [49:79] is the sub-list for method input_type
-	49, // [49:49] is the sub-list for extension type_name
-	49, // [49:49] is the sub-list for extension extendee
-	0,  // [0:49] is the sub-list for field type_name
+	33, // 27: catchment.v1.Answer.explain:type_name -> catchment.v1.Explanation
+	28, // 28: catchment.v1.Batch.queries:type_name -> catchment.v1.Query
+	36, // 29: catchment.v1.Answers.results:type_name -> catchment.v1.Result
+	32, // 30: catchment.v1.Result.answer:type_name -> catchment.v1.Answer
+	37, // 31: catchment.v1.Result.refusal:type_name -> catchment.v1.Refusal
+	28, // 32: catchment.v1.SummaryRequest.query:type_name -> catchment.v1.Query
+	71, // 33: catchment.v1.SummaryRequest.zones:type_name -> google.protobuf.Struct
+	53, // 34: catchment.v1.SummaryRequest.packed_zones:type_name -> catchment.v1.PackedZone
+	40, // 35: catchment.v1.SummaryResponse.groups:type_name -> catchment.v1.SummaryGroup
+	73, // 36: catchment.v1.SummaryGroup.key:type_name -> google.protobuf.Value
+	69, // 37: catchment.v1.SummaryGroup.sums:type_name -> catchment.v1.SummaryGroup.SumsEntry
+	28, // 38: catchment.v1.GraphRequest.query:type_name -> catchment.v1.Query
+	28, // 39: catchment.v1.DiagramRequest.query:type_name -> catchment.v1.Query
+	45, // 40: catchment.v1.DiagramResponse.features:type_name -> catchment.v1.Region
+	46, // 41: catchment.v1.DiagramResponse.best:type_name -> catchment.v1.RegionProperties
+	71, // 42: catchment.v1.Region.geometry:type_name -> google.protobuf.Struct
+	46, // 43: catchment.v1.Region.properties:type_name -> catchment.v1.RegionProperties
+	28, // 44: catchment.v1.TimelineRequest.query:type_name -> catchment.v1.Query
+	49, // 45: catchment.v1.TimelineResponse.moments:type_name -> catchment.v1.Moment
+	28, // 46: catchment.v1.WatchRequest.query:type_name -> catchment.v1.Query
+	2,  // 47: catchment.v1.WatchEvent.entered:type_name -> catchment.v1.Hit
+	2,  // 48: catchment.v1.WatchEvent.changed:type_name -> catchment.v1.Hit
+	70, // 49: catchment.v1.WatchEvent.reasons:type_name -> catchment.v1.WatchEvent.ReasonsEntry
+	71, // 50: catchment.v1.WatchZonesRequest.zones:type_name -> google.protobuf.Struct
+	53, // 51: catchment.v1.WatchZonesRequest.packed_zones:type_name -> catchment.v1.PackedZone
+	29, // 52: catchment.v1.PackedZone.region:type_name -> catchment.v1.PackedPolygon
+	55, // 53: catchment.v1.ZoneEvent.entered:type_name -> catchment.v1.Crossing
+	55, // 54: catchment.v1.ZoneEvent.left:type_name -> catchment.v1.Crossing
+	71, // 55: catchment.v1.Crossing.fields:type_name -> google.protobuf.Struct
+	60, // 56: catchment.v1.StatusResponse.nodes:type_name -> catchment.v1.NodeStatus
+	61, // 57: catchment.v1.StatusResponse.groups:type_name -> catchment.v1.GroupStatus
+	59, // 58: catchment.v1.StatusResponse.coordinators:type_name -> catchment.v1.CoordinatorStatus
+	58, // 59: catchment.v1.StatusResponse.problems:type_name -> catchment.v1.Problem
+	62, // 60: catchment.v1.GroupStatus.replicas:type_name -> catchment.v1.ReplicaStatus
+	6,  // 61: catchment.v1.RestoreResponse.collections:type_name -> catchment.v1.Collection
+	4,  // 62: catchment.v1.Catchment.CreateCollection:input_type -> catchment.v1.CreateCollectionRequest
+	8,  // 63: catchment.v1.Catchment.ListCollections:input_type -> catchment.v1.ListCollectionsRequest
+	10, // 64: catchment.v1.Catchment.DescribeCollection:input_type -> catchment.v1.DescribeCollectionRequest
+	5,  // 65: catchment.v1.Catchment.ConfigureCollection:input_type -> catchment.v1.ConfigureCollectionRequest
+	11, // 66: catchment.v1.Catchment.DropCollection:input_type -> catchment.v1.DropCollectionRequest
+	13, // 67: catchment.v1.Catchment.PutPoints:input_type -> catchment.v1.PutPointsRequest
+	22, // 68: catchment.v1.Catchment.PutPointsBatch:input_type -> catchment.v1.WriteBatch
+	15, // 69: catchment.v1.Catchment.UpdatePoints:input_type -> catchment.v1.UpdatePointsRequest
+	18, // 70: catchment.v1.Catchment.UpdatePointsBatch:input_type -> catchment.v1.UpdateBatch
+	14, // 71: catchment.v1.Catchment.DeletePoints:input_type -> catchment.v1.DeletePointsRequest
+	14, // 72: catchment.v1.Catchment.DeletePointsIf:input_type -> catchment.v1.DeletePointsRequest
+	25, // 73: catchment.v1.Catchment.GetPoints:input_type -> catchment.v1.GetPointsRequest
+	26, // 74: catchment.v1.Catchment.ScanPoints:input_type -> catchment.v1.ScanPointsRequest
+	28, // 75: catchment.v1.Catchment.Nearest:input_type -> catchment.v1.Query
+	28, // 76: catchment.v1.Catchment.Reverse:input_type -> catchment.v1.Query
+	34, // 77: catchment.v1.Catchment.NearestBatch:input_type -> catchment.v1.Batch
+	34, // 78: catchment.v1.Catchment.ReverseBatch:input_type -> catchment.v1.Batch
+	28, // 79: catchment.v1.Catchment.Within:input_type -> catchment.v1.Query
+	28, // 80: catchment.v1.Catchment.WithinStream:input_type -> catchment.v1.Query
+	38, // 81: catchment.v1.Catchment.Summary:input_type -> catchment.v1.SummaryRequest
+	41, // 82: catchment.v1.Catchment.Graph:input_type -> catchment.v1.GraphRequest
+	43, // 83: catchment.v1.Catchment.Diagram:input_type -> catchment.v1.DiagramRequest
+	74, // 84: catchment.v1.Catchment.Sites:input_type -> catchment.v1.SitesRequest
+	75, // 85: catchment.v1.Catchment.WhatIf:input_type -> catchment.v1.WhatIfRequest
+	74, // 86: catchment.v1.Catchment.SitesStream:input_type -> catchment.v1.SitesRequest
+	75, // 87: catchment.v1.Catchment.WhatIfStream:input_type -> catchment.v1.WhatIfRequest
+	47, // 88: catchment.v1.Catchment.Timeline:input_type -> catchment.v1.TimelineRequest
+	50, // 89: catchment.v1.Catchment.Watch:input_type -> catchment.v1.WatchRequest
+	52, // 90: catchment.v1.Catchment.WatchZones:input_type -> catchment.v1.WatchZonesRequest
+	56, // 91: catchment.v1.Catchment.Status:input_type -> catchment.v1.StatusRequest
+	63, // 92: catchment.v1.Catchment.Decommission:input_type -> catchment.v1.DecommissionRequest
+	65, // 93: catchment.v1.Catchment.Backup:input_type -> catchment.v1.BackupRequest
+	67, // 94: catchment.v1.Catchment.Restore:input_type -> catchment.v1.RestoreRequest
+	6,  // 95: catchment.v1.Catchment.CreateCollection:output_type -> catchment.v1.Collection
+	9,  // 96: catchment.v1.Catchment.ListCollections:output_type -> catchment.v1.ListCollectionsResponse
+	6,  // 97: catchment.v1.Catchment.DescribeCollection:output_type -> catchment.v1.Collection
+	6,  // 98: catchment.v1.Catchment.ConfigureCollection:output_type -> catchment.v1.Collection
+	12, // 99: catchment.v1.Catchment.DropCollection:output_type -> catchment.v1.DropCollectionResponse
+	21, // 100: catchment.v1.Catchment.PutPoints:output_type -> catchment.v1.WriteResponse
+	23, // 101: catchment.v1.Catchment.PutPointsBatch:output_type -> catchment.v1.WriteResults
+	16, // 102: catchment.v1.Catchment.UpdatePoints:output_type -> catchment.v1.UpdatePointsResponse
+	19, // 103: catchment.v1.Catchment.UpdatePointsBatch:output_type -> catchment.v1.UpdateResults
+	21, // 104: catchment.v1.Catchment.DeletePoints:output_type -> catchment.v1.WriteResponse
+	21, // 105: catchment.v1.Catchment.DeletePointsIf:output_type -> catchment.v1.WriteResponse
+	27, // 106: catchment.v1.Catchment.GetPoints:output_type -> catchment.v1.Points
+	27, // 107: catchment.v1.Catchment.ScanPoints:output_type -> catchment.v1.Points
+	32, // 108: catchment.v1.Catchment.Nearest:output_type -> catchment.v1.Answer
+	32, // 109: catchment.v1.Catchment.Reverse:output_type -> catchment.v1.Answer
+	35, // 110: catchment.v1.Catchment.NearestBatch:output_type -> catchment.v1.Answers
+	35, // 111: catchment.v1.Catchment.ReverseBatch:output_type -> catchment.v1.Answers
+	32, // 112: catchment.v1.Catchment.Within:output_type -> catchment.v1.Answer
+	32, // 113: catchment.v1.Catchment.WithinStream:output_type -> catchment.v1.Answer
+	39, // 114: catchment.v1.Catchment.Summary:output_type -> catchment.v1.SummaryResponse
+	42, // 115: catchment.v1.Catchment.Graph:output_type -> catchment.v1.Links
+	44, // 116: catchment.v1.Catchment.Diagram:output_type -> catchment.v1.DiagramResponse
+	76, // 117: catchment.v1.Catchment.Sites:output_type -> catchment.v1.SitesResponse
+	77, // 118: catchment.v1.Catchment.WhatIf:output_type -> catchment.v1.WhatIfResponse
+	78, // 119: catchment.v1.Catchment.SitesStream:output_type -> catchment.v1.SitesEvent
+	79, // 120: catchment.v1.Catchment.WhatIfStream:output_type -> catchment.v1.WhatIfEvent
+	48, // 121: catchment.v1.Catchment.Timeline:output_type -> catchment.v1.TimelineResponse
+	51, // 122: catchment.v1.Catchment.Watch:output_type -> catchment.v1.WatchEvent
+	54, // 123: catchment.v1.Catchment.WatchZones:output_type -> catchment.v1.ZoneEvent
+	57, // 124: catchment.v1.Catchment.Status:output_type -> catchment.v1.StatusResponse
+	64, // 125: catchment.v1.Catchment.Decommission:output_type -> catchment.v1.DecommissionResponse
+	66, // 126: catchment.v1.Catchment.Backup:output_type -> catchment.v1.BackupResponse
+	68, // 127: catchment.v1.Catchment.Restore:output_type -> catchment.v1.RestoreResponse
+	95, // [95:128] is the sub-list for method output_type
+	62, // [62:95] is the sub-list for method input_type
+	62, // [62:62] is the sub-list for extension type_name
+	62, // [62:62] is the sub-list for extension extendee
+	0,  // [0:62] is the sub-list for field type_name
 }
 
 func init() { file_api_catchment_proto_init() }
@@ -4946,30 +5747,35 @@ func file_api_catchment_proto_init() {
 	file_api_catchment_proto_msgTypes[0].OneofWrappers = []any{}
 	file_api_catchment_proto_msgTypes[1].OneofWrappers = []any{}
 	file_api_catchment_proto_msgTypes[2].OneofWrappers = []any{}
-	file_api_catchment_proto_msgTypes[19].OneofWrappers = []any{
+	file_api_catchment_proto_msgTypes[5].OneofWrappers = []any{}
+	file_api_catchment_proto_msgTypes[20].OneofWrappers = []any{
 		(*UpdateResult_Updated)(nil),
 		(*UpdateResult_Refusal)(nil),
 	}
-	file_api_catchment_proto_msgTypes[20].OneofWrappers = []any{}
-	file_api_catchment_proto_msgTypes[23].OneofWrappers = []any{
+	file_api_catchment_proto_msgTypes[21].OneofWrappers = []any{}
+	file_api_catchment_proto_msgTypes[24].OneofWrappers = []any{
 		(*WriteResult_Written)(nil),
 		(*WriteResult_Refusal)(nil),
 	}
-	file_api_catchment_proto_msgTypes[26].OneofWrappers = []any{}
 	file_api_catchment_proto_msgTypes[27].OneofWrappers = []any{}
-	file_api_catchment_proto_msgTypes[30].OneofWrappers = []any{}
+	file_api_catchment_proto_msgTypes[28].OneofWrappers = []any{}
 	file_api_catchment_proto_msgTypes[31].OneofWrappers = []any{}
-	file_api_catchment_proto_msgTypes[35].OneofWrappers = []any{
+	file_api_catchment_proto_msgTypes[32].OneofWrappers = []any{}
+	file_api_catchment_proto_msgTypes[36].OneofWrappers = []any{
 		(*Result_Answer)(nil),
 		(*Result_Refusal)(nil),
 	}
+	file_api_catchment_proto_msgTypes[39].OneofWrappers = []any{}
+	file_api_catchment_proto_msgTypes[40].OneofWrappers = []any{}
+	file_api_catchment_proto_msgTypes[52].OneofWrappers = []any{}
+	file_api_catchment_proto_msgTypes[55].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_api_catchment_proto_rawDesc), len(file_api_catchment_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   61,
+			NumMessages:   71,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

@@ -19,36 +19,39 @@ import (
 const _ = grpc.SupportPackageIsVersion9
 
 const (
-	Catchment_CreateCollection_FullMethodName   = "/catchment.v1.Catchment/CreateCollection"
-	Catchment_ListCollections_FullMethodName    = "/catchment.v1.Catchment/ListCollections"
-	Catchment_DescribeCollection_FullMethodName = "/catchment.v1.Catchment/DescribeCollection"
-	Catchment_DropCollection_FullMethodName     = "/catchment.v1.Catchment/DropCollection"
-	Catchment_PutPoints_FullMethodName          = "/catchment.v1.Catchment/PutPoints"
-	Catchment_PutPointsBatch_FullMethodName     = "/catchment.v1.Catchment/PutPointsBatch"
-	Catchment_UpdatePoints_FullMethodName       = "/catchment.v1.Catchment/UpdatePoints"
-	Catchment_UpdatePointsBatch_FullMethodName  = "/catchment.v1.Catchment/UpdatePointsBatch"
-	Catchment_DeletePoints_FullMethodName       = "/catchment.v1.Catchment/DeletePoints"
-	Catchment_DeletePointsIf_FullMethodName     = "/catchment.v1.Catchment/DeletePointsIf"
-	Catchment_GetPoints_FullMethodName          = "/catchment.v1.Catchment/GetPoints"
-	Catchment_ScanPoints_FullMethodName         = "/catchment.v1.Catchment/ScanPoints"
-	Catchment_Nearest_FullMethodName            = "/catchment.v1.Catchment/Nearest"
-	Catchment_Reverse_FullMethodName            = "/catchment.v1.Catchment/Reverse"
-	Catchment_NearestBatch_FullMethodName       = "/catchment.v1.Catchment/NearestBatch"
-	Catchment_ReverseBatch_FullMethodName       = "/catchment.v1.Catchment/ReverseBatch"
-	Catchment_Within_FullMethodName             = "/catchment.v1.Catchment/Within"
-	Catchment_WithinStream_FullMethodName       = "/catchment.v1.Catchment/WithinStream"
-	Catchment_Graph_FullMethodName              = "/catchment.v1.Catchment/Graph"
-	Catchment_Diagram_FullMethodName            = "/catchment.v1.Catchment/Diagram"
-	Catchment_Sites_FullMethodName              = "/catchment.v1.Catchment/Sites"
-	Catchment_WhatIf_FullMethodName             = "/catchment.v1.Catchment/WhatIf"
-	Catchment_SitesStream_FullMethodName        = "/catchment.v1.Catchment/SitesStream"
-	Catchment_WhatIfStream_FullMethodName       = "/catchment.v1.Catchment/WhatIfStream"
-	Catchment_Timeline_FullMethodName           = "/catchment.v1.Catchment/Timeline"
-	Catchment_Watch_FullMethodName              = "/catchment.v1.Catchment/Watch"
-	Catchment_Status_FullMethodName             = "/catchment.v1.Catchment/Status"
-	Catchment_Decommission_FullMethodName       = "/catchment.v1.Catchment/Decommission"
-	Catchment_Backup_FullMethodName             = "/catchment.v1.Catchment/Backup"
-	Catchment_Restore_FullMethodName            = "/catchment.v1.Catchment/Restore"
+	Catchment_CreateCollection_FullMethodName    = "/catchment.v1.Catchment/CreateCollection"
+	Catchment_ListCollections_FullMethodName     = "/catchment.v1.Catchment/ListCollections"
+	Catchment_DescribeCollection_FullMethodName  = "/catchment.v1.Catchment/DescribeCollection"
+	Catchment_ConfigureCollection_FullMethodName = "/catchment.v1.Catchment/ConfigureCollection"
+	Catchment_DropCollection_FullMethodName      = "/catchment.v1.Catchment/DropCollection"
+	Catchment_PutPoints_FullMethodName           = "/catchment.v1.Catchment/PutPoints"
+	Catchment_PutPointsBatch_FullMethodName      = "/catchment.v1.Catchment/PutPointsBatch"
+	Catchment_UpdatePoints_FullMethodName        = "/catchment.v1.Catchment/UpdatePoints"
+	Catchment_UpdatePointsBatch_FullMethodName   = "/catchment.v1.Catchment/UpdatePointsBatch"
+	Catchment_DeletePoints_FullMethodName        = "/catchment.v1.Catchment/DeletePoints"
+	Catchment_DeletePointsIf_FullMethodName      = "/catchment.v1.Catchment/DeletePointsIf"
+	Catchment_GetPoints_FullMethodName           = "/catchment.v1.Catchment/GetPoints"
+	Catchment_ScanPoints_FullMethodName          = "/catchment.v1.Catchment/ScanPoints"
+	Catchment_Nearest_FullMethodName             = "/catchment.v1.Catchment/Nearest"
+	Catchment_Reverse_FullMethodName             = "/catchment.v1.Catchment/Reverse"
+	Catchment_NearestBatch_FullMethodName        = "/catchment.v1.Catchment/NearestBatch"
+	Catchment_ReverseBatch_FullMethodName        = "/catchment.v1.Catchment/ReverseBatch"
+	Catchment_Within_FullMethodName              = "/catchment.v1.Catchment/Within"
+	Catchment_WithinStream_FullMethodName        = "/catchment.v1.Catchment/WithinStream"
+	Catchment_Summary_FullMethodName             = "/catchment.v1.Catchment/Summary"
+	Catchment_Graph_FullMethodName               = "/catchment.v1.Catchment/Graph"
+	Catchment_Diagram_FullMethodName             = "/catchment.v1.Catchment/Diagram"
+	Catchment_Sites_FullMethodName               = "/catchment.v1.Catchment/Sites"
+	Catchment_WhatIf_FullMethodName              = "/catchment.v1.Catchment/WhatIf"
+	Catchment_SitesStream_FullMethodName         = "/catchment.v1.Catchment/SitesStream"
+	Catchment_WhatIfStream_FullMethodName        = "/catchment.v1.Catchment/WhatIfStream"
+	Catchment_Timeline_FullMethodName            = "/catchment.v1.Catchment/Timeline"
+	Catchment_Watch_FullMethodName               = "/catchment.v1.Catchment/Watch"
+	Catchment_WatchZones_FullMethodName          = "/catchment.v1.Catchment/WatchZones"
+	Catchment_Status_FullMethodName              = "/catchment.v1.Catchment/Status"
+	Catchment_Decommission_FullMethodName        = "/catchment.v1.Catchment/Decommission"
+	Catchment_Backup_FullMethodName              = "/catchment.v1.Catchment/Backup"
+	Catchment_Restore_FullMethodName             = "/catchment.v1.Catchment/Restore"
 )
 
 // CatchmentClient is the client API for Catchment service.
@@ -65,6 +68,8 @@ type CatchmentClient interface {
 	// Lists the collections by name, without their points and shards.
 	ListCollections(ctx context.Context, in *ListCollectionsRequest, opts ...grpc.CallOption) (*ListCollectionsResponse, error)
 	DescribeCollection(ctx context.Context, in *DescribeCollectionRequest, opts ...grpc.CallOption) (*Collection, error)
+	// Changes how long a collection keeps old versions. It returns the collection without its points and shards.
+	ConfigureCollection(ctx context.Context, in *ConfigureCollectionRequest, opts ...grpc.CallOption) (*Collection, error)
 	DropCollection(ctx context.Context, in *DropCollectionRequest, opts ...grpc.CallOption) (*DropCollectionResponse, error)
 	// Inserts or replaces points. A repeated id's last entry wins.
 	PutPoints(ctx context.Context, in *PutPointsRequest, opts ...grpc.CallOption) (*WriteResponse, error)
@@ -95,6 +100,8 @@ type CatchmentClient interface {
 	Within(ctx context.Context, in *Query, opts ...grpc.CallOption) (*Answer, error)
 	// Returns the same piece by piece, however many there are.
 	WithinStream(ctx context.Context, in *Query, opts ...grpc.CallOption) (grpc.ServerStreamingClient[Answer], error)
+	// Counts a query's hits and sums their fields, by a field or by zone.
+	Summary(ctx context.Context, in *SummaryRequest, opts ...grpc.CallOption) (*SummaryResponse, error)
 	// Returns the neighbours, or the influence, of every point of one version.
 	Graph(ctx context.Context, in *GraphRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[Links], error)
 	// Returns the regions of a window in which a reverse query has one answer, as GeoJSON.
@@ -111,6 +118,8 @@ type CatchmentClient interface {
 	// Returns a query's answer, and then each change to it. It ends with OUT_OF_RANGE
 	// if it can no longer go on without a gap, and must be started over.
 	Watch(ctx context.Context, in *WatchRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[WatchEvent], error)
+	// Returns which points are in which of many zones, and then each that enters or leaves one. It ends as Watch does.
+	WatchZones(ctx context.Context, in *WatchZonesRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[ZoneEvent], error)
 	Status(ctx context.Context, in *StatusRequest, opts ...grpc.CallOption) (*StatusResponse, error)
 	// Starts to move a node's replicas elsewhere. Status lists it until that is done.
 	Decommission(ctx context.Context, in *DecommissionRequest, opts ...grpc.CallOption) (*DecommissionResponse, error)
@@ -152,6 +161,16 @@ func (c *catchmentClient) DescribeCollection(ctx context.Context, in *DescribeCo
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
 	out := new(Collection)
 	err := c.cc.Invoke(ctx, Catchment_DescribeCollection_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *catchmentClient) ConfigureCollection(ctx context.Context, in *ConfigureCollectionRequest, opts ...grpc.CallOption) (*Collection, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(Collection)
+	err := c.cc.Invoke(ctx, Catchment_ConfigureCollection_FullMethodName, in, out, cOpts...)
 	if err != nil {
 		return nil, err
 	}
@@ -326,6 +345,16 @@ func (c *catchmentClient) WithinStream(ctx context.Context, in *Query, opts ...g
 // This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
 type Catchment_WithinStreamClient = grpc.ServerStreamingClient[Answer]
 
+func (c *catchmentClient) Summary(ctx context.Context, in *SummaryRequest, opts ...grpc.CallOption) (*SummaryResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(SummaryResponse)
+	err := c.cc.Invoke(ctx, Catchment_Summary_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
 func (c *catchmentClient) Graph(ctx context.Context, in *GraphRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[Links], error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
 	stream, err := c.cc.NewStream(ctx, &Catchment_ServiceDesc.Streams[2], Catchment_Graph_FullMethodName, cOpts...)
@@ -442,6 +471,25 @@ func (c *catchmentClient) Watch(ctx context.Context, in *WatchRequest, opts ...g
 // This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
 type Catchment_WatchClient = grpc.ServerStreamingClient[WatchEvent]
 
+func (c *catchmentClient) WatchZones(ctx context.Context, in *WatchZonesRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[ZoneEvent], error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	stream, err := c.cc.NewStream(ctx, &Catchment_ServiceDesc.Streams[6], Catchment_WatchZones_FullMethodName, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	x := &grpc.GenericClientStream[WatchZonesRequest, ZoneEvent]{ClientStream: stream}
+	if err := x.ClientStream.SendMsg(in); err != nil {
+		return nil, err
+	}
+	if err := x.ClientStream.CloseSend(); err != nil {
+		return nil, err
+	}
+	return x, nil
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type Catchment_WatchZonesClient = grpc.ServerStreamingClient[ZoneEvent]
+
 func (c *catchmentClient) Status(ctx context.Context, in *StatusRequest, opts ...grpc.CallOption) (*StatusResponse, error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
 	out := new(StatusResponse)
@@ -464,7 +512,7 @@ func (c *catchmentClient) Decommission(ctx context.Context, in *DecommissionRequ
 
 func (c *catchmentClient) Backup(ctx context.Context, in *BackupRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[BackupResponse], error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
-	stream, err := c.cc.NewStream(ctx, &Catchment_ServiceDesc.Streams[6], Catchment_Backup_FullMethodName, cOpts...)
+	stream, err := c.cc.NewStream(ctx, &Catchment_ServiceDesc.Streams[7], Catchment_Backup_FullMethodName, cOpts...)
 	if err != nil {
 		return nil, err
 	}
@@ -483,7 +531,7 @@ type Catchment_BackupClient = grpc.ServerStreamingClient[BackupResponse]
 
 func (c *catchmentClient) Restore(ctx context.Context, opts ...grpc.CallOption) (grpc.ClientStreamingClient[RestoreRequest, RestoreResponse], error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
-	stream, err := c.cc.NewStream(ctx, &Catchment_ServiceDesc.Streams[7], Catchment_Restore_FullMethodName, cOpts...)
+	stream, err := c.cc.NewStream(ctx, &Catchment_ServiceDesc.Streams[8], Catchment_Restore_FullMethodName, cOpts...)
 	if err != nil {
 		return nil, err
 	}
@@ -508,6 +556,8 @@ type CatchmentServer interface {
 	// Lists the collections by name, without their points and shards.
 	ListCollections(context.Context, *ListCollectionsRequest) (*ListCollectionsResponse, error)
 	DescribeCollection(context.Context, *DescribeCollectionRequest) (*Collection, error)
+	// Changes how long a collection keeps old versions. It returns the collection without its points and shards.
+	ConfigureCollection(context.Context, *ConfigureCollectionRequest) (*Collection, error)
 	DropCollection(context.Context, *DropCollectionRequest) (*DropCollectionResponse, error)
 	// Inserts or replaces points. A repeated id's last entry wins.
 	PutPoints(context.Context, *PutPointsRequest) (*WriteResponse, error)
@@ -538,6 +588,8 @@ type CatchmentServer interface {
 	Within(context.Context, *Query) (*Answer, error)
 	// Returns the same piece by piece, however many there are.
 	WithinStream(*Query, grpc.ServerStreamingServer[Answer]) error
+	// Counts a query's hits and sums their fields, by a field or by zone.
+	Summary(context.Context, *SummaryRequest) (*SummaryResponse, error)
 	// Returns the neighbours, or the influence, of every point of one version.
 	Graph(*GraphRequest, grpc.ServerStreamingServer[Links]) error
 	// Returns the regions of a window in which a reverse query has one answer, as GeoJSON.
@@ -554,6 +606,8 @@ type CatchmentServer interface {
 	// Returns a query's answer, and then each change to it. It ends with OUT_OF_RANGE
 	// if it can no longer go on without a gap, and must be started over.
 	Watch(*WatchRequest, grpc.ServerStreamingServer[WatchEvent]) error
+	// Returns which points are in which of many zones, and then each that enters or leaves one. It ends as Watch does.
+	WatchZones(*WatchZonesRequest, grpc.ServerStreamingServer[ZoneEvent]) error
 	Status(context.Context, *StatusRequest) (*StatusResponse, error)
 	// Starts to move a node's replicas elsewhere. Status lists it until that is done.
 	Decommission(context.Context, *DecommissionRequest) (*DecommissionResponse, error)
@@ -579,6 +633,9 @@ func (UnimplementedCatchmentServer) ListCollections(context.Context, *ListCollec
 }
 func (UnimplementedCatchmentServer) DescribeCollection(context.Context, *DescribeCollectionRequest) (*Collection, error) {
 	return nil, status.Error(codes.Unimplemented, "method DescribeCollection not implemented")
+}
+func (UnimplementedCatchmentServer) ConfigureCollection(context.Context, *ConfigureCollectionRequest) (*Collection, error) {
+	return nil, status.Error(codes.Unimplemented, "method ConfigureCollection not implemented")
 }
 func (UnimplementedCatchmentServer) DropCollection(context.Context, *DropCollectionRequest) (*DropCollectionResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method DropCollection not implemented")
@@ -625,6 +682,9 @@ func (UnimplementedCatchmentServer) Within(context.Context, *Query) (*Answer, er
 func (UnimplementedCatchmentServer) WithinStream(*Query, grpc.ServerStreamingServer[Answer]) error {
 	return status.Error(codes.Unimplemented, "method WithinStream not implemented")
 }
+func (UnimplementedCatchmentServer) Summary(context.Context, *SummaryRequest) (*SummaryResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method Summary not implemented")
+}
 func (UnimplementedCatchmentServer) Graph(*GraphRequest, grpc.ServerStreamingServer[Links]) error {
 	return status.Error(codes.Unimplemented, "method Graph not implemented")
 }
@@ -648,6 +708,9 @@ func (UnimplementedCatchmentServer) Timeline(context.Context, *TimelineRequest) 
 }
 func (UnimplementedCatchmentServer) Watch(*WatchRequest, grpc.ServerStreamingServer[WatchEvent]) error {
 	return status.Error(codes.Unimplemented, "method Watch not implemented")
+}
+func (UnimplementedCatchmentServer) WatchZones(*WatchZonesRequest, grpc.ServerStreamingServer[ZoneEvent]) error {
+	return status.Error(codes.Unimplemented, "method WatchZones not implemented")
 }
 func (UnimplementedCatchmentServer) Status(context.Context, *StatusRequest) (*StatusResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method Status not implemented")
@@ -732,6 +795,24 @@ func _Catchment_DescribeCollection_Handler(srv interface{}, ctx context.Context,
 	}
 	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
 		return srv.(CatchmentServer).DescribeCollection(ctx, req.(*DescribeCollectionRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _Catchment_ConfigureCollection_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(ConfigureCollectionRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(CatchmentServer).ConfigureCollection(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: Catchment_ConfigureCollection_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(CatchmentServer).ConfigureCollection(ctx, req.(*ConfigureCollectionRequest))
 	}
 	return interceptor(ctx, in, info, handler)
 }
@@ -992,6 +1073,24 @@ func _Catchment_WithinStream_Handler(srv interface{}, stream grpc.ServerStream) 
 // This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
 type Catchment_WithinStreamServer = grpc.ServerStreamingServer[Answer]
 
+func _Catchment_Summary_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(SummaryRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(CatchmentServer).Summary(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: Catchment_Summary_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(CatchmentServer).Summary(ctx, req.(*SummaryRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
 func _Catchment_Graph_Handler(srv interface{}, stream grpc.ServerStream) error {
 	m := new(GraphRequest)
 	if err := stream.RecvMsg(m); err != nil {
@@ -1108,6 +1207,17 @@ func _Catchment_Watch_Handler(srv interface{}, stream grpc.ServerStream) error {
 // This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
 type Catchment_WatchServer = grpc.ServerStreamingServer[WatchEvent]
 
+func _Catchment_WatchZones_Handler(srv interface{}, stream grpc.ServerStream) error {
+	m := new(WatchZonesRequest)
+	if err := stream.RecvMsg(m); err != nil {
+		return err
+	}
+	return srv.(CatchmentServer).WatchZones(m, &grpc.GenericServerStream[WatchZonesRequest, ZoneEvent]{ServerStream: stream})
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type Catchment_WatchZonesServer = grpc.ServerStreamingServer[ZoneEvent]
+
 func _Catchment_Status_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
 	in := new(StatusRequest)
 	if err := dec(in); err != nil {
@@ -1182,6 +1292,10 @@ var Catchment_ServiceDesc = grpc.ServiceDesc{
 			Handler:    _Catchment_DescribeCollection_Handler,
 		},
 		{
+			MethodName: "ConfigureCollection",
+			Handler:    _Catchment_ConfigureCollection_Handler,
+		},
+		{
 			MethodName: "DropCollection",
 			Handler:    _Catchment_DropCollection_Handler,
 		},
@@ -1232,6 +1346,10 @@ var Catchment_ServiceDesc = grpc.ServiceDesc{
 		{
 			MethodName: "Within",
 			Handler:    _Catchment_Within_Handler,
+		},
+		{
+			MethodName: "Summary",
+			Handler:    _Catchment_Summary_Handler,
 		},
 		{
 			MethodName: "Diagram",
@@ -1287,6 +1405,11 @@ var Catchment_ServiceDesc = grpc.ServiceDesc{
 		{
 			StreamName:    "Watch",
 			Handler:       _Catchment_Watch_Handler,
+			ServerStreams: true,
+		},
+		{
+			StreamName:    "WatchZones",
+			Handler:       _Catchment_WatchZones_Handler,
 			ServerStreams: true,
 		},
 		{

@@ -6,6 +6,7 @@ http:
     - {selector: catchment.v1.Catchment.CreateCollection, post: /v1/collections, body: "*"}
     - {selector: catchment.v1.Catchment.ListCollections, get: /v1/collections}
     - {selector: catchment.v1.Catchment.DescribeCollection, get: "/v1/collections/{collection}"}
+    - {selector: catchment.v1.Catchment.ConfigureCollection, patch: "/v1/collections/{collection}", body: "*"}
     - {selector: catchment.v1.Catchment.DropCollection, delete: "/v1/collections/{collection}"}
     - {selector: catchment.v1.Catchment.PutPoints, post: "/v1/collections/{collection}/points", body: "*"}
     - {selector: catchment.v1.Catchment.UpdatePoints, post: "/v1/collections/{collection}/update", body: "*"}
@@ -18,6 +19,7 @@ http:
     - {selector: catchment.v1.Catchment.ReverseBatch, post: "/v1/collections/{collection}/reverse/batch", body: "*"}
     - {selector: catchment.v1.Catchment.Within, post: "/v1/collections/{collection}/within", body: "*"}
     - {selector: catchment.v1.Catchment.WithinStream, post: "/v1/collections/{collection}/within/stream", body: "*"}
+    - {selector: catchment.v1.Catchment.Summary, post: "/v1/collections/{collection}/summary", body: "*"}
     - {selector: catchment.v1.Catchment.Graph, post: "/v1/collections/{collection}/graph", body: "*"}
     - {selector: catchment.v1.Catchment.Diagram, post: "/v1/collections/{collection}/diagram", body: "*"}
     - {selector: catchment.v1.Catchment.Sites, post: "/v1/collections/{collection}/sites", body: "*"}
@@ -29,5 +31,6 @@ http:
       post: "/v1/collections/{collection}/watch"
       body: "*"
       additional_bindings: [{get: "/v1/collections/{collection}/watch"}]
+    - {selector: catchment.v1.Catchment.WatchZones, post: "/v1/collections/{collection}/watch/zones", body: "*"}
     - {selector: catchment.v1.Catchment.Status, get: /v1/status}
     - {selector: catchment.v1.Catchment.Decommission, post: "/v1/nodes/{node}/decommission"}

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"time"
 
 	"google.golang.org/grpc/codes"
 
@@ -45,6 +46,9 @@ type Schema struct {
 	// ReverseK is the greatest k that reverse queries are indexed for. The default
 	// is 10. A greater k gets the same answers, more slowly.
 	ReverseK int
+	// History is how long a version stays readable after a write has replaced it, which is how long page tokens and
+	// resume tokens last. It is from 15 seconds, the default, to an hour, and is rounded up to whole seconds.
+	History time.Duration
 
 	// Sample is up to 100,000 places drawn evenly from the ExpectedPoints to come.
 	// It lays out the first shards, so that a bulk load need not split them. Neither is stored.
@@ -97,14 +101,20 @@ func (c *Client) Create(ctx context.Context, s Schema) (*Collection, error) {
 		MaxShardPoints: clampInt32(s.MaxShardPoints),
 		MinShards:      clampInt32(s.MinShards),
 		ReverseK:       clampInt32(s.ReverseK),
+		HistorySeconds: wholeSeconds(s.History),
 		ExpectedPoints: s.ExpectedPoints,
 		RequestId:      rand.Text(),
 	}
 	for _, at := range s.Sample {
 		request.Sample = append(request.Sample, &api.Place{At: at})
 	}
-	if _, err := write(ctx, c, api.CatchmentClient.CreateCollection, request); err != nil {
+	created, err := write(ctx, c, api.CatchmentClient.CreateCollection, request)
+	if err != nil {
 		return nil, err
+	}
+	if s.History != 0 && created.GetHistorySeconds() == 0 {
+		return nil, invalid("collection %q was made with the default history, by a coordinator that is too old "+
+			"to know the setting", s.Name)
 	}
 	return c.Collection(s.Name), nil
 }
@@ -143,6 +153,7 @@ func decodeDescription(c *api.Collection) Description {
 			MaxShardPoints: int(c.GetMaxShardPoints()),
 			MinShards:      int(c.GetMinShards()),
 			ReverseK:       int(c.GetReverseK()),
+			History:        time.Duration(c.GetHistorySeconds()) * time.Second,
 		},
 		Points: c.GetPoints(),
 	}
@@ -161,6 +172,18 @@ func decodeDescription(c *api.Collection) Description {
 		})
 	}
 	return d
+}
+
+// SetHistory changes the History of the collection's schema. It brings back no version that is gone.
+func (c *Collection) SetHistory(ctx context.Context, history time.Duration) error {
+	request := &api.ConfigureCollectionRequest{Collection: c.name, HistorySeconds: new(wholeSeconds(history))}
+	_, err := write(ctx, c.client, api.CatchmentClient.ConfigureCollection, request)
+	return err
+}
+
+// wholeSeconds rounds a duration away from zero, so that one that is too short is refused, and not taken for none.
+func wholeSeconds(d time.Duration) int32 {
+	return clampInt32(int(math.Copysign(math.Ceil(d.Abs().Seconds()), float64(d))))
 }
 
 // Drop removes the collection and its points.

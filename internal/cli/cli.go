@@ -40,12 +40,14 @@ func Command() *cobra.Command {
 		exportCommand(),
 		collectionsCommand(),
 		describeCommand(),
+		configureCommand(),
 		dropCommand(),
 	)
 	addGroup(root, "Queries",
 		nearestCommand(),
 		reverseCommand(),
 		withinCommand(),
+		summaryCommand(),
 		graphCommand(),
 		diagramCommand(),
 	)

@@ -34,7 +34,11 @@ func describeCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		fmt.Fprintf(c.OutOrStdout(), "%s: %s under metric %s\n\n", d.Name, pointCount(d.Points), d.Metric)
+		fmt.Fprintf(c.OutOrStdout(), "%s: %s under metric %s\n", d.Name, pointCount(d.Points), d.Metric)
+		if d.History != 0 {
+			fmt.Fprintf(c.OutOrStdout(), "old versions are kept for %v\n", d.History)
+		}
+		fmt.Fprintln(c.OutOrStdout())
 		shardTable(d).print(c.OutOrStdout(), "")
 		return nil
 	})
@@ -47,6 +51,21 @@ func shardTable(d client.Description) *table {
 		t.add(s.ID, count(s.Points), count(s.HaloPoints), formatDistance(d.Metric, s.HaloWidth), s.Leader, replicas)
 	}
 	return t
+}
+
+func configureCommand() *cobra.Command {
+	command := &cobra.Command{
+		Use:     "configure COLLECTION",
+		Short:   "Set how long a collection keeps old versions, for watches that restart and for pages",
+		Example: "  catchment configure cars --history 10m",
+	}
+	history := command.Flags().Duration("history", 0, "how long a version is kept after a write replaces it: 15s to 1h")
+	return connected(command, func(c call) error {
+		if !c.Flags().Changed("history") {
+			return errors.New("say what to change: --history")
+		}
+		return c.collection().SetHistory(c.Context(), *history)
+	})
 }
 
 func dropCommand() *cobra.Command {

@@ -1,8 +1,10 @@
 package cluster
 
 import (
+	"cmp"
 	"context"
 	"slices"
+	"sort"
 
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
@@ -50,43 +52,73 @@ func (s *Snapshot) through(topology *catalog.Topology, version uint64) *Snapshot
 	return &past
 }
 
-// Touches returns the places that were written after the version from, up to and including the version to.
-func (s *Snapshot) Touches(ctx context.Context, from, to uint64) ([]directory.Touch, error) {
-	var touches []directory.Touch
-	to = min(to, s.Collection.LastCommit)
-	// The versions may span several topologies. Each round reads as far as one of them goes.
-	for from < to {
-		// Since from is before the last commit, past is a copy that may be changed.
-		past, err := s.AtVersion(from)
-		if err != nil {
-			return nil, err
-		}
-		past.Version = to
-		if retired := past.Collection.Topology.Retired; retired != 0 {
-			past.Version = min(to, retired)
-		}
-		more, err := past.touchesAfter(ctx, from)
-		if err != nil {
-			return nil, err
-		}
-		touches = append(touches, more...)
-		from = past.Version
-	}
-	return touches, nil
+// WritePage has every write after some version, up to and including the version Through, in order of version.
+type WritePage struct {
+	Writes  []directory.Write
+	Through uint64
 }
 
-// touchesAfter collects the touches after a version, up to the snapshot's own, from all of its directory groups.
-func (s *Snapshot) touchesAfter(ctx context.Context, version uint64) ([]directory.Touch, error) {
-	ranges := s.Collection.Topology.Directory
-	parts := make([][]directory.Touch, len(ranges))
-	err := syncx.TryEach(len(ranges), func(i int) error {
-		request := calls.TouchesRequest{Target: s.target(ranges[i].Group), After: version}
-		reply, _, err := read(ctx, s, calls.Touches, request)
-		if err != nil {
-			return err
-		}
-		parts[i], err = reply.Decode()
+// Trim removes the writes after a version.
+func (p *WritePage) Trim(through uint64) {
+	p.Through = min(p.Through, through)
+	p.Writes = p.Writes[:sort.Search(len(p.Writes), func(i int) bool { return p.Writes[i].Version > through })]
+}
+
+// Writes returns the first page of what was written after the version from, up to and including the version to.
+// The page reaches past from, unless to does not.
+func (s *Snapshot) Writes(ctx context.Context, from, to uint64) (WritePage, error) {
+	last := min(to, s.Collection.LastCommit)
+	if from >= last {
+		return WritePage{Through: to}, nil
+	}
+	// Since from is before the last commit, past is a copy that may be changed.
+	past, err := s.AtVersion(from)
+	if err != nil {
+		return WritePage{}, err
+	}
+	// A page goes no further than one topology does.
+	past.Version = last
+	if retired := past.Collection.Topology.Retired; retired != 0 {
+		past.Version = min(last, retired)
+	}
+
+	ranges := past.Collection.Topology.Directory
+	parts := make([]WritePage, len(ranges))
+	err = syncx.TryEach(len(ranges), func(i int) (err error) {
+		parts[i], err = past.writesOfGroup(ctx, ranges[i].Group, from)
 		return err
 	})
-	return slices.Concat(parts...), err
+	if err != nil {
+		return WritePage{}, err
+	}
+	page := parts[0]
+	for _, part := range parts[1:] {
+		page.Writes = append(page.Writes, part.Writes...)
+		page.Through = min(page.Through, part.Through)
+	}
+	slices.SortStableFunc(page.Writes, func(a, b directory.Write) int { return cmp.Compare(a.Version, b.Version) })
+	page.Trim(page.Through) // some groups' pages reach further than others
+	if page.Through == last {
+		page.Through = to
+	}
+	return page, nil
+}
+
+// writesOfGroup reads a page of one directory group's writes after a version, up to the snapshot's own.
+func (s *Snapshot) writesOfGroup(ctx context.Context, group, after uint64) (WritePage, error) {
+	request := calls.TouchesRequest{Target: s.target(group), After: after}
+	if s.State.ClusterVersion() < calls.Writes.Since {
+		reply, _, err := read(ctx, s, calls.Touches, request)
+		if err != nil {
+			return WritePage{}, err
+		}
+		writes, err := directory.DecodeTouches(reply.Encoded)
+		return WritePage{Writes: writes, Through: s.Version}, err
+	}
+	reply, _, err := read(ctx, s, calls.Writes, request)
+	if err != nil {
+		return WritePage{}, err
+	}
+	writes, err := directory.DecodeWrites(reply.Encoded)
+	return WritePage{Writes: writes, Through: reply.Through}, err
 }

@@ -56,6 +56,11 @@ func (s *Snapshot) Find(ctx context.Context, ids []string) ([]spatial.Point, err
 	if err != nil {
 		return nil, err
 	}
+	return s.FindAt(ctx, ids, places)
+}
+
+// FindAt is Find for ids whose places at the snapshot's version are known.
+func (s *Snapshot) FindAt(ctx context.Context, ids []string, places [][]float64) ([]spatial.Point, error) {
 	var asks []shard.Ask
 	for i, at := range places {
 		if at != nil {

@@ -3,7 +3,6 @@ package query
 import (
 	"context"
 	"math"
-	"slices"
 
 	"google.golang.org/protobuf/proto"
 
@@ -37,13 +36,8 @@ func WithRegion(m *api.Query, space spatial.Space) *api.Query {
 		return m
 	}
 	bounded := proto.CloneOf(m)
-	bounded.Box = &api.Box{
-		Min: slices.Repeat([]float64{-spatial.MaxCoordinate}, space.Dimensions()),
-		Max: slices.Repeat([]float64{spatial.MaxCoordinate}, space.Dimensions()),
-	}
-	if space.Metric() == spatial.Geo {
-		bounded.Box = &api.Box{Min: []float64{-180, -90}, Max: []float64{180, 90}}
-	}
+	everywhere := Everywhere(space)
+	bounded.Box = &api.Box{Min: everywhere.Min, Max: everywhere.Max}
 	return bounded
 }
 

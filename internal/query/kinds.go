@@ -51,6 +51,7 @@ const (
 	UseTimeline
 	UseWatch
 	UseDelete
+	UseSummary
 	UseSketch // the console's request for points to draw
 )
 
@@ -99,6 +100,10 @@ var uses = [...]struct {
 	UseDelete: {
 		kinds:  []Kind{KindWithin},
 		reason: "a delete tests each point by itself, against a filter and regions",
+	},
+	UseSummary: {
+		kinds:  []Kind{KindWithin, KindNearest, KindReverse},
+		reason: "a summary totals the whole answer, and returns no hits",
 	},
 	UseSketch: {kinds: []Kind{KindWithin}, reason: "a sketch is of a box"},
 }

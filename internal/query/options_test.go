@@ -189,11 +189,12 @@ func TestValidation(t *testing.T) {
 
 // manualTable returns the manual's table of which options combine.
 func manualTable() string {
-	table := "| Option | single | batch | graph | diagram | sites | whatif | timeline | watch | delete | Only for | Needs |\n" +
-		"|---|:-:|:-:|:-:|:-:|:-:|:-:|:-:|:-:|:-:|---|---|\n"
+	table := "| Option | single | batch | graph | diagram | sites | whatif | timeline | watch | delete | summary " +
+		"| Only for | Needs |\n" +
+		"|---|:-:|:-:|:-:|:-:|:-:|:-:|:-:|:-:|:-:|:-:|---|---|\n"
 	for _, o := range options {
 		table += "| `" + o.name + "` |"
-		for use := UseSingle; use <= UseDelete; use++ {
+		for use := UseSingle; use <= UseSummary; use++ {
 			if slices.Contains(o.uses, use) {
 				table += " ✓"
 			}

@@ -53,6 +53,9 @@ func (q *Query) Parse(m *api.Query, use Use, kind Kind, space spatial.Space) err
 			return err
 		}
 	}
+	if kind == KindWithin && !hasRegion(m) {
+		q.ensureScope().Box = Everywhere(space) // a summary with no region is of the whole collection
+	}
 	q.normalizeRegions(space)
 	return nil
 }
@@ -66,7 +69,7 @@ func checkRequired(m *api.Query, use Use, kind Kind) error {
 	if kind == KindWithin {
 		// A radius and a cone are measured from the query's place. A box and a polygon stand by themselves.
 		needsPlace = m.Radius != nil || m.Cone != nil
-		if !needsPlace && m.Box == nil && m.Polygon == nil && m.PackedPolygon == nil {
+		if !hasRegion(m) && use != UseSummary {
 			return invalid("say within what: a radius, box, polygon or cone")
 		}
 	}

@@ -38,7 +38,7 @@ func refusedTo(method string) []string {
 		return []string{writeToken, otherToken}
 	case "PutPoints", "PutPointsBatch", "UpdatePoints", "UpdatePointsBatch", "DeletePoints", "DeletePointsIf":
 		return []string{readToken, otherToken}
-	case "CreateCollection", "DropCollection", "Decommission", "Backup", "Restore":
+	case "CreateCollection", "ConfigureCollection", "DropCollection", "Decommission", "Backup", "Restore":
 		return []string{readToken, writeToken, otherToken}
 	}
 	return []string{otherToken}
@@ -134,6 +134,7 @@ func TestEveryCallAndRouteChecksItsToken(t *testing.T) {
 		"ReverseBatch": &api.Batch{Collection: "other", Queries: []*api.Query{among}},
 		"Diagram":      &api.DiagramRequest{Collection: "other", Query: among},
 		"Watch":        &api.WatchRequest{Collection: "other", Query: among},
+		"Summary":      &api.SummaryRequest{Collection: "other", Kind: "reverse", Query: among},
 		"Graph":        &api.GraphRequest{Collection: "other", Other: "c"},
 	} {
 		code := s.call(conn, "/catchment.v1.Catchment/"+method, otherToken, request)

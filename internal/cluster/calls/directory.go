@@ -1,7 +1,7 @@
 package calls
 
 import (
-	"github.com/catchment/catchment/internal/cluster/directory"
+	"github.com/catchment/catchment/internal/cluster/catalog"
 	"github.com/catchment/catchment/internal/encoding/codec"
 	"github.com/catchment/catchment/internal/transport/rpc"
 )
@@ -63,6 +63,7 @@ func decodeLocateReply(message []byte) (LocateReply, error) {
 }
 
 // Touches asks any replica of a directory group which places were written between two versions.
+// From cluster version 2 on, Writes takes its place.
 var Touches = &Call[TouchesRequest, TouchesReply]{
 	Name: "Touches", Number: 19, Lane: rpc.Query, Since: 1,
 	request: encoding[TouchesRequest]{encode: encodeTouches, decode: decodeTouches},
@@ -90,13 +91,8 @@ func decodeTouches(message []byte) (TouchesRequest, error) {
 // TouchesReply holds the places that were written.
 type TouchesReply struct {
 	LeaderHint
-	// Encoded is what [directory.Directory.Touches] returned.
+	// Encoded is what directory.Directory.Touches returned.
 	Encoded []byte
-}
-
-// Decode returns the touches, the latest version first.
-func (r TouchesReply) Decode() ([]directory.Touch, error) {
-	return directory.DecodeTouches(nil, codec.NewDecoder(r.Encoded))
 }
 
 func encodeTouchesReply(r TouchesReply) ([]byte, error) { return append(r.start(), r.Encoded...), nil }
@@ -104,5 +100,33 @@ func encodeTouchesReply(r TouchesReply) ([]byte, error) { return append(r.start(
 func decodeTouchesReply(message []byte) (TouchesReply, error) {
 	d := codec.NewDecoder(message)
 	r := TouchesReply{LeaderHint: decodeLeaderHint(d), Encoded: d.Rest()}
+	return r, d.End()
+}
+
+// Writes asks any replica of a directory group for a page of what was written between two versions.
+var Writes = &Call[TouchesRequest, WritesReply]{
+	Name: "Writes", Number: 31, Lane: rpc.Query, Since: catalog.ClusterVersion2,
+	request: encoding[TouchesRequest]{encode: encodeTouches, decode: decodeTouches},
+	reply:   encoding[WritesReply]{encode: encodeWritesReply, decode: decodeWritesReply},
+}
+
+// WritesReply holds the writes of the first of the versions that were asked for.
+type WritesReply struct {
+	LeaderHint
+	// Through is the version up to which it has every write.
+	Through uint64
+	// Encoded is what directory.Directory.Writes returned.
+	Encoded []byte
+}
+
+func encodeWritesReply(r WritesReply) ([]byte, error) {
+	e := r.start()
+	e.Uint(r.Through)
+	return append(e, r.Encoded...), nil
+}
+
+func decodeWritesReply(message []byte) (WritesReply, error) {
+	d := codec.NewDecoder(message)
+	r := WritesReply{LeaderHint: decodeLeaderHint(d), Through: d.Uint(), Encoded: d.Rest()}
 	return r, d.End()
 }

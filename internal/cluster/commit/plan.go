@@ -23,6 +23,8 @@ type planner struct {
 	directory *directory.Directory
 	// keyTime is the reading of the writer's keyClock.
 	keyTime uint64
+	// now is the time of day, in Unix seconds.
+	now float64
 }
 
 // commitPlan holds the messages of one attempt.
@@ -36,6 +38,9 @@ type commitPlan struct {
 func (p planner) plan(attempt catalog.Attempt, requests []*request) (commitPlan, error) {
 	change := mergeRequests(requests)
 	change.Time = p.keyTime
+	if p.state.ClusterVersion() >= catalog.ClusterVersion2 {
+		change.Stamp.Time = p.now
+	}
 	batch, err := p.shardBatch(change.Places)
 	if err != nil {
 		return commitPlan{}, err
@@ -140,6 +145,10 @@ func mergeRequests(requests []*request) directory.Change {
 		}
 		for _, point := range r.batch.Insert {
 			write(point)
+		}
+		// Only a sweep's requests have an asOf version, and they come first.
+		if r.asOf != 0 {
+			change.Stamp.Swept = len(change.Places)
 		}
 	}
 	return change

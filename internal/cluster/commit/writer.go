@@ -218,6 +218,7 @@ func (w *Writer) commit(ctx context.Context, state *catalog.State, requests []*r
 		group:      w.Group,
 		directory:  w.Directory,
 		keyTime:    w.keyClock.read(state, w.attempt.Term, w.Directory.KeyTime(), time.Now()),
+		now:        cluster.Now(),
 	}
 	requests = p.admit(requests, w.down.current(), w.Participant.AppliedVersion())
 	var deferred []*request

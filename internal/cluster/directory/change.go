@@ -19,7 +19,20 @@ type Change struct {
 	Receipts []KeyedReceipt
 	// Places has the new place of each id, or nil for one that is deleted.
 	Places []spatial.Point
+	// Stamp is stored only if it has a time, which it has from cluster version 2 on.
+	Stamp Stamp
 }
+
+// Stamp is what watches need to know of a change, besides its places.
+type Stamp struct {
+	// Time is the time of day at which the leader planned the change, in Unix seconds.
+	Time float64
+	// Swept is how many of the first Places a sweep wrote. The deletes among those are of points that have expired.
+	Swept int
+}
+
+// stampKey is the key under which a stamp is stored. The key of a write is a hash, and so is never this.
+var stampKey = Key([]byte("stamp of a batch"))
 
 // KeyedReceipt is a receipt and the key of its write.
 type KeyedReceipt struct {
@@ -28,15 +41,24 @@ type KeyedReceipt struct {
 }
 
 // Encode appends c to dst. This form is stored in logs and snapshots. A receipt is stored in the list of keys, as a
-// key that is followed by more bytes, so a change that has none is as the first release wrote it.
+// key that is followed by more bytes, and so is the stamp. A change that has neither is as the first release wrote it.
 func (c Change) Encode(dst []byte) []byte {
 	e := codec.Encoder(dst)
 	e.Uint(c.Time)
-	e.Int(len(c.Keys) + len(c.Receipts))
+	var item codec.Encoder
+	items := len(c.Keys) + len(c.Receipts)
+	if c.Stamp.Time == 0 {
+		e.Int(items)
+	} else {
+		e.Int(items + 1)
+		item = append(item, stampKey[:]...)
+		item.Float(c.Stamp.Time)
+		item.Int(c.Stamp.Swept)
+		e.Bytes(item)
+	}
 	for _, key := range c.Keys {
 		e.Bytes(key[:])
 	}
-	var item codec.Encoder
 	for _, r := range c.Receipts {
 		item = append(item[:0], r.Key[:]...)
 		item.Uint(r.Version)
@@ -82,7 +104,7 @@ func DecodeChanges(data []byte, dims int) ([]Change, error) {
 	return changes, d.End()
 }
 
-// decodeKeys reads the list of keys and receipts.
+// decodeKeys reads the list of keys and receipts, and the stamp.
 func (c *Change) decodeKeys(d *codec.Decoder) {
 	const keyBytes = len(Key{})
 	count := d.Len(keyBytes)
@@ -98,21 +120,29 @@ func (c *Change) decodeKeys(d *codec.Decoder) {
 			continue
 		}
 		tail := codec.NewDecoder(item[keyBytes:])
-		receipt := Receipt{Version: tail.Uint(), Result: string(tail.Rest())}
+		if Key(item) == stampKey {
+			c.Stamp = Stamp{Time: tail.Float(), Swept: tail.Int()}
+		} else {
+			receipt := Receipt{Version: tail.Uint(), Result: string(tail.Rest())}
+			c.Receipts = append(c.Receipts, KeyedReceipt{Key: Key(item), Receipt: receipt})
+		}
 		if tail.End() != nil {
 			d.Fail()
 		}
-		c.Receipts = append(c.Receipts, KeyedReceipt{Key: Key(item), Receipt: receipt})
 	}
 }
 
 // Route returns the part of c for each range of a topology. A key does not say which ids its write named, so each
 // part has all the keys and receipts.
 func (c Change) Route(topology *catalog.Topology) []Change {
-	parts := slices.Repeat([]Change{{Time: c.Time, Keys: c.Keys, Receipts: c.Receipts}}, len(topology.Directory))
-	for _, p := range c.Places {
+	shared := Change{Time: c.Time, Keys: c.Keys, Receipts: c.Receipts, Stamp: Stamp{Time: c.Stamp.Time}}
+	parts := slices.Repeat([]Change{shared}, len(topology.Directory))
+	for i, p := range c.Places {
 		part := &parts[topology.RangeOf(p.ID)]
 		part.Places = append(part.Places, p)
+		if i < c.Stamp.Swept {
+			part.Stamp.Swept++
+		}
 	}
 	return parts
 }

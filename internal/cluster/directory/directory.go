@@ -10,6 +10,7 @@ package directory
 
 import (
 	"slices"
+	"sort"
 	"sync"
 
 	"github.com/catchment/catchment/internal/encoding/codec"
@@ -33,6 +34,10 @@ type undoRecord struct {
 	version uint64
 	// data has each id that the version wrote, followed by its encoded old place. That is empty if it had none.
 	data []byte
+	// placed has the new place of each of those ids, in the same order. With it, a range of versions can be read
+	// without a walk through all the later ones.
+	placed []byte
+	stamp  Stamp
 }
 
 // New returns an empty directory for places of dims dimensions.
@@ -53,6 +58,17 @@ func (d *Directory) Apply(version uint64, data []byte) error {
 	if err != nil {
 		return err
 	}
+	var stamp Stamp
+	placed := make(codec.Encoder, 0, len(data))
+	for _, c := range changes {
+		stamp = c.Stamp // only a backfill has several changes, and it has no stamp
+		for _, p := range c.Places {
+			placed.Floats(p.At)
+		}
+	}
+	// The copies have no spare capacity.
+	record := undoRecord{version: version, placed: slices.Clone(placed), stamp: stamp}
+
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	undo := make(codec.Encoder, 0, len(data))
@@ -63,8 +79,8 @@ func (d *Directory) Apply(version uint64, data []byte) error {
 			undo.Bytes(old)
 		})
 	}
-	// The copy has no spare capacity.
-	d.undo = append(d.undo, undoRecord{version: version, data: slices.Clone(undo)})
+	record.data = slices.Clone(undo)
+	d.undo = append(d.undo, record)
 	return nil
 }
 
@@ -83,28 +99,39 @@ func (d *Directory) Forget(version uint64) {
 	d.undo = slices.Delete(d.undo, 0, discarded)
 }
 
-// placesReplacedSince returns the encoded place at a version of each wanted id that has been written since. The place
-// is empty if the id had none. The caller holds d.mu.
-func (d *Directory) placesReplacedSince(version uint64, wanted func(id string) bool) (map[string][]byte, error) {
+// undoAfter returns the records of the versions after the given one. The caller holds d.mu.
+func (d *Directory) undoAfter(version uint64) ([]undoRecord, error) {
 	if version < d.horizon {
 		return nil, spatial.ErrForgotten
 	}
-	// Most reads are of the latest version, and need no map.
-	var places map[string][]byte
-	// Going backwards leaves each id with the place that its earliest later write replaced.
-	for _, u := range slices.Backward(d.undo) {
-		if u.version <= version {
-			break
-		}
-		if places == nil {
-			places = map[string][]byte{}
-		}
+	first := sort.Search(len(d.undo), func(i int) bool { return d.undo[i].version > version })
+	return d.undo[first:], nil
+}
+
+// placesReplacedSince returns the encoded place at a version of each wanted id that has been written since. The place
+// is empty if the id had none. It stops once it has found enough ids. The caller holds d.mu.
+func (d *Directory) placesReplacedSince(
+	version uint64, enough int, wanted func(id string) bool,
+) (map[string][]byte, error) {
+	records, err := d.undoAfter(version)
+	if len(records) == 0 {
+		return nil, err // most reads are of the latest version, and need no map
+	}
+	places := map[string][]byte{}
+	for _, u := range records {
 		for undo := codec.NewDecoder(u.data); undo.More(); {
 			id := undo.Text()
 			old := undo.Bytes()
-			if wanted(id) {
+			if !wanted(id) {
+				continue
+			}
+			// The place that counts is the one that the id's earliest later write replaced.
+			if _, found := places[id]; !found {
 				places[id] = old
 			}
+		}
+		if len(places) >= enough {
+			break
 		}
 	}
 	return places, nil
@@ -116,7 +143,7 @@ func (d *Directory) Locate(version uint64, ids []string) ([][]float64, error) {
 	defer d.mu.RUnlock()
 	// The ids are sorted only if there is an undo record to search.
 	sorted := sync.OnceValue(func() []string { return slices.Sorted(slices.Values(ids)) })
-	replaced, err := d.placesReplacedSince(version, func(id string) bool {
+	replaced, err := d.placesReplacedSince(version, len(ids), func(id string) bool {
 		_, found := slices.BinarySearch(sorted(), id)
 		return found
 	})

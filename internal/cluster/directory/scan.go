@@ -18,7 +18,7 @@ func (d *Directory) Scan(version uint64) (iter.Seq[[]byte], error) {
 	// Everything is captured under the lock, and encoded later without it.
 	d.mu.RLock()
 	defer d.mu.RUnlock()
-	replaced, err := d.placesReplacedSince(version, func(string) bool { return true })
+	replaced, err := d.placesReplacedSince(version, math.MaxInt, func(string) bool { return true })
 	if err != nil {
 		return nil, err
 	}

@@ -17,8 +17,10 @@ import (
 const (
 	// lookahead is how many versions of one watch are evaluated at once, on the guess that its region stays the same.
 	lookahead = 32
-	// maxBatchJobs is the most jobs in one call to Source.Answer.
-	maxBatchJobs = 1024
+	// maxBatch is the most jobs in one call to Source.Answer, and the most points in one call to Source.Find.
+	maxBatch = 1024
+	// stepTimeout bounds the reads of one step.
+	stepTimeout = 2 * cluster.RetryTimeout
 	// retryPause is the wait after a failed read.
 	retryPause = Tick / 4
 	// idleInterval is how often a hub with no writes and no moving points looks for heartbeats that are due.
@@ -40,12 +42,14 @@ type Hub[Q any] struct {
 // its whole answer. That of a resumed watch is empty, since the reader already has the answer at that position.
 func (h *Hub[Q]) Open(ctx context.Context, w *Watch[Q], resumed bool) error {
 	w.wake = make(chan struct{}, 1)
+	w.drained = make(chan struct{}, 1)
 	job := &Job[Q]{Query: w.Query, Position: w.Position}
 	h.Source.Answer(ctx, w.Version, []*Job[Q]{job})
 	if job.Err != nil {
 		return readerError(job.Err)
 	}
 	first := w.replaceAnswer(job)
+	first.Afresh = true
 	if resumed {
 		first = Event{Position: w.Position}
 	}
@@ -55,14 +59,6 @@ func (h *Hub[Q]) Open(ctx context.Context, w *Watch[Q], resumed bool) error {
 		h.join(w)
 	}()
 	return nil
-}
-
-// catchUp takes one watch to the head by itself, so that a watch resumed from long ago does not delay the others.
-func (h *Hub[Q]) catchUp(ctx context.Context, w *Watch[Q]) {
-	head, _, _ := h.Source.Head() // if this fails, so does the first step after the watch has joined
-	for w.Version < head.LastWrite && !w.ended() {
-		h.step(ctx, []*Watch[Q]{w})
-	}
 }
 
 // join hands a watch over to the hub's goroutine, and starts that if need be.
@@ -131,7 +127,7 @@ func (h *Hub[Q]) waitForWork(lastWrite uint64, joined <-chan struct{}, timeout <
 
 // step takes watches towards the head, and reports whether all have reached it.
 func (h *Hub[Q]) step(ctx context.Context, watches []*Watch[Q]) (caughtUp bool) {
-	ctx, cancel := context.WithTimeout(ctx, 2*cluster.RetryTimeout)
+	ctx, cancel := context.WithTimeout(ctx, stepTimeout)
 	defer cancel()
 	oldest := slices.MinFunc(watches, func(a, b *Watch[Q]) int { return cmp.Compare(a.Version, b.Version) }).Version
 	head, writes, err := h.writesSince(ctx, oldest)
@@ -146,33 +142,31 @@ func (h *Hub[Q]) step(ctx context.Context, watches []*Watch[Q]) (caughtUp bool) 
 		syncx.Sleep(ctx, retryPause)
 		return false
 	}
-	behind, versionFailed := h.advanceVersions(ctx, watches, head, writes)
+	behind, versionFailed := h.advanceVersions(ctx, watches, writes)
 	timeFailed := h.advanceTime(ctx, watches, head)
 	if versionFailed || timeFailed {
 		syncx.Sleep(ctx, retryPause)
 	}
-	return !behind
+	return !behind && writes.through == head.Version
 }
 
-// writesSince returns the head, and all that was written after a version up to that head.
+// writesSince returns the head, and the first page of what was written after a version up to that head.
 func (h *Hub[Q]) writesSince(ctx context.Context, version uint64) (Head, *writeSet, error) {
 	head, _, err := h.Source.Head()
 	if err != nil {
 		return head, nil, err
 	}
-	touches, err := h.Source.Touches(ctx, version, head.LastWrite)
+	page, err := h.Source.Writes(ctx, version, head.LastWrite)
 	if err != nil {
 		return head, nil, err
 	}
-	return head, newWriteSet(head, touches), nil
+	return head, newWriteSet(head, page, cluster.Now()), nil
 }
 
-// advanceVersions takes watches through the versions of a write set. It reports whether any is still behind the head,
-// and whether any evaluation failed. A watch's time stands still meanwhile, since a region holds only for the time of
-// its answer.
-func (h *Hub[Q]) advanceVersions(
-	ctx context.Context, watches []*Watch[Q], head Head, writes *writeSet,
-) (behind, failed bool) {
+// advanceVersions takes watches through the versions of a write set. It reports whether any is still short of the last,
+// and whether any evaluation failed. If points may move, a watch's time stands still meanwhile, since a region holds
+// only for the time of its answer.
+func (h *Hub[Q]) advanceVersions(ctx context.Context, watches []*Watch[Q], writes *writeSet) (behind, failed bool) {
 	now := cluster.Now()
 	jobs := map[*Watch[Q]][]*Job[Q]{}
 	var versions []uint64
@@ -183,15 +177,22 @@ func (h *Hub[Q]) advanceVersions(
 		}
 		versions = writes.versionsIn(versions[:0], &w.region, w.Position)
 		if len(versions) == 0 {
-			// Nothing was written in the region, so the answer holds at the head too.
-			w.Version = max(w.Version, head.Version)
+			// Nothing was written in the region, so the answer holds at the last version too.
+			w.Version = max(w.Version, writes.through)
 			continue
 		}
+		at := w.Position
 		for _, version := range versions[:min(lookahead, len(versions))] {
-			jobs[w] = append(jobs[w], &Job[Q]{Query: w.Query, Position: Position{Version: version, Time: w.Time}})
+			at.Version = version
+			if w.FollowsClock && writes.drift.Still() {
+				// The time makes no difference to the answer, so an event that is read late can say when it happened.
+				at.Time = max(at.Time, writes.times[version])
+			}
+			jobs[w] = append(jobs[w], &Job[Q]{Query: w.Query, Position: at})
 		}
 	}
 	h.evaluate(ctx, jobs)
+	h.findRewritten(ctx, jobs, writes)
 
 	for w, evaluated := range jobs {
 		// versions has the versions that the watch still needs, as judged by its current region.
@@ -213,7 +214,7 @@ func (h *Hub[Q]) advanceVersions(
 		if len(versions) > 0 {
 			behind = true
 		} else {
-			w.Version = max(w.Version, head.Version)
+			w.Version = max(w.Version, writes.through)
 		}
 	}
 	return behind, failed
@@ -222,20 +223,16 @@ func (h *Hub[Q]) advanceVersions(
 // advanceTime evaluates again, at the current time, the watches that are at the head and whose points may have moved.
 // It also emits the heartbeats that are due. It reports whether any evaluation failed.
 func (h *Hub[Q]) advanceTime(ctx context.Context, watches []*Watch[Q], head Head) (failed bool) {
-	// A little under a tick, so that a timer that fires slightly early does not skip a whole one.
-	const minSeconds = 0.9 * float64(Tick) / float64(time.Second)
 	now := cluster.Now()
 	wallClock := time.Now()
 	jobs := map[*Watch[Q]][]*Job[Q]{}
 	for _, w := range watches {
 		mayAdvance := w.FollowsClock && w.Version >= head.LastWrite
 		w.timeIsFree = mayAdvance && !head.Moving
-		if mayAdvance && head.Moving && now-w.Time > minSeconds {
+		if mayAdvance && head.Moving && isDue(w.Time, now) {
 			jobs[w] = []*Job[Q]{{Query: w.Query, Position: Position{Version: w.Version, Time: now}}}
 		}
-		if w.nextHeartbeat.Before(wallClock) {
-			w.emit(Event{Position: w.Position})
-		}
+		w.heartbeat(wallClock)
 	}
 	h.evaluate(ctx, jobs)
 	for w, evaluated := range jobs {
@@ -253,10 +250,7 @@ func (h *Hub[Q]) evaluate(ctx context.Context, jobs map[*Watch[Q]][]*Job[Q]) {
 			byVersion[job.Version] = append(byVersion[job.Version], job)
 		}
 	}
-	var batches [][]*Job[Q]
-	for _, list := range byVersion {
-		batches = slices.AppendSeq(batches, slices.Chunk(list, maxBatchJobs))
-	}
+	batches := inBatches(byVersion)
 	syncx.ForEach(len(batches), func(i int) {
 		batch := batches[i]
 		h.Source.Answer(ctx, batch[0].Version, batch)
@@ -269,4 +263,12 @@ func (h *Hub[Q]) evaluate(ctx context.Context, jobs map[*Watch[Q]][]*Job[Q]) {
 			}
 		}
 	})
+}
+
+// inBatches divides the items of each version into batches.
+func inBatches[T any](byVersion map[uint64][]T) (batches [][]T) {
+	for _, items := range byVersion {
+		batches = slices.AppendSeq(batches, slices.Chunk(items, maxBatch))
+	}
+	return batches
 }

@@ -22,18 +22,24 @@ func (l line) Head() (Head, <-chan struct{}, error) {
 	return Head{Space: l.space, Version: last, LastWrite: last}, nil, nil
 }
 
-func (l line) Touches(_ context.Context, from, to uint64) (touches []directory.Touch, err error) {
-	for v := from + 1; v <= to; v++ {
-		for _, x := range l.places[v-1 : v+1] {
-			touches = append(touches, directory.Touch{Version: v, ID: "p", At: []float64{x}})
-		}
+// Writes returns pages of up to 100 versions.
+func (l line) Writes(_ context.Context, from, to uint64) (page Page, err error) {
+	page.Through = min(to, from+100)
+	for v := from + 1; v <= page.Through; v++ {
+		page.Writes = append(page.Writes,
+			directory.Write{Version: v, ID: "p", Old: []float64{l.places[v-1]}, New: []float64{l.places[v]}})
 	}
-	return touches, nil
+	return page, nil
+}
+
+func (l line) Find(context.Context, uint64, []string, [][]float64) ([]spatial.Point, error) {
+	return nil, errors.New("the one point never leaves, so it should not be read")
 }
 
 func (l line) Answer(_ context.Context, version uint64, jobs []*Job[query.Query]) {
 	x := l.places[version]
 	for _, job := range jobs {
+		job.Space = l.space
 		job.Hits = []spatial.Hit{{Point: spatial.Point{ID: "p", At: []float64{x}}, Rank: spatial.Rank(x * x)}}
 		job.Region, job.Err = NearestRegion(l.space, job.Query, job.Hits)
 	}
@@ -63,6 +69,33 @@ func TestAResumedWatchSkipsNoVersionWhenItsRegionGrows(t *testing.T) {
 	}
 	if !slices.Equal(changed, []uint64{1, 2, 3, 4}) {
 		t.Errorf("the answer changed at versions %v; want 1 to 4", changed)
+	}
+}
+
+func TestCatchingUpWaitsForTheReader(t *testing.T) {
+	space, _ := spatial.NewSpace(spatial.L2, 1)
+	source := line{space: space, places: make([]float64, 5*maxBacklogEvents)}
+	for i := range source.places {
+		source.places[i] = float64(i)
+	}
+	hub := Hub[query.Query]{Source: source}
+	w := &Watch[query.Query]{Query: query.Query{At: []float64{0}, K: 1}}
+	if err := hub.Open(t.Context(), w, true); err != nil {
+		t.Fatal(err)
+	}
+	defer w.End(context.Canceled)
+	for next := 1; next < len(source.places); {
+		events, err := w.Next(t.Context())
+		// One step makes up to lookahead events, and a heartbeat.
+		if err != nil || len(events) > lookahead+1 {
+			t.Fatalf("%d events were waiting: %v", len(events), err)
+		}
+		for _, e := range slices.DeleteFunc(events, func(e Event) bool { return e.empty() }) {
+			if e.Version != uint64(next) {
+				t.Fatalf("got version %d, want %d", e.Version, next)
+			}
+			next++
+		}
 	}
 }
 

@@ -3,16 +3,33 @@ package watch
 import (
 	"context"
 
+	"github.com/catchment/catchment/internal/cluster"
 	"github.com/catchment/catchment/internal/cluster/directory"
+	"github.com/catchment/catchment/internal/filter"
 	"github.com/catchment/catchment/spatial"
 )
 
-// Source is the collection that some watches read, together with that of their competitors if they have any.
-type Source[Q any] interface {
-	// Head returns the source's latest state, and a channel that is closed when that may have changed.
+// History is the recent versions of the collection that some watches read, together with those of the collection of
+// their competitors if they have any.
+type History interface {
+	// Head returns the latest state, and a channel that is closed when that may have changed.
 	Head() (Head, <-chan struct{}, error)
-	// Touches returns the old and new places of the points written after version from, up to and including to.
-	Touches(ctx context.Context, from, to uint64) ([]directory.Touch, error)
+	// Writes returns the first page of what was written after version from, up to and including to.
+	Writes(ctx context.Context, from, to uint64) (Page, error)
+	// Find returns the stored points of a version, given the place at which each is indexed then.
+	Find(ctx context.Context, version uint64, ids []string, places [][]float64) ([]spatial.Point, error)
+}
+
+// Page is the writes of a range of versions.
+type Page struct {
+	cluster.WritePage
+	// Competitors has the writes of the same versions to the collection of the competitors.
+	Competitors []directory.Write
+}
+
+// Source is a history that can answer queries.
+type Source[Q any] interface {
+	History
 	// Answer evaluates each job as of a version, and fills in its Answer.
 	Answer(ctx context.Context, version uint64, jobs []*Job[Q])
 }
@@ -33,12 +50,21 @@ type Job[Q any] struct {
 	Query Q
 	Position
 	Answer
+
+	// rewritten has those hits of the previous answer that the job's version wrote, and that are hits no more.
+	rewritten map[string]*rewrite
 }
 
 // Answer is the result of a job.
 type Answer struct {
-	// Hits have their places at the job's time.
+	Space spatial.Space
+	// Hits are as they are stored, with their ranks and distances at the job's time.
 	Hits   []spatial.Hit
 	Region Region
+	// Filter is that of the query's hits, or nil.
+	Filter *filter.Filter
+	// ByRank is true if the hits are the first in some order from the query's place, within the scope of Region.Sight.
+	// It is false for a reverse query.
+	ByRank bool
 	Err    error
 }

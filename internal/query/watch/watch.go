@@ -17,8 +17,6 @@ import (
 )
 
 const (
-	// Tick is how often a query on moving points is evaluated again.
-	Tick = 100 * time.Millisecond
 	// heartbeatInterval is about the longest time between two events. If nothing changes, a watch gets an empty event,
 	// whose position keeps the reader's resume token from expiring.
 	heartbeatInterval = 5 * time.Second
@@ -45,6 +43,10 @@ type Event struct {
 	Entered, Changed []spatial.Hit
 	// Left has the ids of the points that are no longer hits.
 	Left []string
+	// Reasons says why each of those has left.
+	Reasons map[string]Reason
+	// Afresh is true in the first event of a new watch, which has the whole answer.
+	Afresh bool
 }
 
 func (e *Event) empty() bool { return len(e.Entered)+len(e.Changed)+len(e.Left) == 0 }
@@ -59,7 +61,7 @@ type Watch[Q any] struct {
 	// FollowsClock is true if the watch's time advances with the clock, and false if the query fixed it.
 	FollowsClock bool
 
-	// hits is the current answer in order of id, and region is its watch region.
+	// hits is the current answer in order of id, with points as placePoint returns them. region is its watch region.
 	hits   []spatial.Hit
 	region Region
 	// nextHeartbeat is when an empty event is due.
@@ -75,6 +77,8 @@ type Watch[Q any] struct {
 	err          error
 	// wake tells the reader to look at the backlog again. It has room for one signal.
 	wake chan struct{}
+	// drained tells awaitReader to look at the backlog again, in the same way.
+	drained chan struct{}
 }
 
 // Next waits until there are events, and returns them all. Once the watch has ended and its events have been read,
@@ -102,7 +106,21 @@ func (w *Watch[Q]) takeBacklog() ([]Event, error) {
 	events := w.backlog
 	w.backlog = nil
 	w.backlogBytes = 0
+	signal(w.drained)
 	return events, w.err
+}
+
+// awaitReader waits until the reader has taken all events. It reports false if the watch has ended.
+func (w *Watch[Q]) awaitReader() bool {
+	for {
+		w.mu.Lock()
+		waiting, err := len(w.backlog), w.err
+		w.mu.Unlock()
+		if waiting == 0 || err != nil {
+			return err == nil
+		}
+		<-w.drained
+	}
 }
 
 // End stops the watch. Its reader gets the events so far, and then the error of the first call to End.
@@ -112,7 +130,8 @@ func (w *Watch[Q]) End(err error) {
 	if w.err == nil {
 		w.err = err
 	}
-	w.wakeReader()
+	signal(w.wake)
+	signal(w.drained)
 }
 
 func (w *Watch[Q]) ended() bool {
@@ -121,17 +140,29 @@ func (w *Watch[Q]) ended() bool {
 	return w.err != nil
 }
 
-func (w *Watch[Q]) wakeReader() {
+func signal(channel chan<- struct{}) {
 	select {
-	case w.wake <- struct{}{}:
+	case channel <- struct{}{}:
 	default: // a signal is already waiting
 	}
 }
 
+// heartbeat emits an empty event if one is due.
+func (w *Watch[Q]) heartbeat(now time.Time) {
+	if w.nextHeartbeat.Before(now) {
+		w.emit(Event{Position: w.Position})
+	}
+}
+
+// heartbeatAfterEvent returns when an empty event is due, if the last event is sent now.
+func heartbeatAfterEvent() time.Time {
+	// The jitter keeps watches that were opened together from sending their heartbeats together.
+	return time.Now().Add(heartbeatInterval - rand.N(heartbeatInterval/2))
+}
+
 // emit adds an event to the backlog, or ends the watch if the backlog is full.
 func (w *Watch[Q]) emit(e Event) {
-	// The jitter keeps watches that were opened together from sending their heartbeats together.
-	w.nextHeartbeat = time.Now().Add(heartbeatInterval - rand.N(heartbeatInterval/2))
+	w.nextHeartbeat = heartbeatAfterEvent()
 
 	w.mu.Lock()
 	defer w.mu.Unlock()
@@ -146,7 +177,7 @@ func (w *Watch[Q]) emit(e Event) {
 		w.backlog = append(w.backlog, e)
 		w.backlogBytes += points.AnswerSize(e.Entered) + points.AnswerSize(e.Changed)
 	}
-	w.wakeReader()
+	signal(w.wake)
 }
 
 // advance moves the watch to the position of a finished job, and emits an event if the answer has changed.
@@ -175,6 +206,7 @@ func (w *Watch[Q]) replaceAnswer(job *Job[Q]) Event {
 	stays := make([]bool, len(w.hits))
 	hits := make([]spatial.Hit, len(job.Hits))
 	for i, hit := range job.Hits {
+		hit.Point = placePoint(job.Space, hit.Point, job.Time)
 		old, known := slices.BinarySearchFunc(w.hits, hit, compareIDs)
 		if !known {
 			hits[i] = cloneHit(hit)
@@ -184,6 +216,7 @@ func (w *Watch[Q]) replaceAnswer(job *Job[Q]) Event {
 		stays[old] = true
 		if looksSame(hit, w.hits[old]) {
 			hits[i] = w.hits[old]
+			hits[i].Motion = cloneMotion(hit.Motion) // a write may have changed only that
 			continue
 		}
 		hits[i] = cloneHit(hit)
@@ -192,6 +225,10 @@ func (w *Watch[Q]) replaceAnswer(job *Job[Q]) Event {
 	for i, hit := range w.hits {
 		if !stays[i] {
 			event.Left = append(event.Left, hit.ID)
+			if event.Reasons == nil {
+				event.Reasons = map[string]Reason{}
+			}
+			event.Reasons[hit.ID] = job.reason(hit)
 		}
 	}
 	slices.SortFunc(hits, compareIDs)
@@ -206,10 +243,8 @@ func looksSame(a, b spatial.Hit) bool {
 	return a.Distance == b.Distance && a.Data == b.Data && slices.Equal(a.At, b.At)
 }
 
-// cloneHit copies a hit out of the buffer of a shard's reply. That buffer holds the answers to many queries,
-// and a watch that kept one hit would keep it all in memory.
 func cloneHit(h spatial.Hit) spatial.Hit {
-	h.Point = spatial.Point{ID: strings.Clone(h.ID), At: slices.Clone(h.At), Data: strings.Clone(h.Data)}
+	h.Point = clonePoint(h.Point)
 	return h
 }
 

@@ -80,6 +80,13 @@ func withReservation(ctx context.Context, r *Reservation) context.Context {
 	return context.WithValue(ctx, reservationKey{}, r)
 }
 
+// Keep shrinks the reservation of the request that has this context to at most the given number of bytes.
+func Keep(ctx context.Context, bytes int) {
+	if r, ok := ctx.Value(reservationKey{}).(*Reservation); ok {
+		r.Keep(bytes)
+	}
+}
+
 // Charge adds bytes to the reservation of the request that has this context. Without one it does nothing.
 func Charge(ctx context.Context, bytes int) error {
 	if r, ok := ctx.Value(reservationKey{}).(*Reservation); ok {

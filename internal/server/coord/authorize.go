@@ -40,6 +40,7 @@ var permissions = map[string]permission{
 	"ReverseBatch":         {role: auth.Read},
 	"Within":               {role: auth.Read},
 	"WithinStream":         {role: auth.Read},
+	"Summary":              {role: auth.Read},
 	"Graph":                {role: auth.Read},
 	"Diagram":              {role: auth.Read},
 	"Sites":                {role: auth.Read},
@@ -48,6 +49,7 @@ var permissions = map[string]permission{
 	"WhatIfStream":         {role: auth.Read},
 	"Timeline":             {role: auth.Read},
 	"Watch":                {role: auth.Read},
+	"WatchZones":           {role: auth.Read},
 	"ServerReflectionInfo": {role: auth.Read},
 	"Status":               {role: auth.Read, wholeCluster: true},
 	"PutPoints":            {role: auth.Write},
@@ -57,6 +59,7 @@ var permissions = map[string]permission{
 	"DeletePointsIf":       {role: auth.Write},
 	"DeletePoints":         {role: auth.Write},
 	"CreateCollection":     {role: auth.Admin},
+	"ConfigureCollection":  {role: auth.Admin},
 	"DropCollection":       {role: auth.Admin},
 }
 

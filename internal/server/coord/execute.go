@@ -9,7 +9,7 @@ import (
 	"github.com/catchment/catchment/internal/syncx"
 )
 
-// outcome is the result of one request. Its moving hits have been placed at the request's time.
+// outcome is the result of one request. After execute, its moving hits have been placed at the request's time.
 type outcome struct {
 	query.Result
 	// competitorShards has the ids of the shards that were read in the collection named by among.
@@ -19,6 +19,15 @@ type outcome struct {
 // execute runs requests, which may be of different kinds, and returns an outcome for each. It fails as a whole only if
 // it cannot look up their ids, or if the view's version turns out to be outdated.
 func (v view) execute(ctx context.Context, requests []request) ([]outcome, error) {
+	outcomes, err := v.search(ctx, requests)
+	for i := range outcomes {
+		v.placeHits(outcomes[i].Hits, requests[i].Time)
+	}
+	return outcomes, err
+}
+
+// search is execute, but it returns the hits as they are stored.
+func (v view) search(ctx context.Context, requests []request) ([]outcome, error) {
 	if err := v.locate(ctx, requests); err != nil {
 		return nil, err
 	}
@@ -48,7 +57,6 @@ func (v view) execute(ctx context.Context, requests []request) ([]outcome, error
 		if isOutdated(outcomes[i].Err) {
 			return nil, outcomes[i].Err
 		}
-		v.placeHits(outcomes[i].Hits, requests[i].Time)
 	}
 	return outcomes, nil
 }

@@ -164,8 +164,8 @@ func (v view) nextPage(ctx context.Context, call queryCall) (answers []api.Answe
 	}
 	// A retry would not help here, since it would have to read the same version.
 	if isOutdated(err) {
-		err = invalid("page_token has expired: a version is kept for %v after a write replaces it; "+
-			"start from the first page", cluster.VersionRetention)
+		err = invalid("page_token has expired: collection %q keeps a version for up to %v after a write replaces it; "+
+			"start from the first page", v.Collection.Name, v.Collection.History())
 	}
 	return answers, errs, err
 }

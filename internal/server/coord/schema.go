@@ -33,6 +33,7 @@ func parseSchema(r *api.CreateCollectionRequest) (catalog.Schema, spatial.Space,
 		MaxShardPoints: cmp.Or(int(r.GetMaxShardPoints()), defaultShardPoints),
 		MinShards:      cmp.Or(int(r.GetMinShards()), 1),
 		ReverseK:       cmp.Or(int(r.GetReverseK()), defaultReverseK),
+		HistorySeconds: int(r.GetHistorySeconds()),
 	}
 	space, err := checkSchema(schema)
 	if err != nil {
@@ -79,7 +80,7 @@ func checkSchema(schema catalog.Schema) (spatial.Space, error) {
 	case schema.ReverseK < 1 || schema.ReverseK > limits.IndexedK:
 		return space, invalid("reverse_k is %d; it must be 1 to %d", schema.ReverseK, limits.IndexedK)
 	}
-	return space, nil
+	return space, checkHistory(schema.HistorySeconds)
 }
 
 // collectionMessage returns a collection's schema in the API's form, with no counts or shards.
@@ -93,6 +94,7 @@ func collectionMessage(c *catalog.Collection) *api.Collection {
 		MinShards:      int32(c.MinShards),
 		ReverseK:       int32(c.ReverseK),
 		Boundary:       apiconv.EncodePolygon(c.Boundary),
+		HistorySeconds: int32(c.HistorySeconds),
 		Moving:         !c.Bounds.Drift.Still(),
 	}
 }

@@ -16,17 +16,46 @@ import (
 	"github.com/catchment/catchment/internal/query"
 	"github.com/catchment/catchment/internal/query/watch"
 	"github.com/catchment/catchment/internal/server/gateway"
+	"github.com/catchment/catchment/internal/syncx"
 )
 
 var errStopping = status.Error(codes.Unavailable, "the coordinator is stopping; resume the watch at another")
 
 // Watch streams the changes to a query's answer, until the client leaves or the watch fails.
 func (s *service) Watch(r *api.WatchRequest, stream grpc.ServerStreamingServer[api.WatchEvent]) error {
-	ctx := stream.Context()
+	return resumeOrStartOver(stream.Context(), r, func(resumeToken string) error {
+		return s.runWatch(r, resumeToken, stream)
+	})
+}
+
+// resumable is a request for a watch of either kind.
+type resumable interface {
+	GetResumeToken() string
+	GetStartOver() bool
+}
+
+// resumeOrStartOver runs a watch from the request's token. Whenever the watch cannot go on without a gap, it runs it
+// again with no token, if the request allows that.
+func resumeOrStartOver(ctx context.Context, r resumable, run func(resumeToken string) error) error {
 	// A browser reconnects to the same URL, and sends the token of its last event in a header.
 	// That token is newer than any in the URL.
 	fromHeader := cmp.Or(metadata.ValueFromIncomingContext(ctx, gateway.LastEventKey)...)
-	w, checksum, err := s.openWatch(ctx, r, cmp.Or(fromHeader, r.GetResumeToken()))
+	err := run(cmp.Or(fromHeader, r.GetResumeToken()))
+	for r.GetStartOver() && status.Code(err) == codes.OutOfRange {
+		if !syncx.Sleep(ctx, watch.Tick) {
+			return ctx.Err()
+		}
+		err = run("")
+	}
+	return err
+}
+
+// runWatch sends the events of one watch, which starts at a token or else afresh.
+func (s *service) runWatch(
+	r *api.WatchRequest, resumeToken string, stream grpc.ServerStreamingServer[api.WatchEvent],
+) error {
+	ctx := stream.Context()
+	w, checksum, err := s.openWatch(ctx, r, resumeToken)
 	if err != nil {
 		return err
 	}
@@ -49,7 +78,12 @@ func (s *service) Watch(r *api.WatchRequest, stream grpc.ServerStreamingServer[a
 				Version:     e.Version,
 				Time:        e.Time,
 				Left:        e.Left,
+				Reasons:     make(map[string]string, len(e.Reasons)),
+				Afresh:      e.Afresh,
 				ResumeToken: position.issue(checksum, s.cluster.Latest(), s.clusterID()),
+			}
+			for id, reason := range e.Reasons {
+				message.Reasons[id] = string(reason)
 			}
 			message.Warnings = warnings
 			warnings = nil

@@ -8,10 +8,11 @@ import (
 	"google.golang.org/grpc/status"
 
 	"github.com/catchment/catchment/internal/cluster"
-	"github.com/catchment/catchment/internal/cluster/directory"
+	"github.com/catchment/catchment/internal/filter"
 	"github.com/catchment/catchment/internal/limits"
 	"github.com/catchment/catchment/internal/query"
 	"github.com/catchment/catchment/internal/query/watch"
+	"github.com/catchment/catchment/spatial"
 )
 
 // watchSource implements watch.Source for a collection and, for bichromatic watches, that of their competitors.
@@ -54,20 +55,38 @@ func (s watchSource) Head() (watch.Head, <-chan struct{}, error) {
 	return head, changed, err
 }
 
-func (s watchSource) Touches(ctx context.Context, from, to uint64) ([]directory.Touch, error) {
+func (s watchSource) Writes(ctx context.Context, from, to uint64) (page watch.Page, err error) {
 	views, err := s.views()
+	if err != nil {
+		return page, err
+	}
+	page.WritePage, err = views[0].Writes(ctx, from, to)
+	if err != nil || len(views) == 1 {
+		return page, err
+	}
+	competitors, err := views[1].Writes(ctx, from, page.Through)
+	page.Trim(competitors.Through)
+	page.Competitors = competitors.Writes
+	return page, err
+}
+
+// at returns the collection as of a version.
+func (s watchSource) at(version uint64) (view, error) {
+	views, err := s.views()
+	if err != nil {
+		return view{}, err
+	}
+	return views[0].at(version)
+}
+
+func (s watchSource) Find(
+	ctx context.Context, version uint64, ids []string, places [][]float64,
+) ([]spatial.Point, error) {
+	v, err := s.at(version)
 	if err != nil {
 		return nil, err
 	}
-	var all []directory.Touch
-	for _, v := range views {
-		touches, err := v.Touches(ctx, from, to)
-		if err != nil {
-			return nil, err
-		}
-		all = append(all, touches...)
-	}
-	return all, nil
+	return v.FindAt(ctx, ids, places)
 }
 
 func (s watchSource) Answer(ctx context.Context, version uint64, jobs []*watch.Job[*request]) {
@@ -103,7 +122,7 @@ func (s watchSource) answer(ctx context.Context, version uint64, jobs []*watch.J
 			requests[i].Time = 0
 		}
 	}
-	outcomes, err := v.execute(ctx, requests)
+	outcomes, err := v.search(ctx, requests)
 	if err != nil {
 		return err
 	}
@@ -113,6 +132,8 @@ func (s watchSource) answer(ctx context.Context, version uint64, jobs []*watch.J
 	var witnessQueries []query.Query
 	for i, job := range jobs {
 		q, o := requests[i].Query, &outcomes[i]
+		job.Space = v.space()
+		job.Filter = compiledFilter(q.Filter)
 		if _, missing := errors.AsType[noPointError](o.Err); missing {
 			// The point to ask from has been deleted. The watch has no hits until it is back. That may be anywhere,
 			// so the job keeps the zero region, which is all of space.
@@ -129,6 +150,7 @@ func (s watchSource) answer(ctx context.Context, version uint64, jobs []*watch.J
 			reverseJobs = append(reverseJobs, job)
 			witnessQueries = append(witnessQueries, watch.WitnessQuery(q))
 		default:
+			job.ByRank = true
 			job.Region, job.Err = watch.NearestRegion(v.space(), q, o.Hits)
 		}
 	}
@@ -141,4 +163,13 @@ func (s watchSource) answer(ctx context.Context, version uint64, jobs []*watch.J
 		job.Region, job.Err = watch.ReverseRegion(v.space(), v.Spread(), job.Query.K, witnessQueries[i], witnesses.Hits)
 	}
 	return nil
+}
+
+// compiledFilter returns the filter of a valid text, or nil if that is empty.
+func compiledFilter(text string) *filter.Filter {
+	if text == "" {
+		return nil
+	}
+	compiled, _ := filter.Compile(text)
+	return compiled
 }

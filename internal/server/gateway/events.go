@@ -1,7 +1,5 @@
 package gateway
 
-import "github.com/catchment/catchment/api"
-
 const (
 	eventStreamType = "text/event-stream"
 	// LastEventKey is the gRPC metadata key that carries the header Last-Event-ID.
@@ -23,7 +21,8 @@ func (e serverSentEvents) Marshal(v any) ([]byte, error) {
 		v = wrapper["result"]
 		header = ""
 	}
-	if event, ok := v.(*api.WatchEvent); ok {
+	// A part of an event has no token, and an empty id would make a browser forget the last one.
+	if event, ok := v.(interface{ GetResumeToken() string }); ok && event.GetResumeToken() != "" {
 		header = "id: " + event.GetResumeToken() + "\n"
 	}
 	data, err := e.strictJSON.Marshal(v)

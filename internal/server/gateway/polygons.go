@@ -4,6 +4,7 @@ import (
 	"fmt"
 
 	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/types/known/structpb"
 
 	"github.com/catchment/catchment/api"
 	"github.com/catchment/catchment/internal/encoding/apiconv"
@@ -13,9 +14,15 @@ import (
 // times its text, so a smaller body fits in a gRPC request as it is.
 const minPackedBodyBytes = 1 << 20
 
-// packPolygons converts the GeoJSON regions of a request's queries to the form that the Go client sends.
+// packPolygons converts the GeoJSON zones and regions of a request to the form that the Go client sends.
 // That packs a large one, which would otherwise be over the limit of a gRPC request.
 func packPolygons(request proto.Message) error {
+	switch r := request.(type) {
+	case *api.SummaryRequest:
+		r.Zones, r.PackedZones = packZones(r)
+	case *api.WatchZonesRequest:
+		r.Zones, r.PackedZones = packZones(r)
+	}
 	var queries []*api.Query
 	switch r := request.(type) {
 	case *api.Query:
@@ -38,4 +45,14 @@ func packPolygons(request proto.Message) error {
 		}
 	}
 	return nil
+}
+
+// packZones returns a request's zones in packed form. It leaves invalid ones as they are, for the server to refuse.
+func packZones(r apiconv.HasZones) (*structpb.Struct, []*api.PackedZone) {
+	if decoded, err := apiconv.Zones(r); err == nil {
+		if packed, err := apiconv.PackZones(decoded); err == nil {
+			return nil, packed
+		}
+	}
+	return r.GetZones(), r.GetPackedZones()
 }

@@ -109,3 +109,19 @@ func (n *Node) serveTouches(
 	})
 	return reply, err
 }
+
+// writePageBytes is the size at which a page of writes stops growing. That is some thousands of writes.
+const writePageBytes = 256 << 10
+
+func (n *Node) serveWrites(
+	ctx context.Context, r *replica, request calls.TouchesRequest,
+) (reply calls.WritesReply, err error) {
+	if r.directory == nil {
+		return reply, wrongKind(r, "directory")
+	}
+	reply.LeaderHint, err = n.readAt(ctx, r, request.Target, func() (err error) {
+		reply.Encoded, reply.Through, err = r.directory.Writes(nil, request.After, request.Version, writePageBytes)
+		return err
+	})
+	return reply, err
+}

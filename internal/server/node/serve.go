@@ -40,6 +40,8 @@ func (n *Node) registerHandlers(s *rpc.Server) {
 	calls.AskSeveral.Serve(s, inTurn(onGroup(n, n.serveAsk)))
 	calls.Locate.Serve(s, onGroup(n, n.serveLocate))
 	calls.Touches.Serve(s, onGroup(n, n.serveTouches))
+	calls.Writes.Serve(s, onGroup(n, n.serveWrites))
+	calls.Summarize.Serve(s, onGroup(n, n.serveSummarize))
 	calls.Sweep.Serve(s, onGroup(n, n.serveSweep))
 	calls.DescribeFields.Serve(s, onGroup(n, n.serveDescribeFields))
 	calls.StorePolygon.Serve(s, serveStorePolygon)

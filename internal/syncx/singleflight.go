@@ -13,10 +13,13 @@ import (
 type SingleFlight[T any] struct {
 	// Check must end by itself. It serves many callers, so it gets none of their contexts.
 	Check func() (T, error)
+	// Start, if set, takes the place of Check, and saves a lone caller two hand-offs between goroutines. It begins a
+	// call without waiting for it, and sees to it that finish is called exactly once.
+	Start func(finish func(T, error))
 
 	mu      sync.Mutex
 	next    *flight[T] // the call that has callers but has not started, or nil
-	running bool       // whether a goroutine is in run
+	running bool       // whether a call is under way, or about to start
 }
 
 // flight is one call of Check.
@@ -30,15 +33,18 @@ type flight[T any] struct {
 // that waits for its result. The caller can do other work before it waits.
 func (s *SingleFlight[T]) Join() func(context.Context) (T, error) {
 	s.mu.Lock()
-	defer s.mu.Unlock()
 	if s.next == nil {
 		s.next = &flight[T]{done: make(chan struct{})}
 	}
-	if !s.running {
-		s.running = true
-		go s.run()
+	f := s.next
+	idle := !s.running
+	s.running = true
+	s.mu.Unlock()
+
+	if idle {
+		s.startNext()
 	}
-	return s.next.wait
+	return f.wait
 }
 
 func (f *flight[T]) wait(ctx context.Context) (value T, err error) {
@@ -50,19 +56,33 @@ func (f *flight[T]) wait(ctx context.Context) (value T, err error) {
 	}
 }
 
-// run makes one call after another, until no caller is waiting.
-func (s *SingleFlight[T]) run() {
-	for {
-		// The flight is closed to new callers before Check starts.
-		s.mu.Lock()
-		f := s.next
-		s.next = nil
-		s.running = f != nil
-		s.mu.Unlock()
-		if f == nil {
-			return
-		}
-		f.value, f.err = s.Check()
-		close(f.done)
+// startNext starts the call that has been waiting.
+func (s *SingleFlight[T]) startNext() {
+	// The flight is closed to new callers before its call starts.
+	s.mu.Lock()
+	f := s.next
+	s.next = nil
+	s.mu.Unlock()
+
+	finish := func(value T, err error) { s.finish(f, value, err) }
+	if s.Start != nil {
+		s.Start(finish)
+		return
+	}
+	go func() { finish(s.Check()) }()
+}
+
+// finish gives a flight its result, and starts the next if that has callers.
+func (s *SingleFlight[T]) finish(f *flight[T], value T, err error) {
+	s.mu.Lock()
+	more := s.next != nil
+	s.running = more
+	s.mu.Unlock()
+
+	f.value = value
+	f.err = err
+	close(f.done)
+	if more {
+		go s.startNext()
 	}
 }

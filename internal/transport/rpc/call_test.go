@@ -10,13 +10,15 @@ import (
 	"sync/atomic"
 	"testing"
 
-	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/credentials/insecure"
 	"google.golang.org/grpc/status"
 )
 
-var testMethod = Method{Number: 1}
+var (
+	testMethod = Method{Number: 1}
+	inlineMethod = Method{Number: 2}
+)
 
 // fixedResolver gives every node the same address.
 type fixedResolver struct{ cluster, address string }
@@ -51,6 +53,19 @@ func (c mutingConn) Write(p []byte) (int, error) {
 // serve starts the node "a" of the cluster "c", and returns a pool that belongs to the given cluster.
 func serve(t *testing.T, cluster string, h Handler) (*Pool, *mutingListener) {
 	t.Helper()
+	return serveOver(t, (*Server).Listener, cluster, h)
+}
+
+// transports has a way to listen for each kind of stream. A node of the first release has only the gRPC server.
+var transports = map[string]func(*Server, net.Listener) net.Listener{
+	"direct": (*Server).Listener,
+	"gRPC":   func(_ *Server, l net.Listener) net.Listener { return l },
+}
+
+func serveOver(
+	t *testing.T, listen func(*Server, net.Listener) net.Listener, cluster string, h Handler,
+) (*Pool, *mutingListener) {
+	t.Helper()
 	plain, err := net.Listen("tcp", "127.0.0.1:0")
 	if err != nil {
 		t.Fatal(err)
@@ -58,12 +73,13 @@ func serve(t *testing.T, cluster string, h Handler) (*Pool, *mutingListener) {
 	listener := &mutingListener{Listener: plain}
 	s := NewServer("a", func() string { return "c" })
 	s.Handle(testMethod, h)
+	s.HandleInline(inlineMethod, echo)
 	server := s.GRPC()
-	go func() { _ = server.Serve(listener) }()
+	go func() { _ = server.Serve(listen(s, listener)) }()
 	t.Cleanup(server.Stop)
 
 	resolver := fixedResolver{cluster: cluster, address: plain.Addr().String()}
-	pool := NewPool(resolver, nil, grpc.WithTransportCredentials(insecure.NewCredentials()))
+	pool := NewPool(resolver, nil, insecure.NewCredentials())
 	t.Cleanup(pool.Close)
 	return pool, listener
 }
@@ -71,7 +87,19 @@ func serve(t *testing.T, cluster string, h Handler) (*Pool, *mutingListener) {
 func echo(_ context.Context, request []byte) ([]byte, error) { return request, nil }
 
 func TestEachCallGetsItsOwnReply(t *testing.T) {
-	pool, _ := serve(t, "c", echo)
+	for name, listen := range transports {
+		t.Run(name, func(t *testing.T) {
+			pool, _ := serveOver(t, listen, "c", echo)
+			echoConcurrently(t, pool)
+			_, direct := pool.peer("a", Control).connectedSession().stream.(*directStream)
+			if direct != (name == "direct") {
+				t.Errorf("direct is %v", direct)
+			}
+		})
+	}
+}
+
+func echoConcurrently(t *testing.T, pool *Pool) {
 	var calls sync.WaitGroup
 	for i := range 100 {
 		calls.Go(func() {
@@ -111,10 +139,12 @@ func TestACallReachesOnlyTheNodeThatItNames(t *testing.T) {
 		"another node":    {cluster: "c", node: "b"},
 		"another cluster": {cluster: "d", node: "a"},
 	} {
-		pool, _ := serve(t, call.cluster, echo)
-		_, err := pool.Call(t.Context(), call.node, testMethod, nil)
-		if status.Code(err) != codes.Unavailable || !strings.Contains(err.Error(), want) {
-			t.Errorf("a call for %s gave %v", want, err)
+		for name, listen := range transports {
+			pool, _ := serveOver(t, listen, call.cluster, echo)
+			_, err := pool.Call(t.Context(), call.node, testMethod, nil)
+			if status.Code(err) != codes.Unavailable || !strings.Contains(err.Error(), want) {
+				t.Errorf("%s: a call for %s gave %v", name, want, err)
+			}
 		}
 	}
 }
@@ -151,5 +181,33 @@ func TestAHandlerEndsWithItsCall(t *testing.T) {
 			}
 			<-ended
 		})
+	}
+}
+
+func TestANodeStillTakesAGRPCStream(t *testing.T) {
+	pool, listener := serve(t, "c", echo)
+	opened, err := pool.peer("a", Control).dialGRPC(t.Context(), "n1", listener.Addr().String())
+	if err != nil {
+		t.Fatal(err)
+	}
+	caller := framer{stream: opened}
+	caller.send(frame{id: 1, kind: kindCall + testMethod.Number, payload: []byte("hello")})
+	replies := make(chan frame, 1)
+	go func() { _ = caller.receive(func(f frame) { replies <- f }) }()
+	if reply := <-replies; reply.id != 1 || reply.kind != kindReply || string(reply.payload) != "hello" {
+		t.Errorf("the reply is %+v", reply)
+	}
+}
+
+func TestStartSendsOnlyOnceConnected(t *testing.T) {
+	pool, _ := serve(t, "c", echo)
+	replies := make(chan string, 1)
+	done := func(reply []byte, _ error) { replies <- string(reply) }
+	if pool.Start("another", inlineMethod, []byte("lost"), done) {
+		t.Error("a call was started to a node that is not connected")
+	}
+	await(t, "the call starts", func() bool { return pool.Start("a", inlineMethod, []byte("hello"), done) })
+	if reply := <-replies; reply != "hello" {
+		t.Errorf("the reply is %q", reply)
 	}
 }

@@ -1,12 +1,11 @@
 package rpc
 
 import (
-	"bufio"
 	"context"
 	"encoding/binary"
 	"fmt"
 	"io"
-	"slices"
+	"runtime"
 	"sync"
 	"sync/atomic"
 
@@ -22,6 +21,9 @@ const (
 	maxMessageSize = 256 << 10
 	// maxCopySize is how far the send buffer may grow by copying payloads into it.
 	maxCopySize = maxMessageSize / 4
+	// busyCalls is the number of calls in flight on a stream above which a sender expects other frames to follow its
+	// own at once. A lone caller stays below it, even beside a long poll.
+	busyCalls = 3
 )
 
 // The kinds of frame. The numbers are sent between processes.
@@ -40,17 +42,19 @@ type frame struct {
 	payload []byte
 }
 
-// stream is what the two ends of a gRPC stream have in common.
+// stream is a stream of bytes in each direction. One goroutine may write while another reads.
 type stream interface {
-	SendMsg(any) error
-	RecvMsg(any) error
+	// write sends data, and does not retain it. A failure shows as an error from read.
+	write(data []byte)
+	// read returns the next bytes, which are valid until it is called again.
+	read() ([]byte, error)
 }
 
-// framer sends and receives frames over a gRPC stream, which it treats as a stream of bytes.
-// One message may hold many frames, and one frame may span many messages.
+// framer sends and receives frames over a stream.
 type framer struct {
 	stream   stream
-	received atomic.Bool // whether a message has arrived since keepAlive last looked
+	received atomic.Bool  // whether any bytes have arrived since keepAlive last looked
+	inFlight atomic.Int64 // the calls that have not been answered yet
 
 	mu      sync.Mutex
 	queue   [][]byte // long payloads, and the bytes between them; sent before buffer
@@ -58,9 +62,7 @@ type framer struct {
 	spare   []byte   // the previous buffer, for reuse
 	sending bool     // whether some goroutine has the job of flushing
 
-	// Only the receiving goroutine uses these.
-	message []byte // the last message received
-	unread  []byte // the end of message that Read has yet to return
+	unread []byte // what has arrived and Read has yet to return; only the receiving goroutine uses it
 }
 
 // send queues a frame, whose payload must not change afterwards. Frames that are queued during one
@@ -89,6 +91,11 @@ func (w *framer) send(f frame) {
 	// or whatever others have queued in the meantime, must not delay this caller.
 	more := true
 	if short {
+		if w.inFlight.Load() > busyCalls {
+			// Yielding lets the goroutines that are ready to run add their frames. Calls from many separate clients
+			// then cost both members one system call and one wake-up together.
+			runtime.Gosched()
+		}
 		more = w.flush()
 	}
 	if more {
@@ -113,26 +120,28 @@ func (w *framer) flush() (more bool) {
 	w.spare = nil
 	w.mu.Unlock()
 
-	for _, part := range append(queue, buffer) {
-		for message := range slices.Chunk(part, maxMessageSize) {
-			_ = w.stream.SendMsg(message)
-		}
+	for _, part := range queue {
+		w.stream.write(part)
+	}
+	if len(buffer) > 0 {
+		w.stream.write(buffer)
 	}
 
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	w.spare = buffer // rawCodec has copied it
+	w.spare = buffer
 	w.sending = len(w.queue) > 0 || len(w.buffer) > 0
 	return w.sending
 }
 
-// Read makes the received messages an io.Reader.
+// Read makes the stream an io.Reader.
 func (w *framer) Read(p []byte) (int, error) {
 	for len(w.unread) == 0 {
-		if err := w.stream.RecvMsg(&w.message); err != nil {
+		data, err := w.stream.read()
+		if len(data) == 0 && err != nil {
 			return 0, err
 		}
-		w.unread = w.message
+		w.unread = data
 		w.received.Store(true)
 	}
 	n := copy(p, w.unread)
@@ -142,10 +151,9 @@ func (w *framer) Read(p []byte) (int, error) {
 
 // receive calls handle for each frame that is not a heartbeat, until the stream fails.
 func (w *framer) receive(handle func(frame)) error {
-	r := bufio.NewReader(w)
 	header := make([]byte, headerSize)
 	for {
-		if _, err := io.ReadFull(r, header); err != nil {
+		if _, err := io.ReadFull(w, header); err != nil {
 			return err
 		}
 		size := binary.LittleEndian.Uint32(header[8:])
@@ -153,7 +161,7 @@ func (w *framer) receive(handle func(frame)) error {
 			return fmt.Errorf("a frame of %d bytes is too large", size)
 		}
 		f := frame{id: binary.LittleEndian.Uint64(header), kind: header[12], payload: make([]byte, size)}
-		if _, err := io.ReadFull(r, f.payload); err != nil {
+		if _, err := io.ReadFull(w, f.payload); err != nil {
 			return err
 		}
 		if f.kind != kindHeartbeat {

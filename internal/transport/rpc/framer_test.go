@@ -9,18 +9,15 @@ import (
 // memoryStream is a stream that receives the messages that were sent to it.
 type memoryStream [][]byte
 
-func (s *memoryStream) SendMsg(m any) error {
-	*s = append(*s, bytes.Clone(m.([]byte)))
-	return nil
-}
+func (s *memoryStream) write(data []byte) { *s = append(*s, bytes.Clone(data)) }
 
-func (s *memoryStream) RecvMsg(m any) error {
+func (s *memoryStream) read() ([]byte, error) {
 	if len(*s) == 0 {
-		return net.ErrClosed
+		return nil, net.ErrClosed
 	}
-	*m.(*[]byte) = (*s)[0]
+	data := (*s)[0]
 	*s = (*s)[1:]
-	return nil
+	return data, nil
 }
 
 // encodedRedirect returns a frame that holds a redirect, as it is sent.

@@ -5,15 +5,10 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"net"
 	"strings"
 	"sync"
 	"time"
 
-	"google.golang.org/grpc"
-	"google.golang.org/grpc/metadata"
-
-	"github.com/catchment/catchment/internal/fault"
 	"github.com/catchment/catchment/internal/syncx"
 )
 
@@ -66,6 +61,19 @@ func (p *peer) session(ctx context.Context) (*session, error) {
 	}
 }
 
+// connectedSession returns, without waiting, a session that works, or nil. If there is none, it starts to dial.
+func (p *peer) connectedSession() *session {
+	s := p.currentOrDial()
+	select {
+	case <-s.connected:
+		if s.ctx.Err() == nil {
+			return s
+		}
+	default:
+	}
+	return nil
+}
+
 // currentOrDial returns the current session, which may be connecting or may have failed very recently.
 func (p *peer) currentOrDial() *session {
 	p.mu.Lock()
@@ -87,7 +95,7 @@ func (p *peer) dial(previousErr error) *session {
 		started:     time.Now(),
 		connected:   make(chan struct{}),
 		previousErr: previousErr,
-		waiting:     map[uint64]chan frame{},
+		waiting:     map[uint64]func(frame){},
 	}
 	name, address := p.pool.resolver.Locate(p.node)
 	// Only the first failure is kept as the session's cause.
@@ -118,25 +126,14 @@ func (p *peer) run(s *session, name, address string, accepted func()) error {
 	if address == "" {
 		return errors.New("its address is not known")
 	}
-	options := []grpc.DialOption{
-		grpc.WithStaticStreamWindowSize(windowSize),
-		grpc.WithStaticConnWindowSize(windowSize),
-		grpc.WithContextDialer(func(ctx context.Context, address string) (net.Conn, error) {
-			return fault.Dial(ctx, name, address)
-		}),
+	opened, err := p.dialDirect(s.ctx, name, address)
+	if errors.Is(err, errNotDirect) {
+		opened, err = p.dialGRPC(s.ctx, name, address)
 	}
-	conn, err := grpc.NewClient("passthrough:///"+address, append(options, p.pool.options...)...)
 	if err != nil {
 		return err
 	}
-	defer conn.Close()
-
-	ctx := metadata.AppendToOutgoingContext(s.ctx, clusterKey, p.pool.resolver.Cluster(), nodeKey, p.node)
-	desc := &grpc.StreamDesc{ServerStreams: true, ClientStreams: true}
-	s.stream, err = conn.NewStream(ctx, desc, "/"+serviceName+"/"+streamName, grpc.CallContentSubtype(codecName))
-	if err != nil {
-		return err
-	}
+	s.stream = opened
 	// The server sends a heartbeat once it has checked that it is the node that was meant.
 	// An empty read waits for that message, and consumes none of it.
 	if _, err := s.Read(nil); err != nil {

@@ -4,8 +4,8 @@ import (
 	"context"
 	"sync"
 
-	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/credentials"
 	"google.golang.org/grpc/status"
 )
 
@@ -21,11 +21,11 @@ type Resolver interface {
 
 // Pool makes calls to any node, and connects to each on first use.
 type Pool struct {
-	resolver Resolver
-	local    *Server
-	options  []grpc.DialOption
-	ctx      context.Context // ends when the pool is closed
-	cancel   context.CancelFunc
+	resolver    Resolver
+	local       *Server
+	credentials credentials.TransportCredentials
+	ctx         context.Context // ends when the pool is closed
+	cancel      context.CancelFunc
 
 	mu      sync.Mutex
 	peers   map[peerKey]*peer
@@ -37,10 +37,10 @@ type peerKey struct {
 	lane Lane
 }
 
-// NewPool returns a pool that dials with the given options.
+// NewPool returns a pool that dials with the given credentials.
 // If local is not nil, calls to its node go straight to its handlers, and it relays calls for others.
-func NewPool(resolver Resolver, local *Server, options ...grpc.DialOption) *Pool {
-	p := &Pool{resolver: resolver, local: local, options: options, peers: map[peerKey]*peer{}}
+func NewPool(resolver Resolver, local *Server, as credentials.TransportCredentials) *Pool {
+	p := &Pool{resolver: resolver, local: local, credentials: as, peers: map[peerKey]*peer{}}
 	p.detours = map[string]*detour{}
 	p.ctx, p.cancel = context.WithCancel(context.Background())
 	if local != nil {
@@ -74,6 +74,32 @@ func (p *Pool) Call(ctx context.Context, node string, m Method, request []byte) 
 		return nil, err
 	}
 	return s.call(ctx, m, request)
+}
+
+// Start makes a short call to a method that is handled inline, with no goroutine and no context. It reports false,
+// and sends nothing, unless the node is this one or is connected.
+//
+// The function done gets the result on the goroutine that reads the stream, or before Start returns, so it must not
+// wait for anything. It is never called if the link fails first. The caller therefore needs a timeout of its own.
+func (p *Pool) Start(node string, m Method, request []byte, done func([]byte, error)) bool {
+	if p.local != nil && node == p.local.node {
+		done(p.local.call(p.ctx, m.Number, request))
+		return true
+	}
+	s := p.peer(node, m.Lane).connectedSession()
+	if s == nil {
+		return false
+	}
+	s.start(m.Number, request, func(answer frame) { done(answer.result()) })
+	return true
+}
+
+// Local returns the id of the node that the pool belongs to, or "" for a coordinator.
+func (p *Pool) Local() string {
+	if p.local == nil {
+		return ""
+	}
+	return p.local.node
 }
 
 func (p *Pool) peer(node string, lane Lane) *peer {

@@ -83,13 +83,7 @@ func (d *detour) maintain() {
 
 // directLinkWorks reports, without waiting, whether the node is connected. If not, it dials again in the background.
 func (d *detour) directLinkWorks() bool {
-	s := d.pool.peer(d.node, Control).currentOrDial()
-	select {
-	case <-s.connected:
-		return s.ctx.Err() == nil
-	default:
-		return false
-	}
+	return d.pool.peer(d.node, Control).connectedSession() != nil
 }
 
 // findRelay tries a few nodes at once, and returns the first that reaches d.node, or "".

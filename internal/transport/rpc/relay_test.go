@@ -48,9 +48,9 @@ func startMesh(t *testing.T, h Handler) map[string]*meshNode {
 		n := &meshNode{addresses: addresses}
 		s := NewServer(id, n.Cluster)
 		s.Handle(testMethod, h)
-		n.pool = NewPool(n, s, grpc.WithTransportCredentials(insecure.NewCredentials()))
+		n.pool = NewPool(n, s, insecure.NewCredentials())
 		n.server = s.GRPC()
-		go func() { _ = n.server.Serve(listener) }()
+		go func() { _ = n.server.Serve(s.Listener(listener)) }()
 		t.Cleanup(n.server.Stop)
 		t.Cleanup(n.pool.Close)
 		nodes[id] = n

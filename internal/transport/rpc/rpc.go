@@ -1,7 +1,8 @@
 // Package rpc carries calls between the members of a cluster.
 //
-// Calls to one node are multiplexed over a few long-lived gRPC streams, since a message on a
-// stream costs a tenth of a unary call. Calls made at the same moment share a message.
+// Calls to one node are multiplexed as frames (framer.go) over a few long-lived streams of bytes: direct connections
+// (direct.go), or gRPC streams to a node of the first release (grpc_stream.go). Calls made at the same moment share
+// one write, and so do their replies.
 // Nodes are named by id, and a node's address is looked up afresh at each dial.
 // While the link to a node is broken, calls to it are relayed through another node (relay.go).
 //
@@ -35,14 +36,3 @@ type Method struct {
 
 // Handler answers a call. It may retain the request, but must not change it.
 type Handler func(ctx context.Context, request []byte) ([]byte, error)
-
-// The names of the gRPC stream, and of the metadata in which a caller says whom it means to reach.
-const (
-	serviceName = "catchment.internal.v1.Link"
-	streamName  = "Open"
-	clusterKey  = "catchment-cluster"
-	nodeKey     = "catchment-node"
-)
-
-// windowSize is the flow control window. Fixing it turns off the pings with which gRPC would tune it.
-const windowSize = 4 << 20

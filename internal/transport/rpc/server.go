@@ -2,12 +2,9 @@ package rpc
 
 import (
 	"context"
-	"slices"
 	"sync"
 
-	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
-	"google.golang.org/grpc/metadata"
 	"google.golang.org/grpc/status"
 )
 
@@ -19,6 +16,7 @@ type Server struct {
 	node     string
 	cluster  func() string
 	handlers [256]Handler // by Method.Number
+	inline   [256]bool
 }
 
 // NewServer returns the server of a node. The function cluster returns
@@ -30,13 +28,11 @@ func NewServer(node string, cluster func() string) *Server {
 // Handle sets the handler of a method. It must be called before serving starts.
 func (s *Server) Handle(m Method, h Handler) { s.handlers[m.Number] = h }
 
-// GRPC returns a gRPC server that serves s.
-func (s *Server) GRPC(options ...grpc.ServerOption) *grpc.Server {
-	options = append(options, grpc.StaticStreamWindowSize(windowSize), grpc.StaticConnWindowSize(windowSize))
-	server := grpc.NewServer(options...)
-	stream := grpc.StreamDesc{StreamName: streamName, Handler: s.serve, ServerStreams: true, ClientStreams: true}
-	server.RegisterService(&grpc.ServiceDesc{ServiceName: serviceName, Streams: []grpc.StreamDesc{stream}}, nil)
-	return server
+// HandleInline is like Handle, for a handler that never waits and has a short reply. It runs on the goroutine that
+// reads the stream, which saves waking another.
+func (s *Server) HandleInline(m Method, h Handler) {
+	s.Handle(m, h)
+	s.inline[m.Number] = true
 }
 
 // call runs a method's handler.
@@ -55,34 +51,27 @@ func (s *Server) call(ctx context.Context, number uint8, request []byte) ([]byte
 
 // checkDestination refuses a stream that is meant for another cluster or node. A caller can
 // hold an address that has since been reused, as when containers restart.
-func (s *Server) checkDestination(ctx context.Context) error {
-	matches := func(key, want string) bool {
-		return want != "" && slices.Equal(metadata.ValueFromIncomingContext(ctx, key), []string{want})
-	}
-	if !matches(clusterKey, s.cluster()) {
+func (s *Server) checkDestination(cluster, node string) error {
+	if cluster == "" || cluster != s.cluster() {
 		return status.Error(codes.FailedPrecondition, "its address belongs to another cluster")
 	}
-	if !matches(nodeKey, s.node) {
+	if node != s.node {
 		return status.Error(codes.FailedPrecondition, "its address belongs to another node")
 	}
 	return nil
 }
 
-// serve handles one caller's stream, until that fails or times out. All of its calls are then cancelled.
-func (s *Server) serve(_ any, stream grpc.ServerStream) error {
-	ctx, cancel := context.WithCancel(stream.Context())
+// serveStream handles one caller's stream, until that fails or times out. All of its calls are then cancelled.
+func (s *Server) serveStream(ctx context.Context, from stream) {
+	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
-	if err := s.checkDestination(ctx); err != nil {
-		return err
-	}
-	session := &serverSession{framer: framer{stream: stream}, server: s, ctx: ctx}
+	session := &serverSession{framer: framer{stream: from}, server: s, ctx: ctx}
 	go func() {
 		defer cancel()
 		_ = session.receive(session.dispatch)
 	}()
 	session.send(frame{kind: kindHeartbeat}) // this tells the caller that it is accepted
 	session.keepAlive(ctx, serverTimeoutTicks, echoHeartbeats)
-	return nil
 }
 
 // serverSession is the server's end of one stream.
@@ -93,7 +82,7 @@ type serverSession struct {
 	running sync.Map // the context.CancelFunc of each running call, by the call's id
 }
 
-// dispatch starts or cancels a call. It never blocks, since it runs in the loop that reads the stream.
+// dispatch starts or cancels a call. It never waits for a handler, since it runs in the loop that reads the stream.
 func (s *serverSession) dispatch(f frame) {
 	if f.kind < kindCall {
 		// The only other frame that a caller sends is kindCancel.
@@ -102,17 +91,28 @@ func (s *serverSession) dispatch(f frame) {
 		}
 		return
 	}
+	s.inFlight.Add(1)
+	if s.server.inline[f.kind-kindCall] {
+		s.answer(s.ctx, f)
+		return
+	}
 	// The call is registered before the next frame is read, which may be its cancellation.
 	ctx, cancel := context.WithCancel(s.ctx)
 	s.running.Store(f.id, cancel)
 	go func() {
 		defer cancel()
 		defer s.running.Delete(f.id)
-		reply, err := s.server.call(ctx, f.kind-kindCall, f.payload)
-		if err != nil {
-			s.send(frame{id: f.id, kind: kindError, payload: encodeError(err)})
-			return
-		}
-		s.send(frame{id: f.id, kind: kindReply, payload: reply})
+		s.answer(ctx, f)
 	}()
+}
+
+// answer runs a call's handler, and sends the result.
+func (s *serverSession) answer(ctx context.Context, call frame) {
+	reply, err := s.server.call(ctx, call.kind-kindCall, call.payload)
+	s.inFlight.Add(-1)
+	if err != nil {
+		s.send(frame{id: call.id, kind: kindError, payload: encodeError(err)})
+		return
+	}
+	s.send(frame{id: call.id, kind: kindReply, payload: reply})
 }

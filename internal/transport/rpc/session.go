@@ -17,7 +17,7 @@ type session struct {
 
 	callsMu sync.Mutex
 	lastID  uint64
-	waiting map[uint64]chan frame // where each call's reply goes, by the call's id
+	waiting map[uint64]func(frame) // what takes each call's answer, by the call's id
 }
 
 func (s *session) call(ctx context.Context, m Method, request []byte) ([]byte, error) {
@@ -39,13 +39,7 @@ func (f frame) result() ([]byte, error) {
 // exchange sends a request, and returns the frame that answers it. An error means that no answer came.
 func (s *session) exchange(ctx context.Context, method uint8, request []byte) (frame, error) {
 	reply := make(chan frame, 1) // buffered, so that deliver never blocks
-	s.callsMu.Lock()
-	s.lastID++
-	id := s.lastID
-	s.waiting[id] = reply
-	s.callsMu.Unlock()
-
-	s.send(frame{id: id, kind: kindCall + method, payload: request})
+	id := s.start(method, request, func(f frame) { reply <- f })
 	select {
 	case f := <-reply:
 		return f, nil
@@ -58,19 +52,33 @@ func (s *session) exchange(ctx context.Context, method uint8, request []byte) (f
 	}
 }
 
+// start sends a request, and returns the call's id. The answer goes to done, which must not block.
+func (s *session) start(method uint8, request []byte, done func(frame)) uint64 {
+	s.callsMu.Lock()
+	s.lastID++
+	id := s.lastID
+	s.waiting[id] = done
+	s.inFlight.Store(int64(len(s.waiting)))
+	s.callsMu.Unlock()
+
+	s.send(frame{id: id, kind: kindCall + method, payload: request})
+	return id
+}
+
 // deliver passes a reply to its call. It drops one whose caller has given up.
 func (s *session) deliver(f frame) {
-	reply := s.removeCall(f.id)
-	if reply != nil {
-		reply <- f
+	done := s.removeCall(f.id)
+	if done != nil {
+		done(f)
 	}
 }
 
-// removeCall unregisters a call, and returns its channel, or nil if it is already gone.
-func (s *session) removeCall(id uint64) chan frame {
+// removeCall unregisters a call, and returns what takes its answer, or nil if it is already gone.
+func (s *session) removeCall(id uint64) func(frame) {
 	s.callsMu.Lock()
 	defer s.callsMu.Unlock()
-	reply := s.waiting[id]
+	done := s.waiting[id]
 	delete(s.waiting, id)
-	return reply
+	s.inFlight.Store(int64(len(s.waiting)))
+	return done
 }

@@ -25,6 +25,7 @@ import (
 	"golang.org/x/sync/singleflight"
 	"google.golang.org/grpc/codes"
 
+	"github.com/catchment/catchment/internal/cluster/calls"
 	"github.com/catchment/catchment/internal/cluster/catalog"
 	"github.com/catchment/catchment/internal/syncx"
 	"github.com/catchment/catchment/internal/transport/gossip"
@@ -42,6 +43,8 @@ const VersionRetention = catalog.DefaultHistory
 type Client struct {
 	Gossip *gossip.Membership
 	Pool   *rpc.Pool
+	// RunsReplica, which a node sets before it makes any call, reports whether that node runs a replica of a group.
+	RunsReplica func(group uint64) bool
 
 	// send is Pool.Call, except in tests.
 	send   func(ctx context.Context, node string, method rpc.Method, request []byte) ([]byte, error)
@@ -63,6 +66,7 @@ type Client struct {
 
 	// readIndexes lets all the strict reads that are waiting share one ReadIndex call.
 	readIndexes syncx.SingleFlight[uint64]
+	quorumReads quorumReader
 	// lastReadIndex is the latest result. reachedReadIndex is an earlier one that the mirror is known to have reached.
 	lastReadIndex    atomic.Pointer[readIndex]
 	reachedReadIndex atomic.Pointer[readIndex]
@@ -73,7 +77,11 @@ func NewClient(membership *gossip.Membership, pool *rpc.Pool, logger *slog.Logge
 	c := &Client{Gossip: membership, Pool: pool, send: pool.Call, logger: logger}
 	c.ctx, c.close = context.WithCancel(context.Background())
 	c.state.Store(&catalog.State{})
-	c.readIndexes.Check = c.fetchReadIndex
+	c.readIndexes.Start = c.beginReadIndex
+	c.quorumReads.self = pool.Local()
+	c.quorumReads.ask = func(state *catalog.State, node string, done func(calls.VoterState, error)) bool {
+		return calls.QuorumRead.Start(state, pool, node, calls.None{}, done)
+	}
 	return c
 }
 

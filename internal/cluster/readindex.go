@@ -15,7 +15,7 @@ type readIndex struct {
 }
 
 // ReadIndex returns a state of the catalog that includes every write acknowledged before the call began. It is Raft's
-// ReadIndex protocol: the leader checks with a quorum that it still leads, and then reports its version.
+// ReadIndex protocol: the leader reports its version, and a quorum shows that it still leads.
 func (c *Client) ReadIndex(ctx context.Context) (*catalog.State, error) {
 	return c.StartReadIndex()(ctx)
 }
@@ -34,19 +34,32 @@ func (c *Client) StartReadIndex() func(context.Context) (*catalog.State, error) 
 	}
 }
 
-// fetchReadIndex makes one ReadIndex call on behalf of all the reads that have joined it.
-func (c *Client) fetchReadIndex() (uint64, error) {
+// beginReadIndex learns the current version on behalf of all the reads that have joined one flight. It tries a quorum
+// read, which takes one round trip, and falls back on a call to the leader, which takes two.
+func (c *Client) beginReadIndex(finish func(uint64, error)) {
 	requested := time.Now()
+	record := func(version uint64, err error) {
+		if err == nil {
+			// The mirror may not have reached the new version yet, so Stale still needs the last one that it did reach.
+			c.reachedReadIndex.Store(c.lastReached())
+			c.lastReadIndex.Store(&readIndex{version: version, requested: requested})
+		}
+		finish(version, err)
+	}
+	c.quorumReads.start(c.Latest(), c.Leader(catalog.GroupID), func(version uint64, ok bool) {
+		if ok {
+			record(version, nil)
+			return
+		}
+		go func() { record(c.askLeaderForVersion()) }()
+	})
+}
+
+// askLeaderForVersion has the catalog's leader do the quorum check.
+func (c *Client) askLeaderForVersion() (uint64, error) {
 	// A read may wait for the call in flight and then for its own, so each gets half of the timeout.
 	send := c.toGroup(catalog.GroupID, RetryTimeout/2)
-	version, err := calls.ReadIndex.Do(c.ctx, c.Latest(), send, calls.None{})
-	if err != nil {
-		return 0, err
-	}
-	// The mirror may not have reached the new version yet, so Stale still needs the last one that it did reach.
-	c.reachedReadIndex.Store(c.lastReached())
-	c.lastReadIndex.Store(&readIndex{version: version, requested: requested})
-	return version, nil
+	return calls.ReadIndex.Do(c.ctx, c.Latest(), send, calls.None{})
 }
 
 // lastReached returns the latest ReadIndex result whose version the mirror has reached, or nil.

@@ -38,6 +38,15 @@ func (c *Client) followHint(group uint64, hint calls.LeaderHint) {
 	}
 }
 
+// readFrom returns the node that a query of a group tries first: this one if it has a replica, and otherwise the one
+// that is thought to lead. A replica that is behind sends the query on to its leader.
+func (c *Client) readFrom(group uint64) string {
+	if c.RunsReplica != nil && c.RunsReplica(group) {
+		return c.Pool.Local()
+	}
+	return c.Leader(group)
+}
+
 // toNode returns a sender that tries one node once.
 func (c *Client) toNode(node string) calls.Sender {
 	return func(ctx context.Context, method rpc.Method, request []byte) ([]byte, error) {
@@ -89,14 +98,17 @@ func (c *Client) route(
 }
 
 // tryEachNode tries each of a group's nodes at most once, until one gives a reply or an error that is no redirect.
-// It starts with the last known leader, and prefers a node that a redirect names.
+// It starts with the last known leader, or for a query with this node, and prefers a node that a redirect names.
 func (c *Client) tryEachNode(
 	ctx context.Context, group uint64, method rpc.Method, request []byte,
 ) ([]byte, string, error) {
 	var tried, reasons []string
 	untried := func(node string) bool { return node != "" && !slices.Contains(tried, node) }
-	knownLeader := c.Leader(group)
-	node := knownLeader
+	first := c.Leader(group)
+	if method == calls.Ask.Method() || method == calls.Locate.Method() {
+		first = c.readFrom(group)
+	}
+	node := first
 	for {
 		if !untried(node) {
 			candidates := c.candidates(group)
@@ -110,7 +122,7 @@ func (c *Client) tryEachNode(
 		// The transport reports a node that cannot be reached as a redirect to nowhere.
 		redirect, redirected := errors.AsType[*rpc.RedirectError](err)
 		if !redirected {
-			if err == nil && node != knownLeader {
+			if err == nil && node != first {
 				c.leaders.Store(group, node)
 			}
 			return reply, node, err

@@ -15,7 +15,7 @@ import (
 )
 
 func TestACallFollowsRedirectsAndRemembersTheLeader(t *testing.T) {
-	c := NewClient(nil, nil, slog.Default())
+	c := NewClient(nil, new(rpc.Pool), slog.Default())
 	defer c.Close()
 	members := []catalog.Member{{Node: "a"}, {Node: "b"}, {Node: "c"}}
 	c.state.Store(&catalog.State{Groups: []*catalog.Group{{ID: 7, Members: members}}})

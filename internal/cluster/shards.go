@@ -37,7 +37,7 @@ func (s *Snapshot) Host(i int) string {
 	if s.pins != nil || s.Node != "" {
 		return ""
 	}
-	return s.client.Leader(s.Collection.Topology.Shards[i])
+	return s.client.readFrom(s.Collection.Topology.Shards[i])
 }
 
 // AskHost runs queries on several of a node's shards in one call. It returns the answers for a prefix of the parts.

@@ -65,9 +65,36 @@ func (c *Call[Request, Reply]) Do(
 	return reply, nil
 }
 
+// Start makes a call that is served inline, as [rpc.Pool.Start] describes. It also reports false if the cluster
+// version does not allow the call.
+func (c *Call[Request, Reply]) Start(
+	state *catalog.State, pool *rpc.Pool, node string, request Request, done func(Reply, error),
+) bool {
+	message, err := c.request.encode(request)
+	if err != nil || state.ClusterVersion() < c.Since {
+		return false
+	}
+	return pool.Start(node, c.Method(), message, func(message []byte, err error) {
+		var reply Reply
+		if err == nil {
+			reply, err = c.reply.decode(message)
+		}
+		done(reply, err)
+	})
+}
+
 // Serve makes handle answer the call on a server. A malformed request is refused before it reaches handle.
 func (c *Call[Request, Reply]) Serve(server *rpc.Server, handle func(context.Context, Request) (Reply, error)) {
-	server.Handle(c.Method(), func(ctx context.Context, message []byte) ([]byte, error) {
+	server.Handle(c.Method(), c.handler(handle))
+}
+
+// ServeInline is Serve for a handler that never waits.
+func (c *Call[Request, Reply]) ServeInline(server *rpc.Server, handle func(context.Context, Request) (Reply, error)) {
+	server.HandleInline(c.Method(), c.handler(handle))
+}
+
+func (c *Call[Request, Reply]) handler(handle func(context.Context, Request) (Reply, error)) rpc.Handler {
+	return func(ctx context.Context, message []byte) ([]byte, error) {
 		request, err := c.request.decode(message)
 		if err != nil {
 			return nil, err
@@ -77,5 +104,5 @@ func (c *Call[Request, Reply]) Serve(server *rpc.Server, handle func(context.Con
 			return nil, err
 		}
 		return c.reply.encode(reply)
-	})
+	}
 }

@@ -101,8 +101,12 @@ func (s *service) admit(ctx context.Context, call *tap.Info) (context.Context, e
 	if strings.HasPrefix(call.FullMethodName, "/grpc.health.") {
 		return ctx, nil
 	}
-	method := path.Base(call.FullMethodName)
-	c, err := s.admitCaller(method, cmp.Or(call.Header["authorization"]...))
+	return s.admitCall(ctx, path.Base(call.FullMethodName), cmp.Or(call.Header["authorization"]...))
+}
+
+// admitCall returns a context that holds the call's caller. It counts and logs a refusal.
+func (s *service) admitCall(ctx context.Context, method, header string) (context.Context, error) {
+	c, err := s.admitCaller(method, header)
 	if err != nil {
 		s.metrics.callEnded(method, time.Now(), err)
 		return nil, s.denials.Note(method, peerOf(ctx), err)

@@ -2,6 +2,7 @@ package coord
 
 import (
 	"context"
+	"sync/atomic"
 	"time"
 
 	"google.golang.org/grpc/codes"
@@ -71,8 +72,7 @@ func (s *service) readOptimistic(ctx context.Context, name, consistency string, 
 	mirrored := s.cluster.Latest()
 	before := mirrored.Named(name)
 	isStrict := consistency == "" || consistency == strict
-	recentConflict := time.Now().UnixNano()-s.lastConflict.Load() < int64(conflictBackoff)
-	if before == nil || !isStrict || recentConflict {
+	if before == nil || !isStrict || s.conflicts.recent(before) {
 		return s.read(ctx, name, consistency, use)
 	}
 
@@ -90,8 +90,24 @@ func (s *service) readOptimistic(ctx context.Context, name, consistency string, 
 		return useErr
 	}
 	// The search was wasted. More writes are likely to follow, so stop guessing for a while.
-	s.lastConflict.Store(time.Now().UnixNano())
+	s.conflicts.note(before)
+	if err := s.readAt(ctx, current, name, nil, use); !isOutdated(err) {
+		return err
+	}
 	return s.read(ctx, name, consistency, use)
+}
+
+// conflictTimes has, for each collection, when a write last invalidated an optimistic read, in Unix nanoseconds.
+// Collections whose ids collide share an entry, which costs only speed.
+type conflictTimes [1021]atomic.Int64
+
+func (t *conflictTimes) note(c *catalog.Collection) {
+	t[c.ID%uint64(len(t))].Store(time.Now().UnixNano())
+}
+
+func (t *conflictTimes) recent(c *catalog.Collection) bool {
+	since := time.Duration(time.Now().UnixNano() - t[c.ID%uint64(len(t))].Load())
+	return 0 <= since && since < conflictBackoff
 }
 
 // readAt calls use with a collection as of one state of the catalog.

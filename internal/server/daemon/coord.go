@@ -2,6 +2,7 @@ package daemon
 
 import (
 	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
 
 	"github.com/catchment/catchment/internal/server/coord"
 )
@@ -18,12 +19,16 @@ func CoordCommand() *cobra.Command {
 		Long:  "Runs a Catchment coordinator, which serves clients. It stores nothing, so run as many as you like.",
 	}
 
-	flags := command.Flags()
+	addFrontendFlags(command.Flags(), &config.FrontendConfig)
+
+	start := func() (server, error) { return coord.Start(config) }
+	return serverCommand(command, coordPort, &config.Config, start)
+}
+
+// addFrontendFlags adds the flags of any member that serves clients.
+func addFrontendFlags(flags *pflag.FlagSet, config *coord.FrontendConfig) {
 	flags.Int64Var(&config.WorkBytes, "work-bytes", config.WorkBytes,
 		"the memory for requests in flight; requests beyond it are refused")
 	flags.DurationVar(&config.Slow, "slow-request", config.Slow,
 		"log the requests that take longer than this; 0 for none")
-
-	start := func() (server, error) { return coord.Start(config) }
-	return serverCommand(command, coordPort, &config.Config, start)
 }

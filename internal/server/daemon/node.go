@@ -21,6 +21,11 @@ func NodeCommand() *cobra.Command {
 
 	flags := command.Flags()
 	flags.StringVar(&config.Data, "data", "", "the folder for this node's data")
+	flags.StringVar(&config.Clients.Listen, "client-listen", "",
+		"an address at which to serve clients by gRPC, as a coordinator does on --listen")
+	flags.StringVar(&config.Clients.HTTP, "client-http", "",
+		"an address at which to serve clients by HTTP, as a coordinator does on --http")
+	addFrontendFlags(flags, &config.Clients.FrontendConfig)
 	flags.StringVar(&config.Zone, "zone", "",
 		"a label shared by nodes that may fail together; a group's replicas go to different zones")
 	flags.IntVar(&config.BootstrapExpect, "bootstrap-expect", 0,

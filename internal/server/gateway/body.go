@@ -40,6 +40,9 @@ func readBody(w http.ResponseWriter, r *http.Request, reservation *admission.Res
 			return nil, err
 		}
 		_, err := io.CopyN(&body, r.Body, chunkSize)
+		if errors.Is(err, io.EOF) && body.Len() > limits.BodyBytes {
+			break
+		}
 		if errors.Is(err, io.EOF) {
 			// The deadline is cleared, or it would cancel a response that streams for longer.
 			return body.Bytes(), controller.SetReadDeadline(time.Time{})

@@ -1,5 +1,6 @@
 // Package gateway serves the API as HTTP and JSON. It calls the gRPC server
 // over an in-memory connection, so both protocols pass the same checks.
+// The routes that are called most have a shorter way to those checks (fast.go).
 package gateway
 
 import (
@@ -26,6 +27,7 @@ const Address = "passthrough:///gateway"
 
 // Gateway is an http.Handler for the API's routes.
 type Gateway struct {
+	invoke    Invoker
 	mux       *runtime.ServeMux
 	conn      *grpc.ClientConn
 	admission *admission.Controller // for request bodies; the gRPC server has its own
@@ -33,8 +35,9 @@ type Gateway struct {
 }
 
 // New returns a gateway that may use the given number of bytes for request bodies.
-func New(budget int64) (*Gateway, error) {
-	g := &Gateway{mux: newMux(), admission: admission.New(budget), listener: bufconn.Listen(256 << 10)}
+// If invoke is nil, every request takes the general path.
+func New(budget int64, invoke Invoker) (*Gateway, error) {
+	g := &Gateway{invoke: invoke, mux: newMux(), admission: admission.New(budget), listener: bufconn.Listen(256 << 10)}
 	conn, err := grpc.NewClient(Address,
 		g.Dialer(),
 		grpc.WithTransportCredentials(insecure.NewCredentials()),
@@ -91,6 +94,10 @@ func (g *Gateway) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	}
 	// The body was charged in whole chunks. The excess is returned now, since a watch may run for days.
 	reservation.Keep(chargePerByte * len(body))
+	if route, collection, ok := matchFastRoute(r); ok && g.invoke != nil {
+		g.serveFast(w, r, route, collection, body)
+		return
+	}
 	r.Body = io.NopCloser(bytes.NewReader(body))
 	g.mux.ServeHTTP(w, r)
 }

@@ -54,7 +54,7 @@ func (fakeServer) Watch(_ *api.WatchRequest, stream grpc.ServerStreamingServer[a
 
 // serve starts a gateway in front of a fakeServer, and returns its URL.
 func serve(t *testing.T) string {
-	g, err := gateway.New(1 << 20)
+	g, err := gateway.New(1<<20, nil)
 	check(t, err)
 	server := grpc.NewServer()
 	api.RegisterCatchmentServer(server, fakeServer{})
@@ -120,7 +120,7 @@ func (spaces) Read(p []byte) (int, error) {
 }
 
 func TestABodyOverTheLimitIsRefused(t *testing.T) {
-	g, err := gateway.New(1 << 20)
+	g, err := gateway.New(1<<20, nil)
 	check(t, err)
 	defer g.Close()
 	for length, body := range map[int64]io.Reader{

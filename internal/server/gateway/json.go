@@ -15,28 +15,37 @@ import (
 // strictJSON is a marshaler that refuses unknown keys, deep nesting, and anything after the one value.
 type strictJSON struct{ runtime.JSONPb }
 
+var replyOptions = protojson.MarshalOptions{UseProtoNames: true, EmitDefaultValues: true}
+
 func newStrictJSON() *strictJSON {
-	options := protojson.MarshalOptions{UseProtoNames: true, EmitDefaultValues: true}
-	return &strictJSON{JSONPb: runtime.JSONPb{MarshalOptions: options}}
+	return &strictJSON{JSONPb: runtime.JSONPb{MarshalOptions: replyOptions}}
 }
 
-// NewDecoder returns a decoder that takes an empty body for an empty request.
+// NewDecoder returns a decoder of a whole body.
 func (*strictJSON) NewDecoder(r io.Reader) runtime.Decoder {
 	return runtime.DecoderFunc(func(v any) error {
 		body, err := io.ReadAll(r)
-		if err != nil || len(body) == 0 {
+		if err != nil {
 			return err
 		}
-		options := protojson.UnmarshalOptions{RecursionLimit: limits.Nesting}
-		if err := options.Unmarshal(body, v.(proto.Message)); err != nil {
-			cause := strings.TrimSpace(strings.TrimPrefix(err.Error(), "proto:"))
-			return fmt.Errorf("the JSON is not valid here: %.300s", cause)
-		}
-		if len(body) >= minPackedBodyBytes {
-			return packPolygons(v.(proto.Message))
-		}
-		return nil
+		return decodeRequest(body, v.(proto.Message))
 	})
+}
+
+// decodeRequest takes an empty body for an empty request.
+func decodeRequest(body []byte, request proto.Message) error {
+	if len(body) == 0 {
+		return nil
+	}
+	options := protojson.UnmarshalOptions{RecursionLimit: limits.Nesting}
+	if err := options.Unmarshal(body, request); err != nil {
+		cause := strings.TrimSpace(strings.TrimPrefix(err.Error(), "proto:"))
+		return fmt.Errorf("the JSON is not valid here: %.300s", cause)
+	}
+	if len(body) >= minPackedBodyBytes {
+		return packPolygons(request)
+	}
+	return nil
 }
 
 // Marshal encodes a reply. The library wraps the error that ends a stream as {"error": status}.

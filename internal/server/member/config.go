@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"slices"
 
 	"github.com/catchment/catchment/internal/cluster/catalog"
 	"github.com/catchment/catchment/internal/limits"
@@ -27,8 +28,8 @@ type Config struct {
 	Logger             *slog.Logger
 }
 
-// Check says what is wrong with c, or returns nil.
-func (c Config) Check() error {
+// Check says what is wrong with c, or returns nil. It is given the member's other addresses, some of which may be empty.
+func (c Config) Check(others ...string) error {
 	if c.HoldClusterVersion < 0 || c.HoldClusterVersion > catalog.LatestClusterVersion {
 		return fmt.Errorf("--hold-cluster-version is %d; use a version from 1 to %d, or 0 for no hold",
 			c.HoldClusterVersion, catalog.LatestClusterVersion)
@@ -37,7 +38,8 @@ func (c Config) Check() error {
 		return errors.New("pass --secrets or --insecure, not both")
 	}
 	if c.Secrets == "" && !c.Insecure {
-		for _, address := range []string{c.Listen, c.HTTP, c.Gossip} {
+		others = slices.DeleteFunc(others, func(address string) bool { return address == "" })
+		for _, address := range append(others, c.Listen, c.HTTP, c.Gossip) {
 			if !auth.Loopback(address) {
 				return fmt.Errorf("others can reach the address %q, "+
 					"and there is no TLS, token or gossip key to keep them out; "+

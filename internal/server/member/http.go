@@ -66,9 +66,9 @@ func (m *Member) deny(w http.ResponseWriter, r *http.Request, err error) {
 // refuseOtherOrigins protects against cross-site request forgery: a browser lets any site's page send
 // requests to loopback. By DNS rebinding, such a page can also point its own host name at loopback, and so
 // pass as the same origin. Where loopback is the only protection, the Host header must therefore name it.
-func (m *Member) refuseOtherOrigins(next http.Handler) http.Handler {
+func (m *Member) refuseOtherOrigins(address string, next http.Handler) http.Handler {
 	origins := http.NewCrossOriginProtection()
-	onlyLoopback := m.Secrets == nil && auth.Loopback(m.HTTPAddress())
+	onlyLoopback := m.Secrets == nil && auth.Loopback(address)
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		w.Header().Set("X-Content-Type-Options", "nosniff")
 		if err := origins.Check(r); err != nil {

@@ -3,18 +3,14 @@
 package member
 
 import (
+	"cmp"
 	"context"
 	"errors"
-	"fmt"
 	"log/slog"
 	"net"
-	"net/http"
 	"sync"
-	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
-	"google.golang.org/grpc"
-	healthpb "google.golang.org/grpc/health/grpc_health_v1"
 
 	"github.com/catchment/catchment/internal/cluster"
 	"github.com/catchment/catchment/internal/cluster/catalog"
@@ -24,8 +20,13 @@ import (
 	"github.com/catchment/catchment/internal/transport/rpc"
 )
 
-// Member is one process of a cluster. Join creates it, Serve starts it, and Close ends it.
+// everyInterface is what an empty address means to net.Listen: any free port, on every interface.
+const everyInterface = ":0"
+
+// Member is one process of a cluster. Join creates it, Serve and Follow start it, and Close ends it.
 type Member struct {
+	*Ports
+	Logger  *slog.Logger
 	Gossip  *gossip.Membership
 	Pool    *rpc.Pool
 	Cluster *cluster.Client
@@ -35,9 +36,6 @@ type Member struct {
 	Problems *problem.Set
 	Denials  *DenialLog
 
-	grpcListener net.Listener
-	httpListener net.Listener
-	httpServer   *http.Server
 	// stop ends the member's background work, and work waits for it.
 	stop context.CancelFunc
 	work sync.WaitGroup
@@ -55,8 +53,16 @@ func Join(config Config, node string, identity gossip.Identity, local *rpc.Serve
 	}
 	m := &Member{Secrets: secrets, Metrics: prometheus.NewRegistry(), Problems: problem.NewSet(config.Logger)}
 	m.Denials = &DenialLog{logger: config.Logger}
-	isNode := local != nil
-	if err := m.listen(config, isNode); err != nil {
+	m.Logger = config.Logger
+	// A coordinator's gRPC port is for clients. A node's is for other members only.
+	wrapGRPC := secrets.ForClients
+	if local != nil {
+		wrapGRPC = func(l net.Listener) net.Listener { return local.Listener(secrets.ForMembers(l)) }
+	}
+	forGRPC := Port{Flag: "--listen", Address: cmp.Or(config.Listen, everyInterface)}
+	forHTTP := Port{Flag: "--http", Address: cmp.Or(config.HTTP, everyInterface)}
+	m.Ports, err = m.openPorts(forGRPC, forHTTP, wrapGRPC)
+	if err != nil {
 		return nil, err
 	}
 
@@ -77,16 +83,10 @@ func Join(config Config, node string, identity gossip.Identity, local *rpc.Serve
 		Logger:    config.Logger,
 	})
 	if err != nil {
-		m.closeListeners()
-		return nil, err
+		return nil, errors.Join(err, m.Ports.Close())
 	}
-	m.Pool = rpc.NewPool(m.Gossip, local, grpc.WithTransportCredentials(secrets.AsMember()))
+	m.Pool = rpc.NewPool(m.Gossip, local, secrets.AsMember())
 	m.Cluster = cluster.NewClient(m.Gossip, m.Pool, config.Logger)
-	m.httpServer = &http.Server{
-		ReadHeaderTimeout: 10 * time.Second,
-		IdleTimeout:       2 * time.Minute,
-		ErrorLog:          slog.NewLogLogger(config.Logger.Handler(), slog.LevelDebug),
-	}
 
 	ctx, cancel := context.WithCancel(context.Background())
 	m.stop = cancel
@@ -94,28 +94,6 @@ func Join(config Config, node string, identity gossip.Identity, local *rpc.Serve
 	m.work.Go(func() { m.announceProblems(ctx) })
 	m.work.Go(func() { m.reportBrokenLinks(ctx) })
 	return m, nil
-}
-
-// listen opens the gRPC and HTTP ports, or neither.
-func (m *Member) listen(config Config, isNode bool) error {
-	var lc net.ListenConfig
-	grpcListener, err := lc.Listen(context.Background(), "tcp", config.Listen)
-	if err != nil {
-		return fmt.Errorf("--listen: %w", err)
-	}
-	httpListener, err := lc.Listen(context.Background(), "tcp", config.HTTP)
-	if err != nil {
-		_ = grpcListener.Close()
-		return fmt.Errorf("--http: %w", err)
-	}
-	m.httpListener = m.Secrets.ForClients(httpListener)
-	// A node's gRPC port is for other members only. A coordinator's is for clients.
-	if isNode {
-		m.grpcListener = m.Secrets.ForMembers(grpcListener)
-	} else {
-		m.grpcListener = m.Secrets.ForClients(grpcListener)
-	}
-	return nil
 }
 
 // gossipedAddress returns the gRPC address to tell other members.
@@ -127,26 +105,12 @@ func (m *Member) gossipedAddress(config Config) string {
 	return ":" + port // others fill in the host that gossip advertises
 }
 
-// Address returns where the member serves gRPC.
-func (m *Member) Address() string { return m.grpcListener.Addr().String() }
-
-// HTTPAddress returns where the member serves HTTP.
-func (m *Member) HTTPAddress() string { return m.httpListener.Addr().String() }
-
-// Serve adds the common services and routes to server and mux, and starts to serve both ports
-// and to mirror the catalog. The function ready returns why the member is not ready, or nil.
-func (m *Member) Serve(server *grpc.Server, mux *http.ServeMux, ready func() error) {
-	healthpb.RegisterHealthServer(server, healthServer{ready: ready})
+// Follow starts to mirror the catalog, and to report the common metrics.
+// The function ready returns why the member is not ready, or nil.
+func (m *Member) Follow(ready func() error) {
 	m.registerCommonMetrics(ready)
-	m.addCommonRoutes(mux, ready)
-	m.httpServer.Handler = m.refuseOtherOrigins(mux)
 	go m.Cluster.Mirror()
-	go func() { _ = server.Serve(m.grpcListener) }()
-	go func() { _ = m.httpServer.Serve(m.httpListener) }()
 }
-
-// DrainHTTP stops accepting HTTP requests, and waits for those under way.
-func (m *Member) DrainHTTP(ctx context.Context) { _ = m.httpServer.Shutdown(ctx) }
 
 // Close leaves the cluster, and closes the member's ports.
 func (m *Member) Close() error {
@@ -154,13 +118,5 @@ func (m *Member) Close() error {
 	m.work.Wait()
 	m.Cluster.Close()
 	m.Pool.Close()
-	httpErr := m.httpServer.Close()
-	gossipErr := m.Gossip.Close()
-	m.closeListeners() // the servers own them only once Serve has been called
-	return errors.Join(httpErr, gossipErr)
-}
-
-func (m *Member) closeListeners() {
-	_ = m.grpcListener.Close()
-	_ = m.httpListener.Close()
+	return errors.Join(m.Ports.Close(), m.Gossip.Close())
 }

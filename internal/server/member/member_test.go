@@ -3,7 +3,6 @@ package member
 import (
 	"context"
 	"errors"
-	"net"
 	"net/http"
 	"net/http/httptest"
 	"os"
@@ -51,14 +50,6 @@ func TestConfigCheck(t *testing.T) {
 		}
 	}
 }
-
-// fakeListener only has an address.
-type fakeListener struct {
-	net.Listener
-	ip string
-}
-
-func (l fakeListener) Addr() net.Addr { return &net.TCPAddr{IP: net.ParseIP(l.ip), Port: 1} }
 
 // testSecrets knows the tokens "token-for-reader", "token-for-one-admin" and "token-for-all-admin".
 func testSecrets(t *testing.T) *auth.Secrets {
@@ -114,8 +105,8 @@ func TestPagesOfOtherOriginsAreRefused(t *testing.T) {
 		"any name, with secrets": {secrets: secrets, ip: "127.0.0.1", host: "a.example", want: 200},
 		"any name, if insecure":  {ip: "0.0.0.0", host: "a.example", want: 200},
 	} {
-		m := &Member{Secrets: test.secrets, httpListener: fakeListener{ip: test.ip}}
-		handler := m.refuseOtherOrigins(http.HandlerFunc(func(http.ResponseWriter, *http.Request) {}))
+		m := &Member{Secrets: test.secrets}
+		handler := m.refuseOtherOrigins(test.ip+":1", http.HandlerFunc(func(http.ResponseWriter, *http.Request) {}))
 		r := httptest.NewRequest(http.MethodPost, "/", nil)
 		r.Host = test.host
 		if test.origin != "" {

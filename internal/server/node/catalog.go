@@ -7,6 +7,7 @@ import (
 	"github.com/catchment/catchment/internal/cluster/calls"
 	"github.com/catchment/catchment/internal/cluster/catalog"
 	"github.com/catchment/catchment/internal/fault"
+	"github.com/catchment/catchment/raftfsm"
 )
 
 // followWait is how long a Follow call waits for a new record.
@@ -39,6 +40,38 @@ func serveReadIndex(ctx context.Context, r *replica, _ calls.None) (uint64, erro
 	// reach the machine, such as changes of voters, and a mirror would wait for those for ever.
 	state, err := r.catalog.State()
 	return state.Version, err
+}
+
+// noWait is a context that has already ended.
+var noWait = func() context.Context {
+	ctx, cancel := context.WithCancel(context.Background())
+	cancel()
+	return ctx
+}()
+
+// serveQuorumRead is a voter's side of a strict read that takes one round trip. Package cluster has the argument.
+func serveQuorumRead(_ context.Context, r *replica, _ calls.None) (calls.VoterState, error) {
+	// Lead succeeds at once only on a leader that has applied the records of earlier terms.
+	term, notLeading := r.raft.Lead(noWait)
+	status := r.raft.Status()
+	reply := calls.VoterState{Since: r.id.Since, Term: status.Term}
+	if notLeading != nil {
+		return reply, nil //nolint:nilerr // A follower reports only its term.
+	}
+	state, err := r.catalog.State()
+	if err != nil {
+		return reply, err
+	}
+	// The voters and the version are those of this term only if it had not ended when they were read.
+	if still, err := r.raft.Lead(noWait); err != nil || still != term {
+		return reply, raftfsm.ErrNotLeader
+	}
+	reply.Version = state.Version
+	reply.Voters = make([]catalog.Member, len(status.Voters))
+	for i, voter := range status.Voters {
+		reply.Voters[i] = catalog.Member(voter)
+	}
+	return reply, nil
 }
 
 // serveFollow returns the records after a version. If there are none yet, it waits up to followWait for one.

@@ -32,6 +32,7 @@ import (
 
 	"github.com/catchment/catchment/internal/cluster/balancer"
 	"github.com/catchment/catchment/internal/cluster/calls"
+	"github.com/catchment/catchment/internal/server/coord"
 	"github.com/catchment/catchment/internal/server/member"
 	"github.com/catchment/catchment/internal/syncx"
 	"github.com/catchment/catchment/internal/transport/rpc"
@@ -55,6 +56,7 @@ type Config struct {
 	// Rejoin applies to a node that finds, at its start, that it has been decommissioned. The node then empties its
 	// folder, and joins as a new member at its next start.
 	Rejoin   bool
+	Clients  ClientConfig
 	Balancer balancer.Config
 	// DiskReserve is the free space, in bytes, below which the node is nearly full.
 	DiskReserve uint64
@@ -65,6 +67,7 @@ type Config struct {
 // Defaults returns the settings that a node has unless it is told otherwise.
 func Defaults() Config {
 	return Config{
+		Clients:       ClientConfig{FrontendConfig: coord.DefaultFrontend()},
 		Balancer:      balancer.Config{HealAfter: 5 * time.Minute, MergeAfter: time.Minute},
 		DiskReserve:   512 << 20,
 		SnapshotRate:  64 << 20,
@@ -75,6 +78,9 @@ func Defaults() Config {
 // Node is a running node.
 type Node struct {
 	*member.Member
+	// Frontend is nil unless the node serves clients.
+	Frontend *coord.Frontend
+
 	config Config
 	id     string
 	host   *raftfsm.Host
@@ -103,7 +109,7 @@ type Node struct {
 
 // Start opens the data folder and begins to serve. It does not wait for the node to join a cluster.
 func Start(config Config) (*Node, error) {
-	if err := config.Check(); err != nil {
+	if err := config.Check(config.Clients.Listen, config.Clients.HTTP); err != nil {
 		return nil, err
 	}
 	if config.Data == "" {
@@ -154,6 +160,10 @@ func (n *Node) start() error {
 	if err != nil {
 		return err
 	}
+	n.Cluster.RunsReplica = n.runsReplica
+	if err := n.serveClients(); err != nil {
+		return errors.Join(err, n.Member.Close())
+	}
 	n.ctx, n.stop = context.WithCancel(context.Background())
 	n.server = server.GRPC()
 	n.work.Go(func() { n.run(self, stored) })
@@ -163,6 +173,7 @@ func (n *Node) start() error {
 	n.work.Go(n.reportSilentMembers)
 	n.registerMetrics()
 	n.Serve(n.server, http.NewServeMux(), n.Ready)
+	n.Follow(n.Ready)
 	return nil
 }
 
@@ -219,6 +230,10 @@ func (n *Node) Drain(ctx context.Context) {
 	const tries, pause = 3, 50 * time.Millisecond
 	n.stopping.Store(true)
 	var all sync.WaitGroup
+	if n.Frontend != nil {
+		// The requests under way do not need this node to lead, so they finish while it hands over.
+		all.Go(func() { n.Frontend.Drain(ctx) })
+	}
 	for _, r := range n.runningReplicas() {
 		all.Go(func() {
 			for range tries {
@@ -237,9 +252,13 @@ func (n *Node) Drain(ctx context.Context) {
 // Close stops the node at once.
 func (n *Node) Close() error {
 	n.stopping.Store(true)
+	var err error
+	if n.Frontend != nil {
+		err = n.Frontend.Close()
+	}
 	n.server.Stop()
 	n.stop()
-	err := n.Member.Close()
+	err = errors.Join(err, n.Member.Close())
 	n.work.Wait()
 	return errors.Join(err, n.host.Close())
 }

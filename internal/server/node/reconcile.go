@@ -84,6 +84,11 @@ func (n *Node) replica(group uint64) *replica {
 	return n.replicas[group]
 }
 
+func (n *Node) runsReplica(group uint64) bool {
+	r := n.replica(group)
+	return r != nil && r.isRunning()
+}
+
 func (n *Node) allReplicas() []*replica {
 	n.mu.RLock()
 	defer n.mu.RUnlock()

@@ -28,6 +28,7 @@ func (n *Node) registerHandlers(s *rpc.Server) {
 
 	calls.Propose.Serve(s, onCatalog(n, serveProposal))
 	calls.ReadIndex.Serve(s, onCatalog(n, serveReadIndex))
+	calls.QuorumRead.ServeInline(s, onCatalog(n, serveQuorumRead))
 	calls.Follow.Serve(s, onCatalog(n, serveFollow))
 
 	calls.Write.Serve(s, onGroup(n, n.serveWrite))

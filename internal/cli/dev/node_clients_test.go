@@ -1,0 +1,107 @@
+package dev_test
+
+import (
+	"bytes"
+	"encoding/json"
+	"regexp"
+	"strings"
+	"testing"
+
+	"github.com/catchment/catchment/client"
+	"github.com/catchment/catchment/internal/cli/dev"
+	"github.com/catchment/catchment/internal/server/node"
+	"github.com/catchment/catchment/internal/testkit/devtest"
+)
+
+// connectThrough returns an admin's client of one node.
+func (s secured) connectThrough(name string) *client.Client {
+	address := s.Nodes()[name].Frontend.Address()
+	connected, err := client.New([]string{address}, client.WithTLS(s.tls), client.WithToken(adminToken))
+	check(s.t, err)
+	s.t.Cleanup(func() { _ = connected.Close() })
+	return connected
+}
+
+func TestNodesServeClients(t *testing.T) {
+	s := newSecrets(t)
+	s.Cluster = devtest.Start(t, dev.Config{Secrets: s.folder, Adjust: func(config *node.Config) {
+		config.Clients.Listen = "127.0.0.1:0"
+		config.Clients.HTTP = "127.0.0.1:0"
+	}})
+	s.Client = s.connectThrough("n1")
+	for _, name := range []string{"c", "other"} {
+		_, err := s.Client.Create(t.Context(), client.Schema{Name: name, Metric: client.Geo})
+		check(t, err)
+	}
+
+	t.Run("both HTTP paths give the same replies", func(t *testing.T) { compareHTTPPaths(t, s) })
+
+	// Each write goes through one node, and is at once read through the next.
+	tr := track(t, s.Cluster, plane(), client.Schema{Name: "tracked", MinShards: 3}, 200)
+	rotate := func(names ...string) {
+		for _, name := range names {
+			tr.write(20, 5)
+			tr.Collection = s.connectThrough(name).Collection("tracked")
+			tr.verify()
+		}
+	}
+	rotate("n2", "n3", "n1", "n3", "n2")
+	check(t, s.StopNode("n1"))
+	rotate("n3", "n2")
+}
+
+// compareHTTPPaths sends each request by the fast path and by the general one, which a timeout header selects.
+func compareHTTPPaths(t *testing.T, s secured) {
+	const point = `{"id":"a\n","at":[1e-7,2],"fields":{"n":1,"tags":["x"]},"expires_at":4e9}`
+	// A version or a token depends on when it was asked for. protojson varies its spaces, in errors too.
+	varying := regexp.MustCompile(`"(version|age_seconds|next_page_token)":[^,}]*|[\s\x{a0}]`)
+	url := "https://" + s.Nodes()["n2"].Frontend.HTTPAddress() + "/v1/collections/"
+	for _, test := range []struct {
+		path, body, token string
+		code              int
+	}{
+		{"c/points", `{"points":[` + point + `,{"id":"b","at":[0,0]}]}`, writeToken, 200},
+		{"c/update", `{"points":[{"id":"z","fields":{"n":2}}]}`, writeToken, 200},
+		{"c/nearest", `{"at":[0,0],"k":2,"explain":true,"filter":"m == 1 || true"}`, readToken, 200},
+		{"c/nearest", `{"id":"b","k":9,"consistency":"stale","collection":"other"}`, writeToken, 200},
+		{"c/reverse", `{"at":[0,1],"k":1}`, readToken, 200},
+		{"c/within", `{"at":[50,50],"radius":1}`, readToken, 200},
+		{"c/nearest", ``, readToken, 400},
+		{"c/nearest", `{"at":[0,0],"kay":1}`, readToken, 400},
+		{"c/nearest", `{"at":[0,0],"k":1} {}`, readToken, 400},
+		{"c/nearest", `{"at":[0,91],"k":1}`, readToken, 400},
+		{"c/nearest", `{"id":"` + strings.Repeat("x", 5<<20) + `"}`, readToken, 400},
+		{"c/points", `{"points":[{"id":"","at":[0,0]}]}`, writeToken, 400},
+		{"c/nearest", `{"id":"z","k":1}`, readToken, 404},
+		{"none/nearest", `{"at":[0,0],"k":1}`, readToken, 404},
+		{"c/nearest", `{"at":[0,0],"k":1}`, "unknown", 401},
+		{"c/nearest", `{"at":[0,0],"k":1}`, otherToken, 403},
+		{"c/nearest", `{"at":[0,0],"k":1,"collection":"other"}`, otherToken, 403},
+		{"other/reverse", `{"at":[0,0],"k":1,"among":"c"}`, otherToken, 403},
+		{"c/points", `{"points":[` + point + `]}`, readToken, 403},
+	} {
+		var replies []string
+		for _, header := range [][]string{nil, {"Grpc-Timeout", "1M"}} {
+			header = append(header, "Authorization", "Bearer "+test.token)
+			code, body := fetch(t, s.tls, "POST", url+test.path, test.body, header...)
+			var compact bytes.Buffer
+			check(t, json.Compact(&compact, []byte(body)))
+			if code != test.code {
+				t.Errorf("%s %.100s with %q gave %d %s", test.path, test.body, header, code, body)
+			}
+			replies = append(replies, varying.ReplaceAllString(compact.String(), "$1"))
+		}
+		if replies[0] != replies[1] {
+			t.Errorf("%s %.100s\n   fast: %s\ngeneral: %s", test.path, test.body, replies[0], replies[1])
+		}
+	}
+}
+
+func TestANodeRefusesToServeClientsOpenly(t *testing.T) {
+	_, err := dev.Start(t.Context(), dev.Config{Data: t.TempDir(), Adjust: func(config *node.Config) {
+		config.Clients.HTTP = "0.0.0.0:0"
+	}})
+	if err == nil || !strings.Contains(err.Error(), "--secrets") {
+		t.Errorf("it started with %v", err)
+	}
+}

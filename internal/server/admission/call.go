@@ -1,0 +1,24 @@
+package admission
+
+import (
+	"context"
+	"time"
+
+	"github.com/catchment/catchment/internal/limits"
+)
+
+// Call runs a unary call that did not arrive by gRPC, under the same limits and charges as one that did.
+// The size is that of its request as protobuf.
+func (c *Controller) Call(
+	ctx context.Context, method string, size int, handle func(context.Context) error,
+) (err error) {
+	r := c.Reserve()
+	defer r.endCall(method, time.Now(), &err)
+	if size > limits.RequestBytes {
+		return TooLarge(size)
+	}
+	if err := r.Charge(unaryCharge + chargePerByte*size); err != nil {
+		return err
+	}
+	return handle(withReservation(ctx, r))
+}

@@ -1,0 +1,57 @@
+package coord
+
+import (
+	"context"
+	"log/slog"
+	"runtime"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/catchment/catchment/api"
+	"github.com/catchment/catchment/internal/cluster"
+	"github.com/catchment/catchment/internal/problem"
+	"github.com/catchment/catchment/internal/server/admission"
+	"github.com/catchment/catchment/internal/server/member"
+	"github.com/catchment/catchment/internal/transport/auth"
+)
+
+// service implements the public gRPC API.
+type service struct {
+	api.UnimplementedCatchmentServer
+	cluster  *cluster.Client
+	secrets  *auth.Secrets
+	metrics  metrics
+	problems *problem.Set
+	denials  *member.DenialLog
+	// clusterID is a field so that a view can hold it with no allocation.
+	clusterID func() string
+	logger    *slog.Logger
+	slow      time.Duration
+	admission *admission.Controller
+	conflicts conflictTimes
+	// effort is the estimated CPU cost of the queries in flight. New queries are refused while it is at maxEffort.
+	effort    atomic.Int64
+	maxEffort int64
+	// hubs maps each watchSource to the *watch.Hub that serves its watches.
+	hubs sync.Map
+	// draining ends when the front end starts to stop.
+	draining context.Context
+}
+
+func newService(m *member.Member, config FrontendConfig) *service {
+	s := &service{
+		cluster:   m.Cluster,
+		secrets:   m.Secrets,
+		metrics:   newMetrics(m),
+		problems:  m.Problems,
+		denials:   m.Denials,
+		clusterID: m.Gossip.Cluster,
+		logger:    m.Logger,
+		slow:      config.Slow,
+		maxEffort: int64(effortPerCore * runtime.GOMAXPROCS(0)),
+		admission: admission.New(config.WorkBytes),
+	}
+	s.admission.Ended = s.metrics.callEnded
+	return s
+}

@@ -1,0 +1,35 @@
+package node
+
+import (
+	"errors"
+
+	"github.com/catchment/catchment/internal/server/coord"
+	"github.com/catchment/catchment/internal/server/member"
+)
+
+// ClientConfig says whether and how a node serves clients, as a coordinator does.
+type ClientConfig struct {
+	// Listen and HTTP are where it listens for gRPC and HTTP. With neither, it serves no clients.
+	Listen, HTTP string
+	coord.FrontendConfig
+}
+
+// serveClients starts the node's front end, if it is to have one.
+func (n *Node) serveClients() error {
+	config := n.config.Clients
+	if config.Listen == "" && config.HTTP == "" {
+		return nil
+	}
+	ports, err := n.OpenClientPorts(
+		member.Port{Flag: "--client-listen", Address: config.Listen},
+		member.Port{Flag: "--client-http", Address: config.HTTP},
+	)
+	if err != nil {
+		return err
+	}
+	n.Frontend, err = coord.StartFrontend(n.Member, ports, config.FrontendConfig)
+	if err != nil {
+		return errors.Join(err, ports.Close())
+	}
+	return nil
+}

@@ -76,7 +76,16 @@ func writeBackupFile(path string, write func(io.Writer) error) (size int64, err 
 	if err := errors.Join(writeErr, syncErr, closeErr); err != nil {
 		return 0, err
 	}
-	return size, os.Rename(file.Name(), path)
+	if err := os.Rename(file.Name(), path); err != nil {
+		return 0, err
+	}
+	// The new name must be on the disk before the caller removes an earlier backup, or empties a data folder.
+	// Some file systems cannot sync a folder, and the backup is complete all the same.
+	if folder, err := os.Open(filepath.Dir(path)); err == nil {
+		_ = folder.Sync()
+		_ = folder.Close()
+	}
+	return size, nil
 }
 
 // checkReplaceable refuses a path that holds something other than a backup or an empty file.

@@ -2,6 +2,7 @@ package cli
 
 import (
 	"bufio"
+	"context"
 	"errors"
 	"fmt"
 	"io"
@@ -27,12 +28,12 @@ func salvageCommand() *cobra.Command {
 			return nil
 		},
 		RunE: func(command *cobra.Command, args []string) error {
-			return runSalvage(command.OutOrStdout(), args[:len(args)-1], args[len(args)-1])
+			return runSalvage(command.Context(), command.OutOrStdout(), args[:len(args)-1], args[len(args)-1])
 		},
 	}
 }
 
-func runSalvage(out io.Writer, folders []string, path string) error {
+func runSalvage(ctx context.Context, out io.Writer, folders []string, path string) error {
 	if info, err := os.Stat(path); err == nil && !info.Mode().IsRegular() {
 		return fmt.Errorf("%s is not a file; the last argument is the backup to write", path)
 	}
@@ -44,7 +45,7 @@ func runSalvage(out io.Writer, folders []string, path string) error {
 	var report salvage.Report
 	_, err := writeBackupFile(path, func(file io.Writer) (err error) {
 		buffered := bufio.NewWriter(file)
-		report, err = salvage.Write(buffered, folders, filepath.Dir(path))
+		report, err = salvage.Write(ctx, buffered, folders, filepath.Dir(path))
 		if err != nil {
 			return err
 		}
@@ -103,6 +104,9 @@ func printSalvageReport(w io.Writer, path string, r salvage.Report) {
 	if !r.CatalogQuorum {
 		lacks("any write after version %d; the folders hold no majority of the catalog, "+
 			"so they cannot tell whether there was one", r.Latest)
+	}
+	for _, folder := range r.OlderCopies {
+		fmt.Fprintf(w, "older copy: %s was used, but does not count towards a majority\n", folder)
 	}
 	for _, damage := range r.Damage {
 		fmt.Fprintln(w, "damaged:", damage)

@@ -64,9 +64,19 @@ func TestAnOlderCopyOfAFolderStaysOutOfItsGroups(t *testing.T) {
 	// Only n1 and n2 have this write. Then n1 goes back, and could make a quorum with n3.
 	check(t, c.StopNode("n3"))
 	tr.write(50, 20)
+	c.Until("the catalog's leader reports n3", func() bool {
+		s, _ := c.Client.Status(t.Context())
+		return slices.ContainsFunc(s.GetProblems(), func(p *api.Problem) bool {
+			return p.GetKind() == string(problem.NodeDown) && strings.HasSuffix(p.GetMessage(), " n3")
+		})
+	})
 	stopAll(t, c)
 	check(t, os.RemoveAll(folder))
 	check(t, os.Rename(older, folder))
+	// These two folders are a majority, and yet salvage must not say that they have every write.
+	report, err := catchment(t, "salvage", folder, filepath.Join(data, "n3"), filepath.Join(t.TempDir(), "file"))
+	check(t, err)
+	assertContains(t, report, "older copy: "+folder, "missing: any write after version")
 	check(t, c.StartNode("n1"))
 	check(t, c.StartNode("n3"))
 	assertContains(t, awaitProblem(t, c, "n1", problem.DataRolledBack), "node n3 has seen", "nothing is lost")

@@ -2,8 +2,11 @@ package dev_test
 
 import (
 	"archive/zip"
+	"context"
 	"crypto/sha256"
+	"errors"
 	"fmt"
+	"io"
 	"io/fs"
 	"maps"
 	"os"
@@ -17,6 +20,7 @@ import (
 	"github.com/catchment/catchment/client"
 	"github.com/catchment/catchment/internal/cli"
 	"github.com/catchment/catchment/internal/cli/dev"
+	"github.com/catchment/catchment/internal/cluster/salvage"
 	"github.com/catchment/catchment/internal/server/node"
 	"github.com/catchment/catchment/internal/testkit/devtest"
 	"github.com/catchment/catchment/internal/testkit/oracle"
@@ -133,6 +137,13 @@ func TestSalvageOfOneDiskInThree(t *testing.T) {
 	assertContains(t, err, "is not a file")
 	_, err = catchment(t, "salvage", t.TempDir(), filepath.Join(t.TempDir(), "file"))
 	assertContains(t, err, "is not a node's data folder")
+
+	interrupted, interrupt := context.WithCancel(t.Context())
+	interrupt()
+	_, err = salvage.Write(interrupted, io.Discard, []string{survivor}, t.TempDir())
+	if !errors.Is(err, context.Canceled) {
+		t.Errorf("after an interrupt it gives %v", err)
+	}
 }
 
 func TestSalvageOfFiveNodes(t *testing.T) {

@@ -59,14 +59,14 @@ func replayCatalog(r storedReplica, observe func(*catalog.State)) (term, index u
 // term, and then the greatest index. If the folders hold a majority, that replica has every committed record.
 func (s *salvage) readCatalog() error {
 	var bestTerm, bestIndex uint64
-	whole := map[string]bool{} // the ids of the nodes whose replicas were read to the end
+	whole := map[string]bool{} // the ids of the nodes whose replicas have every entry that they stored
 	for _, r := range s.stored[catalog.GroupID] {
 		h := history{replica: r, commits: map[uint64]*catalog.Group{}}
 		term, index, err := replayCatalog(r, h.add)
 		if err != nil {
 			s.noteDamage(r, err)
-		} else if node, err := r.Recall("node"); err == nil && h.latest != nil {
-			whole[fmt.Sprintf("%x", node)] = true
+		} else if h.latest != nil && !r.older {
+			whole[r.node] = true
 		}
 		if h.latest != nil && cmp.Or(cmp.Compare(term, bestTerm), cmp.Compare(index, bestIndex)) > 0 {
 			s.history = h

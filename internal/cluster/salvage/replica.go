@@ -1,6 +1,7 @@
 package salvage
 
 import (
+	"context"
 	"errors"
 	"io"
 	"maps"
@@ -27,9 +28,12 @@ func (r shardReplica) has(state *catalog.State) bool {
 }
 
 // readShards finds out which versions each replica of each shard has.
-func (s *salvage) readShards() {
+func (s *salvage) readShards(ctx context.Context) error {
 	for _, group := range slices.Sorted(maps.Keys(s.history.commits)) {
 		for _, r := range s.stored[group] {
+			if err := ctx.Err(); err != nil {
+				return err
+			}
 			store := new(discardingStore)
 			applied, err := s.replay(r, store)
 			if err != nil {
@@ -41,6 +45,7 @@ func (s *salvage) readShards() {
 			}
 		}
 	}
+	return nil
 }
 
 // replay applies to a store every commit that a replica has the batch for, and returns the version of the last.

@@ -19,7 +19,7 @@
 package salvage
 
 import (
-	"encoding/json"
+	"context"
 	"errors"
 	"fmt"
 	"io"
@@ -27,7 +27,6 @@ import (
 
 	"github.com/catchment/catchment/internal/cluster/backup"
 	"github.com/catchment/catchment/internal/cluster/catalog"
-	"github.com/catchment/catchment/internal/transport/gossip"
 	"github.com/catchment/catchment/raftfsm"
 )
 
@@ -43,6 +42,8 @@ type Report struct {
 	// no write was acknowledged after Latest.
 	CatalogQuorum bool
 	Collections   []CollectionReport
+	// OlderCopies has the paths of the folders that are known to be older copies, which CatalogQuorum leaves out.
+	OlderCopies []string
 	// Damage describes each replica that could not be read to its end.
 	Damage []string
 }
@@ -63,15 +64,9 @@ type CollectionReport struct {
 	MissingCommits int
 }
 
-// folder is an open data folder.
-type folder struct {
-	path string
-	*raftfsm.Archive
-}
-
 // storedReplica is a replica in a folder.
 type storedReplica struct {
-	folder
+	*folder
 	id raftfsm.ReplicaID
 }
 
@@ -86,53 +81,70 @@ type salvage struct {
 }
 
 // Write writes a backup of what some data folders hold. It keeps temporary files in the folder scratch.
-func Write(file io.Writer, paths []string, scratch string) (Report, error) {
-	s := &salvage{stored: map[uint64][]storedReplica{}, shards: map[uint64][]shardReplica{}}
-	var cluster string
+func Write(ctx context.Context, file io.Writer, paths []string, scratch string) (Report, error) {
+	var folders []*folder
 	for _, path := range paths {
+		if err := ctx.Err(); err != nil {
+			return Report{}, err
+		}
 		archive, err := raftfsm.OpenArchive(path, scratch)
 		if err != nil {
 			return Report{}, err
 		}
 		defer archive.Close()
-		own, err := s.addFolder(folder{path: path, Archive: archive})
-		if err != nil {
-			return Report{}, fmt.Errorf("%s: %w", path, err)
-		}
-		if own != "" && cluster != "" && own != cluster {
-			return Report{}, fmt.Errorf("%s is from cluster %s, and the folders before it from %s", path, own, cluster)
-		}
-		if own != "" {
-			cluster = own
+		folders = append(folders, &folder{Archive: archive, path: path})
+	}
+	if err := checkOneCluster(folders); err != nil {
+		return Report{}, err
+	}
+	s := &salvage{stored: map[uint64][]storedReplica{}, shards: map[uint64][]shardReplica{}}
+	for _, f := range folders {
+		if err := s.addFolder(f, folders); err != nil {
+			return Report{}, fmt.Errorf("%s: %w", f.path, err)
 		}
 	}
 	if err := s.readCatalog(); err != nil {
 		return Report{}, err
 	}
-	s.readShards()
-	err := s.writeBackup(file, s.choose())
+	if err := s.readShards(ctx); err != nil {
+		return Report{}, err
+	}
+	err := s.writeBackup(ctx, file, s.choose())
 	return s.report, err
 }
 
-// addFolder lists a folder's replicas, and returns the id of its cluster, which is empty if it never joined one.
-func (s *salvage) addFolder(f folder) (cluster string, err error) {
-	ids, err := f.Stored()
-	if err != nil {
-		return "", err
+// checkOneCluster reads the identity of each folder, and refuses folders of different clusters.
+func checkOneCluster(folders []*folder) error {
+	var first *folder
+	for _, f := range folders {
+		if err := f.readIdentity(); err != nil {
+			return fmt.Errorf("%s: %w", f.path, err)
+		}
+		switch {
+		case f.cluster == "":
+		case first == nil:
+			first = f
+		case f.cluster != first.cluster:
+			return fmt.Errorf("%s is from cluster %s, and %s from %s", first.path, first.cluster, f.path, f.cluster)
+		}
 	}
+	return nil
+}
+
+// addFolder lists the replicas in one of all the folders, and notes whether it is an older copy.
+func (s *salvage) addFolder(f *folder, all []*folder) (err error) {
+	f.older, err = f.isOlderCopy(all)
+	if err != nil {
+		return err
+	}
+	if f.older {
+		s.report.OlderCopies = append(s.report.OlderCopies, f.path)
+	}
+	ids, err := f.Stored()
 	for _, id := range ids {
 		s.stored[id.Group] = append(s.stored[id.Group], storedReplica{folder: f, id: id})
 	}
-	// The key and the JSON name are those with which package node stores its identity.
-	data, err := f.Recall("identity")
-	if err != nil || data == nil {
-		return "", err
-	}
-	var identity struct {
-		Cluster gossip.Identity `json:"allegiance"`
-	}
-	err = json.Unmarshal(data, &identity)
-	return identity.Cluster.Cluster, err
+	return err
 }
 
 func (s *salvage) noteDamage(r storedReplica, err error) {
@@ -140,7 +152,7 @@ func (s *salvage) noteDamage(r storedReplica, err error) {
 }
 
 // writeBackup writes each collection as of its choice, and completes the report.
-func (s *salvage) writeBackup(file io.Writer, choices []choice) error {
+func (s *salvage) writeBackup(ctx context.Context, file io.Writer, choices []choice) error {
 	header := backup.Header{Version: s.report.Version}
 	for _, c := range choices {
 		entry := backup.Collection{Schema: c.collection.Schema, Layout: c.collection.Topology.Layout}
@@ -151,7 +163,12 @@ func (s *salvage) writeBackup(file io.Writer, choices []choice) error {
 		return err
 	}
 	for i, c := range choices {
-		report, err := s.writeCollection(c, func(page []byte) error { return w.Page(i, page) })
+		report, err := s.writeCollection(c, func(page []byte) error {
+			if err := ctx.Err(); err != nil {
+				return err
+			}
+			return w.Page(i, page)
+		})
 		if err != nil {
 			return fmt.Errorf("collection %q: %w", c.collection.Name, err)
 		}

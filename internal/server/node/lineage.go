@@ -1,12 +1,9 @@
 package node
 
-// Raft assumes that a member never forgets a vote or an entry. A node that starts from an older copy of its data
-// folder has forgotten both, and yet has the same id. With one other replica that is behind, it can elect a leader
-// that lacks acknowledged writes. The folder alone cannot show that it is a copy, but other nodes can.
-//
-// Each node stores marks in its database, and tells the others of each once it is synced. They remember the latest.
-// A folder that lacks a mark which another node remembers has gone back in time. Its node then stays out of every
-// group until an operator empties the folder. It never does that by itself, since the copy may be all that is left.
+// A node that starts from an older copy of its data folder has forgotten votes and entries. With one other replica
+// that is behind, it can elect a leader that lacks acknowledged writes. Package rollback explains the marks by which
+// other nodes expose such a copy. Its node then stays out of every group until an operator empties the folder. It
+// never does that by itself, since the copy may be all that is left.
 //
 // A node compares marks with every node that it can reach before it starts a replica, and then whenever it has a new
 // mark or meets another process. So a copy goes unnoticed only while no node that knew a later mark is reachable.
@@ -18,8 +15,6 @@ import (
 	"errors"
 	"fmt"
 	"maps"
-	"os"
-	"path/filepath"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -27,6 +22,7 @@ import (
 
 	"github.com/catchment/catchment/internal/cluster/calls"
 	"github.com/catchment/catchment/internal/cluster/catalog"
+	"github.com/catchment/catchment/internal/cluster/rollback"
 	"github.com/catchment/catchment/internal/problem"
 	"github.com/catchment/catchment/internal/syncx"
 	"github.com/catchment/catchment/internal/transport/gossip"
@@ -34,15 +30,7 @@ import (
 )
 
 const (
-	// lineageKey holds the node's own marks, and rolledBackKey the message of a rollback that was found.
-	lineageKey    = "lineage"
-	rolledBackKey = "rolled-back"
-	// peersFile holds the marks of other nodes. It is not synced: losing it only loses evidence.
-	peersFile = "peers.json"
-
-	// lineageLength is how many starts a node remembers. A mark that is older than all of them proves nothing.
-	lineageLength = 32
-	markInterval  = 500 * time.Millisecond
+	markInterval = 500 * time.Millisecond
 	// compareTimeout bounds one comparison with another node.
 	compareTimeout = time.Second
 )
@@ -60,7 +48,7 @@ type lineage struct {
 	peers map[string]calls.Mark // by node id
 	// compared has what this node last told each other node, by that node's id.
 	compared map[string]comparison
-	// peersChanged is true while peers has something that peersFile lacks.
+	// peersChanged is true while peers has something that the data folder lacks.
 	peersChanged bool
 }
 
@@ -70,31 +58,12 @@ type comparison struct {
 	seq     uint64
 }
 
-// includes reports whether a folder with these marks has been through a mark, or cannot tell.
-func includes(marks []calls.Mark, mark calls.Mark) bool {
-	if mark == (calls.Mark{}) {
-		return true
-	}
-	i := slices.IndexFunc(marks, func(m calls.Mark) bool { return m.Start == mark.Start })
-	if i >= 0 {
-		return mark.Seq <= marks[i].Seq
-	}
-	return len(marks) == lineageLength && mark.Seq < marks[0].Seq
-}
-
 // loadLineage reads the stored marks, and stores the first one of this start.
 func (n *Node) loadLineage() error {
 	l := &n.lineage
 	l.compared = map[string]comparison{}
-	text, _ := os.ReadFile(filepath.Join(n.config.Data, peersFile))
-	if json.Unmarshal(text, &l.peers) != nil || l.peers == nil {
-		l.peers = map[string]calls.Mark{}
-	}
-	var marks []calls.Mark
-	stored, err := n.host.Recall(lineageKey)
-	if err == nil && stored != nil {
-		err = json.Unmarshal(stored, &marks)
-	}
+	l.peers = rollback.ReadPeers(n.config.Data)
+	marks, err := rollback.ReadMarks(n.host.Recall)
 	if err != nil {
 		return err
 	}
@@ -103,7 +72,7 @@ func (n *Node) loadLineage() error {
 		next.Seq = marks[len(marks)-1].Seq + 1
 	}
 	marks = append(marks, next)
-	return n.storeMarks(marks[max(0, len(marks)-lineageLength):])
+	return n.storeMarks(marks[max(0, len(marks)-rollback.Length):])
 }
 
 // storeMarks makes marks the node's own. Others hear of them only once they are synced, so a crash is never taken
@@ -113,7 +82,7 @@ func (n *Node) storeMarks(marks []calls.Mark) error {
 	if err != nil {
 		return err
 	}
-	if err := n.host.Remember(lineageKey, data); err != nil {
+	if err := n.host.Remember(rollback.MarksKey, data); err != nil {
 		return err
 	}
 	n.lineage.mu.Lock()
@@ -125,7 +94,7 @@ func (n *Node) storeMarks(marks []calls.Mark) error {
 // checkLineage compares marks with the other nodes, and returns nil if this one may start its replicas. It waits
 // until it has met every node that it remembers, or has contacted every seed.
 func (n *Node) checkLineage() error {
-	message, err := n.host.Recall(rolledBackKey)
+	message, err := n.host.Recall(rollback.RolledBackKey)
 	if err != nil {
 		return err
 	}
@@ -243,12 +212,12 @@ func (n *Node) takeNote(note calls.LineageNote) {
 	l := &n.lineage
 	l.mu.Lock()
 	// A lineage that lacks the known mark is late or rolled back. Either way the known mark must stay.
-	if known := l.peers[note.Node]; len(note.Lineage) > 0 && includes(note.Lineage, known) {
+	if known := l.peers[note.Node]; len(note.Lineage) > 0 && rollback.Includes(note.Lineage, known) {
 		latest := note.Lineage[len(note.Lineage)-1]
 		l.peers[note.Node] = latest
 		l.peersChanged = l.peersChanged || latest != known
 	}
-	sound := includes(l.own, note.Seen)
+	sound := rollback.Includes(l.own, note.Seen)
 	l.mu.Unlock()
 	if !sound {
 		n.leaveGroups(note.Node)
@@ -270,7 +239,7 @@ func (n *Node) leaveGroups(witness string) {
 	}
 	n.Problems.Report(problem.DataRolledBack, message)
 	// The witness may be down at the next start.
-	if err := n.host.Remember(rolledBackKey, []byte(message)); err != nil {
+	if err := n.host.Remember(rollback.RolledBackKey, []byte(message)); err != nil {
 		n.fail(err)
 	}
 }
@@ -302,7 +271,7 @@ func (n *Node) serveRaft(ctx context.Context, message []byte) ([]byte, error) {
 	return reply, err
 }
 
-// keepSavingPeers writes the other nodes' marks to peersFile as they change, and once more when the node is closed.
+// keepSavingPeers writes the other nodes' marks to disk as they change, and once more when the node is closed.
 func (n *Node) keepSavingPeers() {
 	for running := true; running; {
 		running = syncx.Sleep(n.ctx, markInterval)
@@ -324,13 +293,5 @@ func (n *Node) savePeers() error {
 	if !changed {
 		return nil
 	}
-	data, err := json.Marshal(peers)
-	if err != nil {
-		return err
-	}
-	path := filepath.Join(n.config.Data, peersFile)
-	if err := os.WriteFile(path+".new", data, 0o600); err != nil {
-		return err
-	}
-	return os.Rename(path+".new", path)
+	return rollback.WritePeers(n.config.Data, peers)
 }

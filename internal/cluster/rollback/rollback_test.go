@@ -1,4 +1,4 @@
-package node
+package rollback
 
 import (
 	"fmt"
@@ -10,7 +10,7 @@ import (
 func TestWhichMarksAFolderHasBeenThrough(t *testing.T) {
 	short := []calls.Mark{{Start: "a", Seq: 10}, {Start: "b", Seq: 20}}
 	var full []calls.Mark
-	for i := range uint64(lineageLength) {
+	for i := range uint64(Length) {
 		full = append(full, calls.Mark{Start: fmt.Sprint(i), Seq: 100 + i})
 	}
 	for name, test := range map[string]struct {
@@ -25,7 +25,7 @@ func TestWhichMarksAFolderHasBeenThrough(t *testing.T) {
 		"a start too long ago to remember":   {marks: full, mark: calls.Mark{Start: "z", Seq: 99}, want: true},
 		"a start recent enough to be missed": {marks: full, mark: calls.Mark{Start: "z", Seq: 105}},
 	} {
-		if got := includes(test.marks, test.mark); got != test.want {
+		if got := Includes(test.marks, test.mark); got != test.want {
 			t.Errorf("%s: got %v", name, got)
 		}
 	}

@@ -81,6 +81,10 @@ func TestAnOlderCopyOfAFolderStaysOutOfItsGroups(t *testing.T) {
 	check(t, c.StartNode("n3"))
 	assertContains(t, awaitProblem(t, c, "n1", problem.DataRolledBack), "node n3 has seen", "nothing is lost")
 	assertContains(t, c.Nodes()["n1"].Ready(), "older copy")
+	c.Until("the status agrees with /readyz", func() bool {
+		s, _ := c.Client.Status(t.Context())
+		return len(s.GetNodes()) == 3 && s.GetNodes()[0].GetState() == "unready"
+	})
 	check(t, c.StartNode("n2"))
 	tr.verify()
 

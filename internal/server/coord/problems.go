@@ -2,9 +2,8 @@ package coord
 
 import (
 	"cmp"
-	"slices"
-
 	"fmt"
+	"slices"
 	"strings"
 
 	"google.golang.org/grpc/status"

@@ -10,6 +10,7 @@ import (
 	"github.com/catchment/catchment/api"
 	"github.com/catchment/catchment/internal/cluster"
 	"github.com/catchment/catchment/internal/cluster/catalog"
+	"github.com/catchment/catchment/internal/problem"
 	"github.com/catchment/catchment/internal/transport/rpc"
 )
 
@@ -50,6 +51,9 @@ func isRetired(state *catalog.State, g *catalog.Group) bool {
 	return !slices.ContainsFunc(c.WriteTopologies(), func(t *catalog.Topology) bool { return t.Has(g.ID) })
 }
 
+// unreadyKinds are the problems for which a node's /readyz fails.
+var unreadyKinds = []problem.Kind{problem.ReplicasBehind, problem.DataRolledBack, problem.DiskStalled, problem.DiskFull}
+
 // nodeStatuses describes each node, in order of name.
 func (s *service) nodeStatuses(current cluster.View) []*api.NodeStatus {
 	replicas := current.State.Load()
@@ -74,6 +78,8 @@ func (s *service) nodeStatuses(current cluster.View) []*api.NodeStatus {
 			node.State = "down"
 		case report.Stopping:
 			node.State = "stopping"
+		case slices.ContainsFunc(unreadyKinds, report.Has):
+			node.State = "unready"
 		case report.Ready && !report.Behind:
 			node.State = "ready"
 		default:

@@ -59,6 +59,12 @@ func (n *Node) watchReadiness() {
 			lastWhole = time.Now()
 			everWhole = true
 			interval = readyCheckInterval
+		case n.host.DiskFault() != nil || n.lineage.rolledBack.Load():
+			// The cause has a problem of its own. This one would blame the other nodes, and so mislead.
+			n.lackingGroups.Store(int64(lacking.groups))
+			n.Problems.Clear(problem.ReplicasBehind)
+			lastWhole = time.Now()
+			interval = syncx.TickInterval
 		case time.Since(lastWhole) > lagTolerance || (!everWhole && len(predecessors(state, n.id)) > 0):
 			n.lackingGroups.Store(int64(lacking.groups))
 			n.Problems.Report(problem.ReplicasBehind, fmt.Sprintf(

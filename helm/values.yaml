@@ -45,6 +45,11 @@ backups:
     size: 20Gi
     class: ""
 
+# Set one of these only for `helm template --show-only templates/recovery.yaml`, which then prints a Job.
+recovery:
+  salvage: []                # the numbers of the nodes whose volumes to read, such as [2]
+  restore: ""                # the name of a file in the claim for backups
+
 # DoNotSchedule makes a pod wait rather than share a host, or crowd a zone.
 spread:
   hosts: ScheduleAnyway

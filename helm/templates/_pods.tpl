@@ -153,3 +153,14 @@ volumes:
             items: [{key: ca.crt, path: ca.crt}]
       {{- end }}
 {{- end }}
+
+{{/* The same, with the claim for backups at /backups. */}}
+{{- define "catchment.backupTool" -}}
+{{- $root := first . }}
+{{- $claim := ($root.Values.backups).existingClaim | default (print (include "catchment.name" $root) "-backups") }}
+{{- $pod := include "catchment.tool" . | fromYaml }}
+{{- $container := first $pod.containers }}
+{{- $_ := set $container "volumeMounts" (append ($container.volumeMounts | default list) (dict "name" "backups" "mountPath" "/backups")) }}
+{{- $_ = set $pod "volumes" (append ($pod.volumes | default list) (dict "name" "backups" "persistentVolumeClaim" (dict "claimName" $claim))) }}
+{{- toYaml $pod }}
+{{- end }}

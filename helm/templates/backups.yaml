@@ -1,10 +1,10 @@
-{{- $backups := .Values.backups }}
+{{- /* `helm upgrade --reuse-values` from an earlier chart brings no defaults for newer values. */}}
+{{- $backups := .Values.backups | default dict }}
 {{- if $backups.schedule }}
-{{- $claim := $backups.existingClaim | default (print (include "catchment.name" .) "-backups") }}
-{{- $pod := include "catchment.tool" (list . "backup" "/backups" "--keep" (toString (int $backups.keep))) | fromYaml }}
-{{- $container := first $pod.containers }}
-{{- $_ := set $container "volumeMounts" (append ($container.volumeMounts | default list) (dict "name" "backups" "mountPath" "/backups")) }}
-{{- $_ = set $pod "volumes" (append ($pod.volumes | default list) (dict "name" "backups" "persistentVolumeClaim" (dict "claimName" $claim))) }}
+{{- if not $backups.keep }}
+{{- fail "backups.keep has no value. In place of --reuse-values, use --reset-then-reuse-values, which brings this chart's defaults." }}
+{{- end }}
+{{- $pod := include "catchment.backupTool" (list . "backup" "/backups" "--keep" (toString (int $backups.keep))) | fromYaml }}
 apiVersion: batch/v1
 kind: CronJob
 metadata: {{- include "catchment.metadata" (list . "-bak") | nindent 2 }}

@@ -31,7 +31,7 @@ kind: Job
 metadata:
   {{- include "catchment.metadata" (list . "-check") | nindent 2 }}
   annotations:
-    helm.sh/hook: {{ ternary "pre-upgrade,pre-rollback" "pre-rollback" .Values.checkBeforeUpgrade }}
+    helm.sh/hook: {{ ternary "pre-upgrade,pre-rollback" "pre-rollback" (ne (toString .Values.checkBeforeUpgrade) "false") }}
     helm.sh/hook-weight: "1"
     helm.sh/hook-delete-policy: before-hook-creation,hook-succeeded
 spec:

@@ -142,7 +142,11 @@ func (k *kubelet) flags(name string, template core.PodTemplateSpec) (*pod, []str
 		case i < 0: // a claim from the StatefulSet's template
 			flags = append(flags, "--volume", k.container(mount.Name+"-"+name)+":"+mount.MountPath)
 		case p.Spec.Volumes[i].PersistentVolumeClaim != nil:
-			flags = append(flags, "--volume", k.claim(p.Spec.Volumes[i].PersistentVolumeClaim)+":"+mount.MountPath)
+			volume := k.claim(p.Spec.Volumes[i].PersistentVolumeClaim) + ":" + mount.MountPath
+			if mount.ReadOnly {
+				volume += ":ro"
+			}
+			flags = append(flags, "--volume", volume)
 		case p.Spec.Volumes[i].EmptyDir != nil:
 			flags = append(flags, "--tmpfs", mount.MountPath)
 		default:
@@ -152,8 +156,12 @@ func (k *kubelet) flags(name string, template core.PodTemplateSpec) (*pod, []str
 	return p, slices.Concat(flags, []string{c.Image}, c.Command, c.Args)
 }
 
-// claim returns the folder that stands in for a named claim. Any user may write to it, in place of fsGroup.
+// claim returns what stands in for a named claim. That of a node is the node's Docker volume.
+// Any other is a folder to which any user may write, in place of fsGroup.
 func (k *kubelet) claim(volume *core.PersistentVolumeClaimVolumeSource) string {
+	if strings.HasPrefix(volume.ClaimName, "data-") {
+		return k.container(volume.ClaimName)
+	}
 	folder := filepath.Join(k.folder, volume.ClaimName)
 	check(k.t, os.MkdirAll(folder, 0o777))
 	check(k.t, os.Chmod(folder, 0o777))

@@ -27,8 +27,11 @@ import (
 
 const name = release + "-catchment"
 
-// keepWriting moves points and checks answers against brute force until the test ends. Any error fails it.
-func keepWriting(t *testing.T, c *client.Client) (checked *atomic.Int64) {
+// node returns the name of a node's pod.
+func node(i int) string { return fmt.Sprint(name, "-node-", i) }
+
+// keepWriting moves points and checks answers against brute force until it is stopped. Any error fails the test.
+func keepWriting(t *testing.T, c *client.Client) (checked *atomic.Int64, stop func()) {
 	r := rand.New(rand.NewPCG(1, 1))
 	checked = new(atomic.Int64)
 	place := func() []float64 { return []float64{r.Float64()*360 - 180, r.Float64()*180 - 90} }
@@ -66,15 +69,20 @@ func keepWriting(t *testing.T, c *client.Client) (checked *atomic.Int64) {
 	}
 	var running sync.WaitGroup
 	t.Cleanup(running.Wait)
+	// Stopping lets the round in progress finish, so that no write is left in doubt.
+	wanted, cancel := context.WithCancel(ctx)
 	running.Go(func() {
-		for ; syncx.Sleep(ctx, 20*time.Millisecond); checked.Add(1) {
+		for ; syncx.Sleep(wanted, 20*time.Millisecond); checked.Add(1) {
 			if err := round(); err != nil && ctx.Err() == nil {
 				t.Errorf("the client: %v", err)
 				return
 			}
 		}
 	})
-	return checked
+	return checked, func() {
+		cancel()
+		running.Wait()
+	}
 }
 
 func TestRenderedPodsSurviveWhatKubernetesDoes(t *testing.T) {
@@ -86,7 +94,6 @@ func TestRenderedPodsSurviveWhatKubernetesDoes(t *testing.T) {
 	k.chart = scale(3)
 	nodePod := all[apps.StatefulSet](k.chart)[0].Spec.Template
 	coordPod := all[apps.Deployment](k.chart)[0].Spec.Template
-	node := func(i int) string { return fmt.Sprint(name, "-node-", i) }
 	coldStart := func() {
 		k.start(coordPod, "coord-a", "coord-b")
 		k.start(nodePod, node(0), node(1), node(2))
@@ -102,7 +109,7 @@ func TestRenderedPodsSurviveWhatKubernetesDoes(t *testing.T) {
 		client.WithToken(string(k.secret(name, "admin.token"))), client.WithRetryFor(2*time.Minute))
 	check(t, err)
 	t.Cleanup(func() { _ = c.Close() })
-	checked := keepWriting(t, c)
+	checked, stopWriting := keepWriting(t, c)
 	awaitService := func(when string) {
 		t.Helper()
 		before := checked.Load()
@@ -185,4 +192,7 @@ func TestRenderedPodsSurviveWhatKubernetesDoes(t *testing.T) {
 		}
 		awaitHealthy(3, "with three nodes again")
 	}
+
+	stopWriting()
+	recoverFromOneVolume(t, k, c)
 }

@@ -125,6 +125,14 @@ func TestAnUpgradeKeepsTheSecretsAndRunsItsHooks(t *testing.T) {
 	}
 }
 
+// With --reuse-values, an upgrade from the first release's chart has none of the values that were added since.
+func TestAnUpgradeNeedsNoNewValues(t *testing.T) {
+	c := render(t, "--set", "backups=null,recovery=null,checkBeforeUpgrade=null")
+	if got := hookCommands(c, "pre-upgrade"); got != "shrink status" {
+		t.Errorf("an upgrade runs %q", got)
+	}
+}
+
 func TestARenderWithoutAClusterMakesNoSecretsUnasked(t *testing.T) {
 	_, err := run(t, helm, "template", release, "..")
 	if err == nil || !strings.Contains(err.Error(), "secrets.existing") {

@@ -3,8 +3,11 @@ package spatial
 import "fmt"
 
 // passingSplits is how many times Passing halves the span of time to test a path. The box of a whole diagonal path is
-// far larger than the path, and the boxes of its 32 parts are not.
-const passingSplits = 5
+// far larger than the path, and the boxes of its 32 parts are not. A box costs far more to test against a Zone.
+const (
+	passingSplits = 5
+	zoneSplits    = 1
+)
 
 // Passing appends to dst the points that may be in q.Scope at some moment from q.Time until a later time. It includes
 // every point that is, and may include some that only come close. The query itself stays at q.At.
@@ -73,15 +76,19 @@ func (s *search) pointPasses(r *run, leaf, slot uint32, until float64) bool {
 	}
 	// The line in the index is free to use, but its deviation is the whole leaf's, and grows with its age.
 	// So a point that passes by that line is tested again, by its own tangent at the start of the span.
+	splits := passingSplits
+	if s.Scope != nil && s.Scope.Zone != nil {
+		splits = zoneSplits
+	}
 	t := r.motionIndex
 	indexed := tangent{line: r.line(slot), time: t.time, deviation: t.deviations[leaf]}
-	if !s.tangentPasses(&indexed, s.Time, until, passingSplits) {
+	if !s.tangentPasses(&indexed, s.Time, until, splits) {
 		return false
 	}
 	var buffer [2 * MaxDimensions]float64
 	own := tangent{line: buffer[:len(indexed.line)], time: s.Time}
 	_, own.deviation = s.space.linearise(own.line, r.point(slot), s.Time)
-	return s.tangentPasses(&own, s.Time, until, passingSplits)
+	return s.tangentPasses(&own, s.Time, until, splits)
 }
 
 // tangent is a straight approximation of a trajectory.

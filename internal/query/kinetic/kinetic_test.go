@@ -1,7 +1,7 @@
 package kinetic
 
 import (
-	"fmt"
+	"cmp"
 	"math"
 	"math/rand/v2"
 	"slices"
@@ -9,169 +9,120 @@ import (
 	"testing"
 
 	"github.com/catchment/catchment/internal/testkit/oracle"
-	"github.com/catchment/catchment/spatial"
 )
 
-// drawCourse returns a random course. On a lattice its terms are small integers, so that points
-// collide, touch, travel together, and change order many at a time.
-func drawCourse(r *rand.Rand, dims, degree int, lattice bool) (c Course) {
-	for j := range degree + 1 {
-		for axis := range dims {
-			c.Terms[j][axis] = r.NormFloat64() * 3 / float64(1+2*j*j)
-			if lattice {
-				c.Terms[j][axis] = float64(r.IntN(3)-1) * float64(1+r.IntN(2)*(1-min(j, 1)))
+// The answers of whole queries are compared with the oracle in package timeline.
+
+func free(int) error { return nil }
+
+// drawPaths returns random paths in the plane. On a lattice their terms are small integers, so that points collide,
+// touch, travel together, and change order many at a time.
+func drawPaths(r *rand.Rand, n, degree int, lattice bool) []Path {
+	paths := make([]Path, n)
+	for i := range paths {
+		paths[i] = make(Path, 2)
+		for axis := range paths[i] {
+			for j := range degree + 1 {
+				paths[i][axis][j] = r.NormFloat64() * 3 / float64(1+2*j*j)
+				if lattice {
+					paths[i][axis][j] = float64(r.IntN(5) - 2)
+				}
 			}
 		}
 	}
-	return c
+	return paths
 }
 
-func name(id int) string { return fmt.Sprintf("%04d", id) }
-
-func names(ids []int) []string {
-	all := []string{}
-	for _, id := range ids {
-		all = append(all, name(id))
+func distances(s Scene, paths []Path) (curves []Curve) {
+	for _, path := range paths {
+		curves = append(curves, s.AppendDistance(nil, path))
 	}
-	return all
+	return curves
 }
 
-// interchangeable returns a test of whether two neighbours of a point may be in either order. They
-// may while their distances are briefly within the resolution. A lasting tie must be broken by id.
-func interchangeable(truth oracle.Collection, id string, now float64) func(a, b string) bool {
-	return func(a, b string) bool {
-		gap := func(time float64) float64 {
-			distance := func(other string) float64 {
-				return truth.Space.Distance(truth.Space.Rank(truth.PlaceAt(id, time), truth.PlaceAt(other, time)))
-			}
-			return math.Abs(distance(a) - distance(b))
-		}
-		return a == b || gap(now) < 2e-12 && gap(now+0.375) > 0
+// firstAt sorts the paths by their distance from the origin at one time.
+func firstAt(norm Norm, paths []Path, k int, time float64) []int {
+	length := func(i int) float64 { return norm.Length([]float64{paths[i][0].At(time), paths[i][1].At(time)}) }
+	order := make([]int, len(paths))
+	for i := range order {
+		order[i] = i
 	}
+	slices.SortStableFunc(order, func(a, b int) int { return cmp.Compare(length(a), length(b)) })
+	return order[:min(k, len(order))]
 }
 
-func TestItMatchesBruteForceBetweenEveryTwoEvents(t *testing.T) {
+func TestTheFirstKMatchASortBetweenEveryTwoEvents(t *testing.T) {
 	checked := 0
-	for seed := range oracle.Seeds(36) {
+	for seed := range oracle.Seeds(120) {
 		r := rand.New(rand.NewPCG(seed, 0))
-		dims := 2 + int(seed%3/2)
-		degree := 1 + r.IntN(3)
-		lattice := seed%2 == 1
-		k := 1 + r.IntN(4)
-		space, _ := spatial.NewSpace(spatial.L2, dims)
-		truth := oracle.New(space)
-		courses := make([]Course, 1+r.IntN(66-18*dims))
-		// draw returns a new course for a point, and records it in the oracle.
-		draw := func(id int, since float64) Course {
-			c := drawCourse(r, dims, degree, lattice)
-			m := &spatial.Motion{Since: since}
-			for j := range degree {
-				m.Terms = append(m.Terms, c.Terms[j+1][:dims])
-			}
-			c.Since = since
-			truth.Places[name(id)] = c.Terms[0][:dims]
-			truth.Motions[name(id)] = m
-			return c
-		}
-		for id := range courses {
-			courses[id] = draw(id, 0)
-		}
-		s, err := New(Config{Dimensions: dims, K: k, Until: 2, Resolution: 1e-12}, courses)
+		s := Scene{Norm: Norm(seed % 3), Until: 2, Spend: free}
+		paths, k := drawPaths(r, 1+r.IntN(40), 1+r.IntN(3), seed%2 == 1), 1+r.IntN(8)
+		members, err := s.First(distances(s, paths), slices.Repeat([]Spans{s.Always()}, len(paths)), k)
 		if err != nil {
 			t.Fatal(err)
 		}
-		last := map[int][]int{}
-		// Check once between every two events, and put or delete a point every quarter of a second.
-		for write := 0.25; s.Now() < 2; {
-			from, to := s.Now(), min(s.Next(), write)
+		var from float64
+		var order []int
+		check := func(to float64, next []int) bool {
 			// A time of few bits keeps a lattice's ties exact.
-			now := math.Round((from+0.41*(to-from))*0x1p14) / 0x1p14
+			now := math.Round((from+0.41*(to-from))*0x1p8) / 0x1p8
 			if from+1e-5 < now && now < to-1e-5 {
-				changed := s.Advance(now)
 				checked++
-				for id := range s.points {
-					q := spatial.Query{At: truth.PlaceAt(name(id), now), K: k, Self: name(id), Time: now}
-					got, want := s.Nearest(id), truth.Nearest(q)
-					if !slices.EqualFunc(names(got), want, interchangeable(truth, name(id), now)) {
-						t.Fatalf("seed %d: at %v the nearest of %d are %v, want %v", seed, now, id, got, want)
+				want := firstAt(s.Norm, paths, k, now)
+				if !slices.Equal(order, want) {
+					t.Fatalf("seed %d: at %v the order is %v, want %v", seed, now, order, want)
+				}
+				for i, spans := range members {
+					if spans.Holds(now) != slices.Contains(want, i) {
+						t.Fatalf("seed %d: %d is a member during %v, but at %v the first are %v", seed, i, spans, now, want)
 					}
-					if before, ok := last[id]; ok && !slices.Equal(got, before) && !slices.Contains(changed, id) {
-						t.Fatalf("seed %d: at %v the nearest of %d changed with no event", seed, now, id)
-					}
-					last[id] = s.Nearest(id)
-				}
-				at := drawCourse(r, dims, 0, lattice).Terms[0]
-				got, _ := s.Reverse(at)
-				want := truth.Reverse(spatial.Query{At: at[:dims], K: k, Time: now})
-				slices.Sort(want)
-				if !slices.Equal(names(got), want) {
-					t.Fatalf("seed %d: at %v the reverse of %v is %v, want %v", seed, now, at, got, want)
 				}
 			}
-			for _, id := range s.Advance(to) {
-				delete(last, id)
-			}
-			id := r.IntN(len(courses) + 3)
-			if to == write {
-				if r.IntN(3) == 0 {
-					s.Delete(id)
-					delete(truth.Places, name(id))
-				} else {
-					s.Put(id, draw(id, write))
-				}
-				write += 0.25
-			}
-			if s.Events > 1e6 {
-				t.Fatalf("seed %d: time stands still at %v", seed, s.Now())
-			}
+			from, order = to, slices.Clone(next)
+			return true
 		}
+		if err := s.Order(distances(s, paths), k, check); err != nil {
+			t.Fatal(err)
+		}
+		check(s.Until, nil)
 	}
-	if checked < 100*int(oracle.Seeds(36)) {
+	if checked < 5*int(oracle.Seeds(120)) {
 		t.Errorf("only %d moments were checked", checked)
 	}
 }
 
-// uniformCourses returns n points that are about a unit apart, and move about a unit a second.
-func uniformCourses(n int) []Course {
+func TestACertificateFailsAtItsOwnRoot(t *testing.T) {
+	s := Scene{Until: 2}
+	a, b := Curve{{polynomial: polynomial{2, -2, 5}}}, Curve{{polynomial: polynomial{5, -2, 2}}}
+	first := s.failure(a, b, true, 0)
+	if again := s.failure(a, b, true, first); math.Abs(first-1) > 1e-12 || math.Abs(again-1) > 1e-12 {
+		t.Errorf("it fails at %v, and if it is made again then, at %v; want 1", first, again)
+	}
+}
+
+// uniformPaths returns n points around the origin that are about a unit apart, and move about a unit a second.
+func uniformPaths(n int) []Path {
 	r := rand.New(rand.NewPCG(1, 1))
-	courses := make([]Course, n)
-	for i := range courses {
-		side := math.Sqrt(float64(n))
-		courses[i].Terms = [4]Vec{{r.Float64() * side, r.Float64() * side}, {r.NormFloat64(), r.NormFloat64()}}
+	side := math.Sqrt(float64(n))
+	paths := make([]Path, n)
+	for i := range paths {
+		paths[i] = Path{{(r.Float64() - 0.5) * side, r.NormFloat64()}, {(r.Float64() - 0.5) * side, r.NormFloat64()}}
 	}
-	return courses
+	return paths
 }
 
-// swaps counts the events that the paper's six sorted lists would have in the plane. For straight
-// courses, that is the number of pairs whose order differs between the start and the end.
-func swaps(courses []Course, until float64) (n int) {
-	for line := range 6 {
-		sin, cos := math.Sincos(float64(line) * math.Pi / 6)
-		for i, a := range courses {
-			for _, b := range courses[:i] {
-				offset := a.relativeTo(b, 0)
-				if p := offset.along(Vec{cos, sin}); p.at(0)*p.at(until) < 0 {
-					n++
-				}
-			}
+func TestThereAreKCandidatesInEachConeHoweverManyPoints(t *testing.T) {
+	const k = 3
+	for _, n := range []int{200, 2000} {
+		candidates, err := Scene{Until: 1, Spend: free}.Candidates(uniformPaths(n), k)
+		if err != nil {
+			t.Fatal(err)
 		}
-	}
-	return n
-}
-
-func TestEventsAndCandidatesForAPointDoNotGrowWithN(t *testing.T) {
-	const k, until = 3, 0.1
-	var ours []float64
-	for _, n := range []int{250, 1000, 4000}[:min(3, oracle.Seeds(5))] {
-		s, _ := New(Config{Dimensions: 2, K: k, Until: until, Resolution: 1e-11}, uniformCourses(n))
-		s.Advance(until)
-		ours = append(ours, float64(s.Events)/float64(n))
-		_, candidates := s.Reverse(Vec{8, 8})
-		papers := float64(swaps(uniformCourses(n), until)) / float64(n)
-		t.Logf("%d points: %.1f events each, where the paper's lists have %.1f; %d candidates",
-			n, ours[len(ours)-1], papers, candidates)
-		if candidates > 6*k || ours[len(ours)-1] > 1.25*ours[0] {
-			t.Errorf("the work for each point grows with %d points", n)
+		for _, now := range []float64{0.1, 0.5, 0.9} {
+			active := slices.DeleteFunc(slices.Clone(candidates), func(s Spans) bool { return !s.Holds(now) })
+			if len(active) != cones*k {
+				t.Errorf("%d of %d points are candidates at %v, want %d", len(active), n, now, cones*k)
+			}
 		}
 	}
 }
@@ -179,11 +130,16 @@ func TestEventsAndCandidatesForAPointDoNotGrowWithN(t *testing.T) {
 func BenchmarkEvent(b *testing.B) {
 	for _, n := range []int{1000, 10_000, 100_000} {
 		b.Run(strconv.Itoa(n), func(b *testing.B) {
-			s, _ := New(Config{Dimensions: 2, K: 3, Until: 100, Resolution: 1e-10}, uniformCourses(n))
+			events := 0
+			s := Scene{Until: 4, Spend: free}
+			curves := distances(s, uniformPaths(n))
 			for b.Loop() {
-				s.Advance(s.Next())
+				_ = s.newSelection(curves, 10, true).run(func(int, bool) bool {
+					events++
+					return true
+				})
 			}
-			b.ReportMetric(float64(b.Elapsed().Nanoseconds())/float64(s.Events), "ns/event")
+			b.ReportMetric(float64(b.Elapsed().Nanoseconds())/float64(events), "ns/event")
 		})
 	}
 }

@@ -10,7 +10,7 @@ const (
 	maxRootSteps = 200
 )
 
-// polynomial is a function of the seconds from now. Element j is the coefficient of the j-th
+// polynomial is a function of time. Element j is the coefficient of the j-th
 // power. The highest degree needed is 6, for the squared distance between two cubics.
 type polynomial [7]float64
 
@@ -22,86 +22,101 @@ func (p *polynomial) at(s float64) (value float64) {
 	return value
 }
 
-func (p polynomial) minus(q polynomial) polynomial {
+func (p *polynomial) minus(q *polynomial) (difference polynomial) {
 	for j := range p {
-		p[j] -= q[j]
+		difference[j] = p[j] - q[j]
 	}
-	return p
+	return difference
 }
 
-func (p polynomial) plus(constant float64) polynomial {
-	p[0] += constant
-	return p
-}
-
-// firstFailure returns the first time in from..to at which p is 0 or less, or never.
-// The times must not be negative.
-func (p polynomial) firstFailure(from, to float64) float64 {
-	if from > to {
-		return never
-	}
-	// Most certificates are far from failing. A cheap lower bound shows that: the constant,
-	// plus each negative term at its greatest size.
-	lowerBound := p[0]
-	degree := 0
-	power := to
-	for j := 1; j < len(p); j++ {
-		if p[j] != 0 {
-			lowerBound += min(0, p[j]*power)
-			degree = j
+// bounds returns cheap bounds on p between two times, which must not be negative. Each term is monotonic there.
+func (p *polynomial) bounds(from, to float64) (low, high float64) {
+	low, high = p[0], p[0]
+	first, last := from, to // the powers of the two times
+	for _, c := range p[1:] {
+		if c > 0 {
+			low += c * first
+			high += c * last
+		} else if c < 0 {
+			low += c * last
+			high += c * first
 		}
-		power *= to
+		first *= from
+		last *= to
 	}
-	if lowerBound > 0 {
+	return low, high
+}
+
+// appendRoots appends, in order, the times in from..to at which p starts or stops being positive.
+// The times must not be negative.
+func (p *polynomial) appendRoots(dst []float64, from, to float64) []float64 {
+	roots, n := p.roots(from, to)
+	return append(dst, roots[:n]...)
+}
+
+// roots is appendRoots without an allocation: the roots are the first n elements of the result.
+func (p *polynomial) roots(from, to float64) (roots [len(polynomial{})]float64, n int) {
+	// Most polynomials are far from 0. This also ends the recursion, at a constant.
+	if low, high := p.bounds(from, to); low > 0 || high <= 0 {
+		return roots, 0
+	}
+	// Between two roots of its derivative p is monotonic, so it has at most one root there, which
+	// the signs at the ends reveal. Two roots are therefore found however close together they are.
+	var derivative polynomial
+	for j := 1; j < len(p); j++ {
+		derivative[j-1] = float64(j) * p[j]
+	}
+	if derivative == (polynomial{}) {
+		return roots, 0 // p is not a number
+	}
+	ends, extrema := derivative.roots(from, to)
+	ends[extrema] = to
+	startsPositive := p.at(from) > 0
+	for _, end := range ends[:extrema+1] {
+		endsPositive := p.at(end) > 0
+		if startsPositive != endsPositive {
+			roots[n] = p.refineRoot(&derivative, from, end, startsPositive)
+			n++
+		}
+		from = end
+		startsPositive = endsPositive
+	}
+	return roots, n
+}
+
+// firstPositive returns the first time in from..to from which p is positive, or never.
+func (p *polynomial) firstPositive(from, to float64) float64 {
+	low, high := p.bounds(from, to)
+	if high <= 0 {
 		return never
 	}
-	if p.at(from) <= 0 {
+	// At a root, the bound and the value may round to different signs. roots trusts the bound, and would find none.
+	if low > 0 || p.at(from) > 0 {
 		return from
 	}
-	var buffer [len(p)]float64
-	roots := p.appendRoots(buffer[:0], degree, from, to)
-	if len(roots) == 0 {
+	roots, n := p.roots(from, to)
+	if n == 0 {
 		return never
 	}
 	return roots[0]
 }
 
-// appendRoots appends, in order, the times in from..to at which p changes sign.
-func (p *polynomial) appendRoots(dst []float64, degree int, from, to float64) []float64 {
-	if degree == 1 {
-		root := -p[0] / p[1]
-		if from <= root && root <= to {
-			return append(dst, root)
-		}
-	}
-	if degree < 2 {
-		return dst
-	}
-	// Between two roots of its derivative p is monotonic, so it has at most one root there, which
-	// the signs at the ends reveal. Two roots are therefore found however close together they are.
-	var derivative polynomial
-	for j := range degree {
-		derivative[j] = float64(j+1) * p[j+1]
-	}
-	var buffer [len(p)]float64
-	extrema := derivative.appendRoots(buffer[:0], degree-1, from, to)
-	for _, end := range append(extrema, to) {
-		startsPositive := p.at(from) > 0
-		endsPositive := p.at(end) > 0
-		if startsPositive != endsPositive {
-			dst = append(dst, p.refineRoot(&derivative, from, end, startsPositive))
-		}
-		from = end
-	}
-	return dst
-}
-
 // refineRoot finds the one root between two times, by Newton's method. It bisects instead
 // whenever a step would leave the interval that is known to contain the root.
 func (p *polynomial) refineRoot(derivative *polynomial, before, after float64, startsPositive bool) float64 {
+	// Newton's method would approach a root at either end slowly, or a root at 0 for ever.
+	if p.at(before) == 0 {
+		return before
+	}
+	if p.at(after) == 0 {
+		return after
+	}
 	s := (before + after) / 2
 	for range maxRootSteps {
 		value := p.at(s)
+		if value == 0 {
+			return s
+		}
 		if (value > 0) == startsPositive {
 			before = s
 		} else {

@@ -14,71 +14,136 @@ import (
 	"github.com/catchment/catchment/spatial"
 )
 
-// randomRequest returns a request over points that each pass a few others in ten seconds, and its oracle.
-// By seed, they are near a pole, near the antimeridian, on a lattice, or anywhere.
-func randomRequest(t *testing.T, seed uint64) (timeline.Request, oracle.Collection) {
-	r := rand.New(rand.NewPCG(seed, 0))
-	space, _ := spatial.NewSpace(spatial.L2, 1+r.IntN(3))
-	if seed%4 < 2 {
-		space, _ = spatial.NewSpace(spatial.Geo, 0)
-	}
-	draw := func(id string) spatial.Point {
-		p := spatial.Point{ID: id, Motion: &spatial.Motion{Since: float64(r.IntN(3))}}
-		if seed%4 < 2 {
-			nearPole := []float64{r.Float64()*360 - 180, 90 - r.Float64()/100}
-			nearAntimeridian := []float64{math.Remainder(180+r.NormFloat64()/200, 360), r.NormFloat64() / 200}
-			p.At = [][]float64{nearPole, nearAntimeridian}[seed%4]
-			p.Motion.Speed = r.Float64() * 60
-			p.Motion.Heading = r.Float64() * 360
-			return p
-		}
-		vec := func(scale float64) (v []float64) {
-			for range space.Dimensions() {
-				x := r.NormFloat64() * scale
-				if seed%4 == 2 {
-					x = math.Round(x)
-				}
-				v = append(v, x)
+// sourceOf returns a source that reads a set.
+func sourceOf(view spatial.View) timeline.Source {
+	passing := func(queries []spatial.Query, until float64) (answers [][]spatial.Hit, err error) {
+		for _, q := range queries {
+			hits, err := view.Passing(nil, q, until)
+			if err != nil {
+				return nil, err
 			}
-			return v
+			answers = append(answers, hits)
 		}
-		p.At = vec(8)
-		p.Motion.Terms = [][]float64{vec(0.5), vec(0.03), vec(0.002)}[:1+r.IntN(3)]
+		return answers, nil
+	}
+	return timeline.Source{Search: view.Search(nil), Passing: passing}
+}
+
+// world draws points that each pass a few others in ten seconds.
+// By seed, they are near a pole, near the antimeridian, on a lattice, or anywhere.
+type world struct {
+	*rand.Rand
+	seed  uint64
+	space spatial.Space
+}
+
+func newWorld(seed uint64) world {
+	w := world{Rand: rand.New(rand.NewPCG(seed, 0)), seed: seed}
+	metric := []spatial.Metric{spatial.L2, spatial.L2, spatial.L1, spatial.LInf}[w.IntN(4)]
+	w.space, _ = spatial.NewSpace(metric, []int{1, 2, 2, 2, 3, 5}[w.IntN(6)])
+	if w.onGlobe() {
+		w.space, _ = spatial.NewSpace(spatial.Geo, 0)
+	}
+	return w
+}
+
+func (w world) onGlobe() bool { return w.seed%4 < 2 }
+
+func (w world) vector(scale float64) (v []float64) {
+	for range w.space.Dimensions() {
+		x := w.NormFloat64() * scale
+		if w.seed%4 == 2 {
+			x = math.Round(x)
+		}
+		v = append(v, x)
+	}
+	return v
+}
+
+func (w world) place() []float64 {
+	switch w.seed % 4 {
+	case 0:
+		return []float64{w.Float64()*360 - 180, 90 - w.Float64()/100}
+	case 1:
+		return []float64{math.Remainder(180+w.NormFloat64()/200, 360), w.NormFloat64() / 200}
+	}
+	return w.vector(8)
+}
+
+// point draws a point. One in five is still, and one in fifty is fast.
+func (w world) point(id string) spatial.Point {
+	p := spatial.Point{ID: id, At: w.place()}
+	if w.IntN(5) == 0 {
 		return p
 	}
-	truth := oracle.New(space)
-	set := spatial.NewSet(space, spatial.Options{})
-	request := timeline.Request{
-		Space:   space,
-		K:       1 + r.IntN(3),
-		Reverse: r.IntN(2) == 0,
-		From:    spatial.Point{At: draw("").At},
+	speed := 1.
+	if w.IntN(50) == 0 {
+		speed = 32
+	}
+	p.Motion = &spatial.Motion{Since: float64(w.IntN(3))}
+	if w.onGlobe() {
+		p.Motion.Speed = w.Float64() * 60 * speed
+		p.Motion.Heading = w.Float64() * 360
+	} else {
+		p.Motion.Terms = [][]float64{w.vector(speed / 2), w.vector(0.03), w.vector(0.002)}[:1+w.IntN(3)]
+	}
+	return p
+}
+
+// collection is some points in an index and in the oracle.
+type collection struct {
+	set   *spatial.Set
+	truth oracle.Collection
+	drift spatial.Drift
+}
+
+func (c *collection) put(t testing.TB, p spatial.Point) {
+	c.truth.Places[p.ID] = p.At
+	c.truth.Motions[p.ID] = p.Motion
+	c.drift = c.drift.Union(c.truth.Space.Drift(p))
+	if err := c.set.Put(p); err != nil {
+		t.Fatal(err)
+	}
+}
+
+func (w world) collection(t testing.TB, n int) *collection {
+	c := &collection{set: spatial.NewSet(w.space, spatial.Options{}), truth: oracle.New(w.space)}
+	for i := range n {
+		c.put(t, w.point(fmt.Sprint("p", i)))
+	}
+	return c
+}
+
+// request draws a request with no regions, whose query may be a point of c.
+func (w world) request(c *collection) timeline.Request {
+	r := timeline.Request{
+		Space:   w.space,
+		Points:  sourceOf(c.set.View()),
+		Drift:   c.drift,
+		K:       1 + w.IntN(3),
+		Reverse: w.IntN(2) == 0,
+		From:    spatial.Point{At: w.place()},
 		Start:   -1,
 		End:     9,
 	}
-	for i := range 1 + r.IntN(150) {
-		p := draw(fmt.Sprint("p", i))
-		truth.Places[p.ID] = p.At
-		truth.Motions[p.ID] = p.Motion
-		request.Drift = request.Drift.Union(space.Drift(p))
-		if err := set.Put(p); err != nil {
-			t.Fatal(err)
-		}
+	if w.IntN(2) == 0 {
+		r.From = c.truth.Point("p0")
 	}
-	request.Search = set.View().Search(nil)
-	if r.IntN(2) == 0 {
-		request.From = truth.Point("p0")
+	if dims := w.space.Dimensions(); !w.onGlobe() && w.IntN(3) == 0 {
+		r.Scope = &spatial.Scope{Axes: w.Perm(dims)[:1+w.IntN(dims)]}
 	}
-	if space.Metric() == spatial.L2 && r.IntN(3) == 0 {
-		request.Scope = &spatial.Scope{Axes: r.Perm(space.Dimensions())[:1+r.IntN(space.Dimensions())]}
-	}
-	return request, truth
+	return r
 }
 
 func TestItMatchesBruteForceBetweenEveryTwoMoments(t *testing.T) {
 	changes := 0
-	for seed := range oracle.Seeds(48) {
-		r, truth := randomRequest(t, seed)
+	for seed := range oracle.Seeds(80) {
+		w := newWorld(seed)
+		c := w.collection(t, 1+w.IntN(150))
+		r, truth := w.request(c), c.truth
+		if seed%5 == 0 {
+			r.Points = timeline.SourceOfSearch(r.Space, r.Points.Search, r.Drift)
+		}
 		moments, err := timeline.Run(t.Context(), r)
 		if err != nil || moments[0].Time != r.Start {
 			t.Fatalf("seed %d: %v, %v", seed, moments, err)
@@ -105,7 +170,7 @@ func TestItMatchesBruteForceBetweenEveryTwoMoments(t *testing.T) {
 			}
 		}
 	}
-	if changes < 3*int(oracle.Seeds(48)) {
+	if changes < 3*int(oracle.Seeds(80)) {
 		t.Errorf("only %d changes", changes)
 	}
 }
@@ -119,7 +184,7 @@ func TestASpanWithTooManyEventsIsRefused(t *testing.T) {
 	}
 	_, err := timeline.Run(t.Context(), timeline.Request{
 		Space:  geo,
-		Search: set.View().Search(nil),
+		Points: sourceOf(set.View()),
 		Drift:  geo.Drift(p),
 		From:   spatial.Point{At: p.At},
 		K:      1,
@@ -133,19 +198,94 @@ func TestASpanWithTooManyEventsIsRefused(t *testing.T) {
 func TestCancellationStopsWorkOnManyDuplicates(t *testing.T) {
 	space, _ := spatial.NewSpace(spatial.L2, 2)
 	set := spatial.NewSet(space, spatial.Options{})
+	var pile []spatial.Point
 	for i := range 15_000 {
-		_ = set.Put(spatial.Point{ID: fmt.Sprint(i), At: []float64{1, 1}})
+		pile = append(pile, spatial.Point{ID: fmt.Sprint(i), At: []float64{1, 1}})
 	}
+	_ = set.Put(pile...)
 	ctx, cancel := context.WithCancel(t.Context())
 	cancel()
 	request := timeline.Request{
 		Space:  space,
-		Search: set.View().Search(nil),
+		Points: sourceOf(set.View()),
 		From:   spatial.Point{At: []float64{0, 0}},
 		K:      100,
 		End:    1,
 	}
 	if _, err := timeline.Run(ctx, request); !errors.Is(err, context.Canceled) {
 		t.Error(err)
+	}
+}
+
+// counted returns a source that adds the points it returns to a total.
+func counted(source timeline.Source, total *int) timeline.Source {
+	count := func(answers [][]spatial.Hit, err error) ([][]spatial.Hit, error) {
+		*total += len(slices.Concat(answers...))
+		return answers, err
+	}
+	return timeline.Source{
+		Search: func(q []spatial.Query) ([][]spatial.Hit, error) { return count(source.Search(q)) },
+		Passing: func(q []spatial.Query, until float64) ([][]spatial.Hit, error) {
+			return count(source.Passing(q, until))
+		},
+	}
+}
+
+func TestOnlyNearbyPointsAreFetched(t *testing.T) {
+	plane, _ := spatial.NewSpace(spatial.L2, 2)
+	r := rand.New(rand.NewPCG(1, 1))
+	// The points are a unit apart. There is also a dense cluster close by, and a fast point far away.
+	var points []spatial.Point
+	for i := range 10_000 {
+		at := []float64{r.Float64()*70 - 35, r.Float64()*70 - 35}
+		if i%2 == 0 {
+			at = []float64{25 + r.NormFloat64(), r.NormFloat64()}
+		}
+		motion := &spatial.Motion{Terms: [][]float64{{r.NormFloat64() / 4, r.NormFloat64() / 4}}}
+		points = append(points, spatial.Point{ID: fmt.Sprint(i), At: at, Motion: motion})
+	}
+	fast := spatial.Point{ID: "fast", At: []float64{1e5, 0}, Motion: &spatial.Motion{Terms: [][]float64{{0, 1000}}}}
+	index, err := spatial.Load(plane, spatial.Options{}, 1, append(points, fast))
+	if err != nil {
+		t.Fatal(err)
+	}
+	for reverse, most := range map[bool]int{false: 100, true: 1500} {
+		fetched := 0
+		moments, err := timeline.Run(t.Context(), timeline.Request{
+			Space: plane, Points: counted(sourceOf(index.Latest()), &fetched), Drift: plane.Drift(fast),
+			From: spatial.Point{At: []float64{0, 0}}, K: 3, Reverse: reverse, End: 10,
+		})
+		if err != nil || len(moments) < 5 || fetched > most {
+			t.Errorf("reverse %v: %d moments from %d points, and %v; want at most %d points",
+				reverse, len(moments), fetched, err, most)
+		}
+	}
+}
+
+// Points that leave one place together are all level at the start, which leaves a horizon no room.
+func TestPointsThatLeaveADepotTogether(t *testing.T) {
+	plane, _ := spatial.NewSpace(spatial.L2, 2)
+	c := &collection{set: spatial.NewSet(plane, spatial.Options{}), truth: oracle.New(plane)}
+	r := rand.New(rand.NewPCG(1, 1))
+	for i := range 600 {
+		motion := &spatial.Motion{Terms: [][]float64{{r.NormFloat64(), r.NormFloat64()}}}
+		c.put(t, spatial.Point{ID: fmt.Sprint(i), At: []float64{0, 0}, Motion: motion})
+	}
+	for _, reverse := range []bool{false, true} {
+		moments, err := timeline.Run(t.Context(), timeline.Request{
+			Space: plane, Points: sourceOf(c.set.View()), Drift: c.drift,
+			From: spatial.Point{At: []float64{0, 0}}, K: 2, Reverse: reverse, End: 100,
+		})
+		if err != nil {
+			t.Fatal(err)
+		}
+		q := spatial.Query{At: []float64{0, 0}, K: 2, Time: 100}
+		want := c.truth.Nearest(q)
+		if reverse {
+			want = slices.Sorted(slices.Values(c.truth.Reverse(q)))
+		}
+		if got := moments[len(moments)-1].IDs; len(moments) > 2 || !slices.Equal(got, want) {
+			t.Errorf("reverse %v: the last of %d moments has %v, want %v", reverse, len(moments), got, want)
+		}
 	}
 }

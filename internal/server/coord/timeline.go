@@ -7,9 +7,11 @@ import (
 
 	"github.com/catchment/catchment/api"
 	"github.com/catchment/catchment/internal/cluster"
+	"github.com/catchment/catchment/internal/cluster/catalog"
 	"github.com/catchment/catchment/internal/limits"
 	"github.com/catchment/catchment/internal/query"
 	"github.com/catchment/catchment/internal/query/timeline"
+	"github.com/catchment/catchment/spatial"
 )
 
 // Timeline returns each change in a query's answer over a span of time, as the points follow their stored motions.
@@ -47,26 +49,13 @@ func (v view) timeline(ctx context.Context, r request, start, end float64) (*api
 	if err != nil {
 		return nil, err
 	}
-	search, err := v.pinnedSearch(ctx, r.Filter)
+	pinned, err := v.pinned(ctx)
 	if err != nil {
 		return nil, err
 	}
-	plan := timeline.Request{
-		Space:   v.space(),
-		Search:  search,
-		Drift:   v.Spread().Drift,
-		From:    r.origin,
-		K:       r.K,
-		Reverse: r.Kind == query.KindReverse,
-		Scope:   r.Scope,
-		Start:   start,
-		End:     end,
-	}
+	plan := pinned.timelineRequest(ctx, &r, start, end)
 	if err := plan.Check(); err != nil {
 		return nil, invalid("%v", err)
-	}
-	if r.Self == "" {
-		plan.From.At = r.At // a fixed place, in place of a stored point that may move
 	}
 	moments, err := timeline.Run(ctx, plan)
 	if err != nil {
@@ -77,4 +66,37 @@ func (v view) timeline(ctx context.Context, r request, start, end float64) (*api
 		reply.Moments = append(reply.Moments, &api.Moment{Time: moment.Time, Ids: moment.IDs})
 	}
 	return reply, nil
+}
+
+// timelineRequest converts a request that has been located. It leaves out the competitors of a bichromatic query.
+func (v view) timelineRequest(ctx context.Context, r *request, start, end float64) timeline.Request {
+	plan := timeline.Request{
+		Space:   v.space(),
+		Points:  v.timelineSource(ctx, r.Filter),
+		Drift:   v.Spread().Drift,
+		From:    r.origin,
+		K:       r.K,
+		Reverse: r.Kind == query.KindReverse,
+		ByID:    r.Kind == query.KindWithin && !r.HasRadius(),
+		Scope:   r.Scope,
+		Start:   start,
+		End:     end,
+	}
+	if r.Self == "" {
+		plan.From.At = r.At // a fixed place, in place of a stored point that may move
+	}
+	return plan
+}
+
+// timelineSource returns the points that match a filter.
+func (v view) timelineSource(ctx context.Context, filter string) timeline.Source {
+	points := query.Filtered{Shards: v.Snapshot, Filter: filter}
+	search := points.Search(ctx, new(query.Result))
+	if v.State.ClusterVersion() < catalog.ClusterVersion2 {
+		return timeline.SourceOfSearch(v.space(), search, v.Spread().Drift)
+	}
+	passing := func(queries []spatial.Query, until float64) ([][]spatial.Hit, error) {
+		return points.Passing(ctx, queries, until)
+	}
+	return timeline.Source{Search: search, Passing: passing}
 }

@@ -4,7 +4,7 @@ import "math"
 
 // splitNodeShare decides when a group of customers is too coarse for a cell. It is split if the uncertainty about its
 // discs exceeds this share of how much one disc's inequality varies over the cell. It affects only speed.
-const splitNodeShare = 0.5
+const splitNodeShare = 0.25
 
 // bounder sorts groups of customers into those that hold a cell, those that miss it, and those that may cross it.
 //
@@ -16,7 +16,8 @@ const splitNodeShare = 0.5
 // such a group misses a cell, but not that it holds it.
 type bounder struct {
 	*search
-	cell *cell
+	cell      *cell
+	distances distances
 	// crossing collects the groups that may cross the cell, and crossingWeight is their weight.
 	crossing       []nodeID
 	crossingWeight units
@@ -32,6 +33,7 @@ type bounder struct {
 // The cell's list is valid until the next call.
 func (b *bounder) bound(c *cell, groups []nodeID) error {
 	b.cell = c
+	b.distances = distances{d0: c.d0, d1: c.d1, inverse0: 1 / c.d0, inverse1: 1 / c.d1}
 	b.crossing = b.crossing[:0]
 	b.crossingWeight = 0
 	b.radialWeight = 0
@@ -84,10 +86,10 @@ func (b *bounder) visit(id nodeID) error {
 		outer = -inner
 		slack = 2 * n.radius * b.perDistance
 	}
-	if low, _ := c.distanceRange(q.a+curvature*outer, q.k+outer); most+slack <= low {
+	if low, _ := b.distances.valueRange(q.a+curvature*outer, q.k+outer); most+slack <= low {
 		return nil
 	}
-	low, high := c.distanceRange(q.a+curvature*inner, q.k+inner)
+	low, high := b.distances.valueRange(q.a+curvature*inner, q.k+inner)
 	if least-slack > high && !n.mixed {
 		c.held += n.weight
 		return nil
@@ -95,8 +97,9 @@ func (b *bounder) visit(id nodeID) error {
 
 	if !isDisc {
 		// The term k/d has no useful range in a cell that reaches the origin, so take its slope at the far end.
-		variation := most - least + (math.Abs(q.a)+math.Abs(q.k)/(c.d1*c.d1))*(c.d1-c.d0)
-		uncertainty := slack + inner*(1/c.d1+curvature*c.d1)
+		inverse := b.distances.inverse1
+		variation := most - least + (math.Abs(q.a)+math.Abs(q.k)*inverse*inverse)*(c.d1-c.d0)
+		uncertainty := slack + inner*(inverse+curvature*c.d1)
 		if uncertainty > splitNodeShare*variation || n.radius == 0 {
 			return b.visitChildren(id)
 		}

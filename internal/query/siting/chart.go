@@ -17,6 +17,8 @@ type chart struct {
 	surface
 	store        int32
 	origin, x, y vec3 // x and y are the unit vectors of the chart's axes
+	// clearance is a distance up to which no other chart's store is closer.
+	clearance float64
 }
 
 func newChart(s surface, store int32, origin vec3) chart {
@@ -27,7 +29,7 @@ func newChart(s surface, store int32, origin vec3) chart {
 
 // inequality is the set of the places at which 2·b·u > a·d + k/d.
 type inequality struct {
-	b    vec2
+	b    planar
 	a, k float64
 }
 
@@ -38,21 +40,36 @@ type inequality struct {
 func (c *chart) disc(centre vec3, rank float64) inequality {
 	v := centre.minus(c.origin)
 	k := v.squared() - rank
-	return inequality{b: vec2{v.dot(c.x), v.dot(c.y)}, a: 1 + float64(c.surface)*(v.dot(c.origin)+k/4), k: k}
+	return inequality{b: c.project(v), a: 1 + float64(c.surface)*(v.dot(c.origin)+k/4), k: k}
 }
 
-// closerTo returns the places that are closer to another store than to the chart's own.
-func (c *chart) closerTo(store vec3) inequality {
+// bisector returns a distance beyond which all of a sector's directions are closer to another store than to the origin.
+// It is infinite if there is none.
+//
+// For v = store - origin and k = |v|², those places are the ones with 2·v·u > k/d - curvature·k·d/4. The distance is
+// the root of that in the direction that gives the least left side. Its two forms avoid cancellation.
+func (c *chart) bisector(s *sector, store vec3) float64 {
 	v := store.minus(c.origin)
 	k := v.squared()
-	return inequality{b: vec2{v.dot(c.x), v.dot(c.y)}, a: -float64(c.surface) * k / 4, k: k}
+	least, _ := s.directionRange(c.project(v))
+	root := math.Sqrt(least*least + float64(c.surface)*k*k)
+	switch {
+	case least > 0:
+		return 2 * k / (root + least)
+	case c.surface == sphere && k > 0:
+		return 2 * (root - least) / k
+	}
+	return math.Inf(1)
 }
 
+// project returns the part of a vector that lies in the chart's plane.
+func (c *chart) project(v vec3) planar { return planar{x: v.dot(c.x), y: v.dot(c.y)} }
+
 // tangent returns the vector of a direction at the origin.
-func (c *chart) tangent(u vec2) vec3 { return c.x.times(u[0]).plus(c.y.times(u[1])) }
+func (c *chart) tangent(u planar) vec3 { return c.x.times(u.x).plus(c.y.times(u.y)) }
 
 // place returns the place that has a direction and a distance.
-func (c *chart) place(u vec2, d float64) vec3 {
+func (c *chart) place(u planar, d float64) vec3 {
 	sag := c.origin.times(float64(c.surface) * d * d / 2)
 	return c.origin.plus(c.tangent(u).times(d).minus(sag).times(1 / c.stretch(d)))
 }
@@ -85,12 +102,12 @@ func (c *chart) distanceOf(length float64) float64 {
 // sector is a closed cell of a chart. Its directions run anticlockwise from u0 to u1, over at most a right angle.
 // Its distances run from d0 to d1, and d0 is above 0.
 type sector struct {
-	u0, u1 vec2
+	u0, u1 planar
 	d0, d1 float64
 }
 
 // middle returns the direction and the distance that halve a sector on the surface.
-func (c *chart) middle(s *sector) (u vec2, d float64) {
+func (c *chart) middle(s *sector) (u planar, d float64) {
 	u = s.u0.plus(s.u1).unit()
 	if c.surface == plane {
 		return u, (s.d0 + s.d1) / 2
@@ -116,12 +133,12 @@ func (c *chart) sides(s *sector) (along, across float64) {
 // contains reports whether a place lies in a sector.
 func (c *chart) contains(s *sector, p vec3) bool {
 	v := p.minus(c.origin)
-	u := vec2{v.dot(c.x), v.dot(c.y)}
+	u := c.project(v)
 	return s.u0.cross(u) >= 0 && u.cross(s.u1) >= 0 && c.nearer(p, s.d1) && !c.nearer(p, s.d0)
 }
 
 // directionRange returns the least and the greatest value of 2·b·u in the sector.
-func (s *sector) directionRange(b vec2) (low, high float64) {
+func (s *sector) directionRange(b planar) (low, high float64) {
 	low, high = b.dot(s.u0), b.dot(s.u1)
 	if low > high {
 		low, high = high, low
@@ -136,9 +153,12 @@ func (s *sector) directionRange(b vec2) (low, high float64) {
 	return 2 * low, 2 * high
 }
 
-// distanceRange returns the least and the greatest value of a·d + k/d in the sector.
-func (s *sector) distanceRange(a, k float64) (low, high float64) {
-	near, far := k/s.d0, k/s.d1
+// distances is the range of a sector's distances, with their reciprocals.
+type distances struct{ d0, d1, inverse0, inverse1 float64 }
+
+// valueRange returns the least and the greatest value of a·d + k/d.
+func (s *distances) valueRange(a, k float64) (low, high float64) {
+	near, far := k*s.inverse0, k*s.inverse1
 	low, high = a*s.d0+near, a*s.d1+far
 	if low > high {
 		low, high = high, low
@@ -151,11 +171,4 @@ func (s *sector) distanceRange(a, k float64) (low, high float64) {
 		high = -2 * math.Sqrt(a*k)
 	}
 	return low, high
-}
-
-// within reports whether all of the sector satisfies an inequality.
-func (s *sector) within(q inequality) bool {
-	least, _ := s.directionRange(q.b)
-	_, most := s.distanceRange(q.a, q.k)
-	return least > most
 }

@@ -65,12 +65,12 @@ func (c *confinement) leftOf(e *edge) (h halfSpace, flat bool) {
 	h.point = toVec3(c.space.Embed(nil, from[:]))
 	switch {
 	case c.surface == plane:
-		h.normal = vec3{left[0], left[1], 0}
+		h.normal = vec3{x: left[0], y: left[1]}
 	case e.step[1] == 0:
-		h.normal = vec3{0, 0, left[1]}
+		h.normal = vec3{z: left[1]}
 	case e.step[0] == 0:
 		sin, cos := math.Sincos(from[0] / degrees)
-		h.normal = vec3{-sin, cos, 0}.times(left[0])
+		h.normal = vec3{x: -sin, y: cos}.times(left[0])
 	default:
 		return h, false
 	}

@@ -9,15 +9,15 @@ import (
 	"github.com/catchment/catchment/internal/cities"
 )
 
-// layouts has the kinds of large market that the benchmark measures.
-var layouts = []struct {
-	name     string
-	generate func(customers, stores int) ([][]float64, []Store)
+// Layouts has the kinds of large market that the benchmark measures.
+var Layouts = []struct {
+	Name     string
+	Generate func(customers, stores int) ([][]float64, []Store)
 }{
-	{name: "uniform", generate: uniformCity},
-	{name: "city", generate: clusteredCity},
-	{name: "country", generate: country},
-	{name: "streets", generate: streetGrid},
+	{Name: "uniform", Generate: uniformCity},
+	{Name: "city", Generate: clusteredCity},
+	{Name: "country", Generate: country},
+	{Name: "streets", Generate: streetGrid},
 }
 
 // drawMarket draws the stores from the same distribution as the customers. Every fifth has a competitor next door.

@@ -47,7 +47,7 @@ type regionDisc struct {
 // centre moves the best place, which the search found at the edge of its region, to the middle, and draws the region.
 func (s *search) centre(ctx context.Context) (choice, error) {
 	r := &region{search: s}
-	err := r.collectDiscs(s.embed(s.bestAt))
+	err := r.collectDiscs(s.tree.space.Embed(nil, s.bestAt[:]))
 	defer func() { s.tree.memory.release(cap(r.discs) * int(unsafe.Sizeof(regionDisc{}))) }()
 	if err != nil {
 		return choice{}, err
@@ -71,15 +71,15 @@ func (s *search) centre(ctx context.Context) (choice, error) {
 }
 
 // collectDiscs finds the discs that hold q and have weight.
-func (r *region) collectDiscs(q vec3) (err error) {
+func (r *region) collectDiscs(q spatial.Vec) (err error) {
 	t := r.tree
 	for store, list := range t.customers {
-		if t.stores[store].Own || !t.mayLose(store, q[:t.width]) {
+		if t.stores[store].Own || !t.mayLose(store, q) {
 			continue
 		}
 		for i := 0; i < len(list); i += t.stride() {
 			customer := record(list[i : i+t.stride()])
-			if customer.weight() == 0 || !t.wins(q[:t.width], customer) {
+			if customer.weight() == 0 || !t.wins(q, customer) {
 				continue
 			}
 			r.discs, err = grow(&t.memory, r.discs, 1, int(unsafe.Sizeof(regionDisc{})))
@@ -111,12 +111,14 @@ func (r *region) inDiscs(at vec2) bool {
 	v := r.embed(at)
 	moved := v.minus(r.siteVec).length()
 	width := r.tree.width
+	place := v.array()
 	for i := range r.discs {
 		d := &r.discs[i]
 		if d.clearance > moved {
 			break // so are all the rest
 		}
-		if r.tree.space.Rank(d.centre[:width], v[:width]) >= d.rank {
+		centre := d.centre.array()
+		if r.tree.space.Rank(centre[:width], place[:width]) >= d.rank {
 			return false
 		}
 	}

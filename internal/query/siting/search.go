@@ -6,8 +6,6 @@ import (
 	"math"
 	"slices"
 	"unsafe"
-
-	"github.com/catchment/catchment/spatial"
 )
 
 const (
@@ -220,7 +218,12 @@ func (s *search) open(c *cell) error {
 	reach := root.centre.minus(c.chart.origin).length() + root.radius + math.Sqrt(float64(root.maxRank))
 	c.crossing = []nodeID{s.tree.root}
 	c.edges = s.confinement.allEdges
-	u := vec2{0.96, 0.28} // at an odd angle, so that no side of a cell runs along an edge of a box
+	toNeighbour, err := s.chartIndex.spacing(s.tree.stores[c.chart.store].At)
+	if err != nil {
+		return err
+	}
+	c.chart.clearance = math.Sqrt(float64(toNeighbour)) / 2
+	u := planar{x: 0.96, y: 0.28} // at an odd angle, so that no side of a cell runs along an edge of a box
 	for range 4 {
 		quadrant := sector{u0: u, u1: u.left(), d0: s.resolution, d1: c.chart.distanceOf(reach + 2*s.resolution)}
 		if err := s.addPart(c, quadrant); err != nil {
@@ -254,23 +257,17 @@ func (s *search) halves(c *cell, swept bool) (first, second sector) {
 // addPart bounds a part of a cell, and queues it unless it cannot hold a better place.
 func (s *search) addPart(parent *cell, part sector) error {
 	chart := parent.chart
+	left, err := s.trim(chart, &part)
+	if !left {
+		return err
+	}
 	c := &cell{chart: chart, sector: part, held: parent.held, upper: parent.upper}
 	c.centre = chart.place(chart.middle(&part))
 	along, across := chart.sides(&part)
 	c.radius = (along + across) / 2
-	at := s.surface.coordinates(c.centre)
-
-	// A part that is all closer to another store is left to that store's chart.
-	nearest, _, err := s.chartIndex.nearest(at[:])
-	if err != nil {
-		return err
-	}
-	if int32(nearest) != chart.store && part.within(chart.closerTo(toVec3(s.tree.storeVecs[nearest]))) {
-		return nil
-	}
 	if len(parent.edges) > 0 || parent.radius == 0 {
 		var allowed bool
-		c.edges, allowed = s.confinement.clip(parent.edges, at, c.radius+s.resolution)
+		c.edges, allowed = s.confinement.clip(parent.edges, s.surface.coordinates(c.centre), c.radius+s.resolution)
 		if !allowed {
 			return nil
 		}
@@ -284,6 +281,28 @@ func (s *search) addPart(parent *cell, part sector) error {
 		return nil
 	}
 	return s.push(c)
+}
+
+// trim cuts off the far end of a sector where all of it is closer to another store, and so is left to that store's
+// chart. It reports whether any of the sector is left.
+func (s *search) trim(c *chart, part *sector) (left bool, err error) {
+	for part.d1 > c.clearance {
+		u, _ := c.middle(part)
+		farEnd := s.surface.coordinates(c.place(u, part.d1))
+		nearest, _, err := s.chartIndex.nearest(farEnd[:])
+		if err != nil {
+			return false, err
+		}
+		limit := c.bisector(part, toVec3(s.tree.storeVecs[nearest]))
+		if limit >= part.d1 {
+			break
+		}
+		if limit <= part.d0 {
+			return false, nil
+		}
+		part.d1 = limit
+	}
+	return true, nil
 }
 
 // offer counts what a place wins, and keeps it if it is the best so far. The count is skipped if the
@@ -304,12 +323,11 @@ func (s *search) offer(at vec2, expected units) error {
 }
 
 // embed returns the Vec of a place.
-func (s *search) embed(at vec2) (v vec3) {
-	s.tree.space.Embed(v[:0], at[:])
-	return v
+func (s *search) embed(at vec2) vec3 {
+	var buffer [3]float64
+	return toVec3(s.tree.space.Embed(buffer[:0], at[:]))
 }
 
 func (s *search) weightAt(at vec2) (units, error) {
-	v := s.embed(at)
-	return s.tree.weightAt(s.tree.root, spatial.Vec(v[:s.tree.width]))
+	return s.tree.weightAt(s.tree.root, s.tree.space.Embed(nil, at[:]))
 }

@@ -2,6 +2,7 @@ package siting
 
 import (
 	"encoding/binary"
+	"math"
 	"slices"
 	"strings"
 
@@ -55,4 +56,13 @@ func (x *storeIndex) nearest(at []float64) (position int, hit *spatial.Hit, err 
 	}
 	hit = &x.hits[0]
 	return int(binary.LittleEndian.Uint32([]byte(hit.Data))), hit, nil
+}
+
+// spacing returns the rank from the place of a store to the next store. It is infinite if there is no other.
+func (x *storeIndex) spacing(at []float64) (_ spatial.Rank, err error) {
+	x.hits, err = x.view.Nearest(x.hits[:0], spatial.Query{At: at, K: 2})
+	if err != nil || len(x.hits) < 2 {
+		return spatial.Rank(math.Inf(1)), err
+	}
+	return x.hits[1].Rank, nil
 }

@@ -36,7 +36,7 @@ const noNode nodeID = -1
 type node struct {
 	// centre and radius give a ball around the customers, and rank is the rank from its centre to the store.
 	// A radius of 0 means that all are at one place, so the node is a single disc.
-	// These are set only for Vecs of up to 3 coordinates, and only the search for free sites uses them.
+	// These are set only for Vecs of 2 or 3 coordinates, and only the search for free sites uses them.
 	centre       vec3
 	radius, rank float64
 	weight       units
@@ -119,7 +119,18 @@ func (t *tree) addGroup(store int32, begin, end int) nodeID {
 			n.weight += t.toUnits(list[i])
 		}
 	}
-	return t.add(n)
+	id := t.add(n)
+	if added := &t.nodes[id]; added.radius > 0 {
+		// The customers seldom reach the corners of their box, least of all on the sphere.
+		var farthest float64
+		for i := 0; i < len(list); i += stride {
+			if rank := toVec3(spatial.Vec(list[i : i+t.width])).minus(added.centre).squared(); rank > farthest {
+				farthest = rank
+			}
+		}
+		added.radius = math.Sqrt(farthest)
+	}
+	return id
 }
 
 // columnRange returns the least and the greatest of every stride-th value.
@@ -139,13 +150,12 @@ func columnRange(values []float64, stride int) (low, high float64) {
 // add appends a node whose box has just been appended, and derives its ball from that box.
 func (t *tree) add(n node) nodeID {
 	id := nodeID(len(t.nodes))
-	if t.width <= len(n.centre) {
-		box := t.box(id)
-		var half vec3
-		for axis := range t.width {
-			half[axis] = (box[2*axis+1] - box[2*axis]) / 2
-			n.centre[axis] = box[2*axis] + half[axis]
-		}
+	if t.width == 2 || t.width == 3 {
+		var box [6]float64
+		copy(box[:], t.box(id))
+		low := vec3{x: box[0], y: box[2], z: box[4]}
+		half := vec3{x: box[1], y: box[3], z: box[5]}.minus(low).times(0.5)
+		n.centre = low.plus(half)
 		n.radius = half.length()
 		n.rank = n.centre.minus(toVec3(t.storeVecs[n.store])).squared()
 	}

@@ -83,7 +83,9 @@ func (b *bounder) visit(id nodeID) error {
 			b.aimAt(n.store)
 		}
 		inner = 2 * n.radius * b.fixed
-		outer = -inner
+		// Its discs lose the resolution too. Otherwise two tight groups whose circles only touch would seem to
+		// overlap, in every cell along that contact.
+		outer = 2*b.resolution*math.Sqrt(float64(n.minRank)) - inner
 		slack = 2 * n.radius * b.perDistance
 	}
 	if low, _ := b.distances.valueRange(q.a+curvature*outer, q.k+outer); most+slack <= low {

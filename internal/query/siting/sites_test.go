@@ -438,6 +438,27 @@ func TestRefusals(t *testing.T) {
 	}
 }
 
+// Rounding can scatter the customers of one address by a hair. The circles of two such groups only touch at the store.
+func TestTightGroupsOnEitherSideOfAStoreAreQuickToSearch(t *testing.T) {
+	r := rand.New(rand.NewPCG(1, 1))
+	var customers [][3]float64
+	for i := range 200 {
+		customers = append(customers, [3]float64{float64(i%2*2-1) + r.Float64()*1e-10, r.Float64() * 1e-10, 1})
+	}
+	ctx, cancel := context.WithCancel(t.Context())
+	defer cancel()
+	reports := 0
+	sites, err := planeMarket(t, nil, customers...).Sites(ctx, Request{Count: 2, Progress: func(int) {
+		reports++
+		if reports*cellsPerReport > 100_000 {
+			cancel()
+		}
+	}})
+	if err != nil || len(sites) != 2 || sites[0].Count != 100 || sites[1].Count != 100 {
+		t.Errorf("got %v and %v", totals(sites), err)
+	}
+}
+
 func TestCancellingStopsTheSearch(t *testing.T) {
 	for _, fromCandidates := range []bool{false, true} {
 		ctx, cancel := context.WithCancel(t.Context())

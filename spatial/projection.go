@@ -156,23 +156,12 @@ func (proj *projection) unproject(p arrangement.Point) [2]float64 {
 	return [2]float64{proj.middle[0] + proj.wrap(lon-proj.middle[0]), lat}
 }
 
-// unprojectRing returns the coordinates of a projected ring, with the first repeated at the end.
-func (proj *projection) unprojectRing(ring []arrangement.Point, tolerance float64) (places [][2]float64) {
-	longest := math.Inf(1)
-	if proj.space.metric == Geo {
-		// A straight projected edge is curved in degrees, and most so at the latitude nearest to a pole.
-		// Divide it into segments that are short enough to stay within the tolerance there.
-		latitude := (math.Abs(proj.middle[1]) + proj.half[1]) * math.Pi / 180
-		longest = math.Sqrt(tolerance * proj.scale() * math.Cos(latitude))
+// maxChord returns the length of the longest projected edge that stays within a tolerance once it is unprojected.
+func (proj *projection) maxChord(tolerance float64) float64 {
+	if proj.space.metric != Geo {
+		return math.Inf(1)
 	}
-	for i, from := range ring {
-		to := ring[(i+1)%len(ring)]
-		dx, dy := to[0]-from[0], to[1]-from[1]
-		steps := max(1, math.Ceil(math.Hypot(dx, dy)/longest))
-		for step := 0.; step < steps; step++ {
-			p := arrangement.Point{from[0] + dx*step/steps, from[1] + dy*step/steps}
-			places = append(places, proj.unproject(p))
-		}
-	}
-	return append(places, places[0])
+	// A straight projected edge is curved in degrees, and most so at the latitude nearest to a pole.
+	latitude := (math.Abs(proj.middle[1]) + proj.half[1]) * math.Pi / 180
+	return math.Sqrt(tolerance * proj.scale() * math.Cos(latitude))
 }

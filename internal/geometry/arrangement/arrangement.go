@@ -15,6 +15,7 @@ import (
 	"errors"
 	"math"
 	"math/rand/v2"
+	"unsafe"
 
 	"github.com/catchment/catchment/internal/geometry/polygon"
 )
@@ -44,9 +45,10 @@ type Circle struct {
 type Face struct {
 	// Inside has the indexes of those circles, in ascending order.
 	Inside []int
-	// Rings has the face's outline, anticlockwise, and then its holes, clockwise.
+	// Rings has the face's outline, anticlockwise, and then its holes, clockwise. Each ends where it starts.
+	// They are a valid polygon in the coordinates of Options.Map.
 	Rings [][]Point
-	// Place lies in the true face, and not merely within the rings that approximate it.
+	// Place lies in the true face, and not merely within the rings that approximate it. It is not mapped.
 	Place Point
 }
 
@@ -56,64 +58,99 @@ var ErrTooMany = errors.New("the circles cross too often")
 // windowCurve is the index of the window's boundary among the curves. Circle i is curve i+1.
 const windowCurve = 0
 
+const noCurve = -1
+
 // curve is a circle or the window's boundary, directed anticlockwise. A position along a
 // circle is an angle in radians. Position 2.5 along the window is the middle of side 2.
 type curve struct {
 	Circle             // It is zero for the window.
 	vertices []*vertex // They are in order of position once the curve is labelled.
+	weight   int64
+	hash     uint64
 }
 
 // vertex is a crossing, as one of its two curves sees it. It also stands for the arc that
 // runs from it to the next vertex of that curve.
 type vertex struct {
 	curve      int
-	other      int     // The curve that is crossed, or -1 for the only vertex of a curve that crosses none.
+	other      int     // The curve that is crossed, or noCurve for the only vertex of a curve that crosses none.
 	position   float64 // along curve
 	at         Point
 	enters     bool    // Whether curve passes to the inside of other here.
 	twin       *vertex // The same crossing on the other curve.
 	next, prev *vertex
-	inside     []int   // The other curves that contain the arc, in ascending order.
+	label      label   // It describes the other curves that contain the arc.
 	traced     [2]bool // Whether the faces on the arc's inner and outer sides have been traced.
 }
 
-type arrangement struct {
-	window    []Point
-	curves    []curve
-	tolerance float64
+// Options describe how to compute an arrangement.
+type Options struct {
+	// Tolerance is how far the faces' rings may be from the true arcs.
+	// Faces that are narrower than a thousandth of it are left out.
+	Tolerance float64
+	// MaxCrossings is the greatest number of times that the circles may cross each other.
+	MaxCrossings int
+	// Weights, if set, has the weight of each circle. A face weighs as much as the circles that contain it.
+	Weights []int64
+	// Map, if set, takes the corners of the rings to the caller's coordinates, in which the polygons are then valid.
+	// It must be continuous and one to one, and keep orientation. MaxChord, if set, limits the length of an edge
+	// before it is mapped, for a Map that bends straight lines.
+	Map      func(Point) Point
+	MaxChord float64
+	// Reserve, if set, is told how many bytes the crossings will take. An error from it is returned unchanged.
+	Reserve func(bytes int) error
 }
 
-// Faces returns the faces inside a window, which must be a simple anticlockwise ring about 1
-// across. The faces' rings stay within tolerance of the true arcs. Faces that are narrower
-// than a thousandth of the tolerance are left out.
-func Faces(window []Point, circles []Circle, tolerance float64, maxCrossings int) ([]Face, error) {
-	a := &arrangement{window: window, curves: make([]curve, 1), tolerance: tolerance}
+// crossingBytes is the memory of a crossing: two vertices, their pointers, and about one cycle, in growing slices.
+const crossingBytes = int(2*unsafe.Sizeof(vertex{}) + 2*16 + 2*unsafe.Sizeof(cycle{}))
+
+// Arrangement is a window that has been divided by circles.
+type Arrangement struct {
+	Options
+	window     []Point
+	windowArea *polygon.Area
+	curves     []curve
+	outlines   []cycle          // They are in order of weight, the greatest first.
+	holes      map[int][]*cycle // The key is an index in outlines.
+}
+
+// New divides a window, which must be a simple anticlockwise ring about 1 across.
+func New(window []Point, circles []Circle, options Options) (*Arrangement, error) {
+	a := &Arrangement{Options: options, window: window, windowArea: polygon.NewArea(window), curves: make([]curve, 1)}
 	random := rand.New(rand.NewPCG(1, 1)) // A fixed seed gives the same input the same faces.
-	for _, c := range circles {
+	for i, c := range circles {
 		increase := max(perturbation*min(c.Radius, 1), largeCirclePerturbation*c.Radius, minPerturbation)
 		c.Radius += (1 + random.Float64()) * increase
-		a.curves = append(a.curves, curve{Circle: c})
+		a.curves = append(a.curves, curve{Circle: c, hash: random.Uint64()})
+		if a.Weights != nil {
+			a.curves[i+1].weight = a.Weights[i]
+		}
 	}
-	vertices := 0
+
+	crossings := a.countCrossings()
+	if crossings > a.MaxCrossings {
+		return nil, ErrTooMany
+	}
+	if a.Reserve != nil {
+		if err := a.Reserve(crossings * crossingBytes); err != nil {
+			return nil, err
+		}
+	}
 	for i := 1; i < len(a.curves); i++ {
 		a.intersectWindow(i)
 		for j := i + 1; j < len(a.curves); j++ {
 			a.intersectCircles(i, j)
 		}
-		// Curve i now has all its vertices. A crossing of two circles is a vertex on each.
-		vertices += len(a.curves[i].vertices)
-		if vertices > 2*maxCrossings {
-			return nil, ErrTooMany
-		}
 	}
 	for i := range a.curves {
 		a.labelArcs(i)
 	}
-	return a.faces(), nil
+	a.findCycles()
+	return a, nil
 }
 
 // pointAt returns the point at a position along curve i.
-func (a *arrangement) pointAt(i int, position float64) Point {
+func (a *Arrangement) pointAt(i int, position float64) Point {
 	if i != windowCurve {
 		c := &a.curves[i]
 		sin, cos := math.Sincos(position)

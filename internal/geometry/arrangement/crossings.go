@@ -4,8 +4,6 @@ import (
 	"cmp"
 	"math"
 	"slices"
-
-	"github.com/catchment/catchment/internal/geometry/polygon"
 )
 
 const (
@@ -19,7 +17,7 @@ const (
 
 // addCrossing records that curve i enters or leaves curve j at a point. Both curves run
 // anticlockwise, so where one enters the other, the other leaves it.
-func (a *arrangement) addCrossing(i, j int, positionOnI, positionOnJ float64, at Point, enters bool) {
+func (a *Arrangement) addCrossing(i, j int, positionOnI, positionOnJ float64, at Point, enters bool) {
 	onI := &vertex{curve: i, other: j, position: positionOnI, at: at, enters: enters}
 	onJ := &vertex{curve: j, other: i, position: positionOnJ, at: at, enters: !enters}
 	onI.twin = onJ
@@ -28,20 +26,38 @@ func (a *arrangement) addCrossing(i, j int, positionOnI, positionOnJ float64, at
 	a.curves[j].vertices = append(a.curves[j].vertices, onJ)
 }
 
+// crosses reports whether two circles are neither disjoint nor nested.
+func (c Circle) crosses(d Circle) bool {
+	if math.Abs(c.Centre[0]-d.Centre[0]) >= c.Radius+d.Radius {
+		return false // This cheap test rejects most pairs.
+	}
+	gap := distance(c.Centre, d.Centre)
+	return math.Abs(c.Radius-d.Radius) < gap && gap < c.Radius+d.Radius
+}
+
+// countCrossings returns how many times the circles cross each other.
+func (a *Arrangement) countCrossings() (n int) {
+	for i := 1; i < len(a.curves); i++ {
+		for j := i + 1; j < len(a.curves); j++ {
+			if a.curves[i].crosses(a.curves[j].Circle) {
+				n += 2
+			}
+		}
+	}
+	return n
+}
+
 // intersectCircles records the two crossings of circles i and j, if they cross.
-func (a *arrangement) intersectCircles(i, j int) {
+func (a *Arrangement) intersectCircles(i, j int) {
 	// Work from the smaller circle, where an error in an angle moves a point less.
 	if a.curves[i].Radius > a.curves[j].Radius {
 		i, j = j, i
 	}
 	small, large := a.curves[i].Circle, a.curves[j].Circle
-	if math.Abs(small.Centre[0]-large.Centre[0]) >= small.Radius+large.Radius {
-		return // This cheap test rejects most pairs.
+	if !small.crosses(large) {
+		return
 	}
 	gap := distance(small.Centre, large.Centre)
-	if gap >= small.Radius+large.Radius || gap <= large.Radius-small.Radius {
-		return // They are disjoint or nested.
-	}
 	// The crossings lie at equal angles on either side of the line between the centres.
 	// The law of cosines gives that angle.
 	cosine := (small.Radius*small.Radius + (gap-large.Radius)*(gap+large.Radius)) / (2 * small.Radius * gap)
@@ -55,7 +71,7 @@ func (a *arrangement) intersectCircles(i, j int) {
 }
 
 // intersectWindow records the crossings of circle i with the sides of the window.
-func (a *arrangement) intersectWindow(i int) {
+func (a *Arrangement) intersectWindow(i int) {
 	c := a.curves[i].Circle
 	for side, from := range a.window {
 		to := a.window[(side+1)%len(a.window)]
@@ -80,55 +96,88 @@ func (a *arrangement) intersectWindow(i int) {
 	}
 }
 
-// labelArcs links the vertices of curve i in order, and finds the curves that contain each arc.
-func (a *arrangement) labelArcs(i int) {
+// label summarizes the set of the curves that contain an arc or a face. The sets themselves would take memory
+// proportional to the crossings times the circles.
+type label struct {
+	weight   int64  // The sum of the circles' weights.
+	hash     uint64 // The exclusive or of a random number for each.
+	inWindow bool
+}
+
+// toggle adds a curve to a set that lacks it, or removes it from one that has it.
+func (a *Arrangement) toggle(l label, i int, add bool) label {
+	c := &a.curves[i]
+	switch {
+	case i == windowCurve:
+		l.inWindow = add
+	case add:
+		l.weight += c.weight
+	default:
+		l.weight -= c.weight
+	}
+	l.hash ^= c.hash
+	return l
+}
+
+// labelOn returns the label of the face on one side of v's arc.
+func (a *Arrangement) labelOn(v *vertex, side int) label {
+	if side == inner {
+		return a.toggle(v.label, v.curve, true)
+	}
+	return v.label
+}
+
+// labelArcs links the vertices of curve i in order, and labels each arc with the other curves that contain it.
+func (a *Arrangement) labelArcs(i int) {
 	c := &a.curves[i]
 	slices.SortStableFunc(c.vertices, func(v, w *vertex) int { return cmp.Compare(v.position, w.position) })
-	inside := a.curvesAroundLastArc(i)
+	contains := a.curvesAroundArc(i, nil)
+	var current label
+	for j := range contains {
+		if contains[j] {
+			current = a.toggle(current, j, true)
+		}
+	}
 	if len(c.vertices) == 0 {
 		// A curve that crosses nothing is a single arc, which needs a vertex to stand for it.
-		c.vertices = []*vertex{{curve: i, other: -1, at: a.pointAt(i, 0)}}
+		c.vertices = []*vertex{{curve: i, other: noCurve, at: a.pointAt(i, 0)}}
 	}
-	// Each vertex adds or removes one curve. The list is copied, since earlier arcs keep theirs.
 	for n, v := range c.vertices {
-		index, found := slices.BinarySearch(inside, v.other)
-		if v.enters && !found {
-			inside = slices.Concat(inside[:index], []int{v.other}, inside[index:])
-		} else if !v.enters && found {
-			inside = slices.Concat(inside[:index], inside[index+1:])
+		if v.other != noCurve && contains[v.other] != v.enters {
+			contains[v.other] = v.enters
+			current = a.toggle(current, v.other, v.enters)
 		}
-		v.inside = inside
+		v.label = current
 		v.next = c.vertices[(n+1)%len(c.vertices)]
 		v.next.prev = v
 	}
 }
 
-// curvesAroundLastArc returns, in order, the curves that contain the arc of curve i that runs
-// from its last vertex to its first. The vertices must be sorted.
-func (a *arrangement) curvesAroundLastArc(i int) (inside []int) {
+// curvesAroundArc reports, for each curve, whether it contains the arc of curve i that follows a vertex.
+// For a nil vertex, that is the arc from the last vertex to the first. The vertices must be sorted.
+func (a *Arrangement) curvesAroundArc(i int, after *vertex) (contains []bool) {
 	c := &a.curves[i]
 
 	// A curve that this one does not cross contains all of it or none, so one point decides.
 	start := a.pointAt(i, 0)
-	contains := make([]bool, len(a.curves))
+	contains = make([]bool, len(a.curves))
 	for j, other := range a.curves {
 		switch {
 		case j == windowCurve:
-			contains[j] = i != windowCurve && polygon.NewArea(a.window).Holds(start)
+			contains[j] = i != windowCurve && a.windowArea.Holds(start)
 		case i == windowCurve:
 			contains[j] = other.contains(start)
 		default:
 			contains[j] = c.Radius < other.Radius && other.contains(c.Centre)
 		}
 	}
-	// For a curve that it does cross, the last crossing decides.
-	for _, v := range c.vertices {
-		contains[v.other] = v.enters
-	}
-	for j := range contains {
-		if contains[j] {
-			inside = append(inside, j)
+	// For a curve that it does cross, the last crossing before the arc decides. That may be on the previous turn.
+	for _, turn := range [][]*vertex{c.vertices, c.vertices[:slices.Index(c.vertices, after)+1]} {
+		for _, v := range turn {
+			if v.other != noCurve {
+				contains[v.other] = v.enters
+			}
 		}
 	}
-	return inside
+	return contains
 }

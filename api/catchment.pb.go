@@ -2935,7 +2935,12 @@ type GraphRequest struct {
 	Kind string `protobuf:"bytes,3,opt,name=kind,proto3" json:"kind,omitempty"`
 	// The collection of the hits, if not the same. For nearest that is a join. For
 	// influence its points are the customers, and those that ask are their rivals.
-	Other         string `protobuf:"bytes,4,opt,name=other,proto3" json:"other,omitempty"`
+	Other string `protobuf:"bytes,4,opt,name=other,proto3" json:"other,omitempty"`
+	// A filter for the points that ask. For influence with an other, only those compete.
+	FromFilter string `protobuf:"bytes,5,opt,name=from_filter,json=fromFilter,proto3" json:"from_filter,omitempty"`
+	// The fields to return of the points that ask, and of their neighbors.
+	Fields        []string `protobuf:"bytes,6,rep,name=fields,proto3" json:"fields,omitempty"`
+	OtherFields   []string `protobuf:"bytes,7,rep,name=other_fields,json=otherFields,proto3" json:"other_fields,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -2998,6 +3003,27 @@ func (x *GraphRequest) GetOther() string {
 	return ""
 }
 
+func (x *GraphRequest) GetFromFilter() string {
+	if x != nil {
+		return x.FromFilter
+	}
+	return ""
+}
+
+func (x *GraphRequest) GetFields() []string {
+	if x != nil {
+		return x.Fields
+	}
+	return nil
+}
+
+func (x *GraphRequest) GetOtherFields() []string {
+	if x != nil {
+		return x.OtherFields
+	}
+	return nil
+}
+
 // Some points of a graph, by column. Point i is ids[i], and has the next counts[i]
 // neighbors and distances, nearest first. For influence it has only its count.
 type Links struct {
@@ -3010,7 +3036,11 @@ type Links struct {
 	Names     []string  `protobuf:"bytes,5,rep,name=names,proto3" json:"names,omitempty"`
 	Version   uint64    `protobuf:"varint,6,opt,name=version,proto3" json:"version,omitempty"`
 	// As in Answer. They come first, in a message of their own.
-	Warnings      []string `protobuf:"bytes,7,rep,name=warnings,proto3" json:"warnings,omitempty"`
+	Warnings []string `protobuf:"bytes,7,rep,name=warnings,proto3" json:"warnings,omitempty"`
+	// If the request has from_filter, fields or other_fields, these have the fields that
+	// it asks for: one object for each of ids, and one for each of names.
+	Fields        []*structpb.Struct `protobuf:"bytes,8,rep,name=fields,proto3" json:"fields,omitempty"`
+	NameFields    []*structpb.Struct `protobuf:"bytes,9,rep,name=name_fields,json=nameFields,proto3" json:"name_fields,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -3090,6 +3120,20 @@ func (x *Links) GetVersion() uint64 {
 func (x *Links) GetWarnings() []string {
 	if x != nil {
 		return x.Warnings
+	}
+	return nil
+}
+
+func (x *Links) GetFields() []*structpb.Struct {
+	if x != nil {
+		return x.Fields
+	}
+	return nil
+}
+
+func (x *Links) GetNameFields() []*structpb.Struct {
+	if x != nil {
+		return x.NameFields
 	}
 	return nil
 }
@@ -5287,14 +5331,18 @@ const file_api_catchment_proto_rawDesc = "" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
 	"\x05value\x18\x02 \x01(\x01R\x05value:\x028\x01B\x06\n" +
 	"\x04_keyB\a\n" +
-	"\x05_zone\"\x83\x01\n" +
+	"\x05_zone\"\xdf\x01\n" +
 	"\fGraphRequest\x12\x1e\n" +
 	"\n" +
 	"collection\x18\x01 \x01(\tR\n" +
 	"collection\x12)\n" +
 	"\x05query\x18\x02 \x01(\v2\x13.catchment.v1.QueryR\x05query\x12\x12\n" +
 	"\x04kind\x18\x03 \x01(\tR\x04kind\x12\x14\n" +
-	"\x05other\x18\x04 \x01(\tR\x05other\"\xb9\x01\n" +
+	"\x05other\x18\x04 \x01(\tR\x05other\x12\x1f\n" +
+	"\vfrom_filter\x18\x05 \x01(\tR\n" +
+	"fromFilter\x12\x16\n" +
+	"\x06fields\x18\x06 \x03(\tR\x06fields\x12!\n" +
+	"\fother_fields\x18\a \x03(\tR\votherFields\"\xa4\x02\n" +
 	"\x05Links\x12\x10\n" +
 	"\x03ids\x18\x01 \x03(\tR\x03ids\x12\x16\n" +
 	"\x06counts\x18\x02 \x03(\rR\x06counts\x12\x1c\n" +
@@ -5302,7 +5350,10 @@ const file_api_catchment_proto_rawDesc = "" +
 	"\tdistances\x18\x04 \x03(\x01R\tdistances\x12\x14\n" +
 	"\x05names\x18\x05 \x03(\tR\x05names\x12\x18\n" +
 	"\aversion\x18\x06 \x01(\x04R\aversion\x12\x1a\n" +
-	"\bwarnings\x18\a \x03(\tR\bwarnings\"\xab\x01\n" +
+	"\bwarnings\x18\a \x03(\tR\bwarnings\x12/\n" +
+	"\x06fields\x18\b \x03(\v2\x17.google.protobuf.StructR\x06fields\x128\n" +
+	"\vname_fields\x18\t \x03(\v2\x17.google.protobuf.StructR\n" +
+	"nameFields\"\xab\x01\n" +
 	"\x0eDiagramRequest\x12\x1e\n" +
 	"\n" +
 	"collection\x18\x01 \x01(\tR\n" +
@@ -5642,100 +5693,102 @@ var file_api_catchment_proto_depIdxs = []int32{
 	73, // 36: catchment.v1.SummaryGroup.key:type_name -> google.protobuf.Value
 	69, // 37: catchment.v1.SummaryGroup.sums:type_name -> catchment.v1.SummaryGroup.SumsEntry
 	28, // 38: catchment.v1.GraphRequest.query:type_name -> catchment.v1.Query
-	28, // 39: catchment.v1.DiagramRequest.query:type_name -> catchment.v1.Query
-	45, // 40: catchment.v1.DiagramResponse.features:type_name -> catchment.v1.Region
-	46, // 41: catchment.v1.DiagramResponse.best:type_name -> catchment.v1.RegionProperties
-	71, // 42: catchment.v1.Region.geometry:type_name -> google.protobuf.Struct
-	46, // 43: catchment.v1.Region.properties:type_name -> catchment.v1.RegionProperties
-	28, // 44: catchment.v1.TimelineRequest.query:type_name -> catchment.v1.Query
-	49, // 45: catchment.v1.TimelineResponse.moments:type_name -> catchment.v1.Moment
-	28, // 46: catchment.v1.WatchRequest.query:type_name -> catchment.v1.Query
-	2,  // 47: catchment.v1.WatchEvent.entered:type_name -> catchment.v1.Hit
-	2,  // 48: catchment.v1.WatchEvent.changed:type_name -> catchment.v1.Hit
-	70, // 49: catchment.v1.WatchEvent.reasons:type_name -> catchment.v1.WatchEvent.ReasonsEntry
-	71, // 50: catchment.v1.WatchZonesRequest.zones:type_name -> google.protobuf.Struct
-	53, // 51: catchment.v1.WatchZonesRequest.packed_zones:type_name -> catchment.v1.PackedZone
-	29, // 52: catchment.v1.PackedZone.region:type_name -> catchment.v1.PackedPolygon
-	55, // 53: catchment.v1.ZoneEvent.entered:type_name -> catchment.v1.Crossing
-	55, // 54: catchment.v1.ZoneEvent.left:type_name -> catchment.v1.Crossing
-	71, // 55: catchment.v1.Crossing.fields:type_name -> google.protobuf.Struct
-	60, // 56: catchment.v1.StatusResponse.nodes:type_name -> catchment.v1.NodeStatus
-	61, // 57: catchment.v1.StatusResponse.groups:type_name -> catchment.v1.GroupStatus
-	59, // 58: catchment.v1.StatusResponse.coordinators:type_name -> catchment.v1.CoordinatorStatus
-	58, // 59: catchment.v1.StatusResponse.problems:type_name -> catchment.v1.Problem
-	62, // 60: catchment.v1.GroupStatus.replicas:type_name -> catchment.v1.ReplicaStatus
-	6,  // 61: catchment.v1.RestoreResponse.collections:type_name -> catchment.v1.Collection
-	4,  // 62: catchment.v1.Catchment.CreateCollection:input_type -> catchment.v1.CreateCollectionRequest
-	8,  // 63: catchment.v1.Catchment.ListCollections:input_type -> catchment.v1.ListCollectionsRequest
-	10, // 64: catchment.v1.Catchment.DescribeCollection:input_type -> catchment.v1.DescribeCollectionRequest
-	5,  // 65: catchment.v1.Catchment.ConfigureCollection:input_type -> catchment.v1.ConfigureCollectionRequest
-	11, // 66: catchment.v1.Catchment.DropCollection:input_type -> catchment.v1.DropCollectionRequest
-	13, // 67: catchment.v1.Catchment.PutPoints:input_type -> catchment.v1.PutPointsRequest
-	22, // 68: catchment.v1.Catchment.PutPointsBatch:input_type -> catchment.v1.WriteBatch
-	15, // 69: catchment.v1.Catchment.UpdatePoints:input_type -> catchment.v1.UpdatePointsRequest
-	18, // 70: catchment.v1.Catchment.UpdatePointsBatch:input_type -> catchment.v1.UpdateBatch
-	14, // 71: catchment.v1.Catchment.DeletePoints:input_type -> catchment.v1.DeletePointsRequest
-	14, // 72: catchment.v1.Catchment.DeletePointsIf:input_type -> catchment.v1.DeletePointsRequest
-	25, // 73: catchment.v1.Catchment.GetPoints:input_type -> catchment.v1.GetPointsRequest
-	26, // 74: catchment.v1.Catchment.ScanPoints:input_type -> catchment.v1.ScanPointsRequest
-	28, // 75: catchment.v1.Catchment.Nearest:input_type -> catchment.v1.Query
-	28, // 76: catchment.v1.Catchment.Reverse:input_type -> catchment.v1.Query
-	34, // 77: catchment.v1.Catchment.NearestBatch:input_type -> catchment.v1.Batch
-	34, // 78: catchment.v1.Catchment.ReverseBatch:input_type -> catchment.v1.Batch
-	28, // 79: catchment.v1.Catchment.Within:input_type -> catchment.v1.Query
-	28, // 80: catchment.v1.Catchment.WithinStream:input_type -> catchment.v1.Query
-	38, // 81: catchment.v1.Catchment.Summary:input_type -> catchment.v1.SummaryRequest
-	41, // 82: catchment.v1.Catchment.Graph:input_type -> catchment.v1.GraphRequest
-	43, // 83: catchment.v1.Catchment.Diagram:input_type -> catchment.v1.DiagramRequest
-	74, // 84: catchment.v1.Catchment.Sites:input_type -> catchment.v1.SitesRequest
-	75, // 85: catchment.v1.Catchment.WhatIf:input_type -> catchment.v1.WhatIfRequest
-	74, // 86: catchment.v1.Catchment.SitesStream:input_type -> catchment.v1.SitesRequest
-	75, // 87: catchment.v1.Catchment.WhatIfStream:input_type -> catchment.v1.WhatIfRequest
-	47, // 88: catchment.v1.Catchment.Timeline:input_type -> catchment.v1.TimelineRequest
-	50, // 89: catchment.v1.Catchment.Watch:input_type -> catchment.v1.WatchRequest
-	52, // 90: catchment.v1.Catchment.WatchZones:input_type -> catchment.v1.WatchZonesRequest
-	56, // 91: catchment.v1.Catchment.Status:input_type -> catchment.v1.StatusRequest
-	63, // 92: catchment.v1.Catchment.Decommission:input_type -> catchment.v1.DecommissionRequest
-	65, // 93: catchment.v1.Catchment.Backup:input_type -> catchment.v1.BackupRequest
-	67, // 94: catchment.v1.Catchment.Restore:input_type -> catchment.v1.RestoreRequest
-	6,  // 95: catchment.v1.Catchment.CreateCollection:output_type -> catchment.v1.Collection
-	9,  // 96: catchment.v1.Catchment.ListCollections:output_type -> catchment.v1.ListCollectionsResponse
-	6,  // 97: catchment.v1.Catchment.DescribeCollection:output_type -> catchment.v1.Collection
-	6,  // 98: catchment.v1.Catchment.ConfigureCollection:output_type -> catchment.v1.Collection
-	12, // 99: catchment.v1.Catchment.DropCollection:output_type -> catchment.v1.DropCollectionResponse
-	21, // 100: catchment.v1.Catchment.PutPoints:output_type -> catchment.v1.WriteResponse
-	23, // 101: catchment.v1.Catchment.PutPointsBatch:output_type -> catchment.v1.WriteResults
-	16, // 102: catchment.v1.Catchment.UpdatePoints:output_type -> catchment.v1.UpdatePointsResponse
-	19, // 103: catchment.v1.Catchment.UpdatePointsBatch:output_type -> catchment.v1.UpdateResults
-	21, // 104: catchment.v1.Catchment.DeletePoints:output_type -> catchment.v1.WriteResponse
-	21, // 105: catchment.v1.Catchment.DeletePointsIf:output_type -> catchment.v1.WriteResponse
-	27, // 106: catchment.v1.Catchment.GetPoints:output_type -> catchment.v1.Points
-	27, // 107: catchment.v1.Catchment.ScanPoints:output_type -> catchment.v1.Points
-	32, // 108: catchment.v1.Catchment.Nearest:output_type -> catchment.v1.Answer
-	32, // 109: catchment.v1.Catchment.Reverse:output_type -> catchment.v1.Answer
-	35, // 110: catchment.v1.Catchment.NearestBatch:output_type -> catchment.v1.Answers
-	35, // 111: catchment.v1.Catchment.ReverseBatch:output_type -> catchment.v1.Answers
-	32, // 112: catchment.v1.Catchment.Within:output_type -> catchment.v1.Answer
-	32, // 113: catchment.v1.Catchment.WithinStream:output_type -> catchment.v1.Answer
-	39, // 114: catchment.v1.Catchment.Summary:output_type -> catchment.v1.SummaryResponse
-	42, // 115: catchment.v1.Catchment.Graph:output_type -> catchment.v1.Links
-	44, // 116: catchment.v1.Catchment.Diagram:output_type -> catchment.v1.DiagramResponse
-	76, // 117: catchment.v1.Catchment.Sites:output_type -> catchment.v1.SitesResponse
-	77, // 118: catchment.v1.Catchment.WhatIf:output_type -> catchment.v1.WhatIfResponse
-	78, // 119: catchment.v1.Catchment.SitesStream:output_type -> catchment.v1.SitesEvent
-	79, // 120: catchment.v1.Catchment.WhatIfStream:output_type -> catchment.v1.WhatIfEvent
-	48, // 121: catchment.v1.Catchment.Timeline:output_type -> catchment.v1.TimelineResponse
-	51, // 122: catchment.v1.Catchment.Watch:output_type -> catchment.v1.WatchEvent
-	54, // 123: catchment.v1.Catchment.WatchZones:output_type -> catchment.v1.ZoneEvent
-	57, // 124: catchment.v1.Catchment.Status:output_type -> catchment.v1.StatusResponse
-	64, // 125: catchment.v1.Catchment.Decommission:output_type -> catchment.v1.DecommissionResponse
-	66, // 126: catchment.v1.Catchment.Backup:output_type -> catchment.v1.BackupResponse
-	68, // 127: catchment.v1.Catchment.Restore:output_type -> catchment.v1.RestoreResponse
-	95, // [95:128] is the sub-list for method output_type
-	62, // [62:95] is the sub-list for method input_type
-	62, // [62:62] is the sub-list for extension type_name
-	62, // [62:62] is the sub-list for extension extendee
-	0,  // [0:62] is the sub-list for field type_name
+	71, // 39: catchment.v1.Links.fields:type_name -> google.protobuf.Struct
+	71, // 40: catchment.v1.Links.name_fields:type_name -> google.protobuf.Struct
+	28, // 41: catchment.v1.DiagramRequest.query:type_name -> catchment.v1.Query
+	45, // 42: catchment.v1.DiagramResponse.features:type_name -> catchment.v1.Region
+	46, // 43: catchment.v1.DiagramResponse.best:type_name -> catchment.v1.RegionProperties
+	71, // 44: catchment.v1.Region.geometry:type_name -> google.protobuf.Struct
+	46, // 45: catchment.v1.Region.properties:type_name -> catchment.v1.RegionProperties
+	28, // 46: catchment.v1.TimelineRequest.query:type_name -> catchment.v1.Query
+	49, // 47: catchment.v1.TimelineResponse.moments:type_name -> catchment.v1.Moment
+	28, // 48: catchment.v1.WatchRequest.query:type_name -> catchment.v1.Query
+	2,  // 49: catchment.v1.WatchEvent.entered:type_name -> catchment.v1.Hit
+	2,  // 50: catchment.v1.WatchEvent.changed:type_name -> catchment.v1.Hit
+	70, // 51: catchment.v1.WatchEvent.reasons:type_name -> catchment.v1.WatchEvent.ReasonsEntry
+	71, // 52: catchment.v1.WatchZonesRequest.zones:type_name -> google.protobuf.Struct
+	53, // 53: catchment.v1.WatchZonesRequest.packed_zones:type_name -> catchment.v1.PackedZone
+	29, // 54: catchment.v1.PackedZone.region:type_name -> catchment.v1.PackedPolygon
+	55, // 55: catchment.v1.ZoneEvent.entered:type_name -> catchment.v1.Crossing
+	55, // 56: catchment.v1.ZoneEvent.left:type_name -> catchment.v1.Crossing
+	71, // 57: catchment.v1.Crossing.fields:type_name -> google.protobuf.Struct
+	60, // 58: catchment.v1.StatusResponse.nodes:type_name -> catchment.v1.NodeStatus
+	61, // 59: catchment.v1.StatusResponse.groups:type_name -> catchment.v1.GroupStatus
+	59, // 60: catchment.v1.StatusResponse.coordinators:type_name -> catchment.v1.CoordinatorStatus
+	58, // 61: catchment.v1.StatusResponse.problems:type_name -> catchment.v1.Problem
+	62, // 62: catchment.v1.GroupStatus.replicas:type_name -> catchment.v1.ReplicaStatus
+	6,  // 63: catchment.v1.RestoreResponse.collections:type_name -> catchment.v1.Collection
+	4,  // 64: catchment.v1.Catchment.CreateCollection:input_type -> catchment.v1.CreateCollectionRequest
+	8,  // 65: catchment.v1.Catchment.ListCollections:input_type -> catchment.v1.ListCollectionsRequest
+	10, // 66: catchment.v1.Catchment.DescribeCollection:input_type -> catchment.v1.DescribeCollectionRequest
+	5,  // 67: catchment.v1.Catchment.ConfigureCollection:input_type -> catchment.v1.ConfigureCollectionRequest
+	11, // 68: catchment.v1.Catchment.DropCollection:input_type -> catchment.v1.DropCollectionRequest
+	13, // 69: catchment.v1.Catchment.PutPoints:input_type -> catchment.v1.PutPointsRequest
+	22, // 70: catchment.v1.Catchment.PutPointsBatch:input_type -> catchment.v1.WriteBatch
+	15, // 71: catchment.v1.Catchment.UpdatePoints:input_type -> catchment.v1.UpdatePointsRequest
+	18, // 72: catchment.v1.Catchment.UpdatePointsBatch:input_type -> catchment.v1.UpdateBatch
+	14, // 73: catchment.v1.Catchment.DeletePoints:input_type -> catchment.v1.DeletePointsRequest
+	14, // 74: catchment.v1.Catchment.DeletePointsIf:input_type -> catchment.v1.DeletePointsRequest
+	25, // 75: catchment.v1.Catchment.GetPoints:input_type -> catchment.v1.GetPointsRequest
+	26, // 76: catchment.v1.Catchment.ScanPoints:input_type -> catchment.v1.ScanPointsRequest
+	28, // 77: catchment.v1.Catchment.Nearest:input_type -> catchment.v1.Query
+	28, // 78: catchment.v1.Catchment.Reverse:input_type -> catchment.v1.Query
+	34, // 79: catchment.v1.Catchment.NearestBatch:input_type -> catchment.v1.Batch
+	34, // 80: catchment.v1.Catchment.ReverseBatch:input_type -> catchment.v1.Batch
+	28, // 81: catchment.v1.Catchment.Within:input_type -> catchment.v1.Query
+	28, // 82: catchment.v1.Catchment.WithinStream:input_type -> catchment.v1.Query
+	38, // 83: catchment.v1.Catchment.Summary:input_type -> catchment.v1.SummaryRequest
+	41, // 84: catchment.v1.Catchment.Graph:input_type -> catchment.v1.GraphRequest
+	43, // 85: catchment.v1.Catchment.Diagram:input_type -> catchment.v1.DiagramRequest
+	74, // 86: catchment.v1.Catchment.Sites:input_type -> catchment.v1.SitesRequest
+	75, // 87: catchment.v1.Catchment.WhatIf:input_type -> catchment.v1.WhatIfRequest
+	74, // 88: catchment.v1.Catchment.SitesStream:input_type -> catchment.v1.SitesRequest
+	75, // 89: catchment.v1.Catchment.WhatIfStream:input_type -> catchment.v1.WhatIfRequest
+	47, // 90: catchment.v1.Catchment.Timeline:input_type -> catchment.v1.TimelineRequest
+	50, // 91: catchment.v1.Catchment.Watch:input_type -> catchment.v1.WatchRequest
+	52, // 92: catchment.v1.Catchment.WatchZones:input_type -> catchment.v1.WatchZonesRequest
+	56, // 93: catchment.v1.Catchment.Status:input_type -> catchment.v1.StatusRequest
+	63, // 94: catchment.v1.Catchment.Decommission:input_type -> catchment.v1.DecommissionRequest
+	65, // 95: catchment.v1.Catchment.Backup:input_type -> catchment.v1.BackupRequest
+	67, // 96: catchment.v1.Catchment.Restore:input_type -> catchment.v1.RestoreRequest
+	6,  // 97: catchment.v1.Catchment.CreateCollection:output_type -> catchment.v1.Collection
+	9,  // 98: catchment.v1.Catchment.ListCollections:output_type -> catchment.v1.ListCollectionsResponse
+	6,  // 99: catchment.v1.Catchment.DescribeCollection:output_type -> catchment.v1.Collection
+	6,  // 100: catchment.v1.Catchment.ConfigureCollection:output_type -> catchment.v1.Collection
+	12, // 101: catchment.v1.Catchment.DropCollection:output_type -> catchment.v1.DropCollectionResponse
+	21, // 102: catchment.v1.Catchment.PutPoints:output_type -> catchment.v1.WriteResponse
+	23, // 103: catchment.v1.Catchment.PutPointsBatch:output_type -> catchment.v1.WriteResults
+	16, // 104: catchment.v1.Catchment.UpdatePoints:output_type -> catchment.v1.UpdatePointsResponse
+	19, // 105: catchment.v1.Catchment.UpdatePointsBatch:output_type -> catchment.v1.UpdateResults
+	21, // 106: catchment.v1.Catchment.DeletePoints:output_type -> catchment.v1.WriteResponse
+	21, // 107: catchment.v1.Catchment.DeletePointsIf:output_type -> catchment.v1.WriteResponse
+	27, // 108: catchment.v1.Catchment.GetPoints:output_type -> catchment.v1.Points
+	27, // 109: catchment.v1.Catchment.ScanPoints:output_type -> catchment.v1.Points
+	32, // 110: catchment.v1.Catchment.Nearest:output_type -> catchment.v1.Answer
+	32, // 111: catchment.v1.Catchment.Reverse:output_type -> catchment.v1.Answer
+	35, // 112: catchment.v1.Catchment.NearestBatch:output_type -> catchment.v1.Answers
+	35, // 113: catchment.v1.Catchment.ReverseBatch:output_type -> catchment.v1.Answers
+	32, // 114: catchment.v1.Catchment.Within:output_type -> catchment.v1.Answer
+	32, // 115: catchment.v1.Catchment.WithinStream:output_type -> catchment.v1.Answer
+	39, // 116: catchment.v1.Catchment.Summary:output_type -> catchment.v1.SummaryResponse
+	42, // 117: catchment.v1.Catchment.Graph:output_type -> catchment.v1.Links
+	44, // 118: catchment.v1.Catchment.Diagram:output_type -> catchment.v1.DiagramResponse
+	76, // 119: catchment.v1.Catchment.Sites:output_type -> catchment.v1.SitesResponse
+	77, // 120: catchment.v1.Catchment.WhatIf:output_type -> catchment.v1.WhatIfResponse
+	78, // 121: catchment.v1.Catchment.SitesStream:output_type -> catchment.v1.SitesEvent
+	79, // 122: catchment.v1.Catchment.WhatIfStream:output_type -> catchment.v1.WhatIfEvent
+	48, // 123: catchment.v1.Catchment.Timeline:output_type -> catchment.v1.TimelineResponse
+	51, // 124: catchment.v1.Catchment.Watch:output_type -> catchment.v1.WatchEvent
+	54, // 125: catchment.v1.Catchment.WatchZones:output_type -> catchment.v1.ZoneEvent
+	57, // 126: catchment.v1.Catchment.Status:output_type -> catchment.v1.StatusResponse
+	64, // 127: catchment.v1.Catchment.Decommission:output_type -> catchment.v1.DecommissionResponse
+	66, // 128: catchment.v1.Catchment.Backup:output_type -> catchment.v1.BackupResponse
+	68, // 129: catchment.v1.Catchment.Restore:output_type -> catchment.v1.RestoreResponse
+	97, // [97:130] is the sub-list for method output_type
+	64, // [64:97] is the sub-list for method input_type
+	64, // [64:64] is the sub-list for extension type_name
+	64, // [64:64] is the sub-list for extension extendee
+	0,  // [0:64] is the sub-list for field type_name
 }
 
 func init() { file_api_catchment_proto_init() }

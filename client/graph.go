@@ -17,6 +17,10 @@ type GraphQuery struct {
 	// Other names the collection of the hits, if it is a different one. For Nearest that is a kNN
 	// join. For Influence, Other holds the customers, and the vertices are the stores that compete for them.
 	Other string
+	// FromFilter, in CEL, selects the vertices. For Influence with an Other, only those compete.
+	FromFilter string
+	// Fields and OtherFields name the fields to return of each vertex, and of each of its neighbours.
+	Fields, OtherFields []string
 }
 
 // Vertex is a point of a graph.
@@ -25,6 +29,10 @@ type Vertex struct {
 	// Count is how many hits it has. Except for Influence, they are its Neighbors, nearest first.
 	Count     int
 	Neighbors []Neighbor
+	// Fields has those of the query's Fields that the point has. NeighborFields has the OtherFields of each of its
+	// Neighbors. Vertices may share those maps.
+	Fields         map[string]any
+	NeighborFields []map[string]any
 }
 
 // Neighbor is the far end of an edge.
@@ -39,8 +47,31 @@ func (c *Collection) Graph(ctx context.Context, q GraphQuery) iter.Seq2[Vertex, 
 	if err != nil {
 		return yieldError[Vertex](err)
 	}
-	request := &api.GraphRequest{Collection: c.name, Query: query, Kind: string(q.Kind), Other: q.Other}
-	return streamItems(ctx, c.client, api.CatchmentClient.Graph, request, decodeVertices)
+	request := &api.GraphRequest{
+		Collection:  c.name,
+		Query:       query,
+		Kind:        string(q.Kind),
+		Other:       q.Other,
+		FromFilter:  q.FromFilter,
+		Fields:      q.Fields,
+		OtherFields: q.OtherFields,
+	}
+	vertices := streamItems(ctx, c.client, api.CatchmentClient.Graph, request, decodeVertices)
+	if q.FromFilter == "" && len(q.Fields)+len(q.OtherFields) == 0 {
+		return vertices
+	}
+	// A coordinator that knows these options sends fields, if only empty ones. An older one ignores them.
+	return func(yield func(Vertex, error) bool) {
+		for vertex, err := range vertices {
+			if err == nil && vertex.Fields == nil {
+				yield(Vertex{}, invalid("the coordinator is too old for a graph with fields, or a filter for its vertices"))
+				return
+			}
+			if !yield(vertex, err) {
+				return
+			}
+		}
+	}
 }
 
 // decodeVertices unpacks one message of a graph. The message lists the edges of all
@@ -59,5 +90,24 @@ func decodeVertices(links *api.Links) []Vertex {
 		vertices[i] = Vertex{ID: id, Count: count, Neighbors: neighbors[:edges:edges]}
 		neighbors = neighbors[edges:]
 	}
+	if len(links.GetFields()) > 0 {
+		decodeGraphFields(links, vertices)
+	}
 	return vertices
+}
+
+func decodeGraphFields(links *api.Links, vertices []Vertex) {
+	byName := make([]map[string]any, len(links.GetNameFields()))
+	for i, fields := range links.GetNameFields() {
+		byName[i] = fields.AsMap()
+	}
+	nameIndexes := links.GetNeighbors()
+	for i := range vertices {
+		v := &vertices[i]
+		v.Fields = links.GetFields()[i].AsMap()
+		for _, nameIndex := range nameIndexes[:len(v.Neighbors)] {
+			v.NeighborFields = append(v.NeighborFields, byName[nameIndex])
+		}
+		nameIndexes = nameIndexes[len(v.Neighbors):]
+	}
 }

@@ -3,6 +3,7 @@ package coord
 import (
 	"cmp"
 	"context"
+	"slices"
 
 	"google.golang.org/grpc"
 
@@ -35,6 +36,9 @@ func (s *service) Graph(r *api.GraphRequest, stream grpc.ServerStreamingServer[a
 	if err := admitAnalysis(ctx, query.UseGraph, r.GetQuery()); err != nil {
 		return err
 	}
+	if err := checkJoin(kind, r); err != nil {
+		return err
+	}
 	// Only the setup runs inside read, which may repeat it. A page that has been sent cannot be taken back.
 	var v view
 	var graph query.Graph
@@ -49,7 +53,12 @@ func (s *service) Graph(r *api.GraphRequest, stream grpc.ServerStreamingServer[a
 		if err != nil {
 			return err
 		}
-		warnings = filtered.warnings(ctx, &graph.Query)
+		warnings = slices.Concat(
+			filtered.warnings(ctx, &graph.Query),
+			filtered.absentFieldWarnings(ctx, r.GetOtherFields()),
+			current.filterWarnings(ctx, r.GetFromFilter()),
+			current.absentFieldWarnings(ctx, r.GetFields()),
+		)
 		v, err = current.pinned(ctx)
 		return err
 	})
@@ -61,16 +70,22 @@ func (s *service) Graph(r *api.GraphRequest, stream grpc.ServerStreamingServer[a
 			return err
 		}
 	}
-	return graph.Run(ctx, v.Snapshot, func(page *shard.Links) error {
-		return stream.Send(&api.Links{
-			Ids:       page.IDs,
-			Counts:    page.Counts,
-			Neighbors: page.Neighbours,
-			Distances: page.Distances,
-			Names:     page.Names,
-			Version:   v.version,
-		})
-	})
+	if isJoin(r) {
+		j := join{Graph: graph, request: r, from: v, send: stream.Send}
+		return j.run(ctx)
+	}
+	return graph.Run(ctx, v.Snapshot, func(page *shard.Links) error { return stream.Send(v.encodeLinks(page)) })
+}
+
+func (v view) encodeLinks(page *shard.Links) *api.Links {
+	return &api.Links{
+		Ids:       page.IDs,
+		Counts:    page.Counts,
+		Neighbors: page.Neighbours,
+		Distances: page.Distances,
+		Names:     page.Names,
+		Version:   v.version,
+	}
 }
 
 // planGraph validates a graph request. If the request names another collection, it pins that one.

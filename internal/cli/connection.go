@@ -22,6 +22,8 @@ type call struct {
 	*cobra.Command
 	client *client.Client
 	args   []string
+	// origins describes each collection that was loaded for a command on files.
+	origins map[string]*origin
 }
 
 // say writes a line to standard error.

@@ -27,14 +27,19 @@ var matterhorn = []float64{7.6586, 45.9763}
 
 func demoCommand() *cobra.Command {
 	var keepServing bool
+	var examples string
 	var config dev.Config
 	command := &cobra.Command{
-		Use:     "demo",
-		Short:   "Start a cluster, load real cities, and show what it can do",
-		Example: "  catchment demo --serve   # and then open the console",
+		Use:   "demo",
+		Short: "Start a cluster, load real cities, and show what it can do",
+		Example: `  catchment demo --serve        # and then open the console
+  catchment demo --examples .   # the two spreadsheets of the tutorial`,
 		Args:    cobra.NoArgs,
 		PreRunE: flagsFromEnvironment,
 		RunE: func(command *cobra.Command, _ []string) error {
+			if examples != "" {
+				return writeExamples(command.OutOrStdout(), examples)
+			}
 			if !keepServing {
 				config = dev.Config{} // any free ports will do
 			}
@@ -47,6 +52,8 @@ func demoCommand() *cobra.Command {
 	}
 	flags := command.Flags()
 	flags.BoolVar(&keepServing, "serve", false, "leave the cluster and its cities up afterwards")
+	flags.StringVar(&examples, "examples", "", "only write towns.xlsx and stores.csv into this `FOLDER`, to try sites on")
+	command.MarkFlagsMutuallyExclusive("serve", "examples")
 	flags.StringVar(&config.Listen, "listen", client.DefaultAddress, "with --serve, the address for gRPC")
 	flags.StringVar(&config.HTTP, "http", defaultHTTP, "with --serve, the address for HTTP")
 	return command
@@ -60,15 +67,16 @@ func runDemo(command *cobra.Command, cluster *dev.Cluster, keepServing bool) err
 	defer c.Close()
 
 	d := &demo{out: command.OutOrStdout(), cluster: cluster, client: c, cities: c.Collection("cities")}
-	for _, step := range []func(context.Context) error{d.loadCities, d.showNeighbours, d.showBorder, d.showFailover} {
+	steps := []func(context.Context) error{d.loadCities, d.showSites, d.showNeighbours, d.showBorder, d.showFailover}
+	for _, step := range steps {
 		if err := step(command.Context()); err != nil {
 			return err
 		}
 	}
 
 	if !keepServing {
-		d.say("To see these cities on a map, pass --serve. For your own points, run `catchment dev`,\n" +
-			"and then `catchment load FILE --collection NAME`.")
+		d.say("To see these cities on a map, pass --serve. Your own spreadsheets need no server:\n\n" +
+			"  catchment sites customers.xlsx --among stores.csv --weight spend -n 3 --report sites.html")
 		return nil
 	}
 	if err := cluster.StartNode(d.stoppedNode); err != nil {

@@ -40,6 +40,20 @@ func loadCommand() *cobra.Command {
 	flags.StringVarP(&o.Collection, "collection", "c", "", "the collection to load into")
 	flags.BoolVar(&dryRun, "dry-run", false, "show how the file would be read, and load nothing; needs no server")
 	flags.BoolVar(&o.Sync, "sync", false, "also delete the collection's points that are not in the file")
+	flags.IntVar(&o.Shards, "shards", 0, "the least number of shards for a new collection")
+	flags.IntVar(&o.MaxShardPoints, "max-shard-points", 0,
+		"the size past which a new collection's shards split (default 500000)")
+	flags.BoolVar(&o.Replace, "replace", false, "let rows that have no ids replace the points with their numbers")
+	addFileFlags(flags, &o)
+
+	// A load is worth retrying for longer than a query.
+	flags.Lookup("retry-for").DefValue = "1m0s"
+	_ = flags.Lookup("retry-for").Value.Set("1m")
+	return command
+}
+
+// addFileFlags adds the flags that say which points a file has. A query command takes them too, for its files.
+func addFileFlags(flags *pflag.FlagSet, o *load.Options) {
 	flags.StringVar((*string)(&o.Metric), "metric", "",
 		"a new collection's metric: geo, the default, l2, l1, linf or geodesic")
 	flags.Func("boundary", "for geodesic, a GeoJSON `FILE` of the polygon that paths stay in", func(path string) error {
@@ -53,19 +67,10 @@ func loadCommand() *cobra.Command {
 		o.Boundary = rings[0]
 		return nil
 	})
-	flags.IntVar(&o.Shards, "shards", 0, "the least number of shards for a new collection")
-	flags.IntVar(&o.MaxShardPoints, "max-shard-points", 0,
-		"the size past which a new collection's shards split (default 500000)")
 	flags.BoolVar(&o.SkipBad, "skip-bad", false, "leave out bad rows, and say which")
 	flags.BoolVar(&o.SkipZero, "skip-zero", false, "leave out rows at exactly 0,0")
 	flags.BoolVar(&o.KeepLast, "keep-last", false, "where rows share an id, keep the last")
-	flags.BoolVar(&o.Replace, "replace", false, "let rows that have no ids replace the points with their numbers")
 	addReadingFlags(flags, &o.Options)
-
-	// A load is worth retrying for longer than a query.
-	flags.Lookup("retry-for").DefValue = "1m0s"
-	_ = flags.Lookup("retry-for").Value.Set("1m")
-	return command
 }
 
 // addReadingFlags adds the flags that override what is guessed of a file.

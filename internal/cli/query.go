@@ -78,7 +78,7 @@ func queryCommand(
 	q := addQueryFlags(command, defaultK,
 		placeFlags, searchFlags, regionFlags, consistencyFlags, explainFlags, extraFlags)
 	format := addChoice(command, "output", "o", "the format", resultFormats()...)
-	return connected(command, func(c call) error {
+	return querying(command, func(c call) error {
 		schema, err := c.schema()
 		if err != nil {
 			return err

@@ -107,6 +107,9 @@ func writeFlagTable(page *strings.Builder, flags, common *pflag.FlagSet) {
 	var rows []string
 	flags.VisitAll(func(f *pflag.Flag) {
 		row := flagRow(f)
+		if f.Hidden {
+			return
+		}
 		if common != nil && common.Lookup(f.Name) != nil && flagRow(common.Lookup(f.Name)) == row {
 			return
 		}

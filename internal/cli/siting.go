@@ -1,16 +1,16 @@
 package cli
 
 import (
+	"cmp"
 	"fmt"
-	"math"
-	"strconv"
+	"slices"
 	"strings"
 	"time"
 
-	"github.com/dustin/go-humanize"
 	"github.com/spf13/cobra"
 
 	"github.com/catchment/catchment/client"
+	"github.com/catchment/catchment/internal/cli/report"
 	"github.com/catchment/catchment/internal/dataio/export"
 )
 
@@ -19,25 +19,37 @@ type marketFlags struct {
 	query       *client.Query
 	weight, own string
 	format      *choice
+	table       *choice
+	report      string
 }
 
-// addMarketFlags adds those flags to a command, and any further query flags that it names.
-func addMarketFlags(command *cobra.Command, ownUsage string, more ...string) *marketFlags {
+// addMarketFlags adds those flags to a command whose answer has some tables, and any further query flags that it names.
+func addMarketFlags(command *cobra.Command, ownUsage string, tables []string, more ...string) *marketFlags {
 	f := new(marketFlags)
 	f.query = addQueryFlags(command, 1, []string{"filter", "time"}, amongFlags, consistencyFlags, more)
 	flags := command.Flags()
-	flags.Lookup("among").Usage = "the collection of the stores"
+	flags.Lookup("among").Usage = "the collection or the file of the stores"
 	flags.Lookup("filter").Usage = "see only the customers that match this CEL expression"
 	flags.Lookup("among-filter").Usage = "see only the stores that match this CEL expression"
 	flags.StringVar(&f.weight, "weight", "", "the `FIELD` that says what a customer is worth (default 1 each)")
 	flags.StringVar(&f.own, "own", "", ownUsage)
 	f.format = addChoice(command, "output", "o", "the format", resultFormats()...)
+	f.table = addChoice(command, "table", "", "write only this table; all is the first for csv",
+		append([]string{"all"}, tables...)...)
+	flags.StringVar(&f.report, "report", "", "also write a page with maps and tables to this HTML `FILE`")
 	_ = command.MarkFlagRequired("among")
+	// This comes before any file is read.
+	command.PreRunE = func(*cobra.Command, []string) error {
+		if f.table.value != "all" && !f.exports() {
+			return fmt.Errorf("--table needs one of these as --output: %s", strings.Join(export.Formats(), ", "))
+		}
+		return cmp.Or(checkFitForTerminal(command.OutOrStdout(), f.format.value), checkReportPath(f.report))
+	}
 	return f
 }
 
 // market returns the part of a request that the flags describe.
-func (f *marketFlags) market(report func(client.SitingProgress)) client.Market {
+func (f *marketFlags) market() client.Market {
 	return client.Market{
 		Among:       f.query.Among,
 		Weight:      f.weight,
@@ -46,16 +58,35 @@ func (f *marketFlags) market(report func(client.SitingProgress)) client.Market {
 		Own:         f.own,
 		Time:        f.query.Time,
 		Stale:       f.query.Stale,
-		Progress:    report,
 	}
 }
 
-// checkOutput refuses to write a binary format to a terminal.
-func (f *marketFlags) checkOutput(c call) error {
-	if export.IsBinary(f.format.value) && isTerminal(c.OutOrStdout()) {
-		return fmt.Errorf("%[1]s is not text; send it to a file, as in > answer.%[1]s", f.format.value)
+// exports reports whether the output is in a format of package export.
+func (f *marketFlags) exports() bool { return slices.Contains(export.Formats(), f.format.value) }
+
+// writeTables writes the report and the output, if those are made of the tables of a study.
+func (f *marketFlags) writeTables(c call, s *report.Study, tables []export.Table) error {
+	for i := range tables {
+		tables[i].Metric = s.Schema.Metric
+		tables[i].Dimensions = s.Schema.Dimensions
 	}
-	return nil
+	if f.report != "" {
+		if err := writeReport(c, f.report, s, tables); err != nil {
+			return err
+		}
+	}
+	switch name := f.table.value; {
+	case !f.exports():
+		return nil
+	case name != "all":
+		tables = slices.DeleteFunc(tables, func(t export.Table) bool { return t.Name != name })
+		if len(tables) == 0 {
+			return fmt.Errorf("this answer has no %s", name)
+		}
+	case f.format.value == "csv" || f.format.value == "plain-csv":
+		tables = tables[:1] // a CSV file is read as one table
+	}
+	return export.Write(c.OutOrStdout(), f.format.value, tables...)
 }
 
 // logInterval is how often progress is written to a standard error that is not a terminal.
@@ -63,7 +94,7 @@ const logInterval = 5 * time.Second
 
 // sitingProgress returns a function that shows progress on standard error, and one that clears it.
 // A terminal gets one line that is rewritten. Anything else gets a line now and then, so a quick run leaves none.
-func sitingProgress(c call) (report func(client.SitingProgress), finish func()) {
+func sitingProgress(c call) (show func(client.SitingProgress), finish func()) {
 	const clearLine = "\r\x1b[K"
 	w := c.ErrOrStderr()
 	describe := func(p client.SitingProgress) string {
@@ -73,43 +104,25 @@ func sitingProgress(c call) (report func(client.SitingProgress), finish func()) 
 		return fmt.Sprintf("searching for site %d of %d", p.Done+1, p.Total)
 	}
 	if isTerminal(w) {
-		report = func(p client.SitingProgress) { fmt.Fprint(w, clearLine, describe(p)) }
-		return report, func() { fmt.Fprint(w, clearLine) }
+		show = func(p client.SitingProgress) { fmt.Fprint(w, clearLine, describe(p)) }
+		return show, func() { fmt.Fprint(w, clearLine) }
 	}
 	logged := time.Now()
-	report = func(p client.SitingProgress) {
+	show = func(p client.SitingProgress) {
 		if time.Since(logged) >= logInterval {
 			logged = time.Now()
 			c.say("%s", describe(p))
 		}
 	}
-	return report, func() {}
+	return show, func() {}
 }
 
-// distanceNote returns the sentence that says what distance means under a metric.
-func distanceNote(metric client.Metric) string {
-	if metric == client.Geo || metric == client.L2 {
-		return "Distances are straight lines, not drive times."
+// storeLabel returns a store's id for the terminal, with its name if it has one.
+func storeLabel(id string, names map[string]string) string {
+	if name := names[id]; name != "" && name != id {
+		return id + " " + name
 	}
-	return fmt.Sprintf("Distances are by the metric %s, not drive times.", metric)
-}
-
-// formatWeight formats a weight for people: whole if it is large, and otherwise with enough digits to compare.
-func formatWeight(weight float64) string {
-	size := math.Abs(weight)
-	if size >= 1e15 || (size < 1 && size > 0) {
-		return fmt.Sprintf("%.4g", weight)
-	}
-	return humanize.Commaf(math.Round(weight*100) / 100)
-}
-
-// formatPlace formats coordinates with every digit, as --at takes them. A site's region can be very small.
-func formatPlace(at []float64) string {
-	parts := make([]string, len(at))
-	for i, x := range at {
-		parts[i] = strconv.FormatFloat(x, 'f', -1, 64)
-	}
-	return strings.Join(parts, ",")
+	return cmp.Or(id, "(no store)")
 }
 
 func totalJSON(total client.Total) jsonObject {
@@ -134,22 +147,6 @@ func setPolygon(object jsonObject, name string, rings []client.Ring) {
 	if rings != nil {
 		object[name] = jsonObject{"type": "Polygon", "coordinates": rings}
 	}
-}
-
-// writeTables writes tables whose places are under a schema, in a format of package export.
-// A CSV file is read as one table, so it gets only the first.
-func writeTables(c call, format string, schema client.Schema, tables ...export.Table) error {
-	if err := checkFitForTerminal(c.OutOrStdout(), format); err != nil {
-		return err
-	}
-	if format == "csv" || format == "plain-csv" {
-		tables = tables[:1]
-	}
-	for i := range tables {
-		tables[i].Metric = schema.Metric
-		tables[i].Dimensions = schema.Dimensions
-	}
-	return export.Write(c.OutOrStdout(), format, tables...)
 }
 
 // totalColumns returns the columns of a count and a weight, with a suffix on their names.

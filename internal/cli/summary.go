@@ -26,7 +26,7 @@ func summaryCommand() *cobra.Command {
 	command.Flags().StringVar(&grouping.By, "by", "", "the `FIELD` to group by")
 	zones := addZoneFlags(command, "group by the features of this GeoJSON `FILE`")
 	format := addChoice(command, "output", "o", "the format", "table", "json")
-	return connected(command, func(c call) (err error) {
+	return querying(command, func(c call) (err error) {
 		grouping.Zones, err = zones.read()
 		if err != nil {
 			return err

@@ -21,7 +21,7 @@ func timelineCommand() *cobra.Command {
 	kind := addChoice(command, "kind", "", "the kind of query", "nearest", "reverse")
 	span := command.Flags().Duration("span", time.Minute, "how long after --time to follow the answer")
 	format := addChoice(command, "output", "o", "the format", "table", "json")
-	return connected(command, func(c call) error {
+	return querying(command, func(c call) error {
 		moments, err := c.collection().Timeline(c.Context(), client.Kind(kind.value), *q, *span)
 		if err != nil {
 			return err

@@ -25,7 +25,7 @@ func watchCommand() *cobra.Command {
 	format := addChoice(command, "output", "o", "jsonl also has the hits that change, and tokens", "lines", "jsonl")
 	token := command.Flags().String("resume-token", "", "continue after the event that had this token")
 	limit := command.Flags().Int("events", 0, "stop after this many events that have a change")
-	return connected(command, func(c call) error {
+	return querying(command, func(c call) error {
 		schema, err := c.schema()
 		if err != nil {
 			return err

@@ -10,8 +10,12 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/catchment/catchment/client"
+	"github.com/catchment/catchment/internal/cli/report"
 	"github.com/catchment/catchment/internal/dataio/export"
 )
+
+// whatIfTableNames are the names of the whatIfTables.
+var whatIfTableNames = []string{"stores", "flows", "catchments"}
 
 func whatIfCommand() *cobra.Command {
 	command := &cobra.Command{
@@ -21,11 +25,11 @@ func whatIfCommand() *cobra.Command {
 Each customer belongs to its nearest store. Distances are straight lines, not drive times.
 
 With no --open or --close, it shows what each store has now. To move a store, close it and open its id.`,
-		Example: `  catchment whatif customers --among stores --weight spend --close lyon
+		Example: `  catchment whatif customers.xlsx --among stores.csv --weight spend --close lyon --report lyon.html
   catchment whatif customers --among stores --open north=2.35,48.9 --open south=2.35,48.8
-  catchment whatif customers --among stores --catchments --output geojson > catchments.geojson`,
+  catchment whatif customers --among stores --output geojson --table catchments > catchments.geojson`,
 	}
-	f := addMarketFlags(command, "mark the stores that match this CEL expression as our own")
+	f := addMarketFlags(command, "mark the stores that match this CEL expression as our own", whatIfTableNames)
 	var q client.WhatIfQuery
 	flags := command.Flags()
 	flags.Func("open", "open a store at `[ID=]PLACE`, which is LON,LAT on geo; can be repeated", func(text string) error {
@@ -34,9 +38,8 @@ With no --open or --close, it shows what each store has now. To move a store, cl
 		return err
 	})
 	flags.StringArrayVar(&q.Close, "close", nil, "close the store with this `ID`; can be repeated")
-	flags.BoolVar(&q.Catchments, "catchments", false,
-		"add the outline of each store's customers, in the formats other than table and csv")
-	return connected(command, func(c call) error { return runWhatIf(c, f, q) })
+	flags.BoolVar(&q.Catchments, "catchments", false, "add the outline of each store's customers to the json")
+	return querying(command, func(c call) error { return runWhatIf(c, f, q) })
 }
 
 // parseNewStore parses ID=PLACE, or a place alone. An id may itself contain "=".
@@ -51,70 +54,54 @@ func parseNewStore(text, defaultID string) (store client.NewStore, err error) {
 }
 
 func runWhatIf(c call, f *marketFlags, q client.WhatIfQuery) error {
-	if err := f.checkOutput(c); err != nil {
-		return err
-	}
-	schema, err := c.schema()
+	s, err := newStudy(c, f.market())
 	if err != nil {
 		return err
 	}
-	report, finish := sitingProgress(c)
-	q.Market = f.market(report)
-	answer, err := c.collection().WhatIf(c.Context(), q)
-	finish()
-	if err != nil {
+	if f.exports() || f.report != "" {
+		q.Catchments = s.Schema.Dimensions == 2
+	}
+	if err := studyChange(c, s, q); err != nil {
 		return err
 	}
-
 	switch f.format.value {
 	case "table":
-		printWhatIf(c.OutOrStdout(), cmp.Or(q.Weight, "weight"), answer)
-		c.say("%s", distanceNote(schema.Metric))
-		return nil
+		printWhatIf(c.OutOrStdout(), s)
+		c.say("%s", report.DistanceNote(s.Schema.Metric))
 	case "json":
-		return printJSON(c.OutOrStdout(), whatIfJSON(answer))
-	default:
-		return writeTables(c, f.format.value, schema, whatIfTables(answer)...)
+		if err := printJSON(c.OutOrStdout(), whatIfJSON(s.Change)); err != nil {
+			return err
+		}
 	}
-}
-
-// storeStatus says what the change does to a store. It is empty for one that stays.
-func storeStatus(store client.StoreChange) string {
-	switch {
-	case store.Opened && store.Closed:
-		return "moved"
-	case store.Opened:
-		return "opened"
-	case store.Closed:
-		return "closed"
-	}
-	return ""
+	return f.writeTables(c, s, whatIfTables(s))
 }
 
 // printWhatIf writes a table of the stores, and one of the flows between them.
-func printWhatIf(w io.Writer, weightName string, answer client.WhatIf) {
+func printWhatIf(w io.Writer, s *report.Study) {
+	answer := s.Change
+	weightName := cmp.Or(s.Market.Weight, "weight")
 	stores := newTable("store", ">customers before", ">after", ">"+weightName+" before", ">after", ">change", "")
 	for _, store := range answer.Stores {
 		before, after := store.Before, store.After
-		change := formatWeight(after.Weight - before.Weight)
+		change := report.Weight(after.Weight - before.Weight)
 		if after.Weight > before.Weight {
 			change = "+" + change
 		}
-		note := storeStatus(store)
+		note := report.Status(store)
 		if store.Own {
 			note = strings.TrimSuffix("own, "+note, ", ")
 		}
-		stores.add(store.ID, count(before.Count), count(after.Count),
-			formatWeight(before.Weight), formatWeight(after.Weight), change, note)
+		stores.add(storeLabel(store.ID, s.Names), count(before.Count), count(after.Count),
+			report.Weight(before.Weight), report.Weight(after.Weight), change, note)
 	}
 	stores.print(w, "")
 	if len(answer.Flows) == 0 {
 		return
 	}
-	const noStore = "(no store)"
 	flows := newTable("from", "to", ">customers", ">"+weightName)
 	for _, flow := range answer.Flows {
-		flows.add(cmp.Or(flow.From, noStore), cmp.Or(flow.To, noStore), count(flow.Count), formatWeight(flow.Weight))
+		flows.add(storeLabel(flow.From, s.Names), storeLabel(flow.To, s.Names),
+			count(flow.Count), report.Weight(flow.Weight))
 	}
 	fmt.Fprintln(w)
 	flows.print(w, "")
@@ -154,12 +141,13 @@ func whatIfJSON(answer client.WhatIf) jsonObject {
 }
 
 // whatIfTables returns the stores, the flows, and the catchments if there are any.
-func whatIfTables(answer client.WhatIf) []export.Table {
+func whatIfTables(s *report.Study) []export.Table {
+	answer := s.Change
 	var stores, flows, catchments [][]any
 	for _, store := range answer.Stores {
 		before, after := store.Before, store.After
 		stores = append(stores, []any{
-			store.ID, store.At, store.Own, storeStatus(store),
+			store.ID, s.Names[store.ID], store.At, store.Own, report.Status(store),
 			before.Count, before.Weight, after.Count, after.Weight, before.MeanDistance, after.MeanDistance,
 		})
 		if before.Catchment != nil {
@@ -174,7 +162,8 @@ func whatIfTables(answer client.WhatIf) []export.Table {
 	}
 
 	storeColumns := slices.Concat(
-		[]export.Column{{Name: "id"}, {Type: export.Point}, {Name: "own", Type: export.Bool}, {Name: "status"}},
+		[]export.Column{{Name: "id"}, {Name: "name"}, {Type: export.Point}},
+		[]export.Column{{Name: "own", Type: export.Bool}, {Name: "status"}},
 		totalColumns("_before"),
 		totalColumns("_after"),
 		[]export.Column{

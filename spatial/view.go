@@ -1,6 +1,9 @@
 package spatial
 
-import "iter"
+import (
+	"iter"
+	"sort"
+)
 
 // View is a read-only snapshot of an [Index] at one version. It is cheap to copy, and safe for concurrent use.
 type View struct {
@@ -23,10 +26,17 @@ func (st *state) runsAt(runs []*run, version uint64) []*run {
 
 // find returns the point with this id and Vec that is live at version.
 func (st *state) find(id string, v Vec, version uint64) (pointRef, bool) {
-	var buffer [16]*run
-	for _, r := range st.runsAt(buffer[:0], version) {
+	for _, r := range st.runs {
 		if slot, ok := r.find(id, v, version); ok {
 			return pointRef{run: r, slot: slot}, true
+		}
+	}
+	// A long history has hundreds of runs. A point that is written often was deleted soon after the version,
+	// so the search starts with the oldest run that can have it.
+	first := sort.Search(len(st.history), func(i int) bool { return st.history[i].deletedBy > version })
+	for _, h := range st.history[first:] {
+		if slot, ok := h.find(id, v, version); ok {
+			return pointRef{run: h.run, slot: slot}, true
 		}
 	}
 	return pointRef{}, false

@@ -36,7 +36,7 @@ func (c *Collection) Reverse(ctx context.Context, q Query) (Answer, error) {
 
 // NearestPage is Nearest with paging. An empty token gives the first page. A token that it
 // returned, with the same query, gives the next q.K points of the same version and time.
-// After the last page, next is empty. A token expires about 15 seconds after the next write.
+// After the last page, next is empty. A token expires when the collection's History has passed after the next write.
 func (c *Collection) NearestPage(ctx context.Context, q Query, token string) (answer Answer, next string, err error) {
 	request, err := q.message(c.name)
 	if err != nil {

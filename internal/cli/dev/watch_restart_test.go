@@ -175,6 +175,14 @@ func TestTokensLastAsLongAsTheCollectionsHistory(t *testing.T) {
 		break
 	}
 
+	command := []string{"watch", "short", "--addr", c.Address(), "--at=0,0", "-k1", "--events=1"}
+	command = append(command, "--resume-token="+saved[short].watch)
+	_, err = catchment(t, command...)
+	assertContains(t, err, "started over", "--start-over")
+	output, err := catchment(t, append(command, "--start-over")...)
+	check(t, err)
+	assertContains(t, output, "starts afresh", "+ c")
+
 	page, _, err := long.NearestPage(ctx, nearest, saved[long].page)
 	if err != nil || len(page.Hits) != 1 || page.Hits[0].ID != "b" {
 		t.Errorf("the second page is %v: %v", page.Hits, err)

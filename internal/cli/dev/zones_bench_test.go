@@ -7,7 +7,7 @@ import (
 	"math"
 	"math/rand/v2"
 	"slices"
-	"sync/atomic"
+	"sync"
 	"testing"
 	"time"
 
@@ -55,6 +55,10 @@ func randomCars(n int, id func(i int) int) []client.Point {
 	return cars
 }
 
+func millisecondsSinceSent(p client.Point) float64 {
+	return 1000 * (client.Seconds(time.Now()) - p.Fields["sent"].(float64))
+}
+
 func loadCars(b *testing.B) *client.Collection {
 	cluster, err := dev.Start(b.Context(), dev.Config{Data: b.TempDir()})
 	must(b, err)
@@ -100,13 +104,12 @@ func (r *zoneReader) read(ctx context.Context, cars *client.Collection, q client
 			r.opened <- e.Token
 			continue
 		}
-		now := client.Seconds(time.Now())
 		for _, c := range slices.Concat(e.Entered, e.Left) {
 			if c.ID == "last" {
 				return nil
 			}
 			r.crossings++
-			r.delays = append(r.delays, 1000*(now-c.Fields["sent"].(float64)))
+			r.delays = append(r.delays, millisecondsSinceSent(c.Point))
 		}
 	}
 	return nil
@@ -126,12 +129,19 @@ func measureZoneEvents(b *testing.B, cars *client.Collection, batch int) {
 	}
 
 	duration := *zoneBenchDuration
-	var moves atomic.Int64
+	// Both delays are measured from the time that the points carry.
+	var mu sync.Mutex
+	var writeDelays []float64
 	load := bench.Load{Callers: 64, Rate: float64(movesASecond / batch), Duration: duration}
 	report, err := bench.Drive(ctx, load, func(int) bench.Call {
 		return func(ctx context.Context) (int, error) {
-			moves.Add(int64(batch))
-			return batch, cars.Put(ctx, randomCars(batch, func(int) int { return rand.IntN(benchPoints) })...)
+			moved := randomCars(batch, func(int) int { return rand.IntN(benchPoints) })
+			err := cars.Put(ctx, moved...)
+			delay := millisecondsSinceSent(moved[0])
+			mu.Lock()
+			defer mu.Unlock()
+			writeDelays = append(writeDelays, delay)
+			return batch, err
 		}
 	})
 	must(b, err)
@@ -150,13 +160,13 @@ func measureZoneEvents(b *testing.B, cars *client.Collection, batch int) {
 		b.Fatalf("the resumed watch had %d crossings, and the live one %d", resumed.crossings, live.crossings)
 	}
 
-	slices.Sort(live.delays)
 	b.ReportMetric(0, "ns/op")
 	b.ReportMetric(report.PerSecond, "moves/s")
 	b.ReportMetric(float64(live.crossings)/duration.Seconds(), "crossings/s")
-	b.ReportMetric(report.P50, "write-p50-ms")
-	b.ReportMetric(report.P99, "write-p99-ms")
-	b.ReportMetric(live.delays[len(live.delays)/2], "event-p50-ms")
-	b.ReportMetric(live.delays[len(live.delays)*99/100], "event-p99-ms")
-	b.ReportMetric(float64(moves.Load())/catchUp.Seconds(), "replayed-moves/s")
+	for name, delays := range map[string][]float64{"write": writeDelays, "event": live.delays} {
+		slices.Sort(delays)
+		b.ReportMetric(delays[len(delays)/2], name+"-p50-ms")
+		b.ReportMetric(delays[len(delays)*99/100], name+"-p99-ms")
+	}
+	b.ReportMetric(float64(batch*len(writeDelays))/catchUp.Seconds(), "replayed-moves/s")
 }

@@ -63,10 +63,14 @@ func onCatalog[Request, Reply any](
 	n *Node, handle func(context.Context, *replica, Request) (Reply, error),
 ) func(context.Context, Request) (Reply, error) {
 	return func(ctx context.Context, request Request) (Reply, error) {
+		var none Reply
 		r := n.replica(catalog.GroupID)
 		if r == nil || !r.isRunning() {
-			var none Reply
 			return none, n.redirect("", "has no replica of it")
+		}
+		// An older copy may have forgotten a later term, so its own must not count in the quorum of a strict read.
+		if n.lineage.rolledBack.Load() {
+			return none, n.redirect("", "has an older copy of its data folder")
 		}
 		reply, err := handle(ctx, r, request)
 		return reply, n.callerError(r, err)

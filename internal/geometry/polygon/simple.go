@@ -12,6 +12,7 @@ type Simple struct {
 	*Area
 	triangles     []triangle
 	triangleIndex rectTree
+	slack         float64 // See slackShare.
 }
 
 // triangle is a node of the dual tree.
@@ -20,6 +21,8 @@ type triangle struct {
 	corners [3]Point
 	parent  int // An index into Simple.triangles, or -1 at the root.
 	depth   int
+	// neighbours has the triangle across each side, or -1 at a wall. Side i runs from corner i to the next.
+	neighbours [3]int32
 }
 
 // NewSimple returns the polygon inside a ring of finite points. If the ring intersects
@@ -37,10 +40,25 @@ func NewSimple(ring []Point) (*Simple, error) {
 		slices.Reverse(ring)
 	}
 	s.triangles = triangulate(ring)
+	linkNeighbours(s.triangles)
+	s.slack = slackOf(ring)
 	s.triangleIndex = newRectTree(len(s.triangles), func(i int) Rect {
 		return boundingRect(s.triangles[i].corners[:]...)
 	})
 	return s, nil
+}
+
+// linkNeighbours sets the neighbours of triangles that are in preorder.
+func linkNeighbours(triangles []triangle) {
+	for i := range triangles {
+		t := &triangles[i]
+		t.neighbours = [3]int32{int32(t.parent), -1, -1}
+		if t.parent >= 0 {
+			// The parent has the shared side in the opposite direction, so there it starts at t's second corner.
+			parent := &triangles[t.parent]
+			parent.neighbours[slices.Index(parent.corners[:], t.corners[1])] = int32(i)
+		}
+	}
 }
 
 // distinctCorners returns a copy of a ring in which no corner repeats the one before, nor the last the first.

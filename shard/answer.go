@@ -1,6 +1,8 @@
 package shard
 
 import (
+	"math"
+
 	"github.com/catchment/catchment/internal/encoding/codec"
 	"github.com/catchment/catchment/spatial"
 )
@@ -22,7 +24,15 @@ type Answer struct {
 	Halo int
 	// Links holds the finished part of a graph request.
 	Links *Links
+	// Work says how the answer was found. It is nil unless the request had Explain.
+	Work *spatial.Work
 }
+
+// These flags say which optional parts follow an encoded answer.
+const (
+	hasLinks = 1 << iota
+	hasWork
+)
 
 // Encode appends a to dst.
 func (a *Answer) Encode(dst []byte) []byte {
@@ -39,11 +49,39 @@ func (a *Answer) Encode(dst []byte) []byte {
 	encodeIndexes(&e, a.Others)
 	e.Int(a.Count)
 	e.Int(a.Halo)
-	e.Bool(a.Links != nil)
+	parts := 0
+	if a.Links != nil {
+		parts |= hasLinks
+	}
+	if a.Work != nil {
+		parts |= hasWork
+	}
+	e.Int(parts)
 	if a.Links != nil {
 		a.Links.encode(&e)
 	}
+	if a.Work != nil {
+		encodeWork(&e, a.Work)
+	}
 	return e
+}
+
+func encodeWork(e *codec.Encoder, w *spatial.Work) {
+	e.Int(len(w.Methods))
+	for _, m := range w.Methods {
+		e.Text(string(m))
+	}
+	for _, n := range [...]int{w.Steps, w.Points, w.FilterTests, w.Paths} {
+		e.Int(min(n, math.MaxInt32)) // a decoder refuses more
+	}
+}
+
+func decodeWork(d *codec.Decoder) *spatial.Work {
+	methods := make([]spatial.Method, d.Len(1))
+	for i := range methods {
+		methods[i] = spatial.Method(d.Text())
+	}
+	return &spatial.Work{Methods: methods, Steps: d.Int(), Points: d.Int(), FilterTests: d.Int(), Paths: d.Int()}
 }
 
 // minHitBytes is the least size of an encoded hit. It bounds the length that a decoder will believe.
@@ -65,8 +103,12 @@ func DecodeAnswers(data []byte, n, shards int) ([]Answer, error) {
 		a.Others = decodeIndexes[int](d, shards)
 		a.Count = d.Int()
 		a.Halo = d.Int()
-		if d.Bool() {
+		parts := d.Int()
+		if parts&hasLinks != 0 {
 			a.Links = decodeLinks(d)
+		}
+		if parts&hasWork != 0 {
+			a.Work = decodeWork(d)
 		}
 	}
 	return answers, d.End()

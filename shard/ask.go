@@ -65,7 +65,12 @@ type Ask struct {
 	Within spatial.Rank
 	// From and To are the range of positions that a graph request covers.
 	From, To int
+	// Explain asks for the answer's Work. The first release refuses a request that has it.
+	Explain bool
 }
+
+// explainFlag is added to the kind of an encoded request that has Explain.
+const explainFlag = 64
 
 // minAskBytes is the least size of an encoded request. It bounds the length that a decoder will believe.
 const minAskBytes = 6
@@ -78,7 +83,11 @@ func EncodeAsks(dst []byte, asks []Ask) []byte {
 	e.Int(len(asks))
 	for i := range asks {
 		a := &asks[i]
-		e.Int(int(a.Kind))
+		kind := int(a.Kind)
+		if a.Explain {
+			kind |= explainFlag
+		}
+		e.Int(kind)
 		e.Floats(a.At)
 		e.Int(a.K)
 		e.Text(a.ID)
@@ -111,7 +120,9 @@ func DecodeAsks(data []byte) ([]Ask, error) {
 	asks := make([]Ask, d.Len(minAskBytes))
 	for i := range asks {
 		a := &asks[i]
-		*a = Ask{Kind: Kind(d.Int()), At: d.Floats(), K: d.Int(), ID: d.Text()}
+		kind := d.Int()
+		*a = Ask{Kind: Kind(kind &^ explainFlag), At: d.Floats(), K: d.Int(), ID: d.Text()}
+		a.Explain = kind&explainFlag != 0
 		// The options are those of the previous request, unless new ones follow.
 		a.Time, a.Scope, a.Filter = last.Time, last.Scope, last.Filter
 		if a.Kind >= CountOwned {

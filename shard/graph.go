@@ -2,6 +2,7 @@ package shard
 
 import (
 	"math"
+	"slices"
 
 	"github.com/catchment/catchment/spatial"
 )
@@ -26,21 +27,18 @@ func (v *searcher) graph(a *Answer, ask Ask) (err error) {
 
 	var one Answer
 	var place [spatial.MaxDimensions]float64
+	var previous []float64 // the place of the last query
 	for p, vec := range v.points.Part(ask.From, ask.To) {
-		if !v.cover.Owns(vec) || v.Keep != nil && !v.Keep(p.ID, p.Data, vec) {
+		if !v.cover.Owns(vec) {
 			continue
 		}
-		one.reset()
+		// Points at one place have the same influence, and each counts all the others. They are consecutive in a run.
+		sameInfluence := ask.Kind == Influence && p.Motion == nil && slices.Equal(p.At, previous)
 		v.At = v.space.PlaceAt(place[:0], p, v.Time)
 		v.Self = p.ID
-		// A Listing runs no query, so none of its points is final.
-		switch ask.Kind {
-		case Neighbours:
-			err = v.nearest(&one)
-		case Influence:
-			err = v.reverse(&one, false)
-		case SemiYao:
-			err = v.semiYao(&one)
+		previous = v.At
+		if !sameInfluence {
+			err = v.askFromPoint(&one, ask.Kind)
 		}
 		if err != nil {
 			return err
@@ -57,6 +55,20 @@ func (v *searcher) graph(a *Answer, ask Ask) (err error) {
 		}
 	}
 	return nil
+}
+
+// askFromPoint overwrites a with the answer for one point of a graph.
+func (v *searcher) askFromPoint(a *Answer, kind Kind) error {
+	a.reset()
+	switch kind {
+	case Neighbours:
+		return v.nearest(a)
+	case Influence:
+		return v.reverse(a, false)
+	case SemiYao:
+		return v.semiYao(a)
+	}
+	return nil // a Listing runs no query, so none of its points is final
 }
 
 // wedgeStretch is 2/√3, rounded up. Points in a wedge are ordered by their projections on its axis. A wedge reaches

@@ -9,7 +9,7 @@ import (
 	"github.com/catchment/catchment/spatial"
 )
 
-// searcher is a view, and the request that it is answering.
+// searcher is a view, and the request that it is answering. Its points are those that match the request's filter.
 type searcher struct {
 	View
 	spatial.Query
@@ -43,6 +43,13 @@ func (v *searcher) answer(a *Answer, ask Ask, stop <-chan struct{}) (err error) 
 		return err
 	}
 	v.Stop = stop
+	// The index applies the filter under its text, and so can keep the matches of one that repeats.
+	v.points = v.points.Filtered(ask.Filter, v.Keep)
+	v.Keep = nil
+	if ask.Explain {
+		a.Work = new(spatial.Work)
+	}
+	v.points = v.points.Metered(a.Work)
 	v.space, err = v.shard.space.Under(ask.Scope)
 	if err != nil {
 		return err
@@ -92,14 +99,11 @@ func (v View) Census() (owned, halo int) {
 	return owned, halo
 }
 
-// onlyOwned returns the query with a filter that also hides the halo.
+// onlyOwned returns the query with a filter that hides the halo.
 func (v *searcher) onlyOwned() spatial.Query {
 	q := v.Query
 	cover := v.cover
-	keep := v.Keep
-	q.Keep = func(id, data string, vec spatial.Vec) bool {
-		return cover.Owns(vec) && (keep == nil || keep(id, data, vec))
-	}
+	q.Keep = func(_, _ string, vec spatial.Vec) bool { return cover.Owns(vec) }
 	return q
 }
 

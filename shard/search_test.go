@@ -13,7 +13,7 @@ func TestEveryFieldOfARequestReachesTheIndex(t *testing.T) {
 		Scope: &spatial.Scope{Axes: []int{0}}, Filter: "open",
 	}
 	// These choose what to run. They are no part of the query.
-	notOptions := map[string]bool{"Kind": true, "Within": true, "From": true, "To": true}
+	notOptions := map[string]bool{"Kind": true, "Within": true, "From": true, "To": true, "Explain": true}
 	empty, err := new(Ask).query()
 	if err != nil {
 		t.Fatal(err)

@@ -18,6 +18,7 @@ package shard
 import (
 	"io"
 	"iter"
+	"sync"
 	"sync/atomic"
 
 	"github.com/catchment/catchment/internal/encoding/codec"
@@ -32,12 +33,14 @@ const pageBytes = 256 << 10
 // number read.
 type Shard struct {
 	space     spatial.Space
-	options   spatial.Options
 	index     atomic.Pointer[spatial.Index]
 	changes   atomic.Uint64
 	questions atomic.Uint64
 	recent    recent
 	fields    fieldSummary
+
+	optionsMu sync.Mutex // held while the index is replaced, so that the new one misses no change of options
+	options   spatial.Options
 }
 
 // New returns an empty shard.
@@ -45,6 +48,15 @@ func New(space spatial.Space, options spatial.Options) *Shard {
 	s := &Shard{space: space, options: options}
 	s.index.Store(spatial.NewIndex(space, options))
 	return s
+}
+
+// SetReverseK changes the greatest k that reverse queries are indexed for. See [spatial.Index.SetReverseK].
+// It is safe to call while the shard is read and changed.
+func (s *Shard) SetReverseK(k int) {
+	s.optionsMu.Lock()
+	defer s.optionsMu.Unlock()
+	s.options.ReverseK = k
+	s.index.Load().SetReverseK(k)
 }
 
 // Space returns the space of the shard's points.
@@ -140,10 +152,13 @@ func (s *Shard) Restore(version uint64, r io.Reader) error {
 	if err != nil {
 		return err
 	}
-	index, err := spatial.Load(s.space, s.options, version, points)
+	index, err := spatial.Load(s.space, spatial.Options{}, version, points)
 	if err != nil {
 		return err
 	}
+	s.optionsMu.Lock()
+	defer s.optionsMu.Unlock()
+	index.SetReverseK(s.options.ReverseK)
 	s.index.Store(index)
 	return nil
 }

@@ -9,6 +9,7 @@ const recentChanges = 256
 // exactly one ball in use. Once a ballIndex is published, only the counters of its balls change.
 type ballIndex struct {
 	from, through uint64
+	neighbours    int        // how many each ball reaches
 	sets          []*ballSet // the base sets, one for each run, and then later sets, merged by the logarithmic method
 	base          int        // the number of base sets
 	size          int        // the number of balls in the base sets
@@ -26,9 +27,15 @@ type change struct {
 // size is at least 1, so that a journal of versions that wrote only moving points is bounded too.
 func (c change) size() int { return max(1, len(c.deleted)+c.inserted.len()) }
 
+// slowBallsPerTurn is how many balls are measured in one turn of a background slot, where a radiusTree keeps them.
+// Each can then take a millisecond, and merges must not wait for them all.
+const slowBallsPerTurn = 4096
+
 // newBallIndex measures the ball of every point in v, out to the given number of neighbours.
 func newBallIndex(v View, neighbours int) *ballIndex {
-	l := &ballIndex{from: v.version, through: v.version}
+	release := acquireBackgroundSlot()
+	defer func() { release() }()
+	l := &ballIndex{from: v.version, through: v.version, neighbours: neighbours}
 	s := v.openStill()
 	defer s.end()
 	for _, r := range s.runs {
@@ -39,8 +46,12 @@ func newBallIndex(v View, neighbours int) *ballIndex {
 				b.measure(s, slot)
 				l.size++
 			}
+			if slot%slowBallsPerTurn == slowBallsPerTurn-1 && r.space.usesRadiusTree() {
+				release()
+				release = acquireBackgroundSlot()
+			}
 		}
-		b.buildCellTree()
+		b.buildIndex()
 		l.sets = append(l.sets, b)
 	}
 	l.base = len(l.sets)
@@ -57,14 +68,15 @@ type ballRef struct {
 //
 // It returns nil if c touches so many balls that a rebuild is cheaper, as when points come and go among many
 // duplicates. The counters that it has raised by then stay valid as upper bounds.
-func (l ballIndex) applyChange(c change, v View, neighbours int) *ballIndex {
+func (l ballIndex) applyChange(c change, v View) *ballIndex {
 	// A write normally examines a small multiple of m balls. The budget is a heuristic well above that.
-	budget := 4096 + 64*neighbours*c.size()
+	budget := 4096 + 64*l.neighbours*c.size()
 	var outdated []ballRef
+	var finder ballFinder
 
 	// A delete retires the point's own ball, and counts against every other ball that contains it.
 	for _, d := range c.deleted {
-		budget -= l.stab(d.run.vec(d.slot), func(ball ballRef, t *ballCounters, rank Rank) {
+		budget -= l.stab(d.run.vec(d.slot), &finder, func(ball ballRef, t *ballCounters, rank Rank) {
 			if rank == 0 && ball.set.id(ball.slot) == d.run.id(d.slot) {
 				t.retiredAt.Store(c.version)
 				return
@@ -82,9 +94,9 @@ func (l ballIndex) applyChange(c change, v View, neighbours int) *ballIndex {
 
 	// An insert counts against every ball that contains it.
 	for slot := range uint32(c.inserted.len()) {
-		budget -= l.stab(c.inserted.vec(slot), func(ball ballRef, t *ballCounters, _ Rank) {
+		budget -= l.stab(c.inserted.vec(slot), &finder, func(ball ballRef, t *ballCounters, _ Rank) {
 			inserts := t.inserts.Add(1)
-			if inserts == uint32(neighbours) {
+			if inserts == uint32(l.neighbours) {
 				// The ball is still correct, but it is now far larger than it needs to be.
 				outdated = append(outdated, ball)
 			}
@@ -115,14 +127,14 @@ func (l ballIndex) applyChange(c change, v View, neighbours int) *ballIndex {
 		l.from = max(l.from, v.state.horizon)
 	}
 	l.recent = append(l.recent[max(0, len(l.recent)-recentChanges):], c.version)
-	l.add(unmeasured, v, neighbours)
+	l.add(unmeasured, v)
 	return &l
 }
 
 // stab is a stabbing query: it visits each ball in use that contains v. It returns how many balls it examined.
-func (l *ballIndex) stab(v Vec, visit func(ballRef, *ballCounters, Rank)) (examined int) {
+func (l *ballIndex) stab(v Vec, finder *ballFinder, visit func(ballRef, *ballCounters, Rank)) (examined int) {
 	for _, b := range l.sets {
-		list := b.cells.locate(v)
+		list := b.locate(v, finder)
 		examined += len(list)
 		for _, slot := range list {
 			rank := b.rank(v, slot)
@@ -136,7 +148,7 @@ func (l *ballIndex) stab(v Vec, visit func(ballRef, *ballCounters, Rank)) (exami
 
 // add measures a ball as of v for each of the given points. It puts them in one new set,
 // together with the balls of the newest sets that are small enough to merge with it.
-func (l *ballIndex) add(unmeasured []ballRef, v View, neighbours int) {
+func (l *ballIndex) add(unmeasured []ballRef, v View) {
 	if len(unmeasured) == 0 {
 		return
 	}
@@ -165,7 +177,7 @@ func (l *ballIndex) add(unmeasured []ballRef, v View, neighbours int) {
 		vecs = append(vecs, r.set.vec(r.slot)...)
 	}
 	t := newTable(space, vecs, func(i int) Point { return refs[i].set.point(refs[i].slot) })
-	b := newBallSet(&t, neighbours)
+	b := newBallSet(&t, l.neighbours)
 	b.measuredAt = make([]uint64, len(refs))
 	s := v.openStill()
 	defer s.end()
@@ -177,7 +189,7 @@ func (l *ballIndex) add(unmeasured []ballRef, v View, neighbours int) {
 			b.copyBall(uint32(i), r)
 		}
 	}
-	b.buildCellTree()
+	b.buildIndex()
 	l.sets = append(slices.Clip(l.sets[:keep]), b) // a copy, since readers share the old slice
 }
 

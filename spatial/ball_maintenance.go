@@ -1,20 +1,29 @@
 package spatial
 
 import (
+	"cmp"
+	"slices"
 	"sync"
 	"sync/atomic"
 )
 
 const (
 	defaultReverseK = 10
-	// maxBallWidth is the greatest width of a Vec for which empty balls are worth storing. In d dimensions a ball
-	// overlaps up to 2^d cells, so beyond this the lists grow long or the memory large.
+	// maxBallWidth is the greatest width of a Vec for which empty balls are listed by cell. In d dimensions a ball
+	// overlaps up to 2^d cells, so beyond this the lists grow long or the memory large, and a radiusTree is used.
 	maxBallWidth = 4
 	// inlineBacklog is the most changed points that a query applies to the balls itself, before it is answered.
-	inlineBacklog = 2048
+	// That takes about as long as ten queries without balls.
+	inlineBacklog = 64
+	// minJournal is how many changed points the journal may have, however small the index is.
+	minJournal = 8192
+	// minAddedBalls is how many balls may be added before a rebuild, however small the index is.
+	minAddedBalls = 2048
 	// pointsPerMiss sets when balls are first built: after one reverse query without them for every so many points.
 	// Measuring a ball costs a fraction of such a query, so this bounds the waste if the balls are never used.
 	pointsPerMiss = 256
+	// widePointsPerMiss takes its place above maxBallWidth, where witnesses prune so little that a miss costs more.
+	widePointsPerMiss = 4096
 )
 
 // ballMaintainer keeps the empty balls of an Index up to date, lazily, so that reverse queries pay for them and writes
@@ -25,7 +34,7 @@ const (
 // a background goroutine, which unlocks it.
 type ballMaintainer struct {
 	index     *Index
-	reverseK  int                       // the greatest k that the balls serve; negative if they are off
+	reverseK  atomic.Int64              // the greatest k that the balls serve; negative if they are off
 	ballIndex atomic.Pointer[ballIndex] // the published balls, or nil
 	misses    atomic.Int64              // reverse queries that found no balls, since the last rebuild
 	applyMu   sync.Mutex                // held while applying the journal
@@ -40,24 +49,36 @@ type ballMaintainer struct {
 }
 
 func (m *ballMaintainer) init(ix *Index, reverseK int) {
-	if reverseK == 0 {
-		reverseK = defaultReverseK
-	}
-	if ix.space.width > maxBallWidth {
-		reverseK = -1
-	}
 	m.index = ix
-	m.reverseK = reverseK
+	m.reverseK.Store(int64(cmp.Or(reverseK, defaultReverseK)))
+}
+
+// SetReverseK changes [Options.ReverseK]. The next reverse query starts to measure the balls again, in the background.
+// Until that is done, the old ones serve the queries that they can.
+func (ix *Index) SetReverseK(k int) {
+	m := &ix.maintainer
+	m.reverseK.Store(int64(cmp.Or(k, defaultReverseK)))
+	if k < 0 {
+		m.mu.Lock()
+		defer m.mu.Unlock()
+		m.dropBalls()
+	}
+}
+
+// dropBalls frees the balls and the journal. The caller holds m.mu.
+func (m *ballMaintainer) dropBalls() {
+	m.journaling = false
+	m.journal = nil
+	m.backlog = 0
+	m.ballIndex.Store(nil)
 }
 
 // PrepareReverse builds the empty balls that speed up reverse queries, and returns when they are ready.
 // Without it they are built in the background, once enough reverse queries have run.
 func (ix *Index) PrepareReverse() {
 	m := &ix.maintainer
-	if m.reverseK > 0 {
-		m.rebuildMu.Lock()
-		m.rebuildAndUnlock()
-	}
+	m.rebuildMu.Lock()
+	m.rebuildAndUnlock()
 }
 
 // record journals the writes of a version, after which the index has count points.
@@ -71,19 +92,18 @@ func (m *ballMaintainer) record(version uint64, deleted []pointRef, inserted *ta
 	c := change{version: version, deleted: deleted, inserted: inserted}
 	m.journal = append(m.journal, c)
 	m.backlog += c.size()
-	if m.backlog > max(4*inlineBacklog, count/2) {
-		m.journaling = false
-		m.journal = nil
-		m.backlog = 0
-		m.ballIndex.Store(nil)
+	if m.backlog > max(minJournal, count/2) {
+		m.dropBalls()
 	}
 }
 
 // indexFor returns balls that can answer the search s of v, or nil. It starts any maintenance that is due.
-// It waits only for a short journal to be applied, which costs less than a query without balls.
+// It waits only for a short journal to be applied.
 func (m *ballMaintainer) indexFor(v View, s *search) *ballIndex {
 	// The balls were measured among all still points, under the index's own distance function.
-	if s.K > m.reverseK || s.Keep != nil || s.space.distanceFunc != m.index.space.distanceFunc {
+	reverseK := int(m.reverseK.Load())
+	filtered := s.Keep != nil || s.filtering.usesSubsets
+	if s.K > reverseK || filtered || s.space.distanceFunc != m.index.space.distanceFunc {
 		return nil
 	}
 	if s.moving && !s.hasStillRuns() {
@@ -91,20 +111,26 @@ func (m *ballMaintainer) indexFor(v View, s *search) *ballIndex {
 	}
 	l := m.ballIndex.Load()
 	if l != nil && l.through < v.version {
-		m.catchUp(v.version)
+		m.catchUp(l, v.version)
 		l = m.ballIndex.Load()
 	}
 	if l == nil {
+		allowed := v.state.count / pointsPerMiss
+		if s.space.width > maxBallWidth {
+			allowed = v.state.count / widePointsPerMiss
+		}
 		missCount := m.misses.Add(1)
-		if missCount > int64(v.state.count/pointsPerMiss) {
+		if missCount > int64(allowed) {
 			m.startRebuild()
 		}
 		return nil
 	}
-	if l.added > max(inlineBacklog, l.size/2) {
-		m.startRebuild() // to merge the sets and drop the retired balls; l serves in the meantime
+	// A rebuild merges the sets, drops the retired balls and follows a change of k. l serves in the meantime.
+	servedK := l.neighbours - spareNeighbours
+	if l.added > max(minAddedBalls, l.size/2) || servedK != reverseK {
+		m.startRebuild()
 	}
-	if v.version < l.from || v.version > l.through {
+	if v.version < l.from || v.version > l.through || s.K > servedK {
 		return nil
 	}
 	return l
@@ -117,21 +143,31 @@ func (m *ballMaintainer) startRebuild() {
 	}
 }
 
-// catchUp applies the journal so that the balls serve a version. If the journal is long, it only starts that in the
-// background.
-func (m *ballMaintainer) catchUp(version uint64) {
+// isFarBehind reports whether l lacks more of the journal than a query should wait for.
+func (m *ballMaintainer) isFarBehind(l *ballIndex) bool {
 	m.mu.Lock()
-	// A retained journal looks long, but most of it has been applied already.
-	long := m.backlog > inlineBacklog && !m.retained
-	m.mu.Unlock()
-	if long {
+	defer m.mu.Unlock()
+	lacking := 0
+	for _, c := range slices.Backward(m.journal) {
+		if c.version <= l.through || lacking > inlineBacklog {
+			break
+		}
+		lacking += c.size()
+	}
+	return lacking > inlineBacklog
+}
+
+// catchUp applies the journal so that the published balls, l, serve a version. If they are far behind, it only starts
+// that in the background, and the query does without them.
+func (m *ballMaintainer) catchUp(l *ballIndex, version uint64) {
+	if m.isFarBehind(l) {
 		if m.applyMu.TryLock() {
 			go m.applyJournalAndUnlock(m.ballIndex.Load())
 		}
 		return
 	}
 	m.applyMu.Lock()
-	l := m.ballIndex.Load()
+	l = m.ballIndex.Load()
 	if l != nil && l.through >= version {
 		m.applyMu.Unlock() // another query caught up while this one waited
 		return
@@ -142,6 +178,10 @@ func (m *ballMaintainer) catchUp(version uint64) {
 // rebuildAndUnlock measures every ball afresh and publishes the result. The caller has locked m.rebuildMu.
 func (m *ballMaintainer) rebuildAndUnlock() {
 	defer m.rebuildMu.Unlock()
+	reverseK := int(m.reverseK.Load())
+	if reverseK < 0 {
+		return
+	}
 
 	// Take a view and start the journal with writers locked out, so that no change falls between the two.
 	m.index.mu.Lock()
@@ -156,11 +196,11 @@ func (m *ballMaintainer) rebuildAndUnlock() {
 	m.index.mu.Unlock()
 
 	// This is the slow part. Writes go on, and queries use the old balls if there are any.
-	release := acquireBackgroundSlot()
-	l := newBallIndex(v, m.reverseK+spareNeighbours)
-	release()
+	l := newBallIndex(v, reverseK+spareNeighbours)
+	// Apply the writes that arrived in the meantime. Nobody else has l yet, so queries need not wait for that.
+	l = m.withJournal(l)
 
-	// Apply the writes that arrived in the meantime. Holding applyMu keeps others from trimming the journal first.
+	// Apply the last few. Holding applyMu keeps others from trimming the journal first.
 	m.applyMu.Lock()
 	m.mu.Lock()
 	m.retained = false
@@ -173,15 +213,20 @@ func (m *ballMaintainer) rebuildAndUnlock() {
 // The caller has locked m.applyMu.
 func (m *ballMaintainer) applyJournalAndUnlock(l *ballIndex) {
 	defer m.applyMu.Unlock()
+	m.publish(m.withJournal(l))
+}
+
+// withJournal returns l with the journal applied. It returns nil if l is nil, or cannot be brought up to date.
+func (m *ballMaintainer) withJournal(l *ballIndex) *ballIndex {
 	if l == nil {
-		return
+		return nil
 	}
 	m.mu.Lock()
 	journal := m.journal
 	complete := m.journaling && m.start <= l.through // whether it has every change that l lacks
 	m.mu.Unlock()
 	if !complete {
-		return
+		return nil
 	}
 	st := m.index.state.Load()
 	for _, c := range journal {
@@ -189,12 +234,12 @@ func (m *ballMaintainer) applyJournalAndUnlock(l *ballIndex) {
 		if c.version <= l.through || c.version > st.version {
 			continue
 		}
-		l = l.applyChange(c, View{index: m.index, state: st, version: c.version}, m.reverseK+spareNeighbours)
+		l = l.applyChange(c, View{index: m.index, state: st, version: c.version})
 		if l == nil {
 			break
 		}
 	}
-	m.publish(l)
+	return l
 }
 
 // publish makes l the balls that queries use, and trims the changes that it includes from the journal.

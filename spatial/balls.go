@@ -23,6 +23,7 @@ type ballSet struct {
 	measuredAt []uint64       // the version at which each ball was measured; nil in the base sets of a ballIndex
 	counters   []ballCounters // by slot
 	cells      cellTree       // finds the balls that may contain a location
+	tree       *radiusTree    // if set, it takes the place of cells
 }
 
 // ballCounters records the writes inside a ball since it was measured.
@@ -130,8 +131,10 @@ func (b *ballSet) prefetchBalls(list []uint32) {
 
 // reverseByBalls appends the hits of a reverse query to dst, unordered, and counts the balls that it examined.
 func (s *search) reverseByBalls(dst []Hit, balls *ballIndex) (hits []Hit, candidates int) {
+	s.work.Note(MethodBalls)
+	s.finder.missed = 0
 	for _, b := range balls.sets {
-		list := b.cells.locate(s.q)
+		list := b.locate(s.q, &s.finder)
 		candidates += len(list)
 		b.prefetchBalls(list)
 
@@ -163,5 +166,10 @@ func (s *search) reverseByBalls(dst []Hit, balls *ballIndex) (hits []Hit, candid
 			}
 		}
 	}
+	if s.space.norm == normGeodesic {
+		s.paths += candidates
+	}
+	candidates += s.finder.missed
+	s.examined += candidates
 	return dst, candidates
 }

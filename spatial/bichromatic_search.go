@@ -12,6 +12,9 @@ const (
 	firstPageSize = 256
 	maxPageSize   = 1 << 14
 	maxVerifyHits = 1 << 16 // a batch of verifying queries stops growing once it asks for this many hits
+	// firstGeodesicBatch is the size of the first batch of verifying queries on Geodesic. There the rest of a page is not
+	// tested against the zone again, since that takes more paths than verifying does. So small batches gain nothing.
+	firstGeodesicBatch = firstPageSize
 )
 
 // bichromaticSearch is the state of one Bichromatic query.
@@ -22,7 +25,7 @@ type bichromaticSearch struct {
 	template Query // the first query for competitors; later ones differ only in At and K
 	zone     *Zone // contains every hit, and shrinks as competitors are found
 
-	// The zone has every competitor up to last in the order from the query, and those in known beyond it.
+	// The zone has every competitor up to last in the order from the query, and those in known that lie beyond it.
 	// It must not have one twice, or that one would be counted twice.
 	last  Hit
 	known map[string]bool
@@ -79,14 +82,18 @@ func (c Bichromatic) run(q Query, site Box, needRadii bool, found func(Ball) boo
 			}
 			unverified = unverified[1:]
 		}
-		if err := t.verify(unverified, found); err != nil {
+		failures, err := t.verify(unverified, found)
+		if err != nil {
 			return err
 		}
 		if len(page) < q.K {
 			return nil
 		}
 		q.After = &page[q.K-1]
-		q.K = min(4*q.K, maxPageSize)
+		// On Geodesic every point of a page is verified, so pages grow only while most of their points are hits.
+		if space.norm != normGeodesic || 2*failures < q.K {
+			q.K = min(4*q.K, maxPageSize)
+		}
 	}
 }
 
@@ -126,14 +133,20 @@ func (t *bichromaticSearch) vec(h Hit) Vec {
 
 // verify finds the nearest competitors of each point, and passes to found those whose ball reaches the site.
 // Batches start small and double, so that the first points to fail can shrink the zone and rule out later ones.
-func (t *bichromaticSearch) verify(points []Hit, found func(Ball) bool) error {
-	for size := 1; len(points) > 0; size *= 2 {
+// The points must be in the zone as it is at the call. It returns how many failed.
+func (t *bichromaticSearch) verify(points []Hit, found func(Ball) bool) (failures int, err error) {
+	inPolygon := t.space.norm == normGeodesic
+	size := 1
+	if inPolygon {
+		size = firstGeodesicBatch
+	}
+	for ; len(points) > 0; size *= 2 {
 		var batch []Hit
 		var queries []Query
 		for len(points) > 0 && len(batch) < size && len(batch)*t.zone.K < maxVerifyHits {
 			p := points[0]
 			points = points[1:]
-			if !t.zone.holds(&t.space, t.vec(p)) {
+			if failures > 0 && !inPolygon && !t.zone.holds(&t.space, t.vec(p)) {
 				continue
 			}
 			q := t.template
@@ -144,32 +157,44 @@ func (t *bichromaticSearch) verify(points []Hit, found func(Ball) bool) error {
 		}
 		answers, err := t.Rivals(queries)
 		if err != nil {
-			return err
+			return failures, err
 		}
 		for i, competitors := range answers {
 			ball := Ball{Hit: batch[i], Radius: infiniteRank}
 			if len(competitors) == t.zone.K {
 				ball.Radius = competitors[len(competitors)-1].Rank
 			}
-			if ball.Radius < t.zone.siteRank(&t.space, t.vec(ball.Hit)) {
+			if ball.Radius < t.siteRank(ball.Hit) {
+				failures++
 				t.addCompetitors(competitors)
 				continue
 			}
 			if !found(ball) {
-				return ErrTooMany
+				return failures, ErrTooMany
 			}
 		}
 	}
-	return nil
+	return failures, nil
+}
+
+// siteRank returns a lower bound on the rank from a point of a page to the site, which is exact for a single location.
+func (t *bichromaticSearch) siteRank(p Hit) Rank {
+	if t.zone.Site.longestSide() == 0 {
+		return p.Rank // that location is the query's
+	}
+	return t.zone.siteRank(&t.space, t.vec(p))
 }
 
 // addCompetitors adds to the zone those of the competitors that it does not have yet.
 func (t *bichromaticSearch) addCompetitors(competitors []Hit) {
 	for _, h := range competitors {
+		if t.known[h.ID] {
+			continue
+		}
+		t.known[h.ID] = true
 		v := t.vec(h)
 		h.Rank = t.space.rank(t.from, v) // from the query, so that it compares with t.last
-		if CompareHits(h, t.last) > 0 && !t.known[h.ID] {
-			t.known[h.ID] = true
+		if CompareHits(h, t.last) > 0 {
 			t.zone.Rivals = append(t.zone.Rivals, v...)
 		}
 	}

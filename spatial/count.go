@@ -8,12 +8,16 @@ func (v View) Count(q Query, within Rank) (int, error) {
 		return 0, err
 	}
 	defer s.end()
+	s.work.Note(MethodCount)
 	n := s.count(s.q, within, q.K)
 	return n, s.err()
 }
 
 // count returns how many visible points have a rank from centre that is less than within, up to limit.
 func (s *search) count(centre Vec, within Rank, limit int) int {
+	if s.space.norm == normGeodesic {
+		return s.countInPolygon(centre, within, limit)
+	}
 	found := 0
 	s.walk(centre,
 		func(b Box) bool { return s.space.minRank(b, centre) < within },

@@ -41,5 +41,8 @@
 //
 // A reverse query (reverse.go) uses one of two methods. For a small k it looks up the stored empty balls that contain
 // it (Cheong, Vigneron and Yon; balls.go and the ball_*.go files). Otherwise it prunes by witnesses and verifies what
-// is left by counting (Stanoi and others; witness.go, influence_zone.go).
+// is left by counting (Tao, Papadias and Lian; witness.go, influence_zone.go).
+//
+// Inside a polygon, searches follow a wavefront over its triangles (geodesic.go). A filter that keeps few points gets
+// runs of its own (filter_index.go). [View.Metered] reports which methods a search used, and its work.
 package spatial

@@ -110,6 +110,8 @@ func TestEveryVersionMatchesBruteForce(t *testing.T) {
 			case 3, 4:
 				horizon += h.IntN(h.latest() - horizon + 1)
 				h.index.Forget(uint64(horizon))
+			case 5:
+				h.index.SetReverseK([]int{2, 10, 40}[h.IntN(3)])
 			}
 			for range h.IntN(6) {
 				version := max(horizon, h.latest()-h.IntN(2)*h.IntN(6))

@@ -28,6 +28,7 @@ type Index struct {
 	space      Space
 	state      atomic.Pointer[state] // replaced under mu, and read without it
 	maintainer ballMaintainer
+	filters    filterRecords
 
 	mu      sync.Mutex // held by writers, and by merges as they start and end
 	merged  sync.Cond  // signalled when a merge ends

@@ -55,7 +55,11 @@ func (z *Zone) holds(space *Space, v Vec) bool {
 		return need > 0
 	}
 	for i := len(z.Rivals) - width; i >= 0 && need > 0; i -= width {
-		if space.rank(v, z.Rivals[i:i+width]) < siteRank {
+		rival := z.Rivals[i : i+width]
+		if space.norm == normGeodesic && rank(v, rival) >= siteRank {
+			continue // the straight line shows that without a path
+		}
+		if space.rank(v, rival) < siteRank {
 			need--
 		}
 	}
@@ -63,7 +67,7 @@ func (z *Zone) holds(space *Space, v Vec) bool {
 }
 
 // meets reports whether b may intersect the zone. It is false if K competitors are each closer than the site to
-// all of b. On Geodesic it is always true, because a box gives no upper bound on a path.
+// all of b. On Geodesic it is always true: a box gives no upper bound on a path, so a wavefront prunes there.
 func (z *Zone) meets(space *Space, b Box) bool {
 	if space.norm == normGeodesic {
 		return true

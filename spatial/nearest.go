@@ -15,6 +15,10 @@ func (v View) Nearest(dst []Hit, q Query) ([]Hit, error) {
 		// A region needs no location, but a kNN query does. Check reports that it is missing.
 		return dst, v.index.space.Check(q.At)
 	}
+	s.work.Note(MethodBestFirst)
+	if q.Scope != nil && q.Scope.Zone != nil {
+		s.work.Note(MethodZone)
+	}
 	best := s.nearest()
 	if s.stopped {
 		return dst, ErrStopped
@@ -33,6 +37,9 @@ func (s *search) nearest() []candidate {
 	s.best = s.best[:0]
 	s.queue = s.queue[:0]
 	s.bound = unbounded
+	if s.space.norm == normGeodesic {
+		return s.nearestInPolygon()
+	}
 	if !s.space.isEuclidean() || s.Scope != nil || s.After != nil {
 		return s.nearestInScope()
 	}
@@ -110,6 +117,7 @@ func (s *search) descend(from queueEntry) {
 // scan offers the points of a leaf as candidates.
 func (s *search) scan(run uint32, n *node) {
 	r := s.runs[run]
+	s.examine(n)
 	if n.isDuplicates() {
 		s.scanDuplicates(run, n)
 		return
@@ -154,8 +162,11 @@ func (s *search) scanDuplicates(run uint32, n *node) {
 
 // eligible reports whether a point at this rank may be returned: it comes after s.After, is not s.Self, and is visible.
 func (s *search) eligible(r *run, slot uint32, rank Rank) bool {
-	if a := s.After; a != nil && (rank < a.Rank || (rank == a.Rank && r.id(slot) <= a.ID)) {
-		return false
-	}
-	return !s.isSelf(&r.table, slot, rank) && s.visible(r, slot)
+	return s.follows(r, slot, rank) && !s.isSelf(&r.table, slot, rank) && s.visible(r, slot)
+}
+
+// follows reports whether a point at this rank comes after s.After, if that is set.
+func (s *search) follows(r *run, slot uint32, rank Rank) bool {
+	a := s.After
+	return a == nil || rank > a.Rank || (rank == a.Rank && r.id(slot) > a.ID)
 }

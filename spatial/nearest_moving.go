@@ -65,6 +65,7 @@ func (s *search) finishMovingDescent(run, leaf uint32) {
 // estimateLeaf records an estimate for each point of a leaf that may be a hit, and tightens s.bound by them.
 func (s *search) estimateLeaf(run uint32, n *node) {
 	r := s.runs[run]
+	s.examine(n)
 	limit := s.estimateLimit()
 	if r.motionIndex != nil {
 		width := len(s.q)

@@ -43,10 +43,13 @@ func (s *search) enqueue(run, node uint32) {
 func (s *search) expand(run, i uint32) {
 	r := s.runs[run]
 	n := &r.nodes[i]
-	switch {
-	case !n.isLeaf():
+	if !n.isLeaf() {
 		s.enqueue(run, i+1)
 		s.enqueue(run, n.high)
+		return
+	}
+	s.examine(n)
+	switch {
 	case s.hasDuplicates(r, n):
 		s.scanDuplicates(run, n)
 	case s.hasCostlyRanks(r):

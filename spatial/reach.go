@@ -3,6 +3,9 @@ package spatial
 import (
 	"math"
 	"math/bits"
+	"slices"
+
+	"github.com/catchment/catchment/internal/geometry/polygon"
 )
 
 // The limits of a Reach's cones. There are two rays for each axis, or eight in two dimensions.
@@ -35,9 +38,12 @@ const (
 //
 // That argument needs Euclidean distance. Under other distance functions, a Reach is one distance for all directions,
 // from [Space.Fence]. A filtered query gets that too, since a search by cones would call the filter too often.
+// On Geodesic, a Reach is the influence zone that the nearest points leave, and is not safe for concurrent use.
 type Reach struct {
 	space  Space
 	centre [MaxDimensions]float64 // the query's Vec
+
+	zone *polygon.Wavefront // the bound on Geodesic
 
 	maxDistance float64 // the bound in every direction, if edges is nil
 
@@ -79,6 +85,12 @@ func (v View) Reach(r *Reach, q Query, enough float64, extent Box) (within bool,
 	if err := s.checkReverse(); err != nil {
 		return false, err
 	}
+	if s.space.norm == normGeodesic {
+		*r = Reach{space: *s.space}
+		witnesses := s.nearestWitnesses()
+		// A k beyond the number of witnesses rules nothing out, however great it is.
+		return s.boundInPolygon(r, min(q.K, len(witnesses)), witnesses, enough, extent), s.err()
+	}
 	if !s.space.isEuclidean() || s.Keep != nil || s.space.dims > maxBallWidth {
 		s.boundAllDirections(r, extent)
 		return r.maxDistance < enough, s.err()
@@ -110,26 +122,30 @@ func (v View) Reach(r *Reach, q Query, enough float64, extent Box) (within bool,
 func (s *search) boundAllDirections(r *Reach, extent Box) {
 	*r = Reach{space: *s.space, maxDistance: math.Inf(1), centre: s.evaluator.from}
 	axesUsed := s.space.width - bits.OnesCount16(s.space.ignoredAxes)
-	if s.space.norm == normGeodesic || axesUsed > maxBallWidth {
+	if axesUsed > maxBallWidth {
 		return
 	}
-
-	// Reuse s for a kNN query. It keeps the filter and the distance function, and drops the regions,
-	// which do not apply to competitors.
-	const maxK = 1_000_000 // keeps Witnesses from overflowing
 	k := s.K
-	s.K = Witnesses(min(k, maxK))
+	r.maxDistance = s.space.Fence(s.q, k, s.nearestWitnesses(), extent)
+}
+
+// nearestWitnesses returns the concatenated Vecs of the points around a reverse query, the nearest last.
+// It reuses s for a kNN query. That keeps the filter and the distance function, and drops the regions,
+// which do not apply to competitors.
+func (s *search) nearestWitnesses() []float64 {
+	const maxK = 1_000_000 // keeps Witnesses from overflowing
+	s.K = Witnesses(min(s.K, maxK))
 	s.Scope = nil
 	s.After = nil
 	s.evaluator.scope = nil
 	s.evaluator.limit = unbounded
 	witnesses := s.zone.Rivals[:0]
-	for _, c := range s.nearest() {
+	for _, c := range slices.Backward(s.nearest()) {
 		_, v := s.locate(s.runs[c.run], c.slot)
 		witnesses = append(witnesses, v...)
 	}
 	s.zone.Rivals = witnesses // keeps the buffer for the next query
-	r.maxDistance = s.space.Fence(s.q, k, witnesses, extent)
+	return witnesses
 }
 
 // init sets up the cones around q, each with an infinite radius.
@@ -233,6 +249,9 @@ func (s *search) boundCones(r *Reach, pending uint32, radius float64) uint32 {
 
 // Meets reports whether a hit may lie in the finite box b. If it returns false, none does.
 func (r *Reach) Meets(b Box) bool {
+	if r.zone != nil {
+		return r.zone.ZoneMeets(rectOf(b))
+	}
 	q := Vec(r.centre[:r.space.width])
 	if r.edges == nil {
 		for axis, x := range q {

@@ -18,6 +18,18 @@ type Effort struct {
 // closer to it than q.At is, ordered by distance and then id.
 // It allocates nothing if dst has room and the empty balls are up to date.
 func (v View) Reverse(dst []Hit, q Query) ([]Hit, Effort, error) {
+	hits, effort, err := v.reverse(dst, q, true)
+	if errors.Is(err, errIndexFilter) {
+		return v.reverse(hits, q, false)
+	}
+	return hits, effort, err
+}
+
+// errIndexFilter ends a reverse query whose filter has proved worth indexing. Other searches test each point at most
+// once, but this one may test it for every candidate.
+var errIndexFilter = errors.New("the filter should be indexed first")
+
+func (v View) reverse(dst []Hit, q Query, mayGiveUp bool) ([]Hit, Effort, error) {
 	s, err := v.begin(q)
 	if err != nil {
 		return dst, Effort{}, err
@@ -28,15 +40,27 @@ func (v View) Reverse(dst []Hit, q Query) ([]Hit, Effort, error) {
 	}
 	start := len(dst)
 	var effort Effort
+	if mayGiveUp {
+		s.filtering.allowGivingUp()
+	}
+	inPolygon := s.space.norm == normGeodesic
 	balls := v.index.maintainer.indexFor(v, s)
+	if balls != nil && inPolygon && s.wallsHideBalls(balls) {
+		balls = nil
+	}
 	effort.Balls = balls != nil
 	switch {
+	case balls == nil && inPolygon:
+		dst, effort.Candidates = s.reverseInPolygon(dst, v, q)
 	case balls == nil:
 		dst, effort.Candidates = s.filterAndVerify(dst)
 	case s.moving:
 		dst, effort.Candidates = s.reverseBesideMovers(dst, balls)
 	default:
 		dst, effort.Candidates = s.reverseByBalls(dst, balls)
+	}
+	if s.filtering.gaveUp {
+		return dst[:start], effort, errIndexFilter
 	}
 	if s.stopped {
 		return dst[:start], effort, ErrStopped

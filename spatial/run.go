@@ -30,6 +30,8 @@ type run struct {
 	lastInsert uint64                          // the greatest of insertedAt
 	deletedAt  atomic.Pointer[[]atomic.Uint64] // by slot, 0 if not deleted; nil until the first delete
 
+	subsets subsetList // see filter_index.go
+
 	// Once the run is published, Index.mu guards these.
 	deletedCount int
 	merging      *merge // the merge that is reading this run, or nil
@@ -103,6 +105,7 @@ func (r *run) markDeleted(slot uint32, version uint64) {
 	}
 	(*r.deletedAt.Load())[slot].Store(version)
 	r.deletedCount++
+	r.subsets.markDeleted(slot, version)
 	if r.motionIndex != nil {
 		for _, c := range r.motionIndex.loadCopies() {
 			c.markDeleted(c.slots[slot], version)

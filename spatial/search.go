@@ -23,6 +23,8 @@ type search struct {
 	moving    bool   // whether points are positioned at Query.Time, and some run has one that moves
 	steps     uint
 	stopped   bool
+	filtering filterUse
+	meter
 
 	best      []candidate  // the best K candidates so far
 	bound     Rank         // no candidate of a greater rank can enter best
@@ -31,8 +33,9 @@ type search struct {
 	stack     []uint32     // the nodes that a depth-first search has yet to visit
 	zone      Zone         // the witnesses of a reverse query
 	leafZone  Zone         // those of them that matter for the current leaf
-	estimates []estimate   // the moving points that may be hits
-	deviation float64      // the greatest error of an estimated position
+	finder    ballFinder
+	estimates []estimate // the moving points that may be hits
+	deviation float64    // the greatest error of an estimated position
 
 	// A search of moving points pays towards sorting them again. See reindex.go.
 	index     *Index
@@ -53,6 +56,7 @@ func (v View) open() *search {
 	s := searches.Get().(*search)
 	s.version = v.version
 	s.moving = false
+	s.meter = meter{work: v.work, started: s.steps}
 	s.runs = v.state.runsAt(s.runs[:0], v.version)
 	s.evaluator.Space = v.index.space
 	s.evaluator.scope = nil
@@ -73,6 +77,9 @@ func (v View) begin(q Query) (*search, error) {
 	if err := s.evaluator.Aim(v.index.space, q.At, q.Scope); err != nil {
 		s.end()
 		return nil, err
+	}
+	if v.filter != nil {
+		s.applyFilter(v)
 	}
 	for _, r := range s.runs {
 		if r.motionIndex != nil {
@@ -95,6 +102,13 @@ func (v View) begin(q Query) (*search, error) {
 func (s *search) end() {
 	if s.moving {
 		s.chargeBlurredRuns()
+	}
+	if s.filtering.record != nil {
+		s.chargeFilter()
+	}
+	s.filtering = filterUse{}
+	if s.work != nil {
+		s.reportWork()
 	}
 	clear(s.runs)
 	s.Query = Query{}

@@ -10,6 +10,8 @@ type View struct {
 	index   *Index
 	state   *state
 	version uint64
+	filter  *namedFilter // set by Filtered
+	work    *Work        // set by Metered
 }
 
 // Version returns the version that v shows.
@@ -49,7 +51,7 @@ func (v View) Find(id string, at []float64) (Point, bool) {
 	}
 	var buffer [MaxDimensions]float64
 	found, ok := v.state.find(id, v.index.space.Embed(buffer[:0], at), v.version)
-	if !ok {
+	if !ok || !v.filter.accepts(found.run, found.slot) {
 		return Point{}, false
 	}
 	return found.run.point(found.slot), true
@@ -74,7 +76,7 @@ func (v View) Part(from, to int) iter.Seq2[Point, Vec] {
 		for _, r := range v.state.runsAt(nil, v.version) {
 			for i := max(0, from-first); i < min(r.len(), to-first); i++ {
 				slot := uint32(i)
-				if !r.liveAt(slot, v.version) {
+				if !r.liveAt(slot, v.version) || !v.filter.accepts(r, slot) {
 					continue
 				}
 				if !yield(r.point(slot), r.vec(slot)) {

@@ -22,6 +22,7 @@ func (s *search) walk(start Vec, enter func(Box) bool, visit func(*run, *node) b
 			if i != top && !enter(s.box(r, i)) {
 				continue
 			}
+			s.examine(&r.nodes[i])
 			if !visit(r, &r.nodes[i]) {
 				return
 			}

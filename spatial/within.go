@@ -14,6 +14,7 @@ func (v View) Within(dst []Hit, q Query) ([]Hit, error) {
 		return dst, err
 	}
 	defer s.end()
+	s.work.Note(MethodRange)
 
 	// The tree is not in order of id, so every point in the scope must be examined. To bound the memory, the hits are
 	// cut back to the best k whenever there are twice as many.

@@ -1,21 +1,21 @@
 package spatial
 
-import "github.com/catchment/catchment/internal/geometry/polygon"
-
 // filterAndVerify answers a reverse query without stored balls. It appends the hits to dst, unordered.
 //
 // It visits boxes nearest first. The filter step drops a point, or a whole box, if k witnesses are strictly closer to
 // it than the query is. A point that passes becomes a witness itself, and is verified by counting its competitors.
 // Witnesses come only from points already visited, so no point is counted as its own witness.
 //
-// Stanoi and others choose much the same witnesses by six sectors of the plane. Testing boxes directly works in any
-// dimension and norm, and stays exact under rounding.
+// This is TPL (Tao, Papadias and Lian), except that a box is tested against each witness's bisector as a whole, and not
+// trimmed by them in turn. That works in any dimension and norm, and stays exact under rounding. Stanoi and others
+// choose much the same witnesses by six sectors of the plane.
 func (s *search) filterAndVerify(dst []Hit) (hits []Hit, candidates int) {
 	return s.filterAndVerifyFrom(dst, 0)
 }
 
 // filterAndVerifyFrom looks for hits only in the runs from s.runs[firstRun] on. The points of all runs compete.
 func (s *search) filterAndVerifyFrom(dst []Hit, firstRun int) (hits []Hit, candidates int) {
+	s.work.Note(MethodFilterAndVerify)
 	s.queue = s.queue[:0]
 	s.bound = unbounded
 	s.After = nil
@@ -28,6 +28,9 @@ func (s *search) filterAndVerifyFrom(dst []Hit, firstRun int) (hits []Hit, candi
 		r := s.runs[next.run]
 		n := &r.nodes[next.node]
 		switch {
+		case n.isLeaf() && s.hasDuplicates(r, n):
+			candidates++
+			dst = s.filterDuplicates(dst, r, n)
 		case n.isLeaf() && s.zone.isLinear(s.space):
 			// Sort the witnesses out once for the leaf, so that its points are tested against only the undecided ones.
 			s.leafZone.Site = s.zone.Site
@@ -36,7 +39,7 @@ func (s *search) filterAndVerifyFrom(dst []Hit, firstRun int) (hits []Hit, candi
 			if s.leafZone.K > 0 {
 				dst = s.filterLeaf(dst, r, n, &s.leafZone, &candidates)
 			}
-		case next.rank > 0 && (s.prunedByWitnesses(r, next) || s.prunedByOwnPoints(r, next)):
+		case next.rank > 0 && s.prunedByWitnesses(r, next):
 			// The box has no hit. One at rank 0 contains the query, and so can never be pruned.
 		case n.isLeaf():
 			dst = s.filterLeaf(dst, r, n, &s.zone, &candidates)
@@ -45,6 +48,7 @@ func (s *search) filterAndVerifyFrom(dst []Hit, firstRun int) (hits []Hit, candi
 			s.enqueue(next.run, n.high)
 		}
 	}
+	s.examined += candidates
 	return dst, candidates
 }
 
@@ -70,9 +74,6 @@ func (s *search) filterLeaf(dst []Hit, r *run, n *node, zone *Zone, candidates *
 		*candidates++
 		at, v := s.locate(r, slot)
 		if !zone.holds(s.space, v) {
-			if s.hasDuplicates(r, n) {
-				break // the rest of the leaf is at the same location
-			}
 			continue
 		}
 		p := append(buffer[:0], v...) // a copy, because verify reuses the buffer that v may be in
@@ -81,8 +82,8 @@ func (s *search) filterLeaf(dst []Hit, r *run, n *node, zone *Zone, candidates *
 			continue
 		}
 		// A point outside the scope is no hit, but it is still a witness. One at the query's location is useless as
-		// a witness, since it ties with the query. On Geodesic, the paths to witnesses would cost more than verifying.
-		if rank > 0 && s.space.norm != normGeodesic {
+		// a witness, since it ties with the query.
+		if rank > 0 {
 			s.zone.Rivals = append(s.zone.Rivals, p...)
 		}
 		if rank < infiniteRank && s.verify(p, rank) {
@@ -92,28 +93,28 @@ func (s *search) filterLeaf(dst []Hit, r *run, n *node, zone *Zone, candidates *
 	return dst
 }
 
-// prunedByOwnPoints rules out a box on Geodesic, where there are no witnesses. If the box lies inside the boundary,
-// the paths between its points are straight. If its diagonal is also shorter than its distance from the query,
-// and it has k+1 points, then each of them has k competitors in the box.
-func (s *search) prunedByOwnPoints(r *run, b queueEntry) bool {
-	if s.space.norm != normGeodesic {
-		return false
+// filterDuplicates is filterLeaf for a leaf of points at one location. They are all hits or none is,
+// so it tests and verifies them as one.
+func (s *search) filterDuplicates(dst []Hit, r *run, n *node) []Hit {
+	at, v := s.locate(r, n.from)
+	if !s.zone.holds(s.space, v) {
+		return dst
 	}
-	box := r.box(b.node)
-	diagonal := box.maxRank(Vec{box[0], box[2]})
-	if diagonal >= b.rank {
-		return false
-	}
-	rect := polygon.Rect{Min: polygon.Point{box[0], box[2]}, Max: polygon.Point{box[1], box[3]}}
-	if !s.space.boundary.Covers(rect) {
-		return false
-	}
-	n := &r.nodes[b.node]
-	found := 0
-	for slot := n.from; slot < n.to && found <= s.K; slot++ {
-		if s.visible(r, slot) {
-			found++
+	rank := s.evaluator.Rank(at, v)
+	isHit := rank < infiniteRank && s.verify(v, rank)
+	witnesses := 0
+	for slot := n.from; slot < n.to && (isHit || witnesses < s.K); slot++ {
+		if !s.visible(r, slot) || s.isSelf(&r.table, slot, rank) {
+			continue
+		}
+		if isHit {
+			dst = append(dst, s.hit(&r.table, slot, rank))
+		}
+		// K witnesses at one location rule out all that more would.
+		if witnesses < s.K {
+			witnesses++
+			s.zone.Rivals = append(s.zone.Rivals, v...)
 		}
 	}
-	return found > s.K
+	return dst
 }

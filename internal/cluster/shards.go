@@ -2,6 +2,7 @@ package cluster
 
 import (
 	"context"
+	"slices"
 
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
@@ -18,6 +19,7 @@ var _ fanout.Hosted = (*Snapshot)(nil)
 
 // Ask runs queries on shard i, and returns one answer for each.
 func (s *Snapshot) Ask(ctx context.Context, i int, asks []shard.Ask) ([]shard.Answer, error) {
+	asks = s.understood(asks)
 	if s.pins != nil {
 		return s.askPinned(ctx, i, asks)
 	}
@@ -30,6 +32,19 @@ func (s *Snapshot) Ask(ctx context.Context, i int, asks []shard.Ask) ([]shard.An
 		return nil, err
 	}
 	return reply.Answers().Decode(len(asks), s.Map().Shards())
+}
+
+// understood returns the queries in a form that every node can read. During an upgrade from the first release they
+// do not ask for their work, so an explanation then has only the shards and the candidates.
+func (s *Snapshot) understood(asks []shard.Ask) []shard.Ask {
+	if s.State.ClusterVersion() >= catalog.ClusterVersion2 {
+		return asks
+	}
+	asks = slices.Clone(asks)
+	for i := range asks {
+		asks[i].Explain = false
+	}
+	return asks
 }
 
 // Host returns the node that is likely to answer for shard i, or "" if the shard must get a call of its own.
@@ -45,7 +60,7 @@ func (s *Snapshot) Host(i int) string {
 func (s *Snapshot) AskHost(ctx context.Context, node string, parts []fanout.Part) ([][]shard.Answer, error) {
 	requests := make([]calls.AskRequest, len(parts))
 	for i, part := range parts {
-		requests[i] = calls.AskRequest{ShardView: s.shardView(part.Shard), Asks: part.Asks}
+		requests[i] = calls.AskRequest{ShardView: s.shardView(part.Shard), Asks: s.understood(part.Asks)}
 	}
 	replies, err := calls.AskSeveral.Do(ctx, s.State, s.client.toNode(node), requests)
 	if status.Code(err) == codes.ResourceExhausted {

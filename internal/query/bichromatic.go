@@ -12,6 +12,8 @@ import (
 type Filtered struct {
 	Shards
 	Filter string
+	// Explain makes searches record their work.
+	Explain bool
 }
 
 // Search returns a nearest-neighbour search over the points, in the form that the algorithms of package spatial take.
@@ -21,6 +23,7 @@ func (f Filtered) Search(ctx context.Context, result *Result) spatial.Search {
 		queries := make([]Query, len(searches))
 		for i, search := range searches {
 			queries[i] = fromSpatial(search, f.Filter)
+			queries[i].Explain = f.Explain
 		}
 		answers := make([][]spatial.Hit, len(searches))
 		for i, r := range Nearest(ctx, f.Shards, queries) {
@@ -32,6 +35,7 @@ func (f Filtered) Search(ctx context.Context, result *Result) spatial.Search {
 				result.addShard(read)
 			}
 			result.Candidates += len(r.Hits)
+			result.Work.Add(&r.Work)
 		}
 		return answers, nil
 	}
@@ -45,12 +49,14 @@ func Among(
 	ctx context.Context, shards Shards, q Query, competitors Filtered, sameCollection bool,
 ) (result Result, competitorShards []int) {
 	var competitorReads Result
+	competitors.Explain = q.Explain
 	sets := spatial.Bichromatic{
 		Space:  shards.Map().Space(),
-		Points: Filtered{Shards: shards, Filter: q.Filter}.Search(ctx, &result),
+		Points: Filtered{Shards: shards, Filter: q.Filter, Explain: q.Explain}.Search(ctx, &result),
 		Rivals: competitors.Search(ctx, &competitorReads),
 	}
 	hits, err := sets.Reverse(q.toBichromatic(), limits.BatchHits)
+	result.Work.Add(&competitorReads.Work)
 	if err != nil {
 		result.Err = err
 		return result, competitorReads.Shards

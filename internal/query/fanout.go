@@ -21,7 +21,9 @@ type Result struct {
 	Shards []int
 	// Candidates is how many points a reverse query considered.
 	Candidates int
-	Err        error
+	// Work is the sum of what the shards report. They report nothing unless the query has Explain.
+	Work spatial.Work
+	Err  error
 }
 
 // addShard records that a shard was read.
@@ -49,6 +51,7 @@ func runFromHome(ctx context.Context, shards Shards, kind shard.Kind, queries []
 	for i, reply := range replies {
 		homes[i] = reply.Shard
 		results[i] = Result{Hits: reply.Hits, Shards: homes[i : i+1 : i+1], Candidates: reply.Count, Err: reply.Err}
+		results[i].Work.Add(reply.Work)
 		if reply.Err == nil && !reply.Final {
 			unfinished = append(unfinished, i)
 		}

@@ -80,6 +80,7 @@ func (s *hitStream) next(ctx context.Context, n int) ([]*spatial.Hit, error) {
 		if err != nil {
 			return nil, err
 		}
+		s.result.Work.Add(answers[0].Work)
 		s.buffered = append(slices.Clip(s.buffered), answers[0].Hits...)
 	}
 	hits := make([]*spatial.Hit, min(n, len(s.buffered)))

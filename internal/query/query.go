@@ -25,21 +25,22 @@ type Query struct {
 	// Among names the collection that holds the competitors of a bichromatic reverse query.
 	// AmongFilter picks those competitors.
 	Among, AmongFilter string
-	// Explain asks for a list of the shards that were read.
+	// Explain asks for the shards that were read, the methods that were used, and their work.
 	Explain bool
 }
 
 // toShard converts the query to a request for one shard.
 func (q *Query) toShard(kind shard.Kind) shard.Ask {
 	return shard.Ask{
-		Kind:   kind,
-		At:     q.At,
-		K:      q.K,
-		ID:     q.Self,
-		After:  q.After,
-		Time:   q.Time,
-		Scope:  q.Scope,
-		Filter: q.Filter,
+		Kind:    kind,
+		At:      q.At,
+		K:       q.K,
+		ID:      q.Self,
+		After:   q.After,
+		Time:    q.Time,
+		Scope:   q.Scope,
+		Filter:  q.Filter,
+		Explain: q.Explain,
 	}
 }
 

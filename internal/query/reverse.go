@@ -39,6 +39,7 @@ func gatherReverse(ctx context.Context, shards Shards, q Query, home shard.Answe
 		collect(reply.Answer)
 		result.addShard(reply.Shard)
 		result.Candidates += reply.Count
+		result.Work.Add(reply.Work)
 	}
 
 	closer, err := countCloser(ctx, shards, q, candidates, unproved, result)
@@ -64,11 +65,12 @@ func countCloser(
 	layout, spread := shards.Map(), shards.Spread()
 	// The query's regions confine its hits and not their competitors, so the count leaves the regions out.
 	request := shard.Ask{
-		Kind:   shard.CountOwned,
-		K:      q.K + 1,
-		Time:   q.Time,
-		Scope:  q.Scope.Unbounded(),
-		Filter: q.Filter,
+		Kind:    shard.CountOwned,
+		K:       q.K + 1,
+		Time:    q.Time,
+		Scope:   q.Scope.Unbounded(),
+		Filter:  q.Filter,
+		Explain: q.Explain,
 	}
 	space, err := layout.Space().Under(request.Scope)
 	if err != nil {
@@ -95,6 +97,7 @@ func countCloser(
 			return nil, reply.Err
 		}
 		closer[subjects[j]] += reply.Count
+		result.Work.Add(reply.Work)
 		result.addShard(reply.Shard)
 	}
 	return closer, nil

@@ -100,9 +100,10 @@ func withinByID(ctx context.Context, shards Shards, q Query, use func(Result) er
 		page = page[:min(len(page), remaining)]
 		remaining -= len(page)
 		pages.grow(page)
-		if err := use(Result{Hits: page, Shards: inScope}); err != nil {
+		if err := use(Result{Hits: page, Shards: inScope, Work: m.work}); err != nil {
 			return err
 		}
+		m.work = spatial.Work{}
 		if len(m.open) == 0 || remaining == 0 {
 			return nil
 		}
@@ -117,6 +118,8 @@ type idMerge struct {
 	buffered map[int][]spatial.Hit
 	// last has the last hit that each open shard sent.
 	last map[int]*spatial.Hit
+	// work is what the shards have reported since the last page.
+	work spatial.Work
 }
 
 // refill fetches q.K more hits from each open shard whose buffer is at most half full. Afterwards no open shard has
@@ -138,6 +141,7 @@ func (m *idMerge) refill(ctx context.Context, shards Shards, q Query) error {
 		}
 	}
 	for _, reply := range replies {
+		m.work.Add(reply.Work)
 		m.buffered[reply.Shard] = append(m.buffered[reply.Shard], reply.Hits...)
 		if len(reply.Hits) < q.K {
 			m.open = slices.DeleteFunc(m.open, func(i int) bool { return i == reply.Shard })

@@ -19,8 +19,9 @@ func (v View) Aggregate(ctx context.Context, ask Ask, add func(spatial.Point) er
 		return err
 	}
 	search.Stop = ctx.Done()
+	search.useFilterIndex(ask.Filter)
 	var addErr error
-	err = v.points.Visit(search.onlyOwned(), func(p spatial.Point) bool {
+	err = search.points.Visit(search.onlyOwned(), func(p spatial.Point) bool {
 		addErr = add(p)
 		return addErr == nil
 	})

@@ -43,9 +43,7 @@ func (v *searcher) answer(a *Answer, ask Ask, stop <-chan struct{}) (err error) 
 		return err
 	}
 	v.Stop = stop
-	// The index applies the filter under its text, and so can keep the matches of one that repeats.
-	v.points = v.points.Filtered(ask.Filter, v.Keep)
-	v.Keep = nil
+	v.useFilterIndex(ask.Filter)
 	if ask.Explain {
 		a.Work = new(spatial.Work)
 	}
@@ -87,6 +85,13 @@ func (v *searcher) answer(a *Answer, ask Ask, stop <-chan struct{}) (err error) 
 	return err
 }
 
+// useFilterIndex moves the query's filter into the view. The index then knows the filter by its text,
+// and can keep the matches of one that repeats.
+func (v *searcher) useFilterIndex(text string) {
+	v.points = v.points.Filtered(text, v.Keep)
+	v.Keep = nil
+}
+
 // Census returns how many points the shard owns, and how many are in its halo.
 func (v View) Census() (owned, halo int) {
 	for _, vec := range v.points.All() {
@@ -99,11 +104,14 @@ func (v View) Census() (owned, halo int) {
 	return owned, halo
 }
 
-// onlyOwned returns the query with a filter that hides the halo.
+// onlyOwned returns the query with a filter that also hides the halo.
 func (v *searcher) onlyOwned() spatial.Query {
 	q := v.Query
 	cover := v.cover
-	q.Keep = func(_, _ string, vec spatial.Vec) bool { return cover.Owns(vec) }
+	keep := v.Keep
+	q.Keep = func(id, data string, vec spatial.Vec) bool {
+		return cover.Owns(vec) && (keep == nil || keep(id, data, vec))
+	}
 	return q
 }
 

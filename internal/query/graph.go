@@ -29,6 +29,8 @@ type Graph struct {
 	Query
 	// Other, if set, is the collection that the hits come from.
 	Other Shards
+	// Reserve, if set, asks for more memory than a graph normally takes. If it refuses, a slower method is used.
+	Reserve func(bytes int) error
 }
 
 // Run calls use with each page of the graph, one call at a time and in no fixed order.
@@ -41,6 +43,9 @@ func (g Graph) Run(ctx context.Context, shards Shards, use func(*shard.Links) er
 	if err != nil {
 		return err
 	}
+	if g.canJoin(positions) {
+		return g.joinInfluence(ctx, shards, positions, use)
+	}
 	var useMu sync.Mutex
 	send := func(links *shard.Links) error {
 		if len(links.IDs) == 0 {
@@ -50,6 +55,15 @@ func (g Graph) Run(ctx context.Context, shards Shards, use func(*shard.Links) er
 		defer useMu.Unlock()
 		return use(links)
 	}
+	return g.eachPage(ctx, positions, func(ctx context.Context, target, from, to int) error {
+		return g.runPage(ctx, shards, target, g.pageRequest(from, to), send)
+	})
+}
+
+// eachPage calls run for each page of shards that have so many positions. Several calls may run at once.
+func (g Graph) eachPage(
+	ctx context.Context, positions []int, run func(ctx context.Context, target, from, to int) error,
+) error {
 	pages, pagesCtx := errgroup.WithContext(ctx)
 	pages.SetLimit(concurrentPages)
 	size, end := g.pagePoints(), slices.Max(positions)
@@ -57,8 +71,7 @@ func (g Graph) Run(ctx context.Context, shards Shards, use func(*shard.Links) er
 	for from := 0; from < end && pagesCtx.Err() == nil; from += size {
 		for i, count := range positions {
 			if from < count {
-				request := g.pageRequest(from, from+size)
-				pages.Go(func() error { return g.runPage(pagesCtx, shards, i, request, send) })
+				pages.Go(func() error { return run(pagesCtx, i, from, from+size) })
 			}
 		}
 	}
@@ -137,34 +150,43 @@ func (g Graph) finish(ctx context.Context, shards Shards, unfinished []spatial.H
 		}
 	}
 	var results []Result
-	switch {
-	case g.Kind == KindNearestGraph:
+	switch g.Kind {
+	case KindNearestGraph:
 		results = Nearest(ctx, cmp.Or(g.Other, shards), queries)
-	case g.Kind == KindSemiYao:
+	case KindSemiYao:
 		results = semiYao(ctx, shards, queries)
-	case g.Other == nil:
-		results = Reverse(ctx, shards, queries)
 	default:
-		return g.countInfluence(ctx, shards, unfinished, queries)
+		return countInfluence(unfinished, queries, func(queries []Query) ([]int, error) {
+			if g.Other == nil {
+				return countReverse(ctx, shards, queries)
+			}
+			return g.countAmong(ctx, shards, queries)
+		})
 	}
 	links := new(shard.Links)
 	for i, r := range results {
 		if r.Err != nil {
 			return nil, r.Err
 		}
-		if g.Kind == KindInfluence {
-			links.AddCount(unfinished[i].ID, len(r.Hits))
-		} else {
-			links.Add(unfinished[i].ID, r.Hits)
-		}
+		links.Add(unfinished[i].ID, r.Hits)
 	}
 	return links, nil
 }
 
-// countInfluence counts, for each competitor, the points of Other that have it among their K nearest competitors.
-func (g Graph) countInfluence(
-	ctx context.Context, shards Shards, competitors []spatial.Hit, queries []Query,
-) (*shard.Links, error) {
+// countReverse returns how many hits each reverse query has.
+func countReverse(ctx context.Context, shards Shards, queries []Query) ([]int, error) {
+	counts := make([]int, len(queries))
+	for i, r := range Reverse(ctx, shards, queries) {
+		if r.Err != nil {
+			return nil, r.Err
+		}
+		counts[i] = len(r.Hits)
+	}
+	return counts, nil
+}
+
+// countAmong counts, for each competitor's query, the points of Other that have it among their K nearest competitors.
+func (g Graph) countAmong(ctx context.Context, shards Shards, queries []Query) ([]int, error) {
 	counts := make([]int, len(queries))
 	var group errgroup.Group
 	group.SetLimit(concurrentCounts)
@@ -179,14 +201,7 @@ func (g Graph) countInfluence(
 			return err
 		})
 	}
-	if err := group.Wait(); err != nil {
-		return nil, err
-	}
-	links := new(shard.Links)
-	for i, competitor := range competitors {
-		links.AddCount(competitor.ID, counts[i])
-	}
-	return links, nil
+	return counts, group.Wait()
 }
 
 // semiYao runs one nearest query for each wedge of each query. The queries must all have the same scope.

@@ -114,13 +114,14 @@ func compile(text string, isCondition bool) (*Filter, error) {
 	}
 	parsed, issues := env.Parse(text)
 	if issues.Err() != nil {
-		return nil, firstIssue(issues)
+		return nil, fmt.Errorf("%w%s", firstIssue(issues), syntaxHint(text))
 	}
 
 	// Fields have no schema, so declare whichever ones the expression names before checking its types.
 	variables := rewriteFields(parsed.NativeRep().Expr(), isCondition)
 	warnings := findWarnings(parsed.NativeRep().Expr())
 	extended := rewriteArithmetic(parsed.NativeRep())
+	warnings = append(warnings, findWholeDivision(parsed.NativeRep().Expr())...)
 	env, err = env.Extend(variables...)
 	if err != nil {
 		return nil, err

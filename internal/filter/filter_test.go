@@ -168,7 +168,10 @@ func compile(t *testing.T, text string) *filter.Filter {
 
 func TestUsesGiveTheTypeThatAFieldIsTakenFor(t *testing.T) {
 	for text, want := range map[string]points.Kind{
-		`x`:                        0,
+		`x`:                        points.KindBoolean,
+		`y > 1 && !x`:              points.KindBoolean,
+		`(x ? 1 : 2) == 1`:         points.KindBoolean,
+		`!has(fields.x)`:           0,
 		`has(fields.x) == true`:    0,
 		`x == y`:                   0,
 		`x in [1, "a"]`:            0,
@@ -200,11 +203,16 @@ func TestUsesGiveTheTypeThatAFieldIsTakenFor(t *testing.T) {
 
 func TestWarningsThatNeedNoData(t *testing.T) {
 	for text, want := range map[string]string{
-		`x == 9007199254740992`:     "",
-		`x < 1e300 && x != null`:    "",
-		`x == 9007199254740993`:     "9007199254740993 in the filter is too large",
-		`x + -9007199254740993 > 0`: "-9007199254740993 in the filter is too large",
-		`x == null`:                 "never equals null",
+		`x == 9007199254740992`:                 "",
+		`x < 1e300 && x != null`:                "",
+		`x == 9007199254740993`:                 "9007199254740993 in the filter is too large",
+		`x + -9007199254740993 > 0`:             "-9007199254740993 in the filter is too large",
+		`x == null`:                             "never equals null",
+		`x > 1 / 2`:                             "1 / 2 in the filter is 0",
+		`x * (1 / 2) > 4 / 2`:                   "",
+		`x > 1.0 / 2`:                           "",
+		`x > timestamp("2021-03-04T00:00:00Z")`: "compare a date as text",
+		`timestamp(x) > timestamp("2021-03-04T00:00:00Z")`: "",
 	} {
 		got := strings.Join(compile(t, text).Warnings(), "; ")
 		if !strings.Contains(got, want) || (got == "") != (want == "") {
@@ -224,6 +232,27 @@ func TestOnlyArithmeticThatTheFirstReleaseLacksIsExtended(t *testing.T) {
 	} {
 		if compile(t, text).Extended() != want {
 			t.Errorf("%s: Extended is not %v", text, want)
+		}
+	}
+}
+
+func TestASyntaxErrorSaysWhatToWriteInstead(t *testing.T) {
+	for text, want := range map[string]string{
+		`name = "and"`:      "write == for equals",
+		`n <> 1`:            "!= for differs",
+		`n > 1 AND open`:    "write &&",
+		`n > 1 & open`:      "write &&",
+		`name == “a”`:       "straight quotes",
+		`name is not null`:  "has(fields.NAME)",
+		`has(name)`:         "has(fields.NAME)",
+		`name like 'a%'`:    "startsWith",
+		`zip in ("1", "2")`: "square brackets",
+		`revenue > $1,000`:  "no unit or commas",
+		`growth > 10%`:      "no unit or commas",
+		`store name == "a"`: `fields["store name"]`,
+	} {
+		if _, err := filter.Compile(text); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("%s: %v, want %q", text, err, want)
 		}
 	}
 }

@@ -32,7 +32,8 @@ var (
 		operators.Equals, operators.NotEquals,
 		operators.Less, operators.LessEquals, operators.Greater, operators.GreaterEquals,
 	}
-	textFunctions = []string{"contains", "startsWith", "endsWith", "matches"}
+	logicalOperators = []string{operators.LogicalAnd, operators.LogicalOr, operators.LogicalNot}
+	textFunctions    = []string{"contains", "startsWith", "endsWith", "matches"}
 )
 
 // storedField returns the name of the stored field that e refers to, as name, fields.name or fields["name"].
@@ -64,6 +65,7 @@ func findUses(checked *ast.AST) (uses []Use) {
 	}
 	kindOf := func(e ast.Expr) points.Kind { return kindOfType(checked.GetType(e.ID())) }
 
+	add(checked.Expr(), points.KindBoolean)
 	visit(checked.Expr(), func(e ast.Expr) {
 		add(e, 0)
 		function, args := e.AsCall().FunctionName(), e.AsCall().Args()
@@ -75,6 +77,12 @@ func findUses(checked *ast.AST) (uses []Use) {
 			for _, arg := range args {
 				add(arg, points.KindNumber)
 			}
+		case slices.Contains(logicalOperators, function):
+			for _, arg := range args {
+				add(arg, points.KindBoolean)
+			}
+		case function == operators.Conditional:
+			add(args[0], points.KindBoolean)
 		case function == operators.In:
 			add(args[1], points.KindList)
 			if list := checked.GetType(args[1].ID()); list.Kind() == types.ListKind {
@@ -124,15 +132,38 @@ func findWarnings(root ast.Expr) (warnings []string) {
 		if n, ok := e.AsLiteral().(types.Uint); ok && n > maxExactWhole {
 			add(tooLarge, uint64(n))
 		}
-		if e.AsCall().FunctionName() != operators.Equals {
+		function := e.AsCall().FunctionName()
+		if !slices.Contains(relationalOperators, function) {
 			return
 		}
 		for i, arg := range e.AsCall().Args() {
-			_, otherIsNull := e.AsCall().Args()[1-i].AsLiteral().(types.Null)
-			if name, ok := storedField(arg); ok && otherIsNull {
+			name, isField := storedField(arg)
+			other := e.AsCall().Args()[1-i]
+			if _, isNull := other.AsLiteral().(types.Null); isField && isNull && function == operators.Equals {
 				add("field %.80q never equals null, because a null is no field; "+
 					"write !(%.80q in fields) for the points without it", name, name)
 			}
+			if made := other.AsCall().FunctionName(); isField && (made == "timestamp" || made == "duration") {
+				add(`field %.80q is compared with a %s, which no field is; compare a date as text, such as "2021-03-04"`,
+					name, made)
+			}
+		}
+	})
+	return warnings
+}
+
+// findWholeDivision warns of a division such as 1 / 2, which drops its remainder. It must run after rewriteArithmetic,
+// which turns into doubles those that are part of arithmetic on a field.
+func findWholeDivision(root ast.Expr) (warnings []string) {
+	visit(root, func(e ast.Expr) {
+		if e.AsCall().FunctionName() != operators.Divide || len(warnings) > 0 {
+			return
+		}
+		dividend, dividendIsWhole := e.AsCall().Args()[0].AsLiteral().(types.Int)
+		divisor, divisorIsWhole := e.AsCall().Args()[1].AsLiteral().(types.Int)
+		if dividendIsWhole && divisorIsWhole && divisor != 0 && dividend%divisor != 0 {
+			warnings = append(warnings, fmt.Sprintf("%d / %d in the filter is %d, because both are whole numbers; "+
+				"write %[1]d.0 / %[2]d to keep the fraction", dividend, divisor, dividend/divisor))
 		}
 	})
 	return warnings

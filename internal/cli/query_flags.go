@@ -33,7 +33,7 @@ func addQueryFlags(command *cobra.Command, defaultK int, groups ...[]string) *cl
 	q := new(client.Query)
 	all := pflag.NewFlagSet("query", pflag.ContinueOnError)
 	defineSearchFlags(all, q, defaultK)
-	defineRegionFlags(all, q)
+	defineRegionFlags(all, q, command)
 	for _, name := range slices.Concat(groups...) {
 		command.Flags().AddFlag(all.Lookup(name))
 	}
@@ -83,7 +83,7 @@ func (v consistencyValue) Set(word string) error {
 	return allowed.Set(word)
 }
 
-func defineRegionFlags(flags *pflag.FlagSet, q *client.Query) {
+func defineRegionFlags(flags *pflag.FlagSet, q *client.Query, command *cobra.Command) {
 	flags.Func("radius", "only hits within this `DISTANCE`, in metres on geo", func(text string) error {
 		radius, err := parseNumber(text)
 		q.Radius = &radius
@@ -93,12 +93,8 @@ func defineRegionFlags(flags *pflag.FlagSet, q *client.Query) {
 		q.Box, err = parseBox(text)
 		return err
 	})
-	flags.Func("polygon", "only hits in the polygons of this GeoJSON `FILE`", func(path string) error {
-		text, err := os.ReadFile(path)
-		if err != nil {
-			return err
-		}
-		q.Polygons, err = client.ParseRegion(text)
+	flags.Func("polygon", "only hits in the polygons of this GeoJSON `FILE`", func(path string) (err error) {
+		q.Polygons, err = readRegion(path, command.ErrOrStderr())
 		return err
 	})
 

@@ -78,10 +78,11 @@ func addReadingFlags(flags *pflag.FlagSet, o *files.Options) {
 	flags.StringVar(&o.ID, "id", "", "the column of ids, or none for the rows' numbers")
 	flags.StringSliceVar(&o.Coords, "coords", nil,
 		"the columns of coordinates, by name or number, longitude first; or one column of whole places")
-	flags.StringArrayVar(&o.Types, "type", nil, "a column's type, as `COLUMN=text|number|bool`; may be repeated")
+	flags.StringArrayVar(&o.Types, "type", nil, "a column's type, as `COLUMN=text|number|bool|list`; may be repeated")
 	flags.StringVar(&o.CRS, "crs", "", "the coordinate system, such as EPSG:32633, in place of any that the file names")
 	flags.StringVar(&o.Order, "order", "", "lat,lon or lon,lat, for a pair of numbers in one column")
-	flags.StringVar(&o.Degrees, "degrees", "", "signed, to take coordinates as they are written, or 0-360")
+	flags.StringVar(&o.Degrees, "degrees", "",
+		"signed, to take coordinates as they are written; 0-360; or west, south or southwest, if they lack their signs")
 	flags.StringVar(&o.Encoding, "encoding", "", "the text's encoding, if it is not Unicode or Windows-1252")
 	flags.StringVar(&o.Separator, "separator", "", "the character between cells, or tab")
 	flags.StringVar(&o.Decimal, "decimal", "", "the decimal mark, . or , where the file does not make it plain")

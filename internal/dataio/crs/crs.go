@@ -81,6 +81,7 @@ var utmCodes = []struct {
 	{base: 32600, firstZone: 1, lastZone: 60},              // WGS 84
 	{base: 32700, firstZone: 1, lastZone: 60, south: true}, // WGS 84
 	{base: 26900, firstZone: 1, lastZone: 23},              // NAD83
+	{base: 6329, firstZone: 1, lastZone: 19},               // NAD83(2011)
 	{base: 25800, firstZone: 28, lastZone: 38},             // ETRS89
 }
 

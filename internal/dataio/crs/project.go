@@ -20,7 +20,7 @@ const (
 // ToLonLat converts a place in a system that passes Check.
 func (s System) ToLonLat(x, y float64) (lon, lat float64, err error) {
 	switch {
-	case s.mercator && math.Abs(x) <= math.Pi*semiMajorAxis+1:
+	case s.mercator && math.Abs(x) <= math.Pi*semiMajorAxis+1 && !math.IsNaN(y):
 		lon = max(-180, min(180, x/semiMajorAxis*degreesPerRadian))
 		return lon, math.Atan(math.Sinh(y/semiMajorAxis)) * degreesPerRadian, nil
 	case s.utm != nil && math.Abs(x-utmEasting) <= 3e6 && math.Abs(y) <= 2e7:

@@ -10,6 +10,7 @@ import (
 	"unicode"
 	"unicode/utf8"
 
+	"github.com/catchment/catchment/internal/dataio/geometry"
 	"github.com/catchment/catchment/internal/dataio/source"
 	"github.com/catchment/catchment/internal/dataio/table"
 )
@@ -213,8 +214,8 @@ func (r *delimitedReader) quoted(text string) (cell, rest string, err error) {
 	if end < 0 {
 		return r.multiline(body)
 	}
-	// Quotes inside the cell may not have been doubled, as in "Joe's "Best", Inc". Look for the closing one on this
-	// line, but not past the start of another quoted cell.
+	// Quotes inside the cell may not have been doubled, as in "Joe's "Best" Pie, Inc". Look for the closing one on
+	// this line, but not past the start of another quoted cell.
 	for !r.endsCell(body[end+1:]) {
 		next := closingQuote(body[end+1:])
 		if next < 0 || strings.HasSuffix(strings.TrimRight(body[end+1:end+1+next], " "), r.separator) {
@@ -242,7 +243,7 @@ func (r *delimitedReader) multiline(first string) (cell, rest string, err error)
 		}
 		text.WriteByte('\n')
 		end := closingQuote(line)
-		if r.looksLikeRow(line) && (end < 0 || r.endsCell(line[end+1:])) {
+		if r.looksLikeRow(first, line) && (end < 0 || r.endsCell(line[end+1:])) {
 			const doubt = "the quoted cell on line %d takes in line %d, which looks like a row of its own"
 			r.table.Note(table.WarningPrefix+doubt+"; check the quotes", r.row.Line, r.lines.number)
 			r.table.Incomplete = fmt.Sprintf(doubt, r.row.Line, r.lines.number)
@@ -260,18 +261,32 @@ func (r *delimitedReader) multiline(first string) (cell, rest string, err error)
 	return "", "", notClosed
 }
 
-// looksLikeRow reports whether a line has as many cells as a row, and two numbers that could be its place.
-func (r *delimitedReader) looksLikeRow(line string) bool {
-	if strings.Count(line, r.separator) != r.width-1 {
+// looksLikeRow reports whether a later line of a quoted cell could be a row: it has as many cells as the widest row,
+// or as the cell's first line would have with no quote, and something that could be its place.
+func (r *delimitedReader) looksLikeRow(first, line string) bool {
+	separators := strings.Count(line, r.separator)
+	inFirst := strings.Count(first, r.separator)
+	if separators != r.width-1 && (inFirst == 0 || separators != len(r.row.Cells)+inFirst) {
 		return false
 	}
 	// The cells after the closing quote are this row's own, unless the quoted cell has taken a row's start too.
-	if end := closingQuote(line); end >= 0 && strings.Count(line[:end], r.separator) != len(r.row.Cells) {
+	end := closingQuote(line)
+	if end >= 0 && strings.Count(line[:end], r.separator) != len(r.row.Cells) {
 		return false
 	}
+	// So the place must be inside the quotes: on this line, or on the first if the cell ends here.
+	return r.hasPlace(line) && (end < 0 || r.hasPlace(line[:end]) || r.hasPlace(first))
+}
+
+// hasPlace reports whether some cells have two numbers, or WKT.
+func (r *delimitedReader) hasPlace(cells string) bool {
 	numbers := 0
-	for cell := range strings.SplitSeq(line, r.separator) {
-		if _, ok := table.ParseFloat(strings.Replace(strings.TrimSpace(cell), ",", ".", 1)); ok {
+	for cell := range strings.SplitSeq(cells, r.separator) {
+		cell = strings.TrimSpace(cell)
+		if geometry.IsWKT(cell) {
+			return true
+		}
+		if _, ok := table.ParseFloat(strings.Replace(cell, ",", ".", 1)); ok {
 			numbers++
 		}
 	}

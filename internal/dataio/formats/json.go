@@ -256,8 +256,20 @@ func (d *document) findArrays() ([][]string, error) {
 			return d.skip()
 		})
 	}
-	err := d.walk(nil, array, func([]string) error { return d.skip() })
-	if err == nil && d.More() { // each of several objects is a row
+	kind := ""
+	other := func(path []string) error {
+		if !slices.Equal(path, []string{"type"}) {
+			return d.skip()
+		}
+		value, err := d.raw()
+		kind = string(value)
+		return err
+	}
+	err := d.walk(nil, array, other)
+	switch {
+	case kind == `"Topology"`: // its coordinates are steps on a grid, which would pass for degrees
+		return nil, unread("TopoJSON", convertIt)
+	case err == nil && (d.More() || kind == `"Feature"`): // a feature is a row, and so is each of several objects
 		return nil, nil
 	}
 	return paths, d.explain(err)

@@ -143,7 +143,7 @@ func (r *recordReader) read(data []byte, at table.Position) {
 		switch {
 		case place == "":
 			r.table.Set(&r.row, m.name, jsonCell(m.value))
-		case m.name == place, m.value[0] == 'n', m.name == "bbox":
+		case m.name == place, m.value[0] == 'n', m.name == "bbox" && m.value[0] == '[':
 		case m.name == "type" && (isFeature || place == "coordinates"):
 		case m.name == container:
 			for _, field := range members(m.value) {

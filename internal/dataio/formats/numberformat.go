@@ -16,13 +16,17 @@ type numberFormat struct {
 	date, clock, seconds, elapsed bool
 	// digits is the pattern of a code that is padded with zeros, such as 00000-0000.
 	digits string
+	// letter is a W or an S that is all the text shown with a positive number, as in 0.00"° W".
+	letter byte
 }
 
 var (
 	// formatLiteral matches the parts of a format that are shown as they are, and colours, locales and conditions.
 	formatLiteral = regexp.MustCompile(`"[^"]*"|[\\_*].|\[[^\]]*\]|general|e[+-]`)
 	elapsedTime   = regexp.MustCompile(`\[(h+|m+|s+)\]`)
-	codeFormat    = regexp.MustCompile(`^00+([- ]0+)*$`)
+	// letterFormat leaves out s.0, which is a time in seconds.
+	letterFormat = regexp.MustCompile(`^(?:([ws])[#0][#0.,]*|[#0.,]+([ws]))$`)
+	codeFormat   = regexp.MustCompile(`^00+([- ]0+)*$`)
 )
 
 func parseNumberFormat(code string) numberFormat {
@@ -30,6 +34,10 @@ func parseNumberFormat(code string) numberFormat {
 	first, _, _ := strings.Cut(code, ";")
 	if digits := strings.NewReplacer(`\`, "", `"`, "").Replace(first); codeFormat.MatchString(digits) {
 		return numberFormat{digits: digits}
+	}
+	bare := strings.NewReplacer(`\`, "", `"`, "", "°", "", " ", "").Replace(first)
+	if match := letterFormat.FindStringSubmatch(bare); match != nil {
+		return numberFormat{letter: strings.ToUpper(match[1] + match[2])[0]}
 	}
 	tokens := formatLiteral.ReplaceAllString(code, "")
 	f := numberFormat{elapsed: elapsedTime.MatchString(code), seconds: strings.Contains(tokens, "s")}
@@ -65,6 +73,8 @@ func (f numberFormat) cell(x float64, is1904 bool) table.Cell {
 	const lastDay = 2_958_465 // the end of the year 9999
 	switch {
 	case x < 0:
+	case f.letter != 0 && x > 0:
+		return table.Cell{Kind: table.Number, Letter: f.letter, Number: x}
 	case f.digits != "" && x == math.Trunc(x) && x < 1e15:
 		if text := f.pad(x); text != strconv.FormatFloat(x, 'f', -1, 64) {
 			return table.Cell{Kind: table.Code, Text: text, Number: x}

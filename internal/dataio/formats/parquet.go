@@ -72,6 +72,7 @@ func (p *parquetFile) describe() error {
 	var geo struct {
 		Primary string `json:"primary_column"`
 		Columns map[string]struct {
+			Encoding string
 			CRS      json.RawMessage
 			Covering struct{ BBox map[string][]string }
 		}
@@ -80,6 +81,9 @@ func (p *parquetFile) describe() error {
 		return errors.New("the GeoParquet metadata is damaged")
 	}
 	primary := geo.Columns[geo.Primary]
+	if encoding := strings.ToLower(primary.Encoding); encoding != "" && encoding != "wkb" && encoding != "point" {
+		return geometry.NotAPoint("GeoArrow's " + encoding)
+	}
 	switch {
 	case string(primary.CRS) == "null" && !p.table.Exported:
 		p.table.Note("the file names no coordinate system; if it is not WGS 84, pass --crs")

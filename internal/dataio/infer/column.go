@@ -14,13 +14,17 @@ const (
 	textType valueType = iota
 	numberType
 	boolType
+	// listType reads JSON lists of texts, numbers and booleans.
+	listType
 	// statedType gives each cell the type that the file states for it.
 	statedType
 	// exactType is that of a column of an export whose cells are typed one by one.
 	exactType
 )
 
-var typeNames = map[string]valueType{"text": textType, "number": numberType, "bool": boolType, "boolean": boolType}
+var typeNames = map[string]valueType{
+	"text": textType, "number": numberType, "bool": boolType, "boolean": boolType, "list": listType,
+}
 
 func parseTypeOption(entry string) (column string, t valueType, ok bool) {
 	i := strings.LastIndexByte(entry, '=')
@@ -56,6 +60,7 @@ type columnProfile struct {
 	missing example
 
 	// These are of the texts.
+	lists     int // how many are the JSON of a stated list
 	notBool   example
 	notNumber [2]example // under each mark
 	codeLike  int        // how many of those look like numbers, but are codes
@@ -63,12 +68,13 @@ type columnProfile struct {
 	ambiguous, showsBoth example
 	commas               bool
 	unit                 string
-	bracketed, plus      int // the whole numbers that have nothing but that
-	long                 int // the numbers that are as long as a telephone's
+	fraction             example // the numbers between -1 and 1 that have decimals, and no unit
+	bracketed, plus      int     // the whole numbers that have nothing but that
+	long                 int     // the numbers that are as long as a telephone's
 
 	// given is true if --type names the column. Every cell is then looked at, and a code counts as a number.
-	given    bool
-	notTruth example
+	given             bool
+	notTruth, notList example
 }
 
 func (c *columnProfile) observe(cell table.Cell, at table.Position) {
@@ -76,6 +82,9 @@ func (c *columnProfile) observe(cell table.Cell, at table.Position) {
 		text, _ := cellText(cell)
 		if _, ok := truthWords[strings.ToLower(strings.TrimSpace(text))]; !ok && !meansMissing(text) {
 			c.notTruth.add(text, at)
+		}
+		if _, ok := parseList(text); !ok && !meansMissing(text) {
+			c.notList.add(text, at)
 		}
 	}
 	switch cell.Kind {
@@ -87,6 +96,9 @@ func (c *columnProfile) observe(cell table.Cell, at table.Position) {
 	case table.Bool:
 		c.bools++
 	default:
+		if cell.Kind == table.Nested && strings.HasPrefix(cell.Text, "[") {
+			c.lists++
+		}
 		c.observeText(cell, at)
 	}
 }
@@ -140,6 +152,9 @@ func (c *columnProfile) observeText(cell table.Cell, at table.Position) {
 	}
 	byDot, isDot := a.value(dot)
 	byComma, isComma := a.value(comma)
+	if a.unit == "" && strings.HasPrefix(a.digits, "0") {
+		c.fraction.add(text, at)
+	}
 	hasComma := strings.Contains(a.digits, ",")
 	c.commas = c.commas || hasComma
 	if !isDot {

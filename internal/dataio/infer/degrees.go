@@ -12,17 +12,6 @@ import (
 	"github.com/catchment/catchment/internal/dataio/table"
 )
 
-// hemisphereSign returns -1 for west or south, 1 for east or north, and 0 for any other text, or the other axis's.
-func hemisphereSign(text string, axis int) float64 {
-	text = strings.ToLower(strings.TrimSpace(text))
-	for i, word := range [2][2]string{{"west", "east"}, {"south", "north"}}[axis] {
-		if text == word || text == word[:1] {
-			return float64(2*i - 1)
-		}
-	}
-	return 0
-}
-
 const (
 	anglePart  = `(\d+(?:[.,]\d+)?)`
 	hemisphere = `\s*(north|south|east|west|[nsew])?\s*`
@@ -33,6 +22,16 @@ var angle = regexp.MustCompile(`(?i)^` + hemisphere + `([+-]?)` + anglePart +
 	`(?:(?:\s*(?:[°º˚:d]|deg)\s*|[\s-]+)` + anglePart + `(?:(?:\s*['′’´:m]\s*|[\s-]+)` + anglePart +
 	`\s*(?:["″”]|''|′′|’’)?|\s*['′’´])?|\s*(?:[°º˚]|deg))?` + hemisphere + `$`)
 
+var (
+	// letteredAngle matches 42d21m36s, whose s is not south.
+	letteredAngle = regexp.MustCompile(`(?i)^(.*\d\s*m\s*[\d.,]+)\s*s`)
+	// packedAngles match, by axis, the angles of navigation: 07103W, 0710332W, 4221.6N.
+	packedAngles = [2]*regexp.Regexp{
+		regexp.MustCompile(`(?i)^(\d{3})(\d\d)(\d\d)?([.,]\d+)?\s*([ew])$`),
+		regexp.MustCompile(`(?i)^(\d{2})(\d\d)(\d\d)?([.,]\d+)?\s*([ns])$`),
+	}
+)
+
 // parseDegrees reads a longitude or a latitude. An angle has no thousands, so a comma is a decimal mark.
 func parseDegrees(text string, axis int) (float64, bool) {
 	if x, ok := table.ParseFloat(text); ok {
@@ -42,8 +41,15 @@ func parseDegrees(text string, axis int) (float64, bool) {
 	if x, ok := table.ParseFloat(strings.Replace(text, ",", ".", 1)); ok {
 		return x, true
 	}
+	if strings.ContainsAny(text, "mM") {
+		text = letteredAngle.ReplaceAllString(text, `$1"`)
+	}
+	if m := packedAngles[axis].FindStringSubmatch(text); m != nil {
+		text = strings.TrimSpace(m[1]+" "+m[2]+" "+m[3]) + m[4] + m[5]
+	}
 	match := angle.FindStringSubmatch(text)
-	if match == nil {
+	// More than three digits of degrees are packed in some other way.
+	if match == nil || len(match[3]) > 3 && isDigits(match[3][:4]) {
 		return 0, false
 	}
 	x := 0.0
@@ -87,7 +93,11 @@ var (
 		regexp.MustCompile(`\s*[;/|]\s*`), regexp.MustCompile(`\s*,\s+`), regexp.MustCompile(`\s+`),
 		regexp.MustCompile(`\s*,\s*`),
 	}
-	afterHemisphere = regexp.MustCompile(`(?i)^(.*\d.*[nsew])[\s,;]+(.*\d.*[nsew])$`)
+	// lettered match a pair whose hemispheres come after its numbers, or before them.
+	lettered = []*regexp.Regexp{
+		regexp.MustCompile(`(?i)^(.*\d.*[nsew])[\s,;]+(.*\d.*[nsew])$`),
+		regexp.MustCompile(`(?i)^([nsew].*\d[^\s,;]*)[\s,;]+([nsew].*\d.*)$`),
+	}
 )
 
 // parsePlaceCell reads a whole place: WKT, WKB in hex, GeoJSON, an object of named coordinates, or a pair of angles.
@@ -128,8 +138,10 @@ func parsePair(text string, strict bool) (written, bool) {
 		return w, false
 	}
 	var splits [][]string
-	if match := afterHemisphere.FindStringSubmatch(text); match != nil {
-		splits = append(splits, match[1:])
+	for _, form := range lettered {
+		if match := form.FindStringSubmatch(text); match != nil {
+			splits = append(splits, match[1:])
+		}
 	}
 	for _, separator := range pairSeparators {
 		splits = append(splits, separator.Split(text, 3))

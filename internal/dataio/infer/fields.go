@@ -2,6 +2,7 @@ package infer
 
 import (
 	"cmp"
+	"encoding/json"
 	"fmt"
 	"slices"
 	"strings"
@@ -16,6 +17,8 @@ type field struct {
 	mark mark
 	// dropMissing makes words such as N/A no value, under statedType.
 	dropMissing bool
+	// keepLists makes a stated list a list, and not its JSON text, under statedType.
+	keepLists bool
 }
 
 // value returns what a cell holds, or nil for no value.
@@ -30,6 +33,10 @@ func (f *field) value(cell table.Cell) any {
 			kind = numberType
 		case cell.Kind == table.Bool:
 			kind = boolType
+		case cell.Kind == table.Nested && f.keepLists:
+			if list, ok := parseList(cell.Text); ok {
+				return list
+			}
 		case f.dropMissing && (cell.IsBlank() || meansMissing(cell.Text)):
 			return nil
 		}
@@ -51,6 +58,11 @@ func (f *field) value(cell table.Cell) any {
 			return b
 		}
 		return nil
+	case kind == listType:
+		if list, ok := parseList(text); ok {
+			return list
+		}
+		return nil
 	case text == "" && !marked && cell.Kind == table.Untyped:
 		return nil
 	case kind == exactType && !marked && cell.Kind == table.Number:
@@ -64,6 +76,22 @@ func (f *field) value(cell table.Cell) any {
 		}
 	}
 	return text
+}
+
+// parseList reads the JSON of a list that a field can hold.
+func parseList(text string) ([]any, bool) {
+	var list []any
+	if !strings.HasPrefix(text, "[") || json.Unmarshal([]byte(text), &list) != nil {
+		return nil, false
+	}
+	for _, item := range list {
+		switch item.(type) {
+		case string, float64, bool:
+		default:
+			return nil, false
+		}
+	}
+	return list, true
 }
 
 // truthWords are what --type bool takes. Without that flag, only true and false make a column boolean.
@@ -156,7 +184,7 @@ func (l *Layout) fieldNames(p *profile) (map[int]string, error) {
 		case isExact(typed):
 			name = typed[1:]
 		case name == "":
-			name = fmt.Sprint("column_", column+1)
+			name = numberedColumn(column)
 		case uses[name] > 1: // such as "Sales ($)" and "Sales (%)"
 			name = fieldName(symbolWords.Replace(typed))
 		}
@@ -196,8 +224,10 @@ func (l *Layout) describeGiven(f *field, c *columnProfile) string {
 		return "text"
 	case f.kind == boolType:
 		lost = c.notTruth
+	case f.kind == listType:
+		lost = c.notList
 	}
-	name := map[valueType]string{numberType: "number", boolType: "boolean"}[f.kind]
+	name := map[valueType]string{numberType: "number", boolType: "boolean", listType: "list"}[f.kind]
 	if lost.count > 0 {
 		l.warn("%s has no value in the rows where it is not a %s (%d); %v", f.name, name, lost.count, lost)
 	}
@@ -232,9 +262,7 @@ func (l *Layout) decideType(f *field, column int, c *columnProfile, usual mark) 
 	case f.kind == boolType:
 		return "boolean" + missing
 	case f.kind == numberType:
-		if c.ambiguous.count > 0 && c.notNumber[f.mark.other()].count == 0 && l.marksDiffer && l.options.Decimal == "" {
-			l.warn("the file has both decimal marks, and %s fits either: %v; pass --decimal to choose", f.name, c.ambiguous)
-		}
+		l.checkNumbers(f, c)
 		return "number" + describeNumbers(c, f.mark, usual) + missing
 	case notNumber.count > c.codeLike && 2*notNumber.count <= c.texts && !c.isCodeColumn(name):
 		l.warn("%s is text, since %v; pass --type %s=number to leave out what is not a number", f.name, notNumber, f.name)
@@ -244,6 +272,27 @@ func (l *Layout) decideType(f *field, column int, c *columnProfile, usual mark) 
 		return fmt.Sprintf("text, to keep %.20s as it is", notNumber.text)
 	}
 	return "text"
+}
+
+// checkNumbers warns of a column of numbers that has a second likely reading.
+func (l *Layout) checkNumbers(f *field, c *columnProfile) {
+	if c.unit == "%" && c.fraction.count > 0 {
+		l.warn("%s has percentages, so that 12%% is 12, and also fractions, which are kept as they are: %v",
+			f.name, c.fraction)
+	}
+	if c.ambiguous.count == 0 || c.notNumber[f.mark.other()].count > 0 || l.options.Decimal != "" {
+		return
+	}
+	// Money seldom has three decimals, and a semicolon is the separator where a point parts thousands.
+	hasDecimals := strings.Contains(c.ambiguous.text, [2]string{dot: ".", comma: ","}[f.mark])
+	isMoney := c.unit != "" && c.unit != "%"
+	switch {
+	case l.marksDiffer:
+		l.warn("the file has both decimal marks, and %s fits either: %v; pass --decimal to choose", f.name, c.ambiguous)
+	case hasDecimals && (isMoney || f.mark == dot && l.table.Separator == ";"):
+		l.warn("%s is read with three decimals, but they may be thousands: %v; pass --decimal to choose",
+			f.name, c.ambiguous)
+	}
 }
 
 func describeNumbers(c *columnProfile, m, usual mark) string {
@@ -269,10 +318,16 @@ func describeNumbers(c *columnProfile, m, usual mark) string {
 // describeStated describes a column whose cells keep the types that the file gives them.
 func (l *Layout) describeStated(f *field, c *columnProfile) string {
 	f.dropMissing = c.numbers+c.bools > 0 && c.texts == 0 && !l.table.Exported
+	// Other files' lists stay text, as the first release read them.
+	f.keepLists = l.table.Exported
 	var types []string
-	for i, count := range []int{c.numbers, c.bools, c.texts} {
+	lists := 0
+	if f.keepLists {
+		lists = c.lists
+	}
+	for i, count := range []int{c.numbers, c.bools, c.texts - lists, lists} {
 		if count > 0 {
-			types = append(types, []string{"number", "boolean", "text"}[i])
+			types = append(types, []string{"number", "boolean", "text", "list"}[i])
 		}
 	}
 	description := cmp.Or(strings.Join(types, " and "), "text")

@@ -8,8 +8,12 @@ import (
 	"strings"
 
 	"github.com/catchment/catchment/client"
+	"github.com/catchment/catchment/internal/dataio/crs"
 	"github.com/catchment/catchment/internal/dataio/table"
 )
+
+// searchedColumns is how many columns are searched by what their cells hold.
+const searchedColumns = 1000
 
 var axisNames = [2][]string{lonNames, latNames}
 
@@ -58,10 +62,15 @@ func (h *header) findNamedPlace() (*place, error) {
 		numbered = append(numbered, h.find("x"+strconv.Itoa(i)))
 	}
 	lon, lat := h.find(lonNames...), h.find(latNames...)
+	if h.table.Exported && h.find("lon") >= 0 && h.find("lat") >= 0 { // a field may be named longitude
+		lon, lat = h.find("lon"), h.find("lat")
+	}
 	x, y := h.find("x", "easting"), h.find("y", "northing")
 	pairs := h.degreePairs()
 
 	switch {
+	case x >= 0 && y >= 0 && crs.Parse(o.CRS).Projected():
+		return h.planePlace(x, y, planar)
 	case lon >= 0 && lat >= 0 && (!planar || (x < 0 || y < 0) && !h.table.Exported):
 		return h.newPlace(axisColumns, lon, lat), nil
 	case len(numbered) > 0:
@@ -187,65 +196,10 @@ func (h *header) degreePairs() [][2]int {
 	return pairs
 }
 
-// fractionColumns returns the columns of the minutes and the seconds that go with one of whole degrees, or -1.
-func (h *header) fractionColumns(degrees, axis int) [2]int {
-	parts := [2]int{-1, -1}
-	if !hasAny(h.words[degrees], "deg", "degree", "degrees", "d") {
-		return parts
-	}
-	for _, r := range h.sample {
-		if x, ok := table.ParseFloat(strings.TrimSpace(r.Cell(degrees).String())); ok && x != float64(int(x)) {
-			return parts
-		}
-	}
-	units := [2][]string{{"min", "mins", "minute", "minutes", "m"}, {"sec", "secs", "second", "seconds", "s"}}
-	for i, unit := range units {
-		parts[i] = slices.IndexFunc(h.words, func(list []string) bool {
-			return len(list) == len(h.words[degrees]) && hasAny(list, axisNames[axis]...) && hasAny(list, unit...)
-		})
-	}
-	return parts
-}
-
-// namesHemisphere reports whether a name is like "NS", "E/W" or "lat_dir".
-func namesHemisphere(list []string, axis int) bool {
-	joined := strings.Join(list, "")
-	return joined == [2]string{"ew", "ns"}[axis] || joined == [2]string{"eastwest", "northsouth"}[axis] ||
-		hasAny(list, axisNames[axis]...) && hasAny(list, directionWords...)
-}
-
-// holdsHemispheres reports whether a column has hemispheres of an axis, and nothing else.
-func (h *header) holdsHemispheres(column, axis int) bool {
-	found := false
-	for _, r := range h.sample {
-		if cell := r.Cell(column); !cell.IsBlank() {
-			if hemisphereSign(cell.Text, axis) == 0 {
-				return false
-			}
-			found = true
-		}
-	}
-	return found
-}
-
-// hemisphereColumn returns the column that has the hemisphere of an axis, or -1. It is named for that, or else each
-// coordinate has such a column right after it.
-func (h *header) hemisphereColumn(columns []int, axis int) int {
-	for column, list := range h.words {
-		if namesHemisphere(list, axis) && h.holdsHemispheres(column, axis) {
-			return column
-		}
-	}
-	if h.holdsHemispheres(columns[0]+1, 0) && h.holdsHemispheres(columns[1]+1, 1) && columns[axis]+1 < len(h.names) {
-		return columns[axis] + 1
-	}
-	return -1
-}
-
 // findPlaceByContent looks for the one column in which most cells are whole places.
 func (h *header) findPlaceByContent() (*place, error) {
 	var found []*place
-	for column := range min(len(h.names), 1000) {
+	for column := range min(len(h.names), searchedColumns) {
 		p := h.newPlace(oneColumn, column)
 		p.byName = hasAny(h.words[column], lonNames...) && hasAny(h.words[column], latNames...)
 		p.strict = !p.byName
@@ -273,7 +227,7 @@ func (h *header) findPlaceByContent() (*place, error) {
 		return found[0], nil
 	}
 	// A column with the surest of names is the place even with no point in it. Its rows will say what they hold.
-	if column := h.find(geometryNames[:6]...); column >= 0 {
+	if column := h.find(geometryNames[:sureGeometryNames]...); column >= 0 {
 		return h.newPlace(oneColumn, column), nil
 	}
 	return nil, nil

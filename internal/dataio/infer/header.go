@@ -30,6 +30,7 @@ type header struct {
 	// confirmed is true if a row of the sample has a place there.
 	confirmed bool
 	sample    []*table.Row // the rows below the header
+	above     []*table.Row // the row just above it, if there is one
 }
 
 func filled(cells []table.Cell) int {
@@ -61,7 +62,8 @@ func (h *header) body(yield func(*table.Row) bool) error {
 
 func (h *header) repeatsHeader(r *table.Row) bool {
 	for i, name := range h.names {
-		if strings.TrimSpace(r.Cell(i).Text) != name {
+		// Files that were joined end to end each keep their byte order mark.
+		if !strings.EqualFold(strings.TrimSpace(strings.TrimPrefix(r.Cell(i).Text, "\ufeff")), name) {
 			return false
 		}
 	}
@@ -177,6 +179,7 @@ func findGridHeader(t *table.Table, rows []*table.Row, o Options) (*header, erro
 			refusal = err
 			break
 		}
+		h.above = rows[max(i-1, 0):i]
 		// Where the names did not find the place, any row would do. So the row must look like a header.
 		if o.HeaderLine == 0 && !h.place.byName {
 			if 2*filled(r.Cells) <= filled(widest.Cells) && filled(r.Cells) < 3 {

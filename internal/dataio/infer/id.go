@@ -28,7 +28,7 @@ func (id identity) read(r *table.Row, number int) (string, error) {
 	}
 	switch {
 	case cell.Kind == table.Nested, cell.Kind == table.Bool && r.Columns != nil:
-		return "", errors.New("the id is neither text nor a number")
+		return "", errors.New("the id is neither text nor a number; pass --id to choose another, or --id none")
 	case cell.Kind == table.Empty && id.numbered:
 		return strconv.Itoa(number), nil
 	case cell.Kind == table.Empty && (id.own || r.Columns != nil):
@@ -147,12 +147,27 @@ func (l *Layout) decideID(p *profile) error {
 		l.note("id: the row's number")
 	case c.column < 0:
 		l.note("id: the row's number, since no column is named like one; pass --id to choose")
+	case c.filled == 0:
+		l.note("id: the row's number, since %s is empty; pass --id to choose", l.name(c.column))
 	case c.repeat.count > 0:
-		l.note("id: the row's number, since %s has repeats (%v); pass --id to choose", l.name(c.column), c.repeat)
+		l.warn("the id is the row's number, since %s has repeats (%v); pass --id to choose", l.name(c.column), c.repeat)
 	default:
-		l.note("id: the row's number, since %s has empty cells; pass --id to choose", l.name(c.column))
+		l.warn("the id is the row's number, since %s has empty cells; pass --id to choose", l.name(c.column))
 	}
 	return nil
+}
+
+// findUnusedID sets Unused. It needs the fields.
+func (l *Layout) findUnusedID(column int) {
+	if !l.Numbered || l.options.ID != "" || column < 0 || l.fields[column] == nil {
+		return
+	}
+	l.Unused = UnusedID{Name: l.name(column), Field: l.fields[column].name}
+	for _, r := range l.sample {
+		if text, _ := cellText(r.Cell(column)); text != "" {
+			l.Unused.First = append(l.Unused.First, text)
+		}
+	}
 }
 
 func (l *Layout) useOwnIDs(p *profile, hasColumn bool) {

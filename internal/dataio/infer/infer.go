@@ -24,13 +24,14 @@ type Options struct {
 	ID string
 	// Coords are columns, by name or by number from 1.
 	Coords []string
-	// Types are of the form COLUMN=text, COLUMN=number or COLUMN=bool.
+	// Types are of the form COLUMN=text, COLUMN=number, COLUMN=bool or COLUMN=list.
 	Types []string
 	// Decimal is "." or ",".
 	Decimal string
 	// Order is "lat,lon" or "lon,lat", for a pair in one column.
 	Order string
-	// Degrees is "signed" to take coordinates as they are written, or "0-360".
+	// Degrees is "signed" to take coordinates as they are written, "0-360", or the side of the globe that
+	// positive numbers are on: "west", "south" or "southwest".
 	Degrees string
 	CRS     string
 	// Sheet is a sheet, a layer, or the path of an array in JSON.
@@ -44,7 +45,7 @@ func (o Options) Check() error {
 	for _, option := range [][]string{
 		{"decimal", o.Decimal, ".", ","},
 		{"order", o.Order, "lat,lon", "lon,lat"},
-		{"degrees", o.Degrees, "signed", "0-360"},
+		{"degrees", o.Degrees, "signed", "0-360", "west", "south", "southwest"},
 	} {
 		if flag, value, allowed := option[0], option[1], option[2:]; value != "" && !slices.Contains(allowed, value) {
 			return fmt.Errorf("--%s is %q; use %s", flag, value, strings.Join(allowed, " or "))
@@ -52,7 +53,7 @@ func (o Options) Check() error {
 	}
 	for _, entry := range o.Types {
 		if _, _, ok := parseTypeOption(entry); !ok {
-			return fmt.Errorf("--type is %q; use COLUMN=text, COLUMN=number or COLUMN=bool", entry)
+			return fmt.Errorf("--type is %q; use COLUMN=text, COLUMN=number, COLUMN=bool or COLUMN=list", entry)
 		}
 	}
 	return nil
@@ -66,6 +67,8 @@ type Layout struct {
 	Coords []string
 	// Numbered is true if the ids are only the rows' numbers.
 	Numbered bool
+	// Unused is a column that is named like the id, but has repeats or gaps. Its Field is "" if there is none.
+	Unused UnusedID
 	// Columns says what becomes of each column.
 	Columns []Column
 	// Notes says what was found out or assumed. A warning starts with table.WarningPrefix.
@@ -78,8 +81,8 @@ type Layout struct {
 	id     identity
 	// marksDiffer is true if some fields have another decimal mark than the coordinates.
 	marksDiffer bool
-	// totals is the number of a last row that is left out, or 0.
-	totals int
+	// totals has the numbers of the rows of totals, which are left out.
+	totals map[int]bool
 }
 
 // Column is a column of the file, and what it becomes.
@@ -89,6 +92,13 @@ type Column struct {
 	Field string
 	// Type is "id", "place", or the field's type with what was assumed of it.
 	Type string
+}
+
+// UnusedID is a column that became a field, though an earlier load of the same table may have taken its ids from it.
+type UnusedID struct {
+	Name, Field string
+	// First has its first few values.
+	First []string
 }
 
 // Row is a point of a file, or why a row has none.
@@ -122,7 +132,9 @@ func Read(tables []*table.Table, part string, o Options) (*Layout, error) {
 	if err := l.decideFields(p); err != nil {
 		return nil, err
 	}
-	l.checkLastRow(p)
+	l.findUnusedID(p.id.column)
+	l.decideTotals(p)
+	l.checkShapes(&p.shapes)
 	l.Notes = append(l.Notes, h.table.Notes...)
 	if l.Incomplete == "" {
 		l.Incomplete = h.table.Incomplete
@@ -144,7 +156,7 @@ func (l *Layout) Scan(yield func(Row) bool) error {
 	number := 0
 	return l.body(func(r *table.Row) bool {
 		number++
-		if number == l.totals {
+		if l.totals[number] {
 			return true
 		}
 		row := Row{Position: r.Position}

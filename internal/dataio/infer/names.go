@@ -16,18 +16,20 @@ var (
 	latNames = strings.Fields("latitude lat decimallatitude latitud latitudine breitengrad breedtegraad " +
 		"широта 纬度 緯度 위도")
 	geometryNames = strings.Fields("wkt geometry geom the_geom wkt_geom geography point location shape " +
-		"wkb wkb_geometry coordinates coords position")
+		"wkb wkb_geometry coordinates coords position gps")
 	idNames  = strings.Fields("id uuid guid identifier fid gid objectid geonameid key")
 	crsNames = strings.Fields("crs srid epsg")
 )
+
+// sureGeometryNames is how many of geometryNames mean nothing else.
+const sureGeometryNames = 6
 
 // Words that qualify the name of a coordinate.
 var (
 	coordinateWords = strings.Fields("point coord coords coordinate coordinates geom geometry geo gps pos position " +
 		"location centroid map shape utm wgs84")
-	unitWords       = strings.Fields("deg degree degrees dd decimal dec wgs84 wgs 84 m meters metres")
-	hemisphereWords = strings.Fields("n s e w north south east west")
-	directionWords  = strings.Fields("dir direction hem hemi hemisphere ref ns ew")
+	unitWords      = strings.Fields("deg degree degrees dd decimal dec wgs84 wgs 84 m meters metres")
+	directionWords = strings.Fields("dir direction hem hemi hemisphere ref ns ew")
 )
 
 // fieldName makes a column's name the same however it is cased and spaced, and fit for a filter.
@@ -138,8 +140,11 @@ func (x *nameIndex) name(column int) string {
 	if name := strings.TrimSpace(x.names[column]); name != "" {
 		return name
 	}
-	return fmt.Sprint("column_", column+1)
+	return numberedColumn(column)
 }
+
+// numberedColumn returns the name that any column has by its position.
+func numberedColumn(column int) string { return fmt.Sprint("column_", column+1) }
 
 // list returns all the names for a message.
 func (x *nameIndex) list() string {

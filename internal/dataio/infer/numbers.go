@@ -91,8 +91,11 @@ type amount struct {
 
 const currency = `(?:[A-Z]{0,2}\p{Sc}|USD|EUR|GBP|CHF|JPY|CNY|CAD|AUD|NZD|INR|BRL|MXN|SEK|NOK|DKK|PLN|CZK|kr\.?|zł|Kč)`
 
-var amountForm = regexp.MustCompile(`^([+-]?)(?:(` + currency + `) ?([+-]?))?(\(?)([\d.,](?:[\d.,'’ eE+-]*\d)?)` +
+var amountForm = regexp.MustCompile(`^([+-]?)(?:(` + currency + `) *([+-]?))?(\(?)([\d.,](?:[\d.,'’ eE+-]*\d)?)` +
 	`(\)?)(?: ?(%|` + currency + `))?(-?)$`)
+
+// zeroAmount is how an accounting format shows zero.
+var zeroAmount = regexp.MustCompile(`^(?:(` + currency + `) *-|- +(` + currency + `))$`)
 
 // parseAmount takes the sign, the brackets and the unit off a number: -$5, $-5, (5), 5-, +5, 5 € or 5%.
 func parseAmount(text string) (amount, bool) {
@@ -100,8 +103,18 @@ func parseAmount(text string) (amount, bool) {
 		digits, negative := strings.CutPrefix(text, "-")
 		return amount{digits: digits, negative: negative}, true
 	}
-	if !strings.ContainsAny(text, "0123456789０１２３４５６７８９") || len(text) > 64 {
+	if len(text) > 64 {
 		return amount{}, false
+	}
+	if !strings.ContainsAny(text, "0123456789０１２３４５６７８９") {
+		if !strings.Contains(text, "-") {
+			return amount{}, false
+		}
+		match := zeroAmount.FindStringSubmatch(text)
+		if match == nil {
+			return amount{}, false
+		}
+		return amount{digits: "0", unit: match[1] + match[2]}, true
 	}
 	text = plainDigits(text)
 	var a amount

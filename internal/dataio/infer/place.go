@@ -49,6 +49,7 @@ type place struct {
 	swap     bool    // a pair has its latitude first
 	negate   [2]bool // the header says west or south
 	from360  bool
+	radians  bool
 	crs      string // that of a row that names none
 	override bool   // and even of one that does
 	systems  map[string]crs.System
@@ -72,11 +73,9 @@ func (h *header) newPlace(form placeForm, columns ...int) *place {
 	}
 	p.degrees = p.metric == client.Geo && !crs.Parse(p.statedCRS()).Projected()
 	if form == axisColumns && len(columns) == 2 && p.degrees && !h.table.Exported {
-		for axis, column := range columns {
-			p.fractions[axis] = h.fractionColumns(column, axis)
-			if o.Degrees != "signed" {
-				p.hemisphere[axis] = h.hemisphereColumn(columns, axis)
-			}
+		p.fractions = h.findFractions(columns)
+		if o.Degrees == "" || o.Degrees == "0-360" {
+			p.hemisphere = h.findHemispheres(columns)
 		}
 	}
 	return p
@@ -150,6 +149,9 @@ func (p *place) parse(r *table.Row, buffer []float64) (written, error) {
 func (p *place) number(r *table.Row, axis, column int) (float64, error) {
 	cell := r.Cell(column)
 	if cell.Kind == table.Number || cell.Kind == table.Code {
+		if cell.Letter != 0 && p.degrees && axis < 2 && hemisphereSign(string(rune(cell.Letter)), axis) < 0 {
+			return -cell.Number, nil
+		}
 		return cell.Number, nil
 	}
 	text, _ := table.Unguard(cell.Text)
@@ -232,6 +234,9 @@ func (p *place) read(r *table.Row) ([]float64, error) {
 		at = at[:2:2] // without the altitude
 	}
 	for axis, negate := range p.negate {
+		if p.radians {
+			at[axis] *= 180 / math.Pi
+		}
 		if negate && at[axis] > 0 {
 			at[axis] = -at[axis]
 		}
@@ -276,8 +281,13 @@ func (l *Layout) decidePlace(p *profile) error {
 		return err
 	}
 	if place.degrees {
+		if err := l.decideUnit(); err != nil {
+			return err
+		}
 		l.decideSigns(p)
 	}
+	l.checkDatum()
+	l.checkRivals()
 	return nil
 }
 
@@ -294,6 +304,15 @@ func (l *Layout) decideCRS(p *profile) error {
 		case l.Metric != client.Geo:
 		case s.Check() != nil:
 			return s.Check()
+		// No real data is all within 180 m of a projection's origin. Such a file was converted, and kept its label.
+		case s.Projected() && p.offGlobe == 0 && !place.override:
+			l.warn("the file names %s, but all its coordinates fit degrees, so they are taken as WGS 84; "+
+				"pass --crs if they are metres", s.Name)
+			place.crs = ""
+			place.override = true
+			return nil
+		case s.Projected() && p.offGlobe == 0:
+			l.warn("the coordinates are converted from %s, though all of them fit degrees; check --crs", s.Name)
 		case s.Describe() != "" && !slices.Contains(l.Notes, "coordinates: "+s.Describe()):
 			l.note("coordinates: %s", s.Describe())
 		}
@@ -311,6 +330,9 @@ func (l *Layout) decideOrder(p *profile) error {
 	name := strings.Join(list, "")
 	lat := strings.Index(name, "lat")
 	lon := max(strings.Index(name, "lon"), strings.Index(name, "lng"))
+	if name == "xy" || name == "yx" {
+		lon, lat = strings.Index(name, "x"), strings.Index(name, "y")
+	}
 	order := func() string { return map[bool]string{true: "lat,lon", false: "lon,lat"}[l.place.swap] }
 	switch {
 	case l.options.Order != "":
@@ -329,45 +351,4 @@ func (l *Layout) decideOrder(p *profile) error {
 		l.warn("each pair is read as %s, as is usual, but the other order fits too; pass --order to choose", order())
 	}
 	return nil
-}
-
-// decideSigns applies what the header says of hemispheres, and recognises longitudes from 0 to 360.
-func (l *Layout) decideSigns(p *profile) {
-	place := l.place
-	place.from360 = l.options.Degrees == "0-360"
-	if place.form != axisColumns || len(place.columns) != 2 {
-		return
-	}
-	if hasAny(l.words[place.columns[0]], latNames...) && hasAny(l.words[place.columns[1]], lonNames...) {
-		l.warn("--coords gives the longitude first, so %q is read as the longitude, and %q as the latitude",
-			l.Coords[0], l.Coords[1])
-	}
-	const asWritten = "pass --degrees signed to take the numbers as they are"
-	for axis, column := range place.columns {
-		if place.fractions[axis][0] >= 0 {
-			l.note("%s has whole degrees, and %s their minutes", l.name(column), l.name(place.fractions[axis][0]))
-		}
-		if place.hemisphere[axis] >= 0 {
-			l.note("%s has its hemisphere in %s; %s", l.name(column), l.name(place.hemisphere[axis]), asWritten)
-			continue
-		}
-		// A letter that both names have, as in lat_s and lon_s, means something else.
-		own := without(l.words[column], l.words[place.columns[1-axis]])
-		negative := slices.ContainsFunc(own, func(word string) bool { return hemisphereSign(word, axis) < 0 })
-		positive := slices.ContainsFunc(own, func(word string) bool { return hemisphereSign(word, axis) > 0 })
-		switch {
-		case !negative || positive || l.options.Degrees != "" || p.positive[axis] == 0:
-		case p.negative[axis] > 0:
-			l.warn("column %q names a hemisphere, but has numbers of both signs; they are taken as they are", l.name(column))
-		default:
-			place.negate[axis] = true
-			l.note("%s is made negative, as its name says; %s", l.name(column), asWritten)
-		}
-	}
-	// A few longitudes past 180 are more likely mistakes.
-	if l.options.Degrees == "" && place.namedAsDegrees() && !place.negate[0] && p.negative[0] == 0 &&
-		p.over360 == 0 && p.over90[1] == 0 && p.over180 > 0 && 4*p.over180 >= p.placed {
-		place.from360 = true
-		l.warn("the longitudes seem to run from 0 to 360, so those past 180 are west; %s", asWritten)
-	}
 }

@@ -1,6 +1,7 @@
 package infer
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 	"slices"
@@ -26,59 +27,67 @@ type profile struct {
 	systems                    []string
 	order                      pairOrder
 	placeHasMore               bool
-	negative, positive, over90 [2]int
-	over180, over360           int
-	sums                       [2]float64
+	signs                      [2]signCounts
+	over90                     [2]int
+	over180, over360, offGlobe int
 
-	shortRows int
-	last      lastRow
-}
-
-// lastRow is what may be wrong with the latest row, should it be the last.
-type lastRow struct {
-	table.Position
-	cells                        int
-	unterminated                 bool
-	saysTotal, isSum, hasNoPlace bool
+	totals totals
+	shapes rowShapes
 }
 
 func (l *Layout) profile() (*profile, error) {
 	p := &profile{id: l.findID(), ownIDsCount: true}
 	buffer := make([]float64, 0, 16)
+	var stop error
 	err := l.body(func(r *table.Row) bool {
 		l.addColumns(p, r)
 		p.rows++
-		p.last = lastRow{Position: r.Position, cells: len(r.Cells), unterminated: r.Unterminated}
-		if len(r.Cells) < len(l.names) {
-			p.shortRows++
+		w, err := l.place.parse(r, buffer)
+		// Leaving out such a row would not be enough, since the rows below it have their columns in another order.
+		if err != nil && l.table.Grid && isAnotherHeader(r) {
+			stop = fmt.Errorf("%v: it is the header of a second table; load each table from a file of its own", r.Position)
+			return false
 		}
 		if l.checkShape(r) != nil {
 			return true
 		}
 		p.observeOwnID(r)
-		w, err := l.place.parse(r, buffer)
-		p.last.saysTotal = l.table.Grid && saysTotal(r)
 		if err != nil {
-			p.last.hasNoPlace = true
+			w.At = nil
+		}
+		if l.table.Grid && !l.table.Exported && p.totals.take(r, p.rows, w.At) {
 			return true
 		}
-		p.last.isSum = p.isSum(w.At, p.last.saysTotal)
-		if p.last.saysTotal && p.last.isSum {
+		if err != nil {
 			return true
 		}
-		p.observePlace(l.place, r, w)
-		p.id.observe(r)
-		for i, cell := range r.Cells {
-			column := r.Column(i)
-			isID := column == p.id.column && p.id.sure && r.ID.Kind == table.Empty
-			if column < len(p.columns) && !isID && !slices.Contains(l.place.columns, column) {
-				p.columns[column].observe(cell, r.Position)
+		// A point follows the rows that were held back, so they are no totals.
+		for _, held := range p.totals.held {
+			if heldPlace, err := l.place.parse(held.row, nil); err == nil {
+				l.observe(p, held.row, heldPlace)
 			}
 		}
+		p.totals.held = nil
+		l.observe(p, r, w)
 		return true
 	})
 	l.addColumns(p, &table.Row{})
-	return p, err
+	return p, cmp.Or(stop, err)
+}
+
+// observe takes in a row that has a place.
+func (l *Layout) observe(p *profile, r *table.Row, w written) {
+	p.observePlace(l.place, r, w)
+	p.totals.add(w.At)
+	p.shapes.observe(r, l.place)
+	p.id.observe(r)
+	for i, cell := range r.Cells {
+		column := r.Column(i)
+		isID := column == p.id.column && p.id.sure && r.ID.Kind == table.Empty
+		if column < len(p.columns) && !isID && !slices.Contains(l.place.columns, column) {
+			p.columns[column].observe(cell, r.Position)
+		}
+	}
 }
 
 // addColumns takes in the columns that the reader has found since the header was chosen: new names in JSON, or cells
@@ -124,63 +133,21 @@ func (p *profile) observePlace(place *place, r *table.Row, w written) {
 		}
 	}
 	for axis, x := range w.At[:min(2, len(w.At))] {
-		p.sums[axis] += x
 		if x < 0 {
-			p.negative[axis]++
+			p.signs[axis].negative++
 		} else if x > 0 {
-			p.positive[axis]++
+			p.signs[axis].positive++
 		}
 		if math.Abs(x) > 90 {
 			p.over90[axis]++
 		}
 	}
+	if len(w.At) < 2 || !fitsDegrees(w.At) {
+		p.offGlobe++
+	}
 	if w.At[0] > 360 {
 		p.over360++
 	} else if w.At[0] > 180 {
 		p.over180++
-	}
-}
-
-// isSum reports whether a place is the sum of those before it. A row that says it is a total may also be their mean.
-func (p *profile) isSum(at []float64, saysTotal bool) bool {
-	near := func(divisor float64) bool {
-		const rounding = 0.006 // to two decimals
-		return math.Abs(at[0]-p.sums[0]/divisor) < rounding && math.Abs(at[1]-p.sums[1]/divisor) < rounding
-	}
-	return len(at) > 1 && p.placed > 1 && (at[0] != 0 || at[1] != 0) && (near(1) || saysTotal && near(float64(p.placed)))
-}
-
-var totalWords = []string{"total", "totals", "grand total", "sum", "summe", "gesamt", "totale", "totaal", "average"}
-
-// saysTotal reports whether one of a row's first cells is a word such as "Total".
-func saysTotal(r *table.Row) bool {
-	for _, cell := range r.Cells[:min(3, len(r.Cells))] {
-		if len(cell.Text) < 3 || len(cell.Text) > 14 || '-' <= cell.Text[0] && cell.Text[0] <= '9' {
-			continue
-		}
-		text := strings.TrimSuffix(strings.TrimSpace(cell.Text), ":")
-		for _, word := range totalWords {
-			if len(word) == len(text) && strings.EqualFold(word, text) {
-				return true
-			}
-		}
-	}
-	return false
-}
-
-// checkLastRow looks for a row of totals, and for a file that was cut off.
-func (l *Layout) checkLastRow(p *profile) {
-	last := p.last
-	switch {
-	case last.saysTotal && p.placed > 0 && (last.hasNoPlace || last.isSum):
-		l.totals = p.rows
-		l.warn("the last row, %v, looks like a row of totals, and is left out", last.Position)
-	case last.isSum && l.table.Grid:
-		l.warn("the coordinates of the last row, %v, are the sums of those above; if it is a row of totals, remove it",
-			last.Position)
-	case last.unterminated && last.cells < len(l.names) && p.shortRows == 1:
-		l.Incomplete = fmt.Sprintf("the file may be cut off: %v has %d cells of %d, and no line end",
-			last.Position, last.cells, len(l.names))
-		l.warn("%s", l.Incomplete)
 	}
 }

@@ -16,6 +16,7 @@ import (
 
 	"github.com/catchment/catchment/client"
 	"github.com/catchment/catchment/internal/dataio/files"
+	"github.com/catchment/catchment/internal/dataio/infer"
 	"github.com/catchment/catchment/internal/limits"
 )
 
@@ -79,6 +80,9 @@ func File(ctx context.Context, c *client.Client, path string, stream io.Reader, 
 		if err := checkNumberedRows(ctx, collection, s); err != nil {
 			return Summary{}, s.inFile(err)
 		}
+		if err := checkUnusedID(ctx, collection, s.file.Unused); err != nil {
+			return Summary{}, s.inFile(err)
+		}
 	}
 	if !exists {
 		if _, err := c.Create(ctx, s.schema()); err != nil {
@@ -136,6 +140,27 @@ func checkNumberedRows(ctx context.Context, c *client.Collection, s *survey) err
 			return fmt.Errorf("its rows have no ids but their numbers, and collection %q has another point %q. "+
 				"Nothing was loaded; give the rows ids, use another collection, or pass --replace or --sync", c.Name(), p.ID)
 		}
+	}
+	return err
+}
+
+// checkUnusedID refuses to number the rows of a file whose column gave the collection its ids before an edit put a
+// repeat or a gap in it. Every point would be stored twice.
+func checkUnusedID(ctx context.Context, c *client.Collection, unused infer.UnusedID) error {
+	ids := slices.DeleteFunc(slices.Clone(unused.First), func(id string) bool { return limits.CheckID(id) != nil })
+	if len(ids) == 0 {
+		return nil
+	}
+	slices.Sort(ids)
+	stored, err := c.Get(ctx, slices.Compact(ids)...)
+	for _, p := range stored {
+		if p.Fields[unused.Field] != nil { // it is there by its row's number
+			return nil
+		}
+	}
+	if len(stored) > 0 {
+		return fmt.Errorf("collection %q has ids from column %q, such as %q, but that column now has repeats or "+
+			"empty cells. Nothing was loaded; mend it, or pass --id", c.Name(), unused.Name, stored[0].ID)
 	}
 	return err
 }

@@ -26,6 +26,8 @@ const (
 	skipsNamed = 100
 	// firstPoints is how many a Report shows.
 	firstPoints = 10
+	// listItemBytes is the most that an item of a list takes when stored, beside its text.
+	listItemBytes = 11
 )
 
 // survey is the reading of a file that comes before any write.
@@ -251,6 +253,14 @@ func (s *survey) check(p client.Point) (size int, err error) {
 	for name, value := range p.Fields {
 		text, _ := value.(string)
 		size += len(name) + len(text) + 20
+		list, _ := value.([]any)
+		if len(list) > limits.ListItems {
+			return 0, fmt.Errorf("field %q is a list of %d items; the limit is %d", name, len(list), limits.ListItems)
+		}
+		for _, item := range list {
+			itemText, _ := item.(string)
+			size += len(itemText) + listItemBytes
+		}
 		if !utf8.ValidString(name) || !utf8.ValidString(text) {
 			return 0, fmt.Errorf("field %q is not valid UTF-8; mend it, or pass --encoding", name)
 		}

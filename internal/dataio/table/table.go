@@ -38,6 +38,8 @@ const (
 // Cell is one value of a row.
 type Cell struct {
 	Kind Kind
+	// Letter is a W or an S that a workbook shows beside a positive Number. In a coordinate it is the hemisphere.
+	Letter byte
 	// Text is the value as written. A Number may have none.
 	Text string
 	// Number is the value of a Number or a Code.

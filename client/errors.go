@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"strings"
 
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
@@ -78,6 +79,11 @@ func errorFromGRPC(ctx context.Context, err error) *Error {
 	if e.Code == codes.DeadlineExceeded {
 		// The server may notice the deadline before ctx does.
 		e.cause = context.DeadlineExceeded
+	}
+	if e.Code == codes.Unimplemented && strings.HasPrefix(e.Message, "unknown method ") {
+		// These are gRPC's words for a server that has the service and lacks the call, which then never started.
+		e.Code = codes.FailedPrecondition
+		e.Message = "the coordinator is older than this client, and needs upgrading: " + e.Message
 	}
 	return e
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"crypto/rand"
 	"errors"
+	"slices"
 	"time"
 
 	"google.golang.org/protobuf/proto"
@@ -54,6 +55,7 @@ const (
 // Update changes parts of points. Each entry has an ID, and any of At, Motion, Fields and an
 // expiry. What it does not give is kept, except that an At with no Motion stops the point.
 // Fields are merged, and a nil value removes one. Entries with the same ID apply in order.
+// A point that has expired counts as missing.
 //
 // It has the same guarantees and limits as Put, and a retry gets the first attempt's result.
 // An entry that is skipped is not an error.
@@ -87,7 +89,11 @@ func (c *Collection) Update(ctx context.Context, options UpdateOptions, entries 
 func (r *UpdateResult) add(reply *api.UpdatePointsResponse, first int) {
 	r.Inserted += int(reply.GetInserted())
 	r.Changed += int(reply.GetChanged())
-	r.Warnings = append(r.Warnings, reply.GetWarnings()...)
+	for _, warning := range reply.GetWarnings() {
+		if !slices.Contains(r.Warnings, warning) {
+			r.Warnings = append(r.Warnings, warning)
+		}
+	}
 	for _, s := range reply.GetSkipped() {
 		skipped := Skipped{Index: first + int(s.GetIndex()), ID: s.GetId(), Reason: SkipReason(s.GetReason())}
 		r.Skipped = append(r.Skipped, skipped)
@@ -137,8 +143,11 @@ func (c *Collection) updateBatcher() *updateBatcher {
 	})
 }
 
+// NotCounted is the count of a delete in a cluster whose version is still 1.
+const NotCounted = -1
+
 // DeleteIf removes each of the points that matches a filter at that moment, and returns how many it
-// removed. With an empty condition it is Delete with a count, which is 0 until the cluster version is 2.
+// removed. With an empty condition it is Delete with a count, which may be NotCounted.
 func (c *Collection) DeleteIf(ctx context.Context, condition string, ids ...string) (deleted int, err error) {
 	if err := checkIDs(ids); err != nil {
 		return 0, err
@@ -147,8 +156,15 @@ func (c *Collection) DeleteIf(ctx context.Context, condition string, ids ...stri
 	err = writeInParts(ids, size, func(part []string) error {
 		request := &api.DeletePointsRequest{Collection: c.name, Ids: part, If: condition, RequestId: rand.Text()}
 		reply, err := write(ctx, c.client, api.CatchmentClient.DeletePointsIf, request)
-		deleted += int(reply.GetDeleted())
-		return err
+		if err != nil {
+			return err
+		}
+		if reply.Deleted == nil {
+			deleted = NotCounted
+		} else if deleted != NotCounted {
+			deleted += int(reply.GetDeleted())
+		}
+		return nil
 	})
 	return deleted, err
 }

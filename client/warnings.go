@@ -62,5 +62,9 @@ func reportWarnings(reply any, handle func(string)) {
 		for _, result := range r.GetResults() {
 			reportWarnings(result.GetWritten(), handle)
 		}
+	case *api.UpdateResults:
+		for _, result := range r.GetResults() {
+			reportWarnings(result.GetUpdated(), handle)
+		}
 	}
 }

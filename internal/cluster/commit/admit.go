@@ -26,7 +26,7 @@ func (p planner) admit(requests []*request, down map[uint64]error, applied uint6
 		}
 		if receipt, retried := p.directory.Receipt(r.key); retried {
 			// The version of a plain write is not stored, but any later one includes it too.
-			r.result = receipt.Result
+			r.setRetryResult(receipt.Result, receipt.Version != 0)
 			r.answer(cmp.Or(receipt.Version, max(p.state.Version, applied)), nil)
 			continue
 		}

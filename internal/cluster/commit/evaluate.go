@@ -16,7 +16,6 @@ import (
 	"github.com/catchment/catchment/internal/cluster"
 	"github.com/catchment/catchment/internal/cluster/directory"
 	"github.com/catchment/catchment/internal/cluster/fanout"
-	"github.com/catchment/catchment/internal/cluster/update"
 	"github.com/catchment/catchment/internal/transport/rpc"
 	"github.com/catchment/catchment/shard"
 	"github.com/catchment/catchment/spatial"
@@ -163,7 +162,7 @@ func (e *evaluation) apply(r *request, down map[uint64]error) error {
 	r.refusal = nil
 	if first := e.firstTries[r.key]; first != nil {
 		// A retry has landed in the same batch as its first try. mergeRequests leaves it out.
-		r.result = first.result
+		r.setRetryResult(first.result, first.isUpdate())
 		return nil
 	}
 	if r.isUpdate() {
@@ -204,11 +203,7 @@ func (e *evaluation) resolve(r *request, down map[uint64]error) error {
 		return nil
 	}
 	r.result = r.update.EncodeResult(effect.Outcomes)
-	if r.update.Mode == update.Delete {
-		r.batch = shard.Batch{Remove: effect.Writes}
-	} else {
-		r.batch = shard.Batch{Insert: effect.Writes}
-	}
+	r.batch = effect.Batch()
 	// Only now is it known which groups the request needs.
 	if e.degraded(down) {
 		if err := e.checkGroups(r, down); err != nil {

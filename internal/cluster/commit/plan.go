@@ -89,14 +89,24 @@ func (p planner) plan(attempt catalog.Attempt, requests []*request) (commitPlan,
 		// This directory group is being split, so the groups that replace it get their shares of the change. Each
 		// gets the receipts even if it gets no place, since an entry that was skipped must be skipped in a retry too.
 		for i, part := range change.Route(topology) {
-			group := topology.Directory[i].Group
-			isNew := !p.collection.Topology.Has(group)
-			if isNew && (len(part.Places) > 0 || len(part.Receipts) > 0) {
-				addPart(group, 0, part.Encode)
+			next := topology.Directory[i]
+			if p.replacedBy(next) && (len(part.Places) > 0 || len(part.Receipts) > 0) {
+				addPart(next.Group, 0, part.Encode)
 			}
 		}
 	}
 	return commitPlan{prepares: prepares, record: record}, nil
+}
+
+// replacedBy reports whether a range of the next topology takes its ids from the planner's group. The parts of a chunk
+// share one key, so any other range that got this group's receipts would take its own part for a retry, and drop it.
+func (p planner) replacedBy(next catalog.Range) bool {
+	for _, current := range slices.Backward(p.collection.Topology.Directory) {
+		if current.From <= next.From {
+			return current.Group == p.group
+		}
+	}
+	return false
 }
 
 // mergeRequests returns the net effect of the requests, taken in order: their keys, and the last write to each id.

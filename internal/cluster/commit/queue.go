@@ -57,6 +57,15 @@ func newRequest(ctx context.Context, key directory.Key, batch shard.Batch, asOf 
 
 func (r *request) isUpdate() bool { return r.update != nil }
 
+// setRetryResult gives a retry the result of its first try. A delete is a plain write until the cluster version
+// rises, so a retry may be an update although its first try was not, and stored no outcomes.
+func (r *request) setRetryResult(first string, firstWasUpdate bool) {
+	r.result = first
+	if r.isUpdate() && !firstWasUpdate {
+		r.result = r.update.EncodeResult(slices.Repeat([]update.Outcome{update.Unknown}, len(r.update.Entries)))
+	}
+}
+
 // answer ends the request. It must be called exactly once.
 func (r *request) answer(version uint64, err error) {
 	r.version = version

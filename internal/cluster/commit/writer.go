@@ -113,6 +113,9 @@ func (w *Writer) Write(ctx context.Context, key directory.Key, batch shard.Batch
 //
 // After InvalidArgument nothing has changed. After any other error it is safe to retry with the same key.
 func (w *Writer) Update(ctx context.Context, key directory.Key, part *update.Part) (directory.Receipt, error) {
+	if err := w.checkSelector(part); err != nil {
+		return directory.Receipt{}, err
+	}
 	r := newRequest(ctx, key, shard.Batch{}, 0)
 	r.update = part
 	r.size += part.Size()
@@ -123,6 +126,23 @@ func (w *Writer) Update(ctx context.Context, key directory.Key, part *update.Par
 	case <-ctx.Done():
 		return directory.Receipt{}, ctx.Err()
 	}
+}
+
+// checkSelector compiles a part's selector in the caller's goroutine. Indexing a large polygon in that of Run would
+// delay every write to the group.
+func (w *Writer) checkSelector(part *update.Part) error {
+	if part.Selector == nil {
+		return nil
+	}
+	state := w.Cluster.Latest()
+	g := state.Group(w.Group)
+	if g == nil {
+		return status.Errorf(codes.Aborted, "group %d is gone", w.Group)
+	}
+	if err := part.Check(state.Collection(g.Collection).Topology.Map.Space()); err != nil {
+		return status.Error(codes.InvalidArgument, err.Error())
+	}
+	return nil
 }
 
 // Run commits batches, one at a time, until ctx ends.

@@ -5,7 +5,7 @@
 // # Invariants
 //
 // An entry's outcome depends only on its request, the stored point and the time. A point that an entry writes is
-// whole and within the limits, so a shard stores it as it would a put.
+// whole and within the limits, so a shard stores it as it would a put. No entry is merged with a point that has expired.
 package update
 
 import (
@@ -38,7 +38,7 @@ const (
 // Outcome is what one entry did. Its numbers are stored.
 type Outcome uint8
 
-// The outcomes. Only the first two write anything.
+// The outcomes.
 const (
 	// Changed means that the stored point was changed or, under Delete, removed.
 	Changed Outcome = iota
@@ -52,9 +52,11 @@ const (
 	Unmatched
 	// TooLarge means that the merged fields would have passed a limit.
 	TooLarge
+	// Unknown is for the retry of a delete whose first try was a plain write, which stores no outcomes.
+	Unknown
 )
 
-// Writes reports whether an entry with this outcome wrote its id.
+// Writes reports whether an entry with this outcome was applied, and made a difference.
 func (o Outcome) Writes() bool { return o == Changed || o == Inserted }
 
 // Request is a list of entries, and the rules by which they apply.
@@ -79,7 +81,17 @@ type Selector struct {
 
 // ReadsPoints reports whether the outcomes depend on more than which ids exist.
 func (r *Request) ReadsPoints() bool {
-	return r.Mode == Modify || r.Mode == Upsert || r.Condition != "" || r.Selector != nil
+	return r.merges() || r.Condition != "" || r.Selector != nil
+}
+
+// merges reports whether entries are merged with stored points.
+func (r *Request) merges() bool { return r.Mode == Modify || r.Mode == Upsert }
+
+// Check returns an error if the condition or the selector is not valid in a space. It also does the slow part of
+// compiling them, such as indexing a polygon, which Evaluate then finds cached.
+func (r *Request) Check(space spatial.Space) error {
+	_, err := r.compile(space, 0)
+	return err
 }
 
 // Size returns about how many bytes the request takes.
@@ -115,13 +127,26 @@ func (r *Request) Evaluate(space spatial.Space, now float64, stored func(id stri
 	effect := Effect{Outcomes: make([]Outcome, len(r.Entries)), Writes: make([]spatial.Point, 0, len(r.Entries))}
 	// written maps an id to its index in effect.Writes, so that an entry sees those before it.
 	written := make(map[string]int, len(r.Entries))
+	write := func(p spatial.Point) {
+		if position, ok := written[p.ID]; ok {
+			effect.Writes[position] = p
+			return
+		}
+		written[p.ID] = len(effect.Writes)
+		effect.Writes = append(effect.Writes, p)
+	}
 	for i, entry := range r.Entries {
-		position, rewritten := written[entry.ID]
 		var before spatial.Point
-		if rewritten {
+		if position, ok := written[entry.ID]; ok {
 			before = effect.Writes[position]
 		} else {
 			before = stored(entry.ID)
+			if r.merges() && hasExpired(before, now) {
+				// The sweep gives way to any later write, and a merge keeps the expiry. So a point that is updated
+				// often would never be swept. Deleting it here is as if the sweep had come just before this entry.
+				before = spatial.Point{ID: entry.ID}
+				write(before)
+			}
 		}
 
 		after, outcome, err := r.apply(before, entry, matches)
@@ -129,17 +154,29 @@ func (r *Request) Evaluate(space spatial.Space, now float64, stored func(id stri
 			effect.Overflow = &LimitError{ID: entry.ID, Cause: err}
 		}
 		effect.Outcomes[i] = outcome
-		if !outcome.Writes() {
-			continue
+		if outcome.Writes() {
+			write(after)
 		}
-		if rewritten {
-			effect.Writes[position] = after
-			continue
-		}
-		written[entry.ID] = len(effect.Writes)
-		effect.Writes = append(effect.Writes, after)
 	}
 	return effect, nil
+}
+
+func hasExpired(p spatial.Point, now float64) bool {
+	expiry := points.Expiry(p.Data)
+	return expiry != 0 && expiry <= now
+}
+
+// Batch returns the writes as a batch, whose removals have no places.
+func (e Effect) Batch() shard.Batch {
+	batch := shard.Batch{Insert: make([]spatial.Point, 0, len(e.Writes))}
+	for _, p := range e.Writes {
+		if p.At == nil {
+			batch.Remove = append(batch.Remove, p)
+		} else {
+			batch.Insert = append(batch.Insert, p)
+		}
+	}
+	return batch
 }
 
 // predicate reports whether an entry may change or remove a stored point.

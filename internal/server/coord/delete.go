@@ -25,7 +25,8 @@ func (s *service) DeletePoints(ctx context.Context, r *api.DeletePointsRequest) 
 	if err != nil {
 		return nil, err
 	}
-	if err := checkDeleteCondition(r.GetIf()); err != nil {
+	warnings, err := checkDeleteCondition(r.GetIf())
+	if err != nil {
 		return nil, err
 	}
 	request := cluster.UpdateRequest{
@@ -33,36 +34,44 @@ func (s *service) DeletePoints(ctx context.Context, r *api.DeletePointsRequest) 
 		Request:      update.Request{Mode: update.Delete, Condition: r.GetIf()},
 		RetryTimeout: cluster.RetryTimeout,
 	}
+	var response *api.WriteResponse
 	switch {
-	case r.GetQuery() != nil && len(r.GetIds()) > 0:
-		return nil, invalid("give ids or query, not both")
-	case r.GetQuery() != nil:
-		return s.deleteByQuery(ctx, r.GetCollection(), r.GetQuery(), request)
+	case r.GetQuery() == nil:
+		response, err = s.deleteByID(ctx, r.GetCollection(), r.GetIds(), request)
+	case len(r.GetIds()) == 0:
+		response, err = s.deleteByQuery(ctx, r.GetCollection(), r.GetQuery(), request)
+	default:
+		err = invalid("give ids or query, not both")
 	}
-	return s.deleteByID(ctx, r.GetCollection(), r.GetIds(), request)
+	if err != nil {
+		return nil, err
+	}
+	response.Warnings = appendDistinct(response.GetWarnings(), warnings...)
+	return response, nil
 }
 
 // checkDeleteCondition refuses a condition that does not compile, or that names a field of the entry.
-func checkDeleteCondition(text string) error {
+func checkDeleteCondition(text string) (warnings []string, err error) {
 	if text == "" {
-		return nil
+		return nil, nil
 	}
 	condition, err := filter.Condition(text)
 	if err != nil {
-		return invalid("if: %v", err)
+		return nil, invalid("if: %v", err)
 	}
 	// A plain filter takes new.NAME for a use of a stored field called new, and a condition does not.
 	plain, err := filter.Compile(text)
 	if err != nil {
-		return invalid("if: %v", err)
+		return nil, invalid("if: %v", err)
 	}
 	isNew := func(use filter.Use) bool { return use.Field == "new" }
 	if slices.ContainsFunc(plain.Uses(), isNew) && !slices.ContainsFunc(condition.Uses(), isNew) {
-		return invalid("if: new has no meaning in a delete, which brings no fields")
+		return nil, invalid("if: new has no meaning in a delete, which brings no fields")
 	}
-	return nil
+	return condition.Warnings(), nil
 }
 
+// deleteByID removes points, and counts the distinct ids that had one. Before cluster version 2 there is no count.
 func (s *service) deleteByID(
 	ctx context.Context, collection string, ids []string, request cluster.UpdateRequest,
 ) (*api.WriteResponse, error) {
@@ -87,17 +96,25 @@ func (s *service) deleteByID(
 		if err != nil {
 			return err
 		}
-		var deleted uint32
-		for _, outcome := range reply.Outcomes {
-			if outcome.Writes() {
-				deleted++
-			}
-		}
 		response.Version = reply.Version
-		response.Deleted = &deleted
+		response.Deleted = countDeleted(reply.Outcomes)
 		return nil
 	})
 	return response, err
+}
+
+// countDeleted returns nil for a retry of a delete whose first try had no count.
+func countDeleted(outcomes []update.Outcome) *uint32 {
+	var deleted uint32
+	for _, outcome := range outcomes {
+		if outcome == update.Unknown {
+			return nil
+		}
+		if outcome.Writes() {
+			deleted++
+		}
+	}
+	return &deleted
 }
 
 // deleteByQuery removes the points that match a query at the current version, if each still does when its turn comes.
@@ -133,9 +150,25 @@ func (s *service) deleteByQuery(
 		s.metrics.written.Add(float64(deleted))
 		response.Version = version
 		response.Deleted = new(uint32(deleted))
+		response.Warnings = selectorWarnings(v.space(), q)
 		return nil
 	})
 	return response, err
+}
+
+// selectorWarnings returns those warnings about a valid query that do not depend on the stored points, so that a
+// retry gets the same ones.
+func selectorWarnings(space spatial.Space, q query.Query) (warnings []string) {
+	if q.Filter != "" {
+		compiled, _ := filter.Compile(q.Filter)
+		warnings = append(warnings, compiled.Warnings()...)
+	}
+	if q.Scope.Polygon != nil {
+		if region, err := q.Scope.Polygon.Prepare(space); err == nil {
+			warnings = append(warnings, region.Warnings()...)
+		}
+	}
+	return warnings
 }
 
 // purge runs a query on a pinned view, and deletes its hits page by page.

@@ -56,15 +56,7 @@ func (s *service) update(
 	if r.GetUpsert() {
 		request.Mode = update.Upsert
 	}
-	var reply cluster.UpdateReply
-	err = s.write(ctx, collection, len(r.GetPoints()), func(snapshot *cluster.Snapshot) (err error) {
-		request.Entries, err = parseEntries(snapshot.Collection, r.GetPoints())
-		if err != nil {
-			return err
-		}
-		reply, err = snapshot.Update(ctx, request)
-		return err
-	})
+	reply, err := s.applyEntries(ctx, collection, request, r.GetPoints())
 	if err != nil {
 		return nil, err
 	}
@@ -75,6 +67,23 @@ func (s *service) update(
 		response.Warnings = append(response.Warnings, condition.Warnings()...)
 	}
 	return response, nil
+}
+
+// applyEntries validates some entries, and applies each atomically by the request's mode and condition: to a point
+// that exists (update.Modify), to one that does not (update.Insert), or to either (update.Upsert). A point keeps what
+// its entry does not give. The reply has each entry's outcome. The request needs an id, which checkWrite supplies.
+func (s *service) applyEntries(
+	ctx context.Context, collection string, request cluster.UpdateRequest, entries []*api.Point,
+) (reply cluster.UpdateReply, err error) {
+	err = s.write(ctx, collection, len(entries), func(snapshot *cluster.Snapshot) (err error) {
+		request.Entries, err = parseEntries(snapshot.Collection, entries)
+		if err != nil {
+			return err
+		}
+		reply, err = snapshot.Update(ctx, request)
+		return err
+	})
+	return reply, err
 }
 
 // parseEntries validates all the entries of an update.

@@ -146,21 +146,21 @@ func checkReplicas(topology *catalog.Topology, held map[uint64][]replicaPoints, 
 	return checkOtherPoints(truth, w)
 }
 
-// checkOtherPoints checks every stored point but the movers, which the history accounts for.
+// checkOtherPoints checks every stored point but the movers and the drivers, which the histories account for.
 func checkOtherPoints(truth replicaPoints, w *workload) error {
 	others := w.world.fixed
 	if w.hasFiller {
 		points, _ := fillerPoints()
 		others = slices.Concat(others, points)
 	}
-	maps.DeleteFunc(truth, func(id string, _ spatial.Point) bool { return isMover(id) })
+	maps.DeleteFunc(truth, func(id string, _ spatial.Point) bool { return isMover(id) || isDriver(id) })
 	for _, p := range others {
 		if !slices.Equal(truth[p.ID].At, p.At) {
 			return fmt.Errorf("point %s was written at %v, and is at %v", p.ID, p.At, truth[p.ID].At)
 		}
 	}
 	if len(truth) != len(others) {
-		return fmt.Errorf("there are %d points beside the movers, and %d were written", len(truth), len(others))
+		return fmt.Errorf("there are %d points beside the movers and drivers, and %d were written", len(truth), len(others))
 	}
 	return nil
 }

@@ -25,6 +25,9 @@ func runEpisode(t *testing.T, programs string, e episode) error {
 	if err == nil && done.operations < 20 {
 		t.Errorf("only %d operations were checked", done.operations)
 	}
+	if err == nil && done.conditional == 0 {
+		t.Error("no conditional write was checked")
+	}
 	return err
 }
 

@@ -109,6 +109,7 @@ func (e episode) run(ctx context.Context) (t stats, err error) {
 	w.stop()
 
 	t = w.history.stats()
+	t.add(w.driverHistory.stats())
 	t.faults = n.inflicted
 	t.outages = n.outages
 	t.recoveries = n.recoveries
@@ -117,9 +118,10 @@ func (e episode) run(ctx context.Context) (t stats, err error) {
 	t.moves = n.logged("msg=moving")
 
 	// A wrong answer is the most serious failure, so it is reported whatever else went wrong.
-	historyErr := w.history.check(w.world, e.folder)
+	historyErr := w.history.check(model(w.world), e.folder, "history")
+	driversErr := w.driverHistory.check(driverModel(), e.folder, "drivers")
 	watchErr := w.checkWatches(&t)
-	for _, err := range []error{historyErr, watchErr, w.err(), n.checkLogs(), runErr} {
+	for _, err := range []error{historyErr, driversErr, watchErr, w.err(), n.checkLogs(), runErr} {
 		if err != nil {
 			return t, err
 		}

@@ -33,8 +33,11 @@ type input struct {
 
 // output is the reply to an operation. Unknown marks a write whose outcome is unknown.
 type output struct {
-	Hits    []observedPoint `json:",omitempty"`
-	Unknown bool            `json:",omitempty"`
+	Hits []observedPoint `json:",omitempty"`
+	// Driver is what a read of a driver gave, and Applied says whether a write to one took effect.
+	Driver  driver `json:",omitzero"`
+	Applied bool   `json:",omitempty"`
+	Unknown bool   `json:",omitempty"`
 }
 
 // history is what the clients did and saw.
@@ -50,7 +53,7 @@ func (h *history) now() int64 { return int64(time.Since(h.start)) }
 
 // record adds an operation that has just ended. A write of unknown outcome never
 // ends: it may take effect at any later time.
-func (h *history) record(client int, call int64, in input, out output) {
+func (h *history) record(client int, call int64, in any, out output) {
 	end := h.now()
 	if out.Unknown {
 		end = math.MaxInt64
@@ -74,10 +77,19 @@ func (h *history) countRefused() {
 }
 
 func (h *history) stats() stats {
-	t := stats{operations: len(h.operations), refused: h.refused}
+	t := newStats()
+	t.operations = len(h.operations)
+	t.refused = h.refused
 	for _, op := range h.operations {
 		if op.Output.(output).Unknown {
 			t.unknown++
+			continue
+		}
+		if in, ok := op.Input.(driverInput); ok && in.Action != actionGet && in.Action != actionPut {
+			t.conditional++
+			if !op.Output.(output).Applied {
+				t.lostRaces++
+			}
 		}
 	}
 	return t
@@ -103,8 +115,8 @@ func model(w world) porcupine.Model {
 	}
 }
 
-// check tests whether the history is linearizable. If not, it leaves it and a visualization in a folder.
-func (h *history) check(w world, folder string) error {
+// check tests whether the history is linearizable. If not, it leaves it and a visualization in a folder, under a name.
+func (h *history) check(spec porcupine.Model, folder, name string) error {
 	// A write of unknown outcome is given an end after every other operation.
 	operations := slices.Clone(h.operations)
 	end := h.now()
@@ -113,11 +125,11 @@ func (h *history) check(w world, folder string) error {
 	}
 
 	// The verbose check is slower, so it runs only if a short plain one does not pass.
-	result := porcupine.CheckOperationsTimeout(model(w), operations, checkLimit/8)
+	result := porcupine.CheckOperationsTimeout(spec, operations, checkLimit/8)
 	if result == porcupine.Ok {
 		return nil
 	}
-	result, info := porcupine.CheckOperationsVerbose(model(w), operations, checkLimit)
+	result, info := porcupine.CheckOperationsVerbose(spec, operations, checkLimit)
 	if result == porcupine.Ok {
 		return nil
 	}
@@ -126,7 +138,7 @@ func (h *history) check(w world, folder string) error {
 		err = errors.New("the check of the history timed out")
 	}
 	text, _ := json.MarshalIndent(operations, "", " ")
-	writeErr := os.WriteFile(filepath.Join(folder, "history.json"), text, 0o600)
-	drawErr := porcupine.VisualizePath(model(w), info, filepath.Join(folder, "history.html"))
-	return errors.Join(err, writeErr, drawErr)
+	writeErr := os.WriteFile(filepath.Join(folder, name+".json"), text, 0o600)
+	drawErr := porcupine.VisualizePath(spec, info, filepath.Join(folder, name+".html"))
+	return errors.Join(fmt.Errorf("%s.json: %w", name, err), writeErr, drawErr)
 }

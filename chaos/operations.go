@@ -68,7 +68,7 @@ func (w *workload) read(ctx context.Context, id int, r *rand.Rand) {
 	} else if r.IntN(4) == 0 {
 		in = w.watched[r.IntN(len(w.watched))].input
 	}
-	ctx, cancel := context.WithTimeout(ctx, 2*time.Second)
+	ctx, cancel := context.WithTimeout(ctx, readTimeout)
 	defer cancel()
 	if err := w.runRead(ctx, id, w.clients[1+id%2].Collection(collection), in); err != nil {
 		w.handleError(err)

@@ -132,6 +132,14 @@ var plants = []plant{
 		sound:  "p.directory.Receipt(r.key); retried {",
 		buggy:  "p.directory.Receipt(r.key); retried && false {",
 	},
+	{
+		// An update does not see the earlier ones of its batch, so of two that race, both are applied.
+		name:   "a lost update",
+		faults: []string{"kill-coordinator", "reconnect"},
+		file:   "internal/cluster/commit/evaluate.go",
+		sound:  "e.points[point.ID] = point",
+		buggy:  "if !r.isUpdate() { e.points[point.ID] = point }",
+	},
 }
 
 // writeOverlay writes the file with the bug into a folder. It returns

@@ -12,6 +12,8 @@ import (
 type stats struct {
 	operations, unknown, refused int
 	reshardings, moves           int
+	// conditional counts the conditional writes that were answered, and lostRaces those of them that were not applied.
+	conditional, lostRaces int
 	// replayed counts the strict answers that a watch was checked against,
 	// and restarts counts the times that one had to start over.
 	replayed, restarts int
@@ -32,6 +34,8 @@ func (t *stats) add(other stats) {
 	t.operations += other.operations
 	t.unknown += other.unknown
 	t.refused += other.refused
+	t.conditional += other.conditional
+	t.lostRaces += other.lostRaces
 	t.reshardings += other.reshardings
 	t.moves += other.moves
 	t.replayed += other.replayed
@@ -60,6 +64,7 @@ func (t *stats) print(w io.Writer) {
 	fmt.Fprintf(w, "%d faults; %d operations checked, %d of them writes of unknown outcome; "+
 		"%d calls refused; %d changes of shape; %d replica moves\n",
 		faults, t.operations, t.unknown, t.refused, t.reshardings, t.moves)
+	fmt.Fprintf(w, "%d conditional writes, of which %d lost a race\n", t.conditional, t.lostRaces)
 	fmt.Fprintf(w, "watches matched %d strict answers, and had to start over %d times\n", t.replayed, t.restarts)
 	if len(t.recoveries) > 0 {
 		fmt.Fprintf(w, "%.1f s in which the machine was starved were not counted\n", t.starved.Seconds())

@@ -25,17 +25,20 @@ const (
 	// maxAbandonedWrites is how many writes of an episode give up so soon that their
 	// outcome is unknown. Each may double the checker's work.
 	maxAbandonedWrites = 4
+	// readTimeout makes a reader give up on a coordinator that is cut off, and go on to its next read.
+	readTimeout = 2 * time.Second
 )
 
 // workload is the clients of an episode.
 type workload struct {
-	world   world
-	history *history
+	world world
+	// history has the operations on the movers, and driverHistory those on the drivers.
+	history, driverHistory *history
 	// clients has a client of both coordinators, and then one for each coordinator alone.
 	clients []*client.Client
 	watched []*watchedQuery
 
-	writes, abandoned atomic.Int64
+	writes, abandoned, abandonedChanges atomic.Int64
 	// These are the start times of the latest read and write that succeeded.
 	lastRead, lastWrite atomic.Int64
 	hasFiller           bool
@@ -48,7 +51,7 @@ type workload struct {
 // startWorkload creates the collection, and starts the clients.
 func startWorkload(ctx context.Context, e episode, addresses ...string) (*workload, error) {
 	r := rand.New(rand.NewPCG(e.seed, 2))
-	w := &workload{world: newWorld(r), history: &history{start: time.Now()}}
+	w := &workload{world: newWorld(r), history: &history{start: time.Now()}, driverHistory: &history{start: time.Now()}}
 	for _, some := range [][]string{addresses, addresses[:1], addresses[1:]} {
 		duplicate := client.WithDialOptions(grpc.WithUnaryInterceptor(w.duplicateWrites))
 		c, err := client.New(some, client.WithRetryFor(time.Minute), duplicate)
@@ -93,7 +96,7 @@ func (w *workload) createCollection(ctx context.Context, e episode, r *rand.Rand
 	return nil
 }
 
-// startClients starts the watchers, writers and readers, which run until stop is called.
+// startClients starts the watchers, writers, readers and dispatchers, which run until stop is called.
 func (w *workload) startClients(ctx context.Context, e episode, r *rand.Rand) {
 	var untilStopped context.Context
 	untilStopped, w.cancel = context.WithCancel(ctx)
@@ -107,15 +110,18 @@ func (w *workload) startClients(ctx context.Context, e episode, r *rand.Rand) {
 	if e.liveness {
 		maxPause = 600 * time.Millisecond
 	}
-	for id := range writers + readers {
+	for id := range writers + readers + dispatchers {
 		r := rand.New(rand.NewPCG(e.seed, uint64(3+id)))
 		w.running.Go(func() {
 			// An operation uses ctx, so stopping lets it finish and its outcome is known.
 			for syncx.Sleep(untilStopped, time.Duration(r.Int64N(int64(maxPause)))) {
-				if id < writers {
+				switch {
+				case id < writers:
 					w.write(ctx, id, r)
-				} else {
+				case id < writers+readers:
 					w.read(ctx, id, r)
+				default:
+					w.dispatch(ctx, id-writers-readers, r)
 				}
 			}
 		})
@@ -126,19 +132,39 @@ func (w *workload) startClients(ctx context.Context, e episode, r *rand.Rand) {
 }
 
 // duplicateWrites sends some writes again a little later, as a network or an impatient client might.
+// The repeat of an update or a delete must get the same reply.
 func (w *workload) duplicateWrites(
 	ctx context.Context, method string, request, reply any,
 	conn *grpc.ClientConn, invoke grpc.UnaryInvoker, options ...grpc.CallOption,
 ) error {
 	err := invoke(ctx, method, request, reply, conn, options...)
-	put, ok := request.(*api.PutPointsRequest)
-	if ok && err == nil && len(put.GetPoints()) < movers && rand.IntN(8) == 0 {
-		again := proto.Clone(put)
-		time.AfterFunc(rand.N(time.Second), func() {
-			_ = invoke(context.WithoutCancel(ctx), method, again, new(api.WriteResponse), conn)
-		})
+	if err != nil || !isSmallWrite(request) || rand.IntN(8) != 0 {
+		return err
 	}
-	return err
+	again := proto.Clone(request.(proto.Message))
+	first := proto.Clone(reply.(proto.Message))
+	time.AfterFunc(rand.N(time.Second), func() {
+		second := first.ProtoReflect().New().Interface()
+		err := invoke(context.WithoutCancel(ctx), method, again, second, conn)
+		// The repeat of a put may be answered with a later version.
+		_, isPut := again.(*api.PutPointsRequest)
+		if err == nil && !isPut && !proto.Equal(first, second) {
+			w.fail(fmt.Errorf("%w: %v was answered with %v, and its repeat with %v", errWrong, again, first, second))
+		}
+	})
+	return nil
+}
+
+// isSmallWrite reports whether a request is a write, and not one that adds many points.
+func isSmallWrite(request any) bool {
+	switch r := request.(type) {
+	case *api.PutPointsRequest:
+		return len(r.GetPoints()) < movers
+	case *api.UpdatePointsRequest, *api.DeletePointsRequest:
+		return true
+	default:
+		return false
+	}
 }
 
 // handleError counts an error that a fault may cause, and fails the episode for any other.
@@ -204,7 +230,13 @@ func (w *workload) stop() {
 // finish stops the clients, and reads what they have left.
 func (w *workload) finish(ctx context.Context) error {
 	w.stop()
-	return w.runRead(ctx, 0, w.clients[0].Collection(collection), input{Kind: "all"})
+	c := w.clients[0].Collection(collection)
+	for number := range drivers {
+		if _, err := w.readDriver(ctx, 0, c, number); err != nil {
+			return err
+		}
+	}
+	return w.runRead(ctx, 0, c, input{Kind: "all"})
 }
 
 func (w *workload) close() {

@@ -43,6 +43,12 @@ func Command() *cobra.Command {
 		configureCommand(),
 		dropCommand(),
 	)
+	addGroup(root, "Single points",
+		getCommand(),
+		putCommand(),
+		updateCommand(),
+		deleteCommand(),
+	)
 	addGroup(root, "Queries",
 		nearestCommand(),
 		reverseCommand(),

@@ -54,6 +54,9 @@ func corrupt(
 	if put, ok := request.(*api.PutPointsRequest); ok {
 		put.Points = nil
 	}
+	if update, ok := request.(*api.UpdatePointsRequest); ok {
+		update.If = "false"
+	}
 	if q, ok := request.(*api.Query); ok && strings.HasSuffix(method, "Nearest") {
 		q.K--
 	}
@@ -75,12 +78,13 @@ func TestVerifyPassesRightAnswersAndFailsWrongOnes(t *testing.T) {
 		{Workload: bench.Nearest, Places: bench.Uniform},
 		{Workload: bench.Move, Places: bench.Hot, Batch: 4},
 		{Workload: bench.Mixed},
+		{Workload: bench.ConditionalMove, Batch: 4},
 	} {
 		config.Load = bench.Load{Callers: 1, Duration: 300 * time.Millisecond}
 		config.Verify = 30
 		good, err := bench.Run(t.Context(), sound, config)
 		devtest.Check(t, err)
-		if good.Verified == 0 || good.Wrong > 0 {
+		if good.Verified == 0 || good.PerSecond == 0 || good.Wrong > 0 {
 			t.Errorf("%s: %d of %d checks failed", config.Workload, good.Wrong, good.Verified)
 		}
 

@@ -15,6 +15,9 @@ type caller struct {
 	verifier   *verifier
 	number     int // from 0
 	random     *rand.Rand
+	// sequence is the number of the last conditional move. It starts at the time in microseconds, which is above the
+	// numbers of any earlier run, and which a float64 holds exactly.
+	sequence int64
 }
 
 // call makes one call of the workload. It is a Call.
@@ -76,7 +79,7 @@ func (c *caller) move(ctx context.Context) (int, error) {
 		points[i] = client.Point{ID: ids[index], At: at, Fields: c.data.fields[index]}
 	}
 
-	err := c.collection.Put(ctx, points...)
+	moved, err := c.write(ctx, points)
 	// With fewer points than callers, the callers share them, and moves cannot be checked.
 	if c.Verify > 0 && len(ids) >= c.Callers {
 		c.verifier.recordMoves(points, err == nil)
@@ -84,5 +87,19 @@ func (c *caller) move(ctx context.Context) (int, error) {
 	if err != nil {
 		return 0, err
 	}
-	return len(points), nil
+	return moved, nil
+}
+
+// write stores points in the workload's way, and returns how many it moved.
+func (c *caller) write(ctx context.Context, points []client.Point) (int, error) {
+	if c.Workload != ConditionalMove {
+		return len(points), c.collection.Put(ctx, points...)
+	}
+	for i := range points {
+		c.sequence++
+		points[i].Fields = map[string]any{"bench_seq": c.sequence}
+	}
+	// A comparison with a missing field is false, so this also holds for a point's first move.
+	result, err := c.collection.Update(ctx, client.UpdateOptions{If: "!(bench_seq >= new.bench_seq)"}, points...)
+	return result.Changed, err
 }

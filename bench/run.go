@@ -5,6 +5,7 @@ import (
 	"context"
 	"fmt"
 	"math/rand/v2"
+	"time"
 
 	"github.com/catchment/catchment/client"
 	"github.com/catchment/catchment/internal/limits"
@@ -13,13 +14,15 @@ import (
 // Workload is what each call does.
 type Workload string
 
-// The workloads. Move and Mixed change the collection.
+// The workloads. All but the first two change the collection.
 const (
 	Nearest Workload = "nearest"
 	Reverse Workload = "reverse"
 	Move    Workload = "move"
 	// Mixed is nearest and reverse queries in equal parts, with a tenth of moves.
 	Mixed Workload = "mixed"
+	// ConditionalMove moves points by updates, each on condition that it raises the point's field bench_seq.
+	ConditionalMove Workload = "conditional-move"
 )
 
 // Places says where queries are made, and where points are moved to.
@@ -52,7 +55,7 @@ type Config struct {
 }
 
 // defaultMoveShare has an entry for every workload.
-var defaultMoveShare = map[Workload]float64{Nearest: 0, Reverse: 0, Move: 1, Mixed: 0.1}
+var defaultMoveShare = map[Workload]float64{Nearest: 0, Reverse: 0, Move: 1, Mixed: 0.1, ConditionalMove: 1}
 
 func (c *Config) setDefaults() {
 	c.Workload = cmp.Or(c.Workload, Nearest)
@@ -95,6 +98,7 @@ func Run(ctx context.Context, collection *client.Collection, config Config) (Rep
 			data:       data,
 			verifier:   v,
 			number:     number,
+			sequence:   time.Now().UnixMicro(),
 			random:     rand.New(rand.NewPCG(config.Seed, uint64(number)+1)),
 		}
 	}

@@ -16,13 +16,14 @@ func benchCommand() *cobra.Command {
 		Use:   "bench COLLECTION",
 		Short: "Put load on a collection, and measure it",
 		Long: "Runs queries at, or moves points to, places among a collection's points. " +
-			"The workloads move and mixed change the collection.",
+			"The workloads move, mixed and conditional-move change the collection.",
 		Example: `  catchment bench cities --workload nearest --callers 4 --batch 256
   catchment bench cities --workload mixed --rate 2000 --duration 1m --verify --report run.html`,
 	}
 	var config bench.Config
 	flags := command.Flags()
-	workload := addChoice(command, "workload", "", "what each call does", "nearest", "reverse", "move", "mixed")
+	workload := addChoice(command, "workload", "", "what each call does",
+		"nearest", "reverse", "move", "mixed", "conditional-move")
 	places := addChoice(command, "places", "", "near any stored point, anywhere, or mostly near one point",
 		"clustered", "uniform", "hot")
 	consistency := addChoice(command, "consistency", "", "the consistency of the queries", "strict", "stale")

@@ -1,9 +1,10 @@
-// Fleet simulates taxis, and a rider who watches the three nearest.
+// Fleet is a dispatch service for taxis, in a simulated city.
 //
 //	go run ./examples/fleet
 //
-// A taxi reports only when it turns. In between, Catchment knows where it is from
-// its speed and heading. One that stops reporting expires.
+// Several workers find the nearest free drivers for each ride and race to claim one, while the drivers' positions
+// arrive late and out of order. The workers share nothing but the collection. dispatch.go has all that a real service
+// would do, and city.go the simulation, which also checks that no driver gets two rides and no position goes back.
 package main
 
 import (
@@ -13,7 +14,6 @@ import (
 	"fmt"
 	"io"
 	"log"
-	"math/rand/v2"
 	"os"
 	"os/signal"
 	"time"
@@ -22,22 +22,30 @@ import (
 	"github.com/catchment/catchment/internal/cli/dev"
 )
 
-const taxis = 600
-
-// rider waits in the middle of Manhattan.
-var rider = []float64{-73.9855, 40.758}
+// settings says how large a simulation is.
+type settings struct {
+	drivers, rides, workers int
+	// trip is how long a ride keeps its driver, and reportEvery how often each driver reports a position.
+	trip, reportEvery time.Duration
+}
 
 func main() {
 	address := flag.String("addr", "", "use this coordinator, in place of a cluster in this process")
-	duration := flag.Duration("for", 30*time.Second, "how long to run")
+	s := settings{trip: 2 * time.Second, reportEvery: 250 * time.Millisecond}
+	flag.IntVar(&s.drivers, "drivers", 60, "how many drivers there are")
+	flag.IntVar(&s.rides, "rides", 300, "how many rides are requested")
+	flag.IntVar(&s.workers, "workers", 8, "how many workers assign rides at once")
 	flag.Parse()
-	if err := start(*address, *duration, os.Stdout); err != nil {
+	if err := start(*address, s, os.Stdout); err != nil {
 		log.Fatal(err)
 	}
 }
 
 // start runs the example against a coordinator, or against a cluster of its own if address is empty.
-func start(address string, duration time.Duration, out io.Writer) error {
+func start(address string, s settings, out io.Writer) error {
+	if s.drivers < 1 || s.rides < 1 || s.workers < 1 {
+		return errors.New("-drivers, -rides and -workers must each be at least 1")
+	}
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt)
 	defer stop()
 	if address == "" {
@@ -63,86 +71,5 @@ func start(address string, duration time.Duration, out io.Writer) error {
 	if err != nil && !errors.Is(err, client.ErrExists) {
 		return err
 	}
-	return ride(ctx, c.Collection("taxis"), duration, out)
-}
-
-// report is what a taxi sends: where it is, and how it moves from there.
-func report(id string, at []float64) client.Point {
-	heading := 29 + 90*float64(rand.IntN(4)) // along the street grid
-	return client.Point{
-		ID:     id,
-		At:     at,
-		TTL:    2 * time.Minute,
-		Motion: &client.Motion{Since: client.Seconds(time.Now()), Speed: 6 + 10*rand.Float64(), Heading: heading},
-	}
-}
-
-// drive makes one taxi in 30 turn each second, until ctx ends.
-func drive(ctx context.Context, fleet *client.Collection) error {
-	everywhere := &client.Box{Min: []float64{-180, -90}, Max: []float64{180, 90}}
-	for second := 0; ; second++ {
-		// A real taxi knows where it is. The simulation asks Catchment.
-		all, err := fleet.Within(ctx, client.Query{Box: everywhere})
-		if err != nil {
-			return err
-		}
-		var reports []client.Point
-		for i := second % 30; i < len(all.Hits); i += 30 {
-			reports = append(reports, report(all.Hits[i].ID, all.Hits[i].At))
-		}
-		if err := fleet.Put(ctx, reports...); err != nil {
-			return err
-		}
-		time.Sleep(time.Second)
-	}
-}
-
-// ride places the taxis around the rider, forecasts which will be nearest, and then watches them.
-func ride(ctx context.Context, fleet *client.Collection, duration time.Duration, out io.Writer) error {
-	var reports []client.Point
-	for i := range taxis {
-		at := []float64{rider[0] + rand.NormFloat64()/150, rider[1] + rand.NormFloat64()/200}
-		reports = append(reports, report(fmt.Sprintf("taxi-%03d", i), at))
-	}
-	if err := fleet.Put(ctx, reports...); err != nil {
-		return err
-	}
-
-	forecast, err := fleet.Timeline(ctx, client.Nearest, client.Query{At: rider, K: 1}, 20*time.Second)
-	if err != nil {
-		return err
-	}
-	fmt.Fprintln(out, "If nobody turns, the nearest taxi will be")
-	for _, moment := range forecast {
-		fmt.Fprintf(out, "  %s from %4.1f s\n", moment.IDs[0], moment.Time-forecast[0].Time)
-	}
-
-	fmt.Fprintln(out, "\nThe rider watches the three nearest:")
-	// The watch ends when the time is up, or when drive fails.
-	ctx, end := context.WithCancelCause(ctx)
-	timer := time.AfterFunc(duration, func() { end(nil) })
-	defer timer.Stop()
-	go func() { end(drive(ctx, fleet)) }()
-
-	var nearest []client.Hit
-	for event, err := range fleet.Watch(ctx, client.Nearest, client.Query{At: rider, K: 3}) {
-		if cause := context.Cause(ctx); cause != nil {
-			err = cause
-		}
-		if errors.Is(err, context.Canceled) {
-			break
-		}
-		if err != nil {
-			return err
-		}
-		nearest = event.Apply(nearest)
-		if len(event.Entered) > 0 {
-			fmt.Fprintf(out, "  %4.1f s", event.Time-forecast[0].Time)
-			for _, taxi := range nearest {
-				fmt.Fprintf(out, "   %s %3.0f m", taxi.ID, taxi.Distance)
-			}
-			fmt.Fprintln(out)
-		}
-	}
-	return nil
+	return newCity(c.Collection("taxis"), s, out).run(ctx)
 }

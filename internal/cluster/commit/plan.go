@@ -9,6 +9,7 @@ import (
 	"github.com/catchment/catchment/internal/cluster/calls"
 	"github.com/catchment/catchment/internal/cluster/catalog"
 	"github.com/catchment/catchment/internal/cluster/directory"
+	"github.com/catchment/catchment/internal/cluster/update"
 	"github.com/catchment/catchment/internal/encoding/points"
 	"github.com/catchment/catchment/shard"
 	"github.com/catchment/catchment/spatial"
@@ -135,6 +136,7 @@ func mergeRequests(requests []*request) directory.Change {
 	}
 
 	merged := map[directory.Key]bool{}
+	expired := map[string]bool{}
 	for _, r := range requests {
 		if r.refusal != nil {
 			continue
@@ -152,6 +154,10 @@ func mergeRequests(requests []*request) directory.Change {
 		}
 		for _, point := range r.batch.Remove {
 			write(point)
+			// An update that is not a delete removes only points that have expired.
+			if r.isUpdate() && r.update.Mode != update.Delete {
+				expired[point.ID] = true
+			}
 		}
 		for _, point := range r.batch.Insert {
 			write(point)
@@ -161,7 +167,22 @@ func mergeRequests(requests []*request) directory.Change {
 			change.Stamp.Swept = len(change.Places)
 		}
 	}
+	if len(expired) > 0 {
+		countAsSwept(&change, expired)
+	}
 	return change
+}
+
+// countAsSwept moves the places of some ids up to those that a sweep wrote, so that watches say that they expired.
+func countAsSwept(change *directory.Change, ids map[string]bool) {
+	places := change.Places
+	for i := change.Stamp.Swept; i < len(places); i++ {
+		if ids[places[i].ID] && places[i].At == nil {
+			next := change.Stamp.Swept
+			places[i], places[next] = places[next], places[i]
+			change.Stamp.Swept++
+		}
+	}
 }
 
 // shardBatch returns the batch that removes each id from its old place, if it has one, and inserts it at its new

@@ -10,6 +10,7 @@ import (
 
 	"github.com/catchment/catchment/internal/cluster/catalog"
 	"github.com/catchment/catchment/internal/cluster/directory"
+	"github.com/catchment/catchment/internal/cluster/update"
 	"github.com/catchment/catchment/shard"
 	"github.com/catchment/catchment/spatial"
 )
@@ -22,6 +23,30 @@ func insertion(key byte, id string, x float64) *request {
 func TestTheLastWriteWinsAndARetryDoesNotUndoIt(t *testing.T) {
 	change := mergeRequests([]*request{insertion(1, "a", 1), insertion(2, "a", 2), insertion(1, "a", 1)})
 	if len(change.Keys) != 2 || len(change.Places) != 1 || change.Places[0].At[0] != 2 {
+		t.Errorf("the merged change is %+v", change)
+	}
+}
+
+func TestReceiptsGoOnlyToTheRangesThatReplaceTheirOwn(t *testing.T) {
+	topology := &catalog.Topology{Directory: []catalog.Range{{From: 0, Group: 2}, {From: 100, Group: 3}}}
+	p := planner{collection: &catalog.Collection{Topology: topology}, group: 3}
+	for from, want := range map[uint32]bool{0: false, 50: false, 99: false, 100: true, 150: true} {
+		if got := p.replacedBy(catalog.Range{From: from, Group: 9}); got != want {
+			t.Errorf("the range from %d replaces the one from 100: got %v, want %v", from, got, want)
+		}
+	}
+}
+
+func TestAPointThatAnUpdateFoundExpiredCountsAsSwept(t *testing.T) {
+	removal := func(key byte, id string, mode update.Mode) *request {
+		r := newRequest(context.Background(), directory.Key{key}, shard.Batch{Remove: []spatial.Point{{ID: id}}}, 0)
+		r.update = &update.Part{Request: update.Request{Mode: mode}}
+		return r
+	}
+	change := mergeRequests([]*request{
+		insertion(1, "moved", 1), removal(2, "deleted", update.Delete), removal(3, "expired", update.Modify),
+	})
+	if len(change.Places) != 3 || change.Stamp.Swept != 1 || change.Places[0].ID != "expired" {
 		t.Errorf("the merged change is %+v", change)
 	}
 }

@@ -3,6 +3,7 @@ package commit_test
 import (
 	"context"
 	"encoding/json"
+	"maps"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -14,78 +15,147 @@ import (
 
 	"github.com/catchment/catchment/internal/cluster/calls"
 	"github.com/catchment/catchment/internal/cluster/catalog"
-	"github.com/catchment/catchment/internal/cluster/commit"
 	"github.com/catchment/catchment/internal/cluster/directory"
 	"github.com/catchment/catchment/internal/cluster/fanout"
 	"github.com/catchment/catchment/internal/cluster/participant"
+	"github.com/catchment/catchment/internal/limits"
 	"github.com/catchment/catchment/partition"
 	"github.com/catchment/catchment/shard"
 	"github.com/catchment/catchment/spatial"
 )
 
-// world is a real writer, catalog and participants with no Raft or network between
-// them. Its collection is a line, cut at 0 into two shards with halos of 1.
+// world is a real catalog and real participants, with no Raft or network between them. It is a commit.Cluster.
+// Its collection is a line that is cut at 0 into two shards, low and high, each with a halo of width 1.
 type world struct {
 	t                    *testing.T
-	machine              *catalog.Machine
-	writer               *commit.Writer
+	catalog              *catalog.Machine
 	directory, low, high uint64
 
-	beforeCommit func(*catalog.Commit)
-	loseReplies  int
-	dead         atomic.Uint64
+	// beforeCommit, if set, is called once, with the next commit record, before the catalog gets it.
+	beforeCommit atomic.Pointer[func(*catalog.Commit)]
+	// loseReply makes the next commit record take effect, and seem to fail.
+	loseReply atomic.Bool
+	// dead is a group that answers no call.
+	dead atomic.Uint64
 
-	mu           sync.Mutex
-	participants map[uint64]*participant.Machine
-	shards       map[uint64]*shard.Shard
-	logs         map[uint64][][]byte
+	mu sync.Mutex
+	// logs has each group's Raft log, which all of its replicas have applied.
+	logs     map[uint64][][]byte
+	replicas map[uint64][]*participant.Machine
+	// shards has the store of each shard's only replica.
+	shards map[uint64]*shard.Shard
 }
 
-func newWorld(t *testing.T) *world {
-	w := &world{t: t, machine: catalog.NewMachine(), participants: map[uint64]*participant.Machine{}, shards: map[uint64]*shard.Shard{}, logs: map[uint64][][]byte{}}
-	w.submit(catalog.Record{Bootstrap: &catalog.Bootstrap{Nodes: []catalog.Node{{ID: "n"}}}})
-	topology := catalog.Topology{
-		Layout: partition.Layout{Nodes: []partition.Node{{Shard: partition.Fork}, {Shard: 0}, {Shard: 1}}, Halos: []float64{1, 1}},
-		Shards: make([]uint64, 2), Directory: catalog.EvenRanges(1),
+func check(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
 	}
-	w.submit(catalog.Record{Create: &catalog.Create{
-		Schema: catalog.Schema{Name: "line", Metric: spatial.L2, Dimensions: 1}, Plan: w.Latest().Place(topology, func(string) bool { return true }),
-	}})
-	groups := w.Latest().Collections[0].Topology.Groups()
-	w.directory, w.low, w.high = groups[0], groups[1], groups[2]
-	store := directory.New(1)
-	w.participants[w.directory] = participant.New(w.directory, store)
-	w.writer = &commit.Writer{Group: w.directory, Cluster: w, Replica: w, Participant: w.participants[w.directory], Directory: store}
-	go w.writer.Run(t.Context())
-	return w
 }
 
-func (*world) Lead(context.Context) (uint64, error) { return 1, nil }
-func (*world) Changed() <-chan struct{}             { return nil }
+// newWorld returns a world, and the leader of its directory group in term 1.
+func newWorld(t *testing.T) (*world, *leader) {
+	w := &world{
+		t:        t,
+		catalog:  catalog.NewMachine(),
+		logs:     map[uint64][][]byte{},
+		replicas: map[uint64][]*participant.Machine{},
+		shards:   map[uint64]*shard.Shard{},
+	}
+	w.mustSubmit(catalog.Record{Bootstrap: &catalog.Bootstrap{Nodes: []catalog.Node{{ID: "n"}}}})
+	plan := w.place(catalog.Topology{
+		Layout: partition.Layout{
+			Nodes: []partition.Node{{Shard: partition.Fork}, {Shard: 0}, {Shard: 1}},
+			Halos: []float64{1, 1},
+		},
+		Shards:    []uint64{catalog.NewGroup, catalog.NewGroup},
+		Directory: catalog.EvenRanges(1),
+	})
+	schema := catalog.Schema{Name: "line", Metric: spatial.L2, Dimensions: 1}
+	w.mustSubmit(catalog.Record{Create: &catalog.Create{Schema: schema, Plan: plan}})
+	topology := w.collection().Topology
+	w.directory = topology.Directory[0].Group
+	w.low = topology.Shards[0]
+	w.high = topology.Shards[1]
+	w.addShard(w.low)
+	w.addShard(w.high)
+	return w, w.elect(w.directory, 1)
+}
+
+func (w *world) collection() *catalog.Collection { return w.Latest().Collections[0] }
+
+func (w *world) place(topology catalog.Topology) catalog.Plan {
+	return w.Latest().Place(topology, func(string) bool { return true })
+}
+
+// addReplica starts a replica of a group, which replays the group's log.
+func (w *world) addReplica(group uint64, store participant.Store) *participant.Machine {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	replica := participant.New(group, store)
+	for i, entry := range w.logs[group] {
+		replica.Apply(uint64(i), entry)
+	}
+	w.replicas[group] = append(w.replicas[group], replica)
+	return replica
+}
+
+func (w *world) addShard(group uint64) {
+	store := shard.New(w.collection().Topology.Map.Space(), spatial.Options{})
+	w.addReplica(group, store)
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	w.shards[group] = store
+}
+
+func (w *world) appendToLog(group uint64, entry []byte) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	w.logs[group] = append(w.logs[group], entry)
+	for _, replica := range w.replicas[group] {
+		replica.Apply(uint64(len(w.logs[group])), entry)
+	}
+}
+
+// replica returns a group's first replica, which has heard of every decision.
+func (w *world) replica(group uint64) *participant.Machine {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	replica := w.replicas[group][0]
+	replica.ApplyCommitted(w.Latest())
+	return replica
+}
 
 func (w *world) Latest() *catalog.State {
-	state, _ := w.machine.State()
+	state, _ := w.catalog.State()
 	return state
 }
 
 func (w *world) Await(context.Context, uint64) (*catalog.State, error) { return w.Latest(), nil }
 
 func (w *world) Submit(_ context.Context, record catalog.Record) (uint64, error) {
-	if record.Commit != nil && w.beforeCommit != nil {
-		w.beforeCommit(record.Commit)
+	if record.Commit != nil {
+		if hook := w.beforeCommit.Swap(nil); hook != nil {
+			(*hook)(record.Commit)
+		}
 	}
-	entry, _ := json.Marshal(record)
+	entry, err := json.Marshal(record)
+	if err != nil {
+		return 0, err
+	}
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	outcome := w.machine.Apply(w.Latest().Version+3, entry).(catalog.Outcome)
-	if record.Commit != nil && w.loseReplies > 0 {
-		w.loseReplies--
+	// Raft's own entries leave such gaps between the versions.
+	const gap = 3
+	outcome := w.catalog.Apply(w.Latest().Version+gap, entry).(catalog.Outcome)
+	if record.Commit != nil && w.loseReply.Swap(false) {
 		return 0, status.Error(codes.Unavailable, "the reply was lost")
 	}
 	return outcome.Version, outcome.Refusal
 }
 
-func (w *world) submit(record catalog.Record) uint64 {
+// mustSubmit may be called from a hook, and so does not end the test.
+func (w *world) mustSubmit(record catalog.Record) uint64 {
 	version, err := w.Submit(w.t.Context(), record)
 	if err != nil {
 		w.t.Error(err)
@@ -93,68 +163,142 @@ func (w *world) submit(record catalog.Record) uint64 {
 	return version
 }
 
+func (w *world) beforeNextCommit(hook func(*catalog.Commit)) { w.beforeCommit.Store(&hook) }
+
+var errDead = status.Error(codes.Unavailable, "the group is dead")
+
 func (w *world) Prepare(_ context.Context, request calls.PrepareRequest, _ time.Duration) error {
-	group := request.To().Group
-	if group == w.dead.Load() {
-		return status.Error(codes.Unavailable, "the low shard is unavailable")
+	if request.To().Group == w.dead.Load() {
+		return errDead
 	}
-	w.participant(group).Apply(0, request.Entry())
-	w.mu.Lock()
-	defer w.mu.Unlock()
-	w.logs[group] = append(w.logs[group], request.Entry())
+	w.appendToLog(request.To().Group, request.Entry())
 	return nil
 }
 
-func (w *world) Shards(*catalog.State, *catalog.Collection) fanout.Shards { return nil }
-
-func (w *world) cover() partition.Cover {
-	return partition.Cover{Map: w.Latest().Collections[0].Topology.Map}
+func (w *world) Shards(state *catalog.State, collection *catalog.Collection) fanout.Shards {
+	return shardsAt{world: w, version: state.Version, topology: collection.Topology}
 }
 
-func (w *world) newShard(group uint64) (*participant.Machine, *shard.Shard) {
-	store := shard.New(w.cover().Map.Space(), spatial.Options{})
-	return participant.New(group, store), store
+// shardsAt reads a world's shards as of a version.
+type shardsAt struct {
+	*world
+	version  uint64
+	topology *catalog.Topology
 }
 
-func (w *world) participant(group uint64) *participant.Machine {
+func (s shardsAt) Map() *partition.Map { return s.topology.Map }
+func (shardsAt) Spread() shard.Spread  { return shard.Spread{} }
+
+func (s shardsAt) Ask(ctx context.Context, i int, asks []shard.Ask) ([]shard.Answer, error) {
+	if s.topology.Shards[i] == s.dead.Load() {
+		return nil, errDead
+	}
+	view, err := s.view(s.topology.Shards[i], s.version)
+	if err != nil {
+		return nil, err
+	}
+	encoded, err := view.AnswerAll(ctx, nil, asks, limits.AnswerBytes)
+	if err != nil {
+		return nil, err
+	}
+	return shard.DecodeAnswers(encoded, len(asks), s.Map().Shards())
+}
+
+func (w *world) view(group, version uint64) (shard.View, error) {
+	if err := w.replica(group).Err(); err != nil {
+		return shard.View{}, err
+	}
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	if w.participants[group] == nil {
-		w.participants[group], w.shards[group] = w.newShard(group)
-	}
-	return w.participants[group]
+	return w.shards[group].View(version, partition.Cover{Map: w.collection().Topology.Map}, shard.Spread{})
 }
 
-func batchOf(id string, x float64) shard.Batch {
-	return shard.Batch{Insert: []spatial.Point{{ID: id, At: []float64{x}}}}
-}
-
-func (w *world) put(key byte, id string, x float64) (uint64, error) {
-	return w.writer.Write(w.t.Context(), directory.Key{key}, batchOf(id, x), 0)
-}
-
-func (w *world) mustPut(key byte, id string, x float64) uint64 {
+// pointsAt returns what a shard holds at a version, with its halo.
+func (w *world) pointsAt(group, version uint64) (all []spatial.Point) {
 	w.t.Helper()
-	version, err := w.put(key, id, x)
-	if err != nil {
-		w.t.Fatal(err)
-	}
-	return version
-}
-
-// assertHolds brings a shard up to date, and checks its ids.
-func (w *world) assertHolds(group uint64, want ...string) {
-	w.t.Helper()
-	w.participant(group).ApplyCommitted(w.Latest())
-	view, err := w.shards[group].View(w.Latest().Version, w.cover(), shard.Spread{})
-	var got []string
+	view, err := w.view(group, version)
+	check(w.t, err)
 	for page := range view.Scan(func(spatial.Vec) bool { return true }) {
-		batch, _ := shard.DecodeBatch(page)
-		for _, p := range batch.Insert {
-			got = append(got, p.ID)
+		batch, err := shard.DecodeBatch(slices.Clone(page))
+		check(w.t, err)
+		all = append(all, batch.Insert...)
+	}
+	return all
+}
+
+// places maps ids to their places on the line.
+type places map[string]float64
+
+func (w *world) assertHeld(group, version uint64, want places) {
+	w.t.Helper()
+	held := w.pointsAt(group, version)
+	got := places{}
+	for _, p := range held {
+		got[p.ID] = p.At[0]
+	}
+	if !maps.Equal(got, want) || len(held) != len(want) {
+		w.t.Errorf("at version %d, group %d holds %v, want %v", version, group, held, want)
+	}
+}
+
+func (w *world) assertHolds(group uint64, want places) {
+	w.t.Helper()
+	w.assertHeld(group, w.Latest().Version, want)
+}
+
+func (w *world) assertCommits(group uint64, want int) {
+	w.t.Helper()
+	if got := len(w.Latest().Group(group).Commits); got != want {
+		w.t.Errorf("group %d has %d commits, want %d", group, got, want)
+	}
+}
+
+// beginReshard starts to change the topology, and returns the next one.
+func (w *world) beginReshard(next catalog.Topology) *catalog.Topology {
+	c := w.collection()
+	w.mustSubmit(catalog.Record{BeginReshard: &catalog.BeginReshard{Collection: c.ID, Epoch: c.Epoch, Plan: w.place(next)}})
+	return w.collection().Next
+}
+
+// beginWideningLow starts to replace the low shard with one whose halo has the width 10, and returns its group.
+func (w *world) beginWideningLow() uint64 {
+	current := w.collection().Topology
+	next := w.beginReshard(catalog.Topology{
+		Layout:    current.Map.WithHalos([]float64{10, 1}).Layout(),
+		Shards:    []uint64{catalog.NewGroup, w.high},
+		Directory: current.Directory,
+	})
+	w.addShard(next.Shards[0])
+	return next.Shards[0]
+}
+
+// backfill gives a new group what it should have held when it was created.
+func (w *world) backfill(group uint64, data []byte) {
+	w.appendToLog(group, append(participant.PrepareEntry(nil, catalog.Attempt{Seq: 1}), data...))
+	w.appendToLog(group, participant.PrepareEntry(nil, catalog.Attempt{}))
+}
+
+// backfillDirectory fills the ranges of the next topology from a replica of the old directory.
+func (w *world) backfillDirectory(old *directory.Directory) {
+	next := w.collection().Next
+	pages, err := old.Scan(next.ID)
+	check(w.t, err)
+	data := make([][]byte, len(next.Directory))
+	for page := range pages {
+		changes, err := directory.DecodeChanges(page, 1)
+		check(w.t, err)
+		for _, change := range changes {
+			for i, part := range change.Route(next) {
+				data[i] = part.Encode(data[i])
+			}
 		}
 	}
-	if slices.Sort(got); err != nil || w.participant(group).Err() != nil || !slices.Equal(got, want) {
-		w.t.Errorf("group %d holds %v, not %v: %v, %v", group, got, want, err, w.participant(group).Err())
+	for i, r := range next.Directory {
+		w.backfill(r.Group, data[i])
 	}
+}
+
+func (w *world) finishReshard() {
+	c := w.collection()
+	w.mustSubmit(catalog.Record{FinishReshard: &catalog.FinishReshard{Collection: c.ID, Topology: c.Next.ID}})
 }

@@ -13,6 +13,7 @@ import (
 
 	"github.com/catchment/catchment/client"
 	"github.com/catchment/catchment/internal/cli/dev"
+	"github.com/catchment/catchment/internal/cluster/catalog"
 	"github.com/catchment/catchment/internal/server/node"
 	"github.com/catchment/catchment/internal/testkit/devtest"
 	"github.com/catchment/catchment/internal/testkit/oracle"
@@ -90,11 +91,38 @@ func TestStoredFormatsOpen(t *testing.T) {
 		check(t, os.CopyFS(folder, archive))
 		c := devtest.Start(t, dev.Config{Data: folder, Nodes: 1})
 		assertStored(t, c.Client)
+		assertUpdatable(t, c)
 		backup, err := archive.Open("backup")
 		check(t, err)
 		_, err = c.Client.Restore(t.Context(), backup, client.RestoreOptions{Replace: true})
 		check(t, err)
 		assertStored(t, c.Client)
+		assertUpdatable(t, c)
+	}
+}
+
+// assertUpdatable checks that conditions see the points of a fixture, and that updates keep what they do not give.
+func assertUpdatable(t *testing.T, c devtest.Cluster) {
+	t.Helper()
+	c.Until("the cluster version rises", func() bool {
+		return c.Cluster.Cluster.Latest().ClusterVersion() == catalog.LatestClusterVersion
+	})
+	stored := c.Client.Collection("stored")
+	want := storedPoints()
+	var entries []client.Point
+	var ids []string
+	for _, p := range want {
+		p.Fields["n"] = p.Fields["n"].(float64) + 1
+		entries = append(entries, client.Point{ID: p.ID, Fields: map[string]any{"n": p.Fields["n"]}})
+		ids = append(ids, p.ID)
+	}
+	_, err := stored.Update(t.Context(), client.UpdateOptions{If: `n < new.n && name == "é"`}, entries...)
+	check(t, err)
+	if got, err := stored.Get(t.Context(), ids...); err != nil || !reflect.DeepEqual(got, want) {
+		t.Errorf("after an update it holds %v: %v", got, err)
+	}
+	if deleted, err := stored.DeleteWhere(t.Context(), client.Query{Filter: "odd"}); deleted != len(want)/2 || err != nil {
+		t.Errorf("a delete by query removed %d points: %v", deleted, err)
 	}
 }
 

@@ -105,6 +105,14 @@ func testMotionAndExpiry(t *testing.T, c devtest.Cluster, cars *client.Collectio
 	mustUpdate(t, cars, client.Point{ID: "a", At: want.At})
 	assertPoint(t, cars, want)
 
+	// Updates keep the expiry, and do not put it off however often they come.
+	mustUpdate(t, cars, client.Point{ID: "a", TTL: 50 * time.Millisecond})
+	c.Until("an update misses the point", func() bool {
+		want.At[0] += 1e-3
+		return len(mustUpdate(t, cars, client.Point{ID: "a", At: want.At}).Skipped) == 1
+	})
+
+	devtest.Check(t, cars.Put(t.Context(), want))
 	mustUpdate(t, cars, client.Point{ID: "a", TTL: time.Millisecond})
 	c.Until("the point expires", func() bool {
 		found, err := cars.Get(t.Context(), "a")
@@ -230,7 +238,9 @@ func TestUpdatesAreRefusedUntilTheClusterVersionRises(t *testing.T) {
 			t.Errorf("got %v", err)
 		}
 	}
-	devtest.Check(t, cars.Delete(t.Context(), "b"))
+	if deleted, err := cars.DeleteIf(t.Context(), "", "b"); deleted != client.NotCounted || err != nil {
+		t.Errorf("a delete with no condition gave %d, %v", deleted, err)
+	}
 	if found, err := cars.Get(t.Context(), "a", "b"); err != nil || !reflect.DeepEqual(found, []client.Point{stored}) {
 		t.Errorf("the collection holds %v: %v", found, err)
 	}

@@ -4474,7 +4474,7 @@ type NodeStatus struct {
 	Id      string                 `protobuf:"bytes,2,opt,name=id,proto3" json:"id,omitempty"`
 	Zone    string                 `protobuf:"bytes,3,opt,name=zone,proto3" json:"zone,omitempty"`
 	Address string                 `protobuf:"bytes,4,opt,name=address,proto3" json:"address,omitempty"`
-	// "ready", "starting", "stopping" or "down".
+	// "ready", "starting", "unready" (with a problem that says why), "stopping" or "down".
 	State     string `protobuf:"bytes,5,opt,name=state,proto3" json:"state,omitempty"`
 	Draining  bool   `protobuf:"varint,6,opt,name=draining,proto3" json:"draining,omitempty"`
 	DiskFull  bool   `protobuf:"varint,7,opt,name=disk_full,json=diskFull,proto3" json:"disk_full,omitempty"`

@@ -18,6 +18,8 @@ var CompareLineage = &Call[LineageNote, LineageNote]{
 type LineageNote struct {
 	// Node is the sender's id.
 	Node string `json:"node"`
+	// Name is the sender's name. The note may arrive before gossip has told of the sender.
+	Name string `json:"name"`
 	// Lineage has the last mark of each of the sender's recent starts, the oldest first.
 	Lineage []Mark `json:"lineage"`
 	// Seen is the latest of the receiver's marks that the sender knows of.

@@ -203,7 +203,7 @@ func (n *Node) noteFor(peer string) calls.LineageNote {
 	l := &n.lineage
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	return calls.LineageNote{Node: n.id, Lineage: l.own, Seen: l.peers[peer]}
+	return calls.LineageNote{Node: n.id, Name: n.config.Name, Lineage: l.own, Seen: l.peers[peer]}
 }
 
 // takeNote remembers the sender's latest mark, and checks this node against the mark that the sender knows.
@@ -220,18 +220,17 @@ func (n *Node) takeNote(note calls.LineageNote) {
 	sound := rollback.Includes(l.own, note.Seen)
 	l.mu.Unlock()
 	if !sound {
-		n.leaveGroups(note.Node)
+		n.leaveGroups(note.Name)
 	}
 }
 
-// leaveGroups cuts the node off from Raft for good, on the evidence of another node.
+// leaveGroups cuts the node off from Raft for good, on the evidence of the node named witness.
 func (n *Node) leaveGroups(witness string) {
 	alreadyLeft := n.lineage.rolledBack.Swap(true)
 	if alreadyLeft {
 		return
 	}
-	name, _ := n.Gossip.Locate(witness)
-	message := fmt.Sprintf("the data folder is an older copy: node %s has seen this node in a later state. ", name)
+	message := fmt.Sprintf("the data folder is an older copy: node %s has seen this node in a later state. ", witness)
 	if n.lineage.inContact.Load() {
 		message += "It had rejoined its groups before that was known, so acknowledged writes may have been lost"
 	} else {

@@ -1730,10 +1730,12 @@ func (*WriteResult_Written) isWriteResult_Outcome() {}
 func (*WriteResult_Refusal) isWriteResult_Outcome() {}
 
 type GetPointsRequest struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Collection    string                 `protobuf:"bytes,1,opt,name=collection,proto3" json:"collection,omitempty"`
-	Ids           []string               `protobuf:"bytes,2,rep,name=ids,proto3" json:"ids,omitempty"`
-	Consistency   string                 `protobuf:"bytes,3,opt,name=consistency,proto3" json:"consistency,omitempty"`
+	state      protoimpl.MessageState `protogen:"open.v1"`
+	Collection string                 `protobuf:"bytes,1,opt,name=collection,proto3" json:"collection,omitempty"`
+	Ids        []string               `protobuf:"bytes,2,rep,name=ids,proto3" json:"ids,omitempty"`
+	// As for a query.
+	Consistency   string `protobuf:"bytes,3,opt,name=consistency,proto3" json:"consistency,omitempty"`
+	MinVersion    uint64 `protobuf:"varint,4,opt,name=min_version,json=minVersion,proto3" json:"min_version,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1787,6 +1789,13 @@ func (x *GetPointsRequest) GetConsistency() string {
 		return x.Consistency
 	}
 	return ""
+}
+
+func (x *GetPointsRequest) GetMinVersion() uint64 {
+	if x != nil {
+		return x.MinVersion
+	}
+	return 0
 }
 
 type ScanPointsRequest struct {
@@ -1935,6 +1944,9 @@ type Query struct {
 	// In place of polygon, for an outline that is too large as GeoJSON. A server of the first release ignores this,
 	// so also set polygon to {"type": "PackedPolygon"}, which such a server refuses.
 	PackedPolygon *PackedPolygon `protobuf:"bytes,18,opt,name=packed_polygon,json=packedPolygon,proto3" json:"packed_polygon,omitempty"`
+	// A stale answer is from this version or a later one. Give the version of a write to read that write.
+	// A batch takes the greatest of its queries'.
+	MinVersion    uint64 `protobuf:"varint,19,opt,name=min_version,json=minVersion,proto3" json:"min_version,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -2093,6 +2105,13 @@ func (x *Query) GetPackedPolygon() *PackedPolygon {
 		return x.PackedPolygon
 	}
 	return nil
+}
+
+func (x *Query) GetMinVersion() uint64 {
+	if x != nil {
+		return x.MinVersion
+	}
+	return 0
 }
 
 // A MultiPolygon in 16 bytes a corner. A ring need not repeat its first corner.
@@ -5212,13 +5231,15 @@ const file_api_catchment_proto_rawDesc = "" +
 	"\vWriteResult\x127\n" +
 	"\awritten\x18\x01 \x01(\v2\x1b.catchment.v1.WriteResponseH\x00R\awritten\x121\n" +
 	"\arefusal\x18\x02 \x01(\v2\x15.catchment.v1.RefusalH\x00R\arefusalB\t\n" +
-	"\aoutcome\"f\n" +
+	"\aoutcome\"\x87\x01\n" +
 	"\x10GetPointsRequest\x12\x1e\n" +
 	"\n" +
 	"collection\x18\x01 \x01(\tR\n" +
 	"collection\x12\x10\n" +
 	"\x03ids\x18\x02 \x03(\tR\x03ids\x12 \n" +
-	"\vconsistency\x18\x03 \x01(\tR\vconsistency\"K\n" +
+	"\vconsistency\x18\x03 \x01(\tR\vconsistency\x12\x1f\n" +
+	"\vmin_version\x18\x04 \x01(\x04R\n" +
+	"minVersion\"K\n" +
 	"\x11ScanPointsRequest\x12\x1e\n" +
 	"\n" +
 	"collection\x18\x01 \x01(\tR\n" +
@@ -5229,7 +5250,7 @@ const file_api_catchment_proto_rawDesc = "" +
 	"\aversion\x18\x02 \x01(\x04R\aversion\x12$\n" +
 	"\vage_seconds\x18\x03 \x01(\x01H\x00R\n" +
 	"ageSeconds\x88\x01\x01B\x0e\n" +
-	"\f_age_seconds\"\xbb\x04\n" +
+	"\f_age_seconds\"\xdc\x04\n" +
 	"\x05Query\x12\x1e\n" +
 	"\n" +
 	"collection\x18\x01 \x01(\tR\n" +
@@ -5252,7 +5273,9 @@ const file_api_catchment_proto_rawDesc = "" +
 	"\famong_filter\x18\x10 \x01(\tR\vamongFilter\x12\x1d\n" +
 	"\n" +
 	"page_token\x18\x11 \x01(\tR\tpageToken\x12B\n" +
-	"\x0epacked_polygon\x18\x12 \x01(\v2\x1b.catchment.v1.PackedPolygonR\rpackedPolygonB\a\n" +
+	"\x0epacked_polygon\x18\x12 \x01(\v2\x1b.catchment.v1.PackedPolygonR\rpackedPolygon\x12\x1f\n" +
+	"\vmin_version\x18\x13 \x01(\x04R\n" +
+	"minVersionB\a\n" +
 	"\x05_timeB\t\n" +
 	"\a_radius\"a\n" +
 	"\rPackedPolygon\x12\x14\n" +

@@ -35,6 +35,7 @@ type Client struct {
 	coordinators []*coordinator
 	roundRobin   atomic.Uint32 // counts calls, to spread them over the coordinators
 	retryFor     time.Duration
+	written      writtenVersion
 	// batchers has a *batcher for each set of requests that can share a batch. See batcherFor.
 	batchers sync.Map
 }
@@ -64,6 +65,7 @@ func New(addresses []string, options ...Option) (*Client, error) {
 		if err != nil {
 			return nil, errors.Join(fmt.Errorf("address %q: %w", address, err), c.Close())
 		}
+		one.written = &c.written
 		c.coordinators = append(c.coordinators, one)
 	}
 	return c, nil

@@ -25,6 +25,7 @@ type coordinator struct {
 	address string
 	options []grpc.DialOption
 	maxAge  time.Duration
+	written *writtenVersion // the client's
 	// silenceTicks is how long a health check may take. See monitor.go.
 	silenceTicks atomic.Int64
 
@@ -115,7 +116,11 @@ func (c *coordinator) acquire() *connection {
 func (c *coordinator) Invoke(ctx context.Context, method string, request, reply any, options ...grpc.CallOption) error {
 	conn := c.acquire()
 	defer conn.calls.Add(-1)
-	return conn.observe(conn.channel.Invoke(ctx, method, request, reply, options...))
+	if err := conn.observe(conn.channel.Invoke(ctx, method, request, reply, options...)); err != nil {
+		return err
+	}
+	c.written.note(reply)
+	return checkMinVersion(request, reply)
 }
 
 // NewStream begins a streaming call.

@@ -37,6 +37,8 @@ type Query struct {
 
 	// Stale accepts an answer from a slightly earlier state, which saves a round trip.
 	Stale bool
+	// MinVersion is the earliest version that a stale answer may be from. See Client.WrittenVersion.
+	MinVersion uint64
 	// Explain asks for an Explanation.
 	Explain bool
 }
@@ -111,6 +113,7 @@ func (q *Query) encode(into *api.Query) error {
 	into.Among = q.Among
 	into.AmongFilter = q.AmongFilter
 	into.Explain = q.Explain
+	into.MinVersion = q.MinVersion
 
 	if q.hasPolygon() {
 		polygons := q.Polygons

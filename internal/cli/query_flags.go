@@ -22,7 +22,7 @@ var (
 	searchFlags      = []string{"k", "filter", "metric", "axes", "time"}
 	regionFlags      = []string{"radius", "box", "polygon", "direction", "bearing", "half-angle"}
 	amongFlags       = []string{"among", "among-filter"}
-	consistencyFlags = []string{"consistency"}
+	consistencyFlags = []string{"consistency", "min-version"}
 	explainFlags     = []string{"explain"}
 )
 
@@ -62,6 +62,7 @@ func defineSearchFlags(flags *pflag.FlagSet, q *client.Query, defaultK int) {
 	flags.BoolVar(&q.Explain, "explain", false, "say which shards were read")
 	flags.Var(consistencyValue{stale: &q.Stale}, "consistency",
 		"`strict|stale`; stale allows a slightly earlier state (default strict)")
+	flags.Uint64Var(&q.MinVersion, "min-version", 0, "the earliest version that a stale answer may be from")
 }
 
 // consistencyValue is the value of --consistency.

@@ -26,7 +26,7 @@ type marketFlags struct {
 // addMarketFlags adds those flags to a command whose answer has some tables, and any further query flags that it names.
 func addMarketFlags(command *cobra.Command, ownUsage string, tables []string, more ...string) *marketFlags {
 	f := new(marketFlags)
-	f.query = addQueryFlags(command, 1, []string{"filter", "time"}, amongFlags, consistencyFlags, more)
+	f.query = addQueryFlags(command, 1, []string{"filter", "time"}, amongFlags, []string{"consistency"}, more)
 	flags := command.Flags()
 	flags.Lookup("among").Usage = "the collection or the file of the stores"
 	flags.Lookup("filter").Usage = "see only the customers that match this CEL expression"

@@ -15,6 +15,17 @@ func (c *Client) Prepare(ctx context.Context, request calls.PrepareRequest, retr
 	return err
 }
 
+// Reachable reports, without waiting, whether this member is connected to a majority of a group's nodes.
+func (c *Client) Reachable(g *catalog.Group) bool {
+	connected := 0
+	for _, m := range g.Members {
+		if c.Pool.Connected(m.Node) {
+			connected++
+		}
+	}
+	return connected > len(g.Members)/2
+}
+
 // Probe returns once a group's leader has passed a quorum check and has applied the target's last commit. It looks
 // for the leader for up to retryTimeout. After a success, Leader names that node.
 func (c *Client) Probe(ctx context.Context, target calls.Target, retryTimeout time.Duration) error {

@@ -35,3 +35,6 @@ func Mount(*http.ServeMux) {}
 
 // WallClock returns the time of day. Code that stores a time, or sends one to another member, reads it here.
 func WallClock() time.Time { return time.Now() }
+
+// Sometimes reports false. In a chaos build it is true at random, so that small tests take the paths of large loads.
+func Sometimes() bool { return false }

@@ -73,3 +73,6 @@ func FreeSpace(measured uint64) uint64 { return cmp.Or(orders.Load().Free, measu
 
 // WallClock returns the time of day, with the ordered offset.
 func WallClock() time.Time { return time.Now().Add(orders.Load().ClockOffset) }
+
+// Sometimes reports true half of the time.
+func Sometimes() bool { return rand.IntN(2) == 0 }

@@ -64,6 +64,11 @@ var options = []option{
 		uses:  []Use{UseSingle, UseGraph, UseDiagram, UseTimeline, UseSites, UseWhatIf, UseSummary},
 	},
 	{
+		name:  "min_version",
+		given: func(m *api.Query) bool { return m.MinVersion != 0 },
+		uses:  []Use{UseSingle, UseBatch, UseGraph, UseDiagram, UseTimeline, UseSummary},
+	},
+	{
 		name:  "explain",
 		given: func(m *api.Query) bool { return m.Explain },
 		uses:  []Use{UseSingle, UseBatch},

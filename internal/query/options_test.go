@@ -112,8 +112,8 @@ func clientMessage(t *testing.T) *api.Query {
 }
 
 func TestEveryFieldOfTheMessageHasARowAndIsSentByTheClient(t *testing.T) {
-	notInTokens := []string{"collection", "k", "consistency", "explain", "page_token"}
-	notInQuery := []string{"collection", "consistency", "page_token"}
+	notInTokens := []string{"collection", "k", "consistency", "min_version", "explain", "page_token"}
+	notInQuery := []string{"collection", "consistency", "min_version", "page_token"}
 	full := clientMessage(t).ProtoReflect()
 	fields := full.Descriptor().Fields()
 	for i := range fields.Len() {

@@ -36,6 +36,8 @@ func TestNodesServeClients(t *testing.T) {
 
 	t.Run("both HTTP paths give the same replies", func(t *testing.T) { compareHTTPPaths(t, s) })
 
+	t.Run("a stale query reads its own writes", func(t *testing.T) { readOwnWrites(t, s) })
+
 	// Each write goes through one node, and is at once read through the next.
 	tr := track(t, s.Cluster, plane(), client.Schema{Name: "tracked", MinShards: 3}, 200)
 	rotate := func(names ...string) {
@@ -48,6 +50,21 @@ func TestNodesServeClients(t *testing.T) {
 	rotate("n2", "n3", "n1", "n3", "n2")
 	check(t, s.StopNode("n1"))
 	rotate("n3", "n2")
+}
+
+func readOwnWrites(t *testing.T, s secured) {
+	reader := s.connectThrough("n3").Collection("other")
+	for i := range 50 {
+		at := []float64{float64(i), 0}
+		check(t, s.Client.Collection("other").Put(t.Context(), client.Point{ID: "mine", At: at}))
+		q := client.Query{At: at, K: 1, Stale: true, MinVersion: s.Client.WrittenVersion()}
+		answer, err := reader.Nearest(t.Context(), q)
+		if err != nil || len(answer.Hits) != 1 || answer.Hits[0].Distance != 0 {
+			t.Fatalf("after write %d at version %d: %+v, %v", i, q.MinVersion, answer, err)
+		}
+	}
+	_, err := reader.Nearest(t.Context(), client.Query{At: []float64{0, 0}, K: 1, Stale: true, MinVersion: 1 << 40})
+	assertRefused(t, err, client.ErrInvalid, "another cluster")
 }
 
 // compareHTTPPaths sends each request by the fast path and by the general one, which a timeout header selects.

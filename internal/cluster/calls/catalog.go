@@ -1,8 +1,6 @@
 package calls
 
 import (
-	"encoding/json"
-
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
@@ -27,7 +25,7 @@ type ProposeRequest struct {
 // Entry returns the record of a request that was received, byte for byte. It is what the leader appends to its log.
 func (r ProposeRequest) Entry() []byte { return r.entry }
 
-func encodePropose(r ProposeRequest) ([]byte, error) { return json.Marshal(r.Record) }
+func encodePropose(r ProposeRequest) ([]byte, error) { return r.Record.Encode() }
 
 func decodePropose(message []byte) (ProposeRequest, error) {
 	record, err := catalog.DecodeRecord(message)

@@ -23,6 +23,7 @@ type PrepareRequest struct {
 	target  Target
 	entry   []byte // The entry is the tail of the message.
 	message []byte
+	batch   []byte // Only PrepareBatch sets this, to the tail of the entry.
 }
 
 // PrepareBatch returns a request that prepares a batch under an attempt. The function appendBatch appends the batch,
@@ -30,8 +31,11 @@ type PrepareRequest struct {
 func PrepareBatch(target Target, attempt catalog.Attempt, size int, appendBatch func([]byte) []byte) PrepareRequest {
 	const attemptBytes = 32
 	head := target.start(attemptBytes + size)
-	message := appendBatch(participant.PrepareEntry(head, attempt))
-	return PrepareRequest{target: target, entry: message[len(head):], message: message}
+	withAttempt := participant.PrepareEntry(head, attempt)
+	message := appendBatch(withAttempt)
+	return PrepareRequest{
+		target: target, entry: message[len(head):], message: message, batch: message[len(withAttempt):],
+	}
 }
 
 // PrepareNothing returns a request whose entry has no effect. It tests whether a group can commit to its log.
@@ -46,6 +50,9 @@ func (r PrepareRequest) To() Target { return r.target }
 
 // Entry returns the log entry, which [participant.Machine.Apply] reads.
 func (r PrepareRequest) Entry() []byte { return r.entry }
+
+// Batch returns the encoded batch of a request that PrepareBatch made.
+func (r PrepareRequest) Batch() []byte { return r.batch }
 
 func encodePrepare(r PrepareRequest) ([]byte, error) { return r.message, nil }
 

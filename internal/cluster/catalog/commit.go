@@ -12,6 +12,8 @@ package catalog
 // LastDecided, and that has no Decision, was aborted.
 //
 // Decisions would pile up, so each group copies its own to its log, and then proposes a Trim.
+//
+// A small batch is not prepared, and is part of its Commit. See inline.go.
 
 import (
 	"cmp"
@@ -40,6 +42,8 @@ func (a Attempt) Compare(b Attempt) int {
 type Decision struct {
 	Version uint64  `json:"version"`
 	Attempt Attempt `json:"attempt"`
+	// Batch is the group's part of the batch, if that was inside the commit record.
+	Batch []byte `json:"batch,omitempty"`
 }
 
 // Decided reports whether an attempt has been committed, or never will be.
@@ -64,11 +68,12 @@ func (g *Group) After(version uint64) []Decision {
 // addCommit records a decision in a group of a draft.
 func (g *Group) addCommit(decision Decision) {
 	g.LastCommit = decision.Version
+	g.InlineBytes += decision.inlineBytes()
 	// This may write to an array that earlier states share. That is safe, since none reads past its own length.
 	g.Commits = append(g.Commits, decision)
 }
 
-// Commit makes a batch visible. The batch must already be prepared in every one of Groups.
+// Commit makes a batch visible. The batch must be in the record, or already be prepared in every one of Groups.
 type Commit struct {
 	Attempt Attempt `json:"attempt"`
 	// Previous is the LastCommit of the attempt's directory group when the batch was planned.
@@ -79,6 +84,10 @@ type Commit struct {
 	// Extent is a box around the batch's points. It may be nil if the collection's extent already holds them.
 	Extent spatial.Box `json:"extent,omitempty"`
 	Bounds TimeBounds  `json:"outlook,omitzero"`
+	// InlineSizes has the size of each of parts, which SetInline sets.
+	InlineSizes []int `json:"inline_sizes,omitempty"`
+
+	parts [][]byte
 }
 
 func (r *Commit) apply(d *draft) error {
@@ -109,12 +118,16 @@ func (r *Commit) apply(d *draft) error {
 	// Queries prune by these bounds, so they must widen at the very version at which the points appear.
 	collection.Extent = collection.Extent.Union(r.Extent)
 	collection.widenTimeBounds(r.Bounds)
-	for _, id := range r.Groups {
+	for i, id := range r.Groups {
 		g, err := d.editGroup(id)
 		if err != nil {
 			return err
 		}
-		g.addCommit(Decision{Version: d.Version, Attempt: r.Attempt})
+		decision := Decision{Version: d.Version, Attempt: r.Attempt}
+		if r.parts != nil {
+			decision.Batch = r.parts[i]
+		}
+		g.addCommit(decision)
 	}
 	return nil
 }
@@ -150,6 +163,10 @@ func (r *Trim) apply(d *draft) error {
 	if g.TrimmedThrough < r.Through && r.Through <= g.LastCommit {
 		g.TrimmedThrough = r.Through
 		g.Commits = slices.Clone(g.After(r.Through)) // a copy, so that the old array can be collected
+		g.InlineBytes = 0
+		for _, decision := range g.Commits {
+			g.InlineBytes += decision.inlineBytes()
+		}
 	}
 	return nil
 }

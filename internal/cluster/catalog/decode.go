@@ -10,12 +10,15 @@ import (
 	"google.golang.org/grpc/status"
 )
 
-// DecodeRecord reads a record's JSON.
+// DecodeRecord reads what Record.Encode wrote. The record may share memory with data.
 func DecodeRecord(data []byte) (Record, error) {
 	var r Record
 	err := decodeStrictly(data, &r)
 	if tooNew := checkUnderstood(r.raisesTo()); tooNew != nil {
 		return r, tooNew
+	}
+	if err == nil && r.Commit != nil {
+		err = r.Commit.decodeParts(data)
 	}
 	return r, err
 }

@@ -11,13 +11,17 @@ import (
 	"github.com/catchment/catchment/internal/encoding/codec"
 )
 
-// feedLength is how many records a mirror can fall behind and be sure not to need the whole state.
-const feedLength = 1024
+// A mirror can fall behind by feedLength records, unless they take about feedBytes, and not need the whole state.
+const (
+	feedLength = 1024
+	feedBytes  = 4 << 20
+)
 
 // recentRecords has all the records after some version. A copy of it stays valid while the original is added to.
 type recentRecords struct {
 	after   uint64
 	records []encodedRecord
+	bytes   int
 }
 
 type encodedRecord struct {
@@ -27,10 +31,15 @@ type encodedRecord struct {
 
 func (r *recentRecords) add(version uint64, data []byte) {
 	// Dropping half at a time keeps the cost for each record constant.
-	if len(r.records) == 2*feedLength {
-		r.after = r.records[feedLength-1].version
-		r.records = slices.Clone(r.records[feedLength:])
+	if len(r.records) == 2*feedLength || (r.bytes > 2*feedBytes && len(r.records) > 1) {
+		half := len(r.records) / 2
+		for _, dropped := range r.records[:half] {
+			r.bytes -= len(dropped.data)
+		}
+		r.after = r.records[half-1].version
+		r.records = slices.Clone(r.records[half:])
 	}
+	r.bytes += len(data)
 	r.records = append(r.records, encodedRecord{version: version, data: data})
 }
 

@@ -21,6 +21,9 @@ func fieldOf[T any](name string) field { return field{of: reflect.TypeFor[T](), 
 // its version. For a record, [State.Admit] enforces that. A field of the state must be set only by a record that
 // needs the same version, or after a check of the draft's ClusterVersion.
 var addedFields = map[field]int{
+	fieldOf[Commit]("inline_sizes"):          ClusterVersion2,
+	fieldOf[Decision]("batch"):               ClusterVersion2,
+	fieldOf[Group]("inline_bytes"):           ClusterVersion2,
 	fieldOf[State]("cluster_version"):        ClusterVersion2,
 	fieldOf[State]("first_raised_at"):        ClusterVersion2,
 	fieldOf[Bootstrap]("cluster_version"):    ClusterVersion2,

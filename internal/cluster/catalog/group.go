@@ -37,6 +37,8 @@ type Group struct {
 	// ones to its own log.
 	Commits        []Decision `json:"commits,omitempty"`
 	TrimmedThrough uint64     `json:"floor"`
+	// InlineBytes is about how much memory those Commits take that carry their batches.
+	InlineBytes int `json:"inline_bytes,omitempty"`
 	// LastDecided is the last attempt by this directory group that was committed or aborted.
 	LastDecided Attempt `json:"mark,omitzero"`
 }

@@ -2,6 +2,7 @@ package catalog_test
 
 import (
 	"fmt"
+	"reflect"
 	"slices"
 	"strings"
 	"testing"
@@ -32,7 +33,7 @@ func TestTwoPhaseCommit(t *testing.T) {
 	c.accept(sampleLog[aborted])
 	s := c.accept(`{"abort":{"attempt":{"group":3,"term":1,"seq":1}}}`)
 	c.refuse(commit(1, 2, committed, created), "already decided")
-	if !s.Decided(second) || !slices.Equal(s.Group(4).Commits, []catalog.Decision{first}) {
+	if !s.Decided(second) || !reflect.DeepEqual(s.Group(4).Commits, []catalog.Decision{first}) {
 		t.Errorf("after the aborts, the shard has %+v", s.Group(4))
 	}
 
@@ -49,7 +50,7 @@ func TestTwoPhaseCommit(t *testing.T) {
 
 func TestResharding(t *testing.T) {
 	c := replay(t, reshardBegun)
-	if got := c.state().Group(5).Commits; !slices.Equal(got, []catalog.Decision{{Version: reshardBegun}}) {
+	if got := c.state().Group(5).Commits; !reflect.DeepEqual(got, []catalog.Decision{{Version: reshardBegun}}) {
 		t.Errorf("the new group's first commit should be its backfill, not %+v", got)
 	}
 	c.refuse(commit(3, 1, committed, published), "routed in epoch") // it did not reach the new group

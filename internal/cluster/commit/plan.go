@@ -24,6 +24,8 @@ type planner struct {
 	directory *directory.Directory
 	// keyTime is the reading of the writer's keyClock.
 	keyTime uint64
+	// uncommitted has the places that the previous batch of a pipeline gives its ids. A deleted id's is nil.
+	uncommitted map[string][]float64
 	// now is the time of day, in Unix seconds.
 	now float64
 }
@@ -33,6 +35,8 @@ type commitPlan struct {
 	// prepares has one request for each of record.Groups, in the same order.
 	prepares []calls.PrepareRequest
 	record   *catalog.Commit
+	// writes has the last write to each id.
+	writes []spatial.Point
 }
 
 // plan returns the plan that commits the requests as one batch.
@@ -96,7 +100,7 @@ func (p planner) plan(attempt catalog.Attempt, requests []*request) (commitPlan,
 			}
 		}
 	}
-	return commitPlan{prepares: prepares, record: record}, nil
+	return commitPlan{prepares: prepares, record: record, writes: change.Places}, nil
 }
 
 // replacedBy reports whether a range of the next topology takes its ids from the planner's group. The parts of a chunk
@@ -198,6 +202,9 @@ func (p planner) shardBatch(writes []spatial.Point) (shard.Batch, error) {
 	}
 	batch := shard.Batch{Insert: make([]spatial.Point, 0, len(writes))}
 	for i, point := range writes {
+		if place, rewritten := p.uncommitted[point.ID]; rewritten {
+			oldPlaces[i] = place
+		}
 		if oldPlaces[i] != nil {
 			batch.Remove = append(batch.Remove, spatial.Point{ID: point.ID, At: oldPlaces[i]})
 		}

@@ -20,6 +20,9 @@ import (
 const (
 	// maxBatchBytes is the most that one batch holds, unless a single request is larger.
 	maxBatchBytes = 512 << 10
+	// minPipelinedBytes is the least that is worth a batch of its own while the one before it is being committed.
+	// Smaller requests do better to wait for each other, and to travel in one commit record.
+	minPipelinedBytes = 32 << 10
 	// maxQueueBytes is the size of the queue beyond which requests are refused.
 	maxQueueBytes = 64 << 20
 	// maxBatchDelay is the longest that a request waits for others to share its commit.
@@ -141,15 +144,31 @@ func (q *queue) noteCommitted(requests int) {
 
 // take removes the oldest requests that fit in limit bytes. It takes the first whatever its size.
 func (q *queue) take(limit int) []*request {
+	return q.takePrefix(0, limit, func(*request) bool { return true })
+}
+
+// takeIfAtLeast removes a batch of the oldest requests, up to the first that is not wanted. It takes none unless they
+// amount to least bytes.
+func (q *queue) takeIfAtLeast(least int, wanted func(*request) bool) []*request {
+	return q.takePrefix(least, maxBatchBytes, wanted)
+}
+
+func (q *queue) takePrefix(least, limit int, wanted func(*request) bool) []*request {
 	q.mu.Lock()
 	defer q.mu.Unlock()
+	if q.bytes < least {
+		return nil
+	}
 	n, bytes := 0, 0
 	for _, r := range q.requests {
-		if n > 0 && bytes+r.size > limit {
+		if (n > 0 && bytes+r.size > limit) || !wanted(r) {
 			break
 		}
 		n++
 		bytes += r.size
+	}
+	if bytes < least {
+		return nil
 	}
 	taken := slices.Clone(q.requests[:n])
 	q.requests = slices.Delete(q.requests, 0, n)

@@ -2,7 +2,6 @@ package commit_test
 
 import (
 	"context"
-	"encoding/json"
 	"maps"
 	"slices"
 	"sync"
@@ -139,7 +138,7 @@ func (w *world) Submit(_ context.Context, record catalog.Record) (uint64, error)
 			(*hook)(record.Commit)
 		}
 	}
-	entry, err := json.Marshal(record)
+	entry, err := record.Encode()
 	if err != nil {
 		return 0, err
 	}

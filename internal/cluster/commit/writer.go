@@ -9,17 +9,18 @@
 //  3. If some are conditional or partial, it reads the stored points and works out what they write (evaluate.go).
 //  4. It plans one batch of removals and insertions, and divides it among the groups that it affects (plan.go).
 //  5. It prepares each part in its group's Raft log, where it is durable and invisible (prepare.go).
-//  6. It appends a commit record to the catalog. This is the commit point.
+//     A small batch skips this step, and travels in its commit record.
+//  6. It appends a commit record to the catalog. This is the commit point (attempt.go).
 //  7. It answers the requests. Each replica applies its part when it learns of the record (package participant).
 //
 // # Invariants
 //
-// A commit record is appended only after every part of its batch is prepared, so a committed batch can always be
-// applied.
+// A commit record either holds its batch, or is appended only after every part of the batch is prepared. So a
+// committed batch can always be applied.
 //
-// A writer plans a batch only when the outcome of each earlier attempt is known and applied to its directory. After
-// any doubt, and at the start of each term, it aborts the last attempt. The catalog orders that abort against the
-// commit record, and whichever comes first is final.
+// A writer sends a commit record only when the outcome of each earlier attempt is known, and is the one that the batch
+// was planned on. After any doubt, and at the start of each term, it aborts the last attempt. The catalog orders that
+// abort against the commit record, and whichever comes first is final.
 //
 // The catalog fences a writer whose view is out of date. It refuses a record unless the record names the directory
 // group's last commit and the collection's current epoch.
@@ -45,7 +46,6 @@ import (
 	"github.com/catchment/catchment/internal/cluster/fanout"
 	"github.com/catchment/catchment/internal/cluster/participant"
 	"github.com/catchment/catchment/internal/cluster/update"
-	"github.com/catchment/catchment/internal/fault"
 	"github.com/catchment/catchment/internal/syncx"
 	"github.com/catchment/catchment/shard"
 )
@@ -78,6 +78,8 @@ type Writer struct {
 	Replica     Replica
 	Participant *participant.Machine
 	Directory   *directory.Directory
+	// Reachable reports whether a majority of a group's nodes seem to be up. If it is nil, every batch is prepared.
+	Reachable func(*catalog.Group) bool
 
 	queue queue
 	down  downGroups
@@ -145,7 +147,7 @@ func (w *Writer) checkSelector(part *update.Part) error {
 	return nil
 }
 
-// Run commits batches, one at a time, until ctx ends.
+// Run commits batches, in order, until ctx ends.
 func (w *Writer) Run(ctx context.Context) {
 	// These requests have left the queue and have no answer yet. They stay here from one attempt to the next.
 	var pending []*request
@@ -207,6 +209,12 @@ func (w *Writer) resolve(ctx context.Context) (*catalog.State, error) {
 		w.decidedAt = version
 		w.outcomeKnown = true
 	}
+	return w.catchUp(ctx)
+}
+
+// catchUp returns a state of the catalog that includes the last attempt whose outcome is known, once the directory
+// has applied that state's commits.
+func (w *Writer) catchUp(ctx context.Context) (*catalog.State, error) {
 	state, err := w.Cluster.Await(ctx, w.decidedAt)
 	if err != nil {
 		return nil, err
@@ -215,7 +223,7 @@ func (w *Writer) resolve(ctx context.Context) (*catalog.State, error) {
 	if g == nil {
 		return nil, status.Errorf(codes.Aborted, "group %d is gone", w.Group)
 	}
-	if g.LastDecided.Term > term {
+	if g.LastDecided.Term > w.attempt.Term {
 		// This replica has been deposed and does not know it yet. The catalog would refuse all of its attempts.
 		return nil, errors.New("the group has a newer leader")
 	}
@@ -232,14 +240,7 @@ func (w *Writer) resolve(ctx context.Context) (*catalog.State, error) {
 
 // commit makes one attempt to commit the requests, and returns those that need another.
 func (w *Writer) commit(ctx context.Context, state *catalog.State, requests []*request) []*request {
-	p := planner{
-		state:      state,
-		collection: state.Collection(state.Group(w.Group).Collection),
-		group:      w.Group,
-		directory:  w.Directory,
-		keyTime:    w.keyClock.read(state, w.attempt.Term, w.Directory.KeyTime(), time.Now()),
-		now:        cluster.Now(),
-	}
+	p := w.planner(state)
 	requests = p.admit(requests, w.down.current(), w.Participant.AppliedVersion())
 	var deferred []*request
 	if slices.ContainsFunc(requests, (*request).isUpdate) {
@@ -248,34 +249,19 @@ func (w *Writer) commit(ctx context.Context, state *catalog.State, requests []*r
 	if len(requests) == 0 {
 		return deferred
 	}
+	// Requests that were deferred must not wait behind a pipeline that never runs dry.
+	mayPipeline := len(deferred) == 0
+	return append(w.commitPipelined(ctx, p, requests, mayPipeline), deferred...)
+}
 
-	// Until the commit record is acknowledged the outcome is unknown, so any early return leaves this attempt for
-	// resolve to abort.
-	w.attempt.Seq++
-	w.outcomeKnown = false
-	plan, err := p.plan(w.attempt, requests)
-	if err != nil {
-		answerAll(requests, 0, err)
-		return deferred
+// planner returns a planner for a state from catchUp.
+func (w *Writer) planner(state *catalog.State) planner {
+	return planner{
+		state:      state,
+		collection: state.Collection(state.Group(w.Group).Collection),
+		group:      w.Group,
+		directory:  w.Directory,
+		keyTime:    w.keyClock.read(state, w.attempt.Term, w.Directory.KeyTime(), time.Now()),
+		now:        cluster.Now(),
 	}
-
-	// This is the first phase. If a group fails, the next attempt refuses the requests that need it.
-	if err := w.prepareAll(ctx, state, plan.prepares); err != nil {
-		return append(requests, deferred...)
-	}
-	_ = fault.At(fault.AfterPrepare)
-
-	// This is the second phase. An error may hide a commit whose reply was lost. In that case the next attempt finds
-	// the requests' keys in the directory, and answers them without applying them again.
-	version, err := w.Cluster.Submit(ctx, catalog.Record{Commit: plan.record})
-	if err != nil {
-		return append(requests, deferred...)
-	}
-	_ = fault.At(fault.AfterCommit)
-
-	w.decidedAt = version
-	w.outcomeKnown = true
-	w.queue.noteCommitted(len(requests))
-	answerCommitted(requests, version)
-	return deferred
 }

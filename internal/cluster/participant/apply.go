@@ -20,8 +20,8 @@ func (m *Machine) Apply(index uint64, entry []byte) any {
 	switch kind {
 	case prepareEntry:
 		m.applyPrepareEntry(index, d)
-	case decisionsEntry:
-		m.applyDecisionsEntry(index, d)
+	case decisionsEntry, batchesEntry:
+		m.applyDecisionsEntry(index, d, kind == batchesEntry)
 	default:
 		m.fail(fmt.Errorf("entry %d is of a kind that this program does not know; it may need upgrading", index))
 	}
@@ -43,9 +43,9 @@ func (m *Machine) applyPrepareEntry(index uint64, d *codec.Decoder) {
 }
 
 // applyDecisionsEntry applies the batches that an entry commits. The leader had applied them when it wrote the entry,
-// so each was prepared earlier in the log, and a missing one means that the replica is damaged.
-func (m *Machine) applyDecisionsEntry(index uint64, d *codec.Decoder) {
-	decisions := decodeDecisions(d)
+// so each is in the entry or was prepared earlier in the log. A missing one means that the replica is damaged.
+func (m *Machine) applyDecisionsEntry(index uint64, d *codec.Decoder, withBatches bool) {
+	decisions := decodeDecisions(d, withBatches)
 	if err := d.End(); err != nil {
 		m.fail(fmt.Errorf("entry %d: %w", index, err))
 		return
@@ -94,7 +94,7 @@ func (m *Machine) applyDecisions(decisions []catalog.Decision) bool {
 		if m.Err() != nil {
 			return false
 		}
-		batches, ok := m.takePrepared(decision.Attempt)
+		batches, ok := m.takeBatch(decision)
 		if !ok {
 			return false
 		}
@@ -108,6 +108,14 @@ func (m *Machine) applyDecisions(decisions []catalog.Decision) bool {
 		m.progressed.Broadcast()
 	}
 	return true
+}
+
+// takeBatch returns the batch that a decision commits, and reports whether this replica has it.
+func (m *Machine) takeBatch(decision catalog.Decision) ([]byte, bool) {
+	if decision.Inline() {
+		return decision.Batch, true
+	}
+	return m.takePrepared(decision.Attempt)
 }
 
 // backfillGroup is the Group of the attempts that carry a new group's backfill. No real group has this id.

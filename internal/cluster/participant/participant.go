@@ -5,7 +5,8 @@
 // A replica learns of a commit in two ways. The quick way is its node's mirror of the catalog, through
 // [Machine.ApplyCommitted]. But the catalog cannot keep every decision for ever, so the group's leader also copies
 // decisions into the group's own log with [DecisionsEntry], after which the catalog trims them. A replica that is far
-// behind, or is replaying its log, learns of those from the log.
+// behind, or is replaying its log, learns of those from the log. A small batch is never prepared: it comes
+// with its decision, by either way.
 //
 // # Invariants
 //

@@ -118,7 +118,7 @@ func (s *service) ListCollections(
 // DescribeCollection returns a collection's schema, and the size and replicas of each of its shards.
 func (s *service) DescribeCollection(ctx context.Context, r *api.DescribeCollectionRequest) (*api.Collection, error) {
 	var reply *api.Collection
-	err := s.read(ctx, r.GetCollection(), strict, func(v view) error {
+	err := s.read(ctx, r.GetCollection(), strictRead, func(v view) error {
 		counts, err := v.CountPoints(ctx)
 		if err != nil {
 			return err
@@ -166,7 +166,7 @@ func (v view) describeShard(i int, count shard.Answer) *api.Shard {
 func (s *service) DropCollection(
 	ctx context.Context, r *api.DropCollectionRequest,
 ) (*api.DropCollectionResponse, error) {
-	err := s.read(ctx, r.GetCollection(), strict, func(v view) error {
+	err := s.read(ctx, r.GetCollection(), strictRead, func(v view) error {
 		c := v.Collection
 		if id := r.GetId(); id != 0 && id != c.ID {
 			return status.Errorf(codes.NotFound, "collection %q has id %d, not %d", c.Name, c.ID, id)

@@ -25,7 +25,7 @@ func (s consoleSource) Sketch(ctx context.Context, m *api.Query, grain float64) 
 		return nil, invalid("grain is %v; it must be above 0", grain)
 	}
 	var hits []spatial.Hit
-	err := s.read(ctx, m.GetCollection(), strict, func(v view) (err error) {
+	err := s.read(ctx, m.GetCollection(), strictRead, func(v view) (err error) {
 		var r request
 		v.parse(&r, m, query.UseSketch, query.KindWithin, cluster.Now())
 		if r.err != nil {
@@ -41,7 +41,7 @@ func (s consoleSource) Sketch(ctx context.Context, m *api.Query, grain float64) 
 
 func (s consoleSource) Cells(ctx context.Context, collection string) (console.Cells, error) {
 	var cells console.Cells
-	err := s.read(ctx, collection, stale, func(v view) error {
+	err := s.read(ctx, collection, staleRead, func(v view) error {
 		topology := v.Collection.Topology
 		cells = console.Cells{Layout: topology.Layout, Shards: topology.Shards, Extent: v.Collection.Extent}
 		return nil

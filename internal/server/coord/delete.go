@@ -130,7 +130,7 @@ func (s *service) deleteByQuery(
 
 	response := new(api.WriteResponse)
 	// If a split interrupts the delete, read starts it again, and it carries on as a client's retry would.
-	err := s.read(ctx, collection, strict, func(v view) error {
+	err := s.read(ctx, collection, strictRead, func(v view) error {
 		if err := v.State.Require(catalog.ClusterVersion2, "a delete by query"); err != nil {
 			return err
 		}

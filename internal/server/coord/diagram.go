@@ -26,7 +26,7 @@ func (s *service) Diagram(ctx context.Context, r *api.DiagramRequest) (*api.Diag
 		return nil, err
 	}
 	var reply *api.DiagramResponse
-	err := s.read(ctx, r.GetCollection(), m.GetConsistency(), func(v view) error {
+	err := s.read(ctx, r.GetCollection(), freshnessOf(m), func(v view) error {
 		var q query.Query
 		if err := v.parseOptions(&q, m, query.UseDiagram, query.KindReverse, cluster.Now()); err != nil {
 			return err

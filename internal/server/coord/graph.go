@@ -43,7 +43,7 @@ func (s *service) Graph(r *api.GraphRequest, stream grpc.ServerStreamingServer[a
 	var v view
 	var graph query.Graph
 	var warnings []string
-	err = s.read(ctx, r.GetCollection(), r.GetQuery().GetConsistency(), func(current view) (err error) {
+	err = s.read(ctx, r.GetCollection(), freshnessOf(r.GetQuery()), func(current view) (err error) {
 		graph, err = current.planGraph(ctx, kind, r)
 		if err != nil {
 			return err

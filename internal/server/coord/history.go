@@ -20,7 +20,7 @@ func (s *service) ConfigureCollection(ctx context.Context, r *api.ConfigureColle
 		return nil, err
 	}
 	var reply *api.Collection
-	err := s.read(ctx, r.GetCollection(), strict, func(v view) error {
+	err := s.read(ctx, r.GetCollection(), strictRead, func(v view) error {
 		if err := v.State.Require(catalog.ClusterVersion2, "history_seconds"); err != nil {
 			return err
 		}

@@ -20,7 +20,7 @@ func (s *service) GetPoints(ctx context.Context, r *api.GetPointsRequest) (*api.
 		return nil, err
 	}
 	var reply *api.Points
-	err := s.read(ctx, r.GetCollection(), r.GetConsistency(), func(v view) error {
+	err := s.read(ctx, r.GetCollection(), freshnessOf(r), func(v view) error {
 		found, err := v.Find(ctx, r.GetIds())
 		if err != nil {
 			return err
@@ -48,7 +48,7 @@ func (s *service) ScanPoints(r *api.ScanPointsRequest, stream grpc.ServerStreami
 	// Open a cursor on every shard before sending anything. The cursors keep their version for as long as they last.
 	var cursors []*cluster.Cursor
 	var version uint64
-	err := s.read(ctx, r.GetCollection(), strict, func(v view) (err error) {
+	err := s.read(ctx, r.GetCollection(), strictRead, func(v view) (err error) {
 		version = v.State.Version
 		cursors, err = v.ScanShards(ctx, part)
 		return err

@@ -60,7 +60,7 @@ func (s *service) answerOne(ctx context.Context, kind query.Kind, m *api.Query) 
 		return nil, err
 	}
 	call := queryCall{use: query.UseSingle, kind: kind, messages: []*api.Query{m}}
-	answers, errs, err := s.answer(ctx, m.GetCollection(), m.GetConsistency(), call)
+	answers, errs, err := s.answer(ctx, m.GetCollection(), freshnessOf(m), call)
 	if err != nil {
 		return nil, err
 	}
@@ -71,13 +71,15 @@ func (s *service) answerBatch(ctx context.Context, kind query.Kind, b *api.Batch
 	if n := len(b.GetQueries()); n > limits.BatchQueries {
 		return nil, invalid("the batch has %d queries; the limit is %d", n, limits.BatchQueries)
 	}
+	fresh := freshness{consistency: b.GetConsistency()}
 	for i, m := range b.GetQueries() {
+		fresh.minVersion = max(fresh.minVersion, m.GetMinVersion())
 		if err := query.UseBatch.Check(m); err != nil {
 			return nil, invalid("queries[%d]: %s", i, status.Convert(err).Message())
 		}
 	}
 	call := queryCall{use: query.UseBatch, kind: kind, messages: b.GetQueries()}
-	answers, errs, err := s.answer(ctx, b.GetCollection(), b.GetConsistency(), call)
+	answers, errs, err := s.answer(ctx, b.GetCollection(), fresh, call)
 	if err != nil {
 		return nil, err
 	}
@@ -86,7 +88,7 @@ func (s *service) answerBatch(ctx context.Context, kind query.Kind, b *api.Batch
 
 // answer returns an answer or an error for each query of a call. The last result is an error of the call as a whole.
 func (s *service) answer(
-	ctx context.Context, collection, consistency string, call queryCall,
+	ctx context.Context, collection string, fresh freshness, call queryCall,
 ) (answers []api.Answer, errs []error, err error) {
 	effort, err := s.reserve(ctx, call)
 	if err != nil {
@@ -103,7 +105,7 @@ func (s *service) answer(
 		}
 	}
 	now := cluster.Now()
-	err = read(ctx, collection, consistency, func(v view) (err error) {
+	err = read(ctx, collection, fresh, func(v view) (err error) {
 		if call.paged() && call.messages[0].GetPageToken() != "" {
 			answers, errs, err = v.nextPage(ctx, call)
 			return err
@@ -179,7 +181,7 @@ func (s *service) WithinStream(m *api.Query, stream grpc.ServerStreamingServer[a
 	// Only the setup runs inside read, which may repeat it. A page that has been sent cannot be taken back.
 	var r request
 	var v view
-	err := s.read(ctx, m.GetCollection(), m.GetConsistency(), func(current view) (err error) {
+	err := s.read(ctx, m.GetCollection(), freshnessOf(m), func(current view) (err error) {
 		current.parse(&r, m, query.UseSingle, query.KindWithin, cluster.Now())
 		r, err = current.locateOne(ctx, r)
 		if err != nil {

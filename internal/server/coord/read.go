@@ -14,12 +14,6 @@ import (
 	"github.com/catchment/catchment/internal/syncx"
 )
 
-// The values of a request's consistency. An empty one means strict.
-const (
-	strict = "strict"
-	stale  = "stale"
-)
-
 const (
 	// conflictBackoff is how long optimistic reads stay off after a write has invalidated one.
 	conflictBackoff = 250 * time.Millisecond
@@ -38,16 +32,17 @@ const (
 // commit record is in the catalog, so that version includes every write acknowledged before the request. The view then
 // reads each shard as of that version (MVCC), and a replica that has not yet applied it waits. No clock is involved.
 //
-// A stale read skips the ReadIndex, and takes the version of this coordinator's mirror of the catalog.
-func (s *service) read(ctx context.Context, name, consistency string, use func(view) error) error {
-	if err := checkConsistency(consistency); err != nil {
+// A stale read skips the ReadIndex, and takes the version of this coordinator's mirror of the catalog,
+// if that has reached the read's min_version.
+func (s *service) read(ctx context.Context, name string, fresh freshness, use func(view) error) error {
+	if err := checkConsistency(fresh.consistency); err != nil {
 		return err
 	}
 	return retryOutdated(ctx, func(first bool) error {
 		var age *float64
-		if consistency == stale {
+		if fresh.consistency == stale {
 			state, mirrorAge, known := s.cluster.Stale()
-			if first && known && state.Named(name) != nil {
+			if first && known && state.Version >= fresh.minVersion && state.Named(name) != nil {
 				return s.readAt(ctx, state, name, new(mirrorAge.Seconds()), use)
 			}
 			// The mirror has proved too old, or lacks a collection that may have just been created.
@@ -56,6 +51,9 @@ func (s *service) read(ctx context.Context, name, consistency string, use func(v
 		}
 		state, err := s.cluster.ReadIndex(ctx)
 		if err != nil {
+			return err
+		}
+		if err := fresh.checkReached(state.Version); err != nil {
 			return err
 		}
 		return s.readAt(ctx, state, name, age, use)
@@ -68,12 +66,12 @@ func (s *service) read(ctx context.Context, name, consistency string, use func(v
 //
 // The result of a call to use may be discarded, so use must have no effect that a client can see.
 // It must read no other collection, since only this one is checked for writes.
-func (s *service) readOptimistic(ctx context.Context, name, consistency string, use func(view) error) error {
+func (s *service) readOptimistic(ctx context.Context, name string, fresh freshness, use func(view) error) error {
 	mirrored := s.cluster.Latest()
 	before := mirrored.Named(name)
-	isStrict := consistency == "" || consistency == strict
-	if before == nil || !isStrict || s.conflicts.recent(before) {
-		return s.read(ctx, name, consistency, use)
+	isStrict := fresh.consistency == "" || fresh.consistency == strict
+	if before == nil || !isStrict || mirrored.Version < fresh.minVersion || s.conflicts.recent(before) {
+		return s.read(ctx, name, fresh, use)
 	}
 
 	finishReadIndex := s.cluster.StartReadIndex()
@@ -94,7 +92,7 @@ func (s *service) readOptimistic(ctx context.Context, name, consistency string, 
 	if err := s.readAt(ctx, current, name, nil, use); !isOutdated(err) {
 		return err
 	}
-	return s.read(ctx, name, consistency, use)
+	return s.read(ctx, name, fresh, use)
 }
 
 // conflictTimes has, for each collection, when a write last invalidated an optimistic read, in Unix nanoseconds.
@@ -145,13 +143,6 @@ func retryOutdated(ctx context.Context, attempt func(first bool) error) error {
 		}
 		pause = min(2*pause+time.Millisecond, maxRetryPause)
 	}
-}
-
-func checkConsistency(consistency string) error {
-	if consistency != "" && consistency != strict && consistency != stale {
-		return invalid(`consistency is %.80q; use "strict" or "stale"`, consistency)
-	}
-	return nil
 }
 
 // catalogState returns the state of the catalog for a read that needs no shard.

@@ -49,7 +49,7 @@ func (s *service) sites(ctx context.Context, r *api.SitesRequest, progress *siti
 		return nil, err
 	}
 	var job *sitesJob
-	err := s.read(ctx, r.GetCollection(), r.GetConsistency(), func(v view) (err error) {
+	err := s.read(ctx, r.GetCollection(), freshness{consistency: r.GetConsistency()}, func(v view) (err error) {
 		job, err = v.readSitesJob(ctx, r, m, progress)
 		return err
 	})

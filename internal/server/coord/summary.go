@@ -42,7 +42,7 @@ func (s *service) Summary(ctx context.Context, r *api.SummaryRequest) (*api.Summ
 
 	now := cluster.Now()
 	var reply *api.SummaryResponse
-	err = s.read(ctx, r.GetCollection(), m.GetConsistency(), func(v view) (err error) {
+	err = s.read(ctx, r.GetCollection(), freshnessOf(m), func(v view) (err error) {
 		if err := v.State.Require(catalog.ClusterVersion2, "a summary"); err != nil {
 			return err
 		}

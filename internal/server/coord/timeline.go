@@ -35,7 +35,7 @@ func (s *service) Timeline(ctx context.Context, r *api.TimelineRequest) (*api.Ti
 		start = m.GetTime()
 	}
 	var reply *api.TimelineResponse
-	err = s.read(ctx, r.GetCollection(), m.GetConsistency(), func(v view) (err error) {
+	err = s.read(ctx, r.GetCollection(), freshnessOf(m), func(v view) (err error) {
 		var parsed request
 		v.parse(&parsed, m, query.UseTimeline, kind, start)
 		reply, err = v.timeline(ctx, parsed, start, start+seconds)

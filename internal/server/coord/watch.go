@@ -111,7 +111,7 @@ func (s *service) openWatch(
 		return nil, 0, invalid("k is %d; a watch can have %d hits", m.GetK(), limits.WatchHits)
 	}
 	var source watchSource
-	err = s.read(ctx, r.GetCollection(), strict, func(v view) (err error) {
+	err = s.read(ctx, r.GetCollection(), strictRead, func(v view) (err error) {
 		v.Received = nil // a charge would be held for as long as the stream lasts
 		checksum = v.watchChecksum(m, kind)
 		w, err = v.newWatch(ctx, m, kind, resumeToken, checksum)

@@ -43,7 +43,7 @@ func (s *service) WatchZones(r *api.WatchZonesRequest, stream grpc.ServerStreami
 	defer unregister()
 
 	var z zoneStream
-	err := s.read(ctx, r.GetCollection(), strict, func(v view) (err error) {
+	err := s.read(ctx, r.GetCollection(), strictRead, func(v view) (err error) {
 		z, err = v.parseZoneStream(ctx, r)
 		return err
 	})
@@ -102,7 +102,7 @@ func (s *service) runZoneWatch(
 		FollowsClock: z.fixedTime == nil,
 		Reserve:      func(bytes int) error { return admission.Charge(ctx, bytes) },
 	}
-	err := s.read(ctx, collection, strict, func(v view) error {
+	err := s.read(ctx, collection, strictRead, func(v view) error {
 		if resumeToken != "" {
 			t, err := v.decodeToken("resume_token", resumeToken, z.checksum)
 			w.Position = watch.Position{Version: t.version, Time: t.time}

@@ -46,7 +46,7 @@ func (s *service) whatIf(
 		return nil, err
 	}
 	var reply *api.WhatIfResponse
-	err = s.read(ctx, r.GetCollection(), r.GetConsistency(), func(v view) error {
+	err = s.read(ctx, r.GetCollection(), freshness{consistency: r.GetConsistency()}, func(v view) error {
 		in, err := v.sitingInput(ctx, query.UseWhatIf, r, m)
 		if err != nil {
 			return err

@@ -31,8 +31,8 @@ func (n *Node) readAt(
 	if !r.raft.Leading() {
 		hint.Leader = r.raft.Leader()
 	}
-	if r.participant.AppliedVersion() < target.LastCommit {
-		if hint.Leader != "" {
+	if applied := r.participant.AppliedVersion(); applied < target.LastCommit {
+		if hint.Leader != "" && !mirrorSuffices(n.Cluster.Latest().Group(target.Group), applied, target.LastCommit) {
 			// The leader has every prepared batch already, so it will catch up sooner.
 			return hint, n.redirect(hint.Leader, "is behind")
 		}
@@ -48,6 +48,16 @@ func (n *Node) readAt(
 		return hint, cluster.Forgotten(target.Version)
 	}
 	return hint, err
+}
+
+// mirrorSuffices reports whether a replica that has applied one version can reach another with the batches in its
+// node's mirror of the group. It is then about to, with no help from its leader.
+func mirrorSuffices(g *catalog.Group, applied, wanted uint64) bool {
+	if g == nil || applied < g.TrimmedThrough || g.LastCommit < wanted {
+		return false
+	}
+	needsLog := func(d catalog.Decision) bool { return d.Version <= wanted && !d.Inline() }
+	return !slices.ContainsFunc(g.After(applied), needsLog)
 }
 
 // openView returns the view of a shard that a request names. The view stays valid whatever is applied later.

@@ -150,6 +150,7 @@ func (n *Node) runReplica(ctx context.Context, r *replica) {
 			Replica:     r.raft,
 			Participant: r.participant,
 			Directory:   r.directory,
+			Reachable:   n.Cluster.Reachable,
 		}
 		work.Go(func() { r.writer.Run(ctx) })
 	}

@@ -9,6 +9,9 @@ import (
 	"github.com/catchment/catchment/internal/cluster/participant"
 )
 
+// maxEntryBytes is about how many bytes of inline batches share one entry of a group's log.
+const maxEntryBytes = 512 << 10
+
 // startTrim runs trimDecisions in the background, unless it is still running for this replica.
 func (n *Node) startTrim(r *replica, g *catalog.Group) {
 	alreadyRunning := r.trimming.Swap(true)
@@ -33,8 +36,12 @@ func (n *Node) trimDecisions(r *replica, g *catalog.Group) error {
 	}
 	ctx, cancel := context.WithTimeout(n.ctx, 2*cluster.RetryTimeout)
 	defer cancel()
-	if err := r.propose(ctx, participant.DecisionsEntry(decisions)); err != nil {
-		return err
+	for rest := decisions; len(rest) > 0; {
+		entry := firstEntry(rest)
+		rest = rest[len(entry):]
+		if err := r.propose(ctx, participant.DecisionsEntry(entry)); err != nil {
+			return err
+		}
 	}
 	trim := &catalog.Trim{Group: g.ID, Through: decisions[len(decisions)-1].Version}
 	_, err := n.Cluster.Submit(ctx, catalog.Record{Trim: trim})
@@ -45,4 +52,14 @@ func (n *Node) trimDecisions(r *replica, g *catalog.Group) error {
 // that the prepared batch comes earlier in the log than the new entry, as every replica will require.
 func appliedDecisions(commits []catalog.Decision, applied uint64) []catalog.Decision {
 	return slices.DeleteFunc(slices.Clone(commits), func(d catalog.Decision) bool { return d.Version > applied })
+}
+
+// firstEntry returns the shortest prefix of decisions whose batches reach maxEntryBytes, or all of them.
+func firstEntry(decisions []catalog.Decision) []catalog.Decision {
+	n, size := 0, 0
+	for n < len(decisions) && size < maxEntryBytes {
+		size += len(decisions[n].Batch)
+		n++
+	}
+	return decisions[:n]
 }

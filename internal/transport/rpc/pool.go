@@ -94,6 +94,11 @@ func (p *Pool) Start(node string, m Method, request []byte, done func([]byte, er
 	return true
 }
 
+// Connected reports, without waiting, whether a node is this one or has a working link. If not, it starts to dial.
+func (p *Pool) Connected(node string) bool {
+	return node == p.Local() || p.peer(node, Control).connectedSession() != nil
+}
+
 // Local returns the id of the node that the pool belongs to, or "" for a coordinator.
 func (p *Pool) Local() string {
 	if p.local == nil {

@@ -65,7 +65,7 @@ func (d *detour) maintain() {
 	defer d.searching.Store(false)
 	defer d.via.Store(nil)
 	ctx := d.pool.ctx
-	for !d.directLinkWorks() {
+	for !d.pool.Connected(d.node) {
 		relay := d.relay()
 		if relay == "" || !d.reaches(ctx, relay) {
 			d.via.Store(nil)
@@ -79,11 +79,6 @@ func (d *detour) maintain() {
 			return
 		}
 	}
-}
-
-// directLinkWorks reports, without waiting, whether the node is connected. If not, it dials again in the background.
-func (d *detour) directLinkWorks() bool {
-	return d.pool.peer(d.node, Control).connectedSession() != nil
 }
 
 // findRelay tries a few nodes at once, and returns the first that reaches d.node, or "".

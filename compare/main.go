@@ -35,12 +35,16 @@ type run struct {
 	copies       int
 	duration     time.Duration
 	parts        []string
+	only, coasts string
+	shrink       int
+	programs     string
 
-	log     io.Writer
-	folder  string
-	places  [][]float64 // the id of each is its position
-	csv     string
-	figures map[string]float64 // what has been measured, by name
+	prebuilt bool // whether programs came from its flag
+	out, log io.Writer
+	folder   string
+	places   [][]float64 // the id of each is its position
+	csv      string
+	figures  map[string]float64 // what has been measured, by name
 }
 
 func main() {
@@ -51,10 +55,11 @@ func main() {
 		SilenceUsage:  true,
 		SilenceErrors: true,
 		RunE: func(c *cobra.Command, _ []string) error {
+			r.out = c.OutOrStdout()
 			r.log = c.ErrOrStderr()
 			// What was measured is reported even if a later part fails.
 			measureErr := r.measure(c.Context())
-			reportErr := r.report(c.OutOrStdout())
+			reportErr := r.report(r.out)
 			return errors.Join(measureErr, reportErr)
 		},
 	}
@@ -64,13 +69,23 @@ func main() {
 	flags.IntVar(&r.copies, "copies", 10, "how many points there are for each city")
 	flags.DurationVar(&r.duration, "duration", 4*time.Second, "how long each figure is measured for")
 	flags.StringSliceVar(&r.parts, "parts", []string{"engine", "catchment", "idle", "redis", "postgis"},
-		"what to measure; also graph, watches, limits, scale, ceiling, growth, overload and churn")
+		"what to measure; also graph, watches, limits, scale, ceiling, growth, overload, churn,\n"+
+			"hard, tenfold and polygons")
+	flags.StringVar(&r.only, "only", "", "for hard and tenfold, run only the queries whose names contain this")
+	flags.IntVar(&r.shrink, "shrink", 1, "for tenfold and polygons, divide the number of points by this")
+	flags.StringVar(&r.coasts, "coasts", "../internal/server/console/countries.geojson.gz",
+		"for polygons, gzipped GeoJSON of MultiPolygons to take outlines from")
+	flags.StringVar(&r.programs, "programs", "",
+		"a folder of programs to run in place of building them; for hard, with the release's in its folder release")
 	flags.StringVar(&r.plot, "plot", "", "also draw the ratios in this SVG file")
 	daemon.Main(command)
 }
 
 // measure builds the programs, and runs each part that was asked for.
 func (r *run) measure(ctx context.Context) (err error) {
+	if r.shrink < 1 {
+		return fmt.Errorf("--shrink is %d; it must be at least 1", r.shrink)
+	}
 	daemon.TuneCollector()
 	r.folder, err = os.MkdirTemp("", "catchment-compare-")
 	if err != nil {
@@ -84,8 +99,12 @@ func (r *run) measure(ctx context.Context) (err error) {
 	if err := r.prepare(); err != nil {
 		return err
 	}
-	if err := procs.Build(ctx, r.folder, []string{"catchment", "node", "coord"}); err != nil {
-		return err
+	r.prebuilt = r.programs != ""
+	if !r.prebuilt {
+		r.programs = r.folder
+		if err := procs.Build(ctx, r.programs, []string{"catchment", "node", "coord"}); err != nil {
+			return err
+		}
 	}
 	parts := map[string]func(context.Context) error{
 		"engine":    r.engine,
@@ -101,6 +120,9 @@ func (r *run) measure(ctx context.Context) (err error) {
 		"graph":     r.graph,
 		"watches":   r.watches,
 		"ceiling":   r.ceiling,
+		"hard":      r.hard,
+		"tenfold":   r.tenfold,
+		"polygons":  r.polygons,
 	}
 	for _, name := range r.parts {
 		if parts[name] == nil {

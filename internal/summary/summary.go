@@ -183,7 +183,9 @@ type Group struct {
 	Sums []float64
 }
 
-func compareGroups(a, b Group) int { return cmp.Or(cmp.Compare(a.Zone, b.Zone), compareKeys(a.Key, b.Key)) }
+func compareGroups(a, b Group) int {
+	return cmp.Or(cmp.Compare(a.Zone, b.Zone), compareKeys(a.Key, b.Key))
+}
 
 // Groups returns the result, in order of zone and then of key. With nothing to group by, it has exactly one group.
 // It fails if a sum is out of the range of float64.

@@ -89,6 +89,18 @@ func TestSummaries(t *testing.T) {
 		}
 	})
 
+	t.Run("take a polygon that is sent by its digest", func(t *testing.T) {
+		places, _ := scatterOnGeo(t, c, "places", 120, func(int) map[string]any { return nil })
+		q := client.Query{Polygon: []client.Ring{outline(21_000)}}
+		got, err := places.Summary(t.Context(), client.Within, q, client.Grouping{})
+		check(t, err)
+		want, err := places.Within(t.Context(), q)
+		check(t, err)
+		if n := len(want.Hits); n == 0 || got.Groups[0].Count != int64(n) {
+			t.Errorf("got %v, where within has %d hits", got.Groups, n)
+		}
+	})
+
 	empty, err := c.Client.Create(t.Context(), client.Schema{Name: "empty", Metric: client.Geo})
 	check(t, err)
 	t.Run("count nothing as 0", func(t *testing.T) {

@@ -20,7 +20,7 @@ import (
 // streamLines posts a request, and yields the lines of its reply.
 func streamLines(t *testing.T, c devtest.Cluster, path, body string) iter.Seq[string] {
 	return func(yield func(string) bool) {
-		request, err := http.NewRequestWithContext(t.Context(), "POST", "http://"+c.HTTPAddress()+path,
+		request, err := http.NewRequestWithContext(t.Context(), http.MethodPost, "http://"+c.HTTPAddress()+path,
 			strings.NewReader(body))
 		check(t, err)
 		response, err := http.DefaultClient.Do(request)

@@ -305,7 +305,8 @@ func testLargeZoneEvents(t *testing.T, c devtest.Cluster) {
 		}
 		check(t, json.Unmarshal([]byte(line), &reply))
 		part := reply.Result
-		if part.Afresh != (parts == 0) || part.More != (part.Token == "") || (parts == 0 && part.Entered[0].Zone != "b") {
+		isFirst := parts == 0
+		if part.Afresh != isFirst || part.More != (part.Token == "") || (isFirst && part.Entered[0].Zone != "b") {
 			t.Fatalf("part %d is %.300s", parts, line)
 		}
 		parts++

@@ -22,3 +22,11 @@ func (r *Region) VisitEdges(rect Rect, visit func(a, b Point)) {
 		})
 	})
 }
+
+// VisitEdges is [Region.VisitEdges] for all the regions.
+func (s *RegionSet) VisitEdges(rect Rect, visit func(a, b Point)) {
+	s.tree.find(rect, func(item int) bool {
+		s.regions[s.owners[item]].VisitEdges(rect, visit)
+		return false
+	})
+}

@@ -102,6 +102,11 @@ func (s *Set) Holding(buffer []int32, at []float64) []int32 {
 	return s.index.Holding(buffer, polygon.Point(at))
 }
 
+// VisitEdges calls visit with each edge of a zone that may intersect a rectangle. See [polygon.Region.VisitEdges].
+func (s *Set) VisitEdges(rect polygon.Rect, visit func(a, b polygon.Point)) {
+	s.index.VisitEdges(rect, visit)
+}
+
 // Bounds returns a box that contains all the zones.
 func (s *Set) Bounds() *spatial.Bounds {
 	rect := s.index.Bounds()

@@ -64,8 +64,8 @@ func TestTheFirstKMatchASortBetweenEveryTwoEvents(t *testing.T) {
 		var from float64
 		var order []int
 		check := func(to float64, next []int) bool {
-			// A time of few bits keeps a lattice's ties exact.
-			now := math.Round((from+0.41*(to-from))*0x1p8) / 0x1p8
+			// A time of few bits keeps a lattice's lasting ties exact. Its momentary ties are at simpler times.
+			now := (math.Floor((from+0.41*(to-from))*0x1p8) + 0.5) / 0x1p8
 			if from+1e-5 < now && now < to-1e-5 {
 				checked++
 				want := firstAt(s.Norm, paths, k, now)

@@ -42,10 +42,11 @@ func (h *Hub[Q]) catchUp(ctx context.Context, w *Watch[Q]) {
 func (h *Hub[Q]) replay(ctx context.Context, w *Watch[Q], writes *writeSet, isLast bool) {
 	now := cluster.Now()
 	for w.awaitReader() {
-		next := nextTime(w.Time, now)
-		timePasses := w.FollowsClock && !writes.drift.Still() && next <= now
+		timePasses := w.FollowsClock && !writes.drift.Still() && w.Time < now
 		due := writes
+		var next float64
 		if timePasses {
+			next = w.nextStop(now)
 			due = writes.until(w.Version, next)
 		}
 
@@ -55,9 +56,7 @@ func (h *Hub[Q]) replay(ctx context.Context, w *Watch[Q], writes *writeSet, isLa
 		case w.Version < due.through:
 			_, failed = h.advanceVersions(stepCtx, []*Watch[Q]{w}, due)
 		case timePasses && (isLast || w.Version < writes.through):
-			job := &Job[Q]{Query: w.Query, Position: Position{Version: w.Version, Time: next}}
-			h.Source.Answer(stepCtx, job.Version, []*Job[Q]{job})
-			failed = !w.advance(job)
+			failed = h.passTime(stepCtx, []*Watch[Q]{w}, next, true)
 		default:
 			finished = true
 		}
@@ -71,4 +70,19 @@ func (h *Hub[Q]) replay(ctx context.Context, w *Watch[Q], writes *writeSet, isLa
 			syncx.Sleep(ctx, retryPause)
 		}
 	}
+}
+
+// nextStop returns how far in time a watch that is catching up can go in one step.
+func (w *Watch[Q]) nextStop(now float64) float64 {
+	if oldest := oldestTime(now); w.Time < oldest {
+		w.startPolling(oldest) // A poll can skip ahead.
+		return oldest
+	}
+	switch {
+	case w.canFollow():
+		return min(w.Time+replayStride, w.forecast.to, now)
+	case w.Time < w.pollUntil:
+		return min(w.Time+Tick.Seconds(), now)
+	}
+	return w.Time // It needs a forecast first, of the version that was current at this time.
 }

@@ -3,6 +3,7 @@ package watch
 import (
 	"cmp"
 	"context"
+	"math"
 	"slices"
 	"sync"
 	"time"
@@ -23,7 +24,7 @@ const (
 	stepTimeout = 2 * cluster.RetryTimeout
 	// retryPause is the wait after a failed read.
 	retryPause = Tick / 4
-	// idleInterval is how often a hub with no writes and no moving points looks for heartbeats that are due.
+	// idleInterval is how often a hub with nothing else to do looks for heartbeats that are due.
 	idleInterval = heartbeatInterval / 5
 )
 
@@ -84,16 +85,23 @@ func (h *Hub[Q]) run() {
 			return
 		}
 		head, _, _ := h.Source.Head() // step reports an error
-		interval := idleInterval
-		if head.Moving {
-			interval = Tick
-		}
-		timeout := time.After(interval)
 		caughtUp := h.step(context.Background(), watches)
 		if caughtUp {
-			h.waitForWork(head.LastWrite, joined, timeout)
+			pause := sleepUntil(nextDue(watches), cluster.Now(), idleInterval)
+			h.waitForWork(head.LastWrite, joined, time.After(pause))
 		}
 	}
+}
+
+// nextDue returns the first time at which one of the watches has something to do, if nothing is written.
+func nextDue[Q any](watches []*Watch[Q]) float64 {
+	due := math.Inf(1)
+	for _, w := range watches {
+		if w.FollowsClock && !w.timeIsFree {
+			due = min(due, w.due())
+		}
+	}
+	return due
 }
 
 // refresh adds the watches that have joined, and drops those that have ended. If none is left it marks the hub as
@@ -164,23 +172,26 @@ func (h *Hub[Q]) writesSince(ctx context.Context, version uint64) (Head, *writeS
 }
 
 // advanceVersions takes watches through the versions of a write set. It reports whether any is still short of the last,
-// and whether any evaluation failed. If points may move, a watch's time stands still meanwhile, since a region holds
-// only for the time of its answer.
+// and whether any evaluation failed. If points may move, a watch's time goes up to the first version that it must
+// evaluate. It then stands still, since a region holds only for the time of its answer.
 func (h *Hub[Q]) advanceVersions(ctx context.Context, watches []*Watch[Q], writes *writeSet) (behind, failed bool) {
 	now := cluster.Now()
 	jobs := map[*Watch[Q]][]*Job[Q]{}
 	var versions []uint64
 	for _, w := range watches {
 		if w.timeIsFree {
-			w.Time = max(w.Time, now)
-			w.timeIsFree = false // the next version may add a moving point
+			// The next version may add a moving point, which must be followed from when it was written.
+			w.Time = max(w.Time, writes.timeOfFirstAfter(w.Version, now))
+			w.timeIsFree = false
 		}
-		versions = writes.versionsIn(versions[:0], &w.region, w.Position)
+		versions = w.versionsToEvaluate(versions[:0], writes)
 		if len(versions) == 0 {
 			// Nothing was written in the region, so the answer holds at the last version too.
 			w.Version = max(w.Version, writes.through)
 			continue
 		}
+		// A forecast holds until the write that cuts it short.
+		w.follow(writes.timeOfFirstAfter(versions[0]-1, now), true)
 		at := w.Position
 		for _, version := range versions[:min(lookahead, len(versions))] {
 			at.Version = version
@@ -220,26 +231,32 @@ func (h *Hub[Q]) advanceVersions(ctx context.Context, watches []*Watch[Q], write
 	return behind, failed
 }
 
-// advanceTime evaluates again, at the current time, the watches that are at the head and whose points may have moved.
-// It also emits the heartbeats that are due. It reports whether any evaluation failed.
+// advanceTime takes the watches that are at the head, and whose points may move, towards the current time.
+// It also emits the heartbeats that are due. It reports whether any read failed.
 func (h *Hub[Q]) advanceTime(ctx context.Context, watches []*Watch[Q], head Head) (failed bool) {
 	now := cluster.Now()
 	wallClock := time.Now()
-	jobs := map[*Watch[Q]][]*Job[Q]{}
+	var due []*Watch[Q]
 	for _, w := range watches {
 		mayAdvance := w.FollowsClock && w.Version >= head.LastWrite
-		w.timeIsFree = mayAdvance && !head.Moving
-		if mayAdvance && head.Moving && isDue(w.Time, now) {
-			jobs[w] = []*Job[Q]{{Query: w.Query, Position: Position{Version: w.Version, Time: now}}}
+		if mayAdvance && !head.Moving && w.forecast != nil && w.forecast.to <= now {
+			// Nothing moves any more. One poll gives the watch a region again.
+			w.follow(now, true)
+			w.startPolling(now)
+			due = append(due, w)
+			continue
+		}
+		w.timeIsFree = mayAdvance && !head.Moving && w.forecast == nil
+		switch {
+		case !mayAdvance || w.timeIsFree:
+		case w.due() <= now:
+			due = append(due, w)
+		default:
+			w.follow(now, false)
 		}
 		w.heartbeat(wallClock)
 	}
-	h.evaluate(ctx, jobs)
-	for w, evaluated := range jobs {
-		advanced := w.advance(evaluated[0])
-		failed = failed || !advanced
-	}
-	return failed
+	return h.passTime(ctx, due, now, false)
 }
 
 // evaluate has the source answer all jobs, in concurrent batches that each have one version.

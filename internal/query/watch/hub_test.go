@@ -8,6 +8,7 @@ import (
 
 	"github.com/catchment/catchment/internal/cluster/directory"
 	"github.com/catchment/catchment/internal/query"
+	"github.com/catchment/catchment/internal/query/timeline"
 	"github.com/catchment/catchment/spatial"
 )
 
@@ -43,6 +44,10 @@ func (l line) Answer(_ context.Context, version uint64, jobs []*Job[query.Query]
 		job.Hits = []spatial.Hit{{Point: spatial.Point{ID: "p", At: []float64{x}}, Rank: spatial.Rank(x * x)}}
 		job.Region, job.Err = NearestRegion(l.space, job.Query, job.Hits)
 	}
+}
+
+func (l line) Plan(context.Context, query.Query, Position) (timeline.Request, error) {
+	return timeline.Request{}, errors.New("the one point never moves, so it should not be forecast")
 }
 
 // Versions 2 and 3 write outside the first region, and version 4 inside it. The hub must not jump from 1 to 4.

@@ -19,6 +19,8 @@ type Region struct {
 	Radius float64
 	// Self is the id of the point that the query asks from, if any. A write to it moves the query itself.
 	Self string
+	// Relied has the ids of more points that matter wherever they are. It may be nil.
+	Relied map[string]bool
 	// Fence, unless it is 0, is a length that Radius relies on being told apart in float64. Rounding at a place very
 	// far away can exceed it, and a write at such a place is then taken to be inside the region.
 	Fence float64
@@ -26,18 +28,28 @@ type Region struct {
 
 // NearestRegion returns the watch region of a nearest or within query, given its hits.
 func NearestRegion(space spatial.Space, q query.Query, hits []spatial.Hit) (Region, error) {
-	region := Region{Sight: new(spatial.Sight), Radius: math.Inf(1), Self: q.Self}
-	if err := region.Sight.Aim(space, q.At, q.Scope); err != nil {
+	region, err := scopeRegion(space, q.At, q.Scope)
+	if err != nil {
 		return Region{}, err
 	}
-	measured := region.Sight.Space
+	region.Self = q.Self
 	orderedByDistance := q.Kind == query.KindNearest || q.HasRadius()
-	switch {
-	case orderedByDistance && len(hits) == q.K:
+	if orderedByDistance && len(hits) == q.K {
 		// The answer is full, so a point beyond its last hit cannot enter it.
-		region.Radius = measured.Radius(hits[q.K-1].Rank)
-	case q.HasRadius():
-		region.Radius = measured.Radius(measured.RankWithin(*q.Scope.Radius))
+		region.Radius = region.Sight.Space.Radius(hits[q.K-1].Rank)
+	}
+	return region, nil
+}
+
+// scopeRegion returns the region that is a whole scope, which may be nil, as seen from a place.
+func scopeRegion(space spatial.Space, at []float64, scope *spatial.Scope) (Region, error) {
+	region := Region{Sight: new(spatial.Sight), Radius: math.Inf(1)}
+	if err := region.Sight.Aim(space, at, scope); err != nil {
+		return Region{}, err
+	}
+	if scope != nil && scope.Radius != nil {
+		measured := region.Sight.Space
+		region.Radius = measured.Radius(measured.RankWithin(*scope.Radius))
 	}
 	return region, nil
 }

@@ -2,10 +2,12 @@ package watch
 
 import (
 	"context"
+	"errors"
 
 	"github.com/catchment/catchment/internal/cluster"
 	"github.com/catchment/catchment/internal/cluster/directory"
 	"github.com/catchment/catchment/internal/filter"
+	"github.com/catchment/catchment/internal/query/timeline"
 	"github.com/catchment/catchment/spatial"
 )
 
@@ -32,7 +34,17 @@ type Source[Q any] interface {
 	History
 	// Answer evaluates each job as of a version, and fills in its Answer.
 	Answer(ctx context.Context, version uint64, jobs []*Job[Q])
+	// Plan returns a query in the form that a forecast takes, as of a position, without its span of time.
+	// Its sources read under ctx. The error may be [ErrNoForecast] or [ErrNoOrigin].
+	Plan(ctx context.Context, q Q, at Position) (timeline.Request, error)
 }
+
+var (
+	// ErrNoForecast says that a query cannot be forecast at present, so that its watch must poll.
+	ErrNoForecast = errors.New("the query cannot be forecast")
+	// ErrNoOrigin says that the point which a query asks from does not exist.
+	ErrNoOrigin = errors.New("the point to ask from does not exist")
+)
 
 // Head is the latest state of a source.
 type Head struct {

@@ -13,6 +13,7 @@ import (
 	"google.golang.org/grpc/status"
 
 	"github.com/catchment/catchment/internal/encoding/points"
+	"github.com/catchment/catchment/internal/query/timeline"
 	"github.com/catchment/catchment/spatial"
 )
 
@@ -69,6 +70,12 @@ type Watch[Q any] struct {
 	// timeIsFree is true if the watch follows the clock and no point moves at its version.
 	// Its time can then advance without a new evaluation.
 	timeIsFree bool
+	// forecast is nil unless the watch follows the clock among moving points. pace sizes the next one.
+	forecast *forecast
+	pace     timeline.Pace
+	debt     debt
+	// pollUntil is the time up to which the watch polls, because it could not have a forecast.
+	pollUntil float64
 
 	// mu guards the fields below, which the hub shares with the reader.
 	mu           sync.Mutex
@@ -187,6 +194,7 @@ func (w *Watch[Q]) advance(job *Job[Q]) bool {
 		w.endUnlessTransient(job.Err)
 		return false
 	}
+	w.dropForecast()
 	event := w.replaceAnswer(job)
 	if !event.empty() {
 		w.emit(event)

@@ -92,6 +92,15 @@ func (s *writeSet) versionsAfter(version uint64) []uint64 {
 	return s.versions[min(first, end):end]
 }
 
+// timeOfFirstAfter returns when the first version after the given one was written.
+// It returns now if there is none, or it does not say.
+func (s *writeSet) timeOfFirstAfter(version uint64, now float64) float64 {
+	if later := s.versionsAfter(version); len(later) > 0 {
+		return cmp.Or(s.times[later[0]], now)
+	}
+	return now
+}
+
 // until returns a copy of the set that ends before the first version after the given one that is later than a time.
 func (s *writeSet) until(after uint64, time float64) *writeSet {
 	shorter := *s
@@ -126,8 +135,8 @@ func (s *writeSet) versionsIn(dst []uint64, region *Region, at Position) []uint6
 	// Only the touches in a slab around the query's first coordinate can be in the region.
 	centre := region.Sight.From()[0]
 	halfWidth := (region.Radius + drift) * roundingMargin
-	if !region.Sight.Space.Measures(0) {
-		halfWidth = math.Inf(1) // the query's distance ignores that axis
+	if !region.Sight.Space.Measures(0) || region.Relied != nil {
+		halfWidth = math.Inf(1) // the query's distance ignores that axis, or points elsewhere matter too
 	}
 	first := sort.Search(len(s.touches), func(i int) bool { return centre-s.touches[i].vec[0] <= halfWidth })
 	for _, t := range s.touches[first:] {
@@ -137,7 +146,7 @@ func (s *writeSet) versionsIn(dst []uint64, region *Region, at Position) []uint6
 		if t.version <= at.Version || t.version > s.through {
 			continue
 		}
-		if t.id == region.Self || region.meets(spatial.Around(buffer[:0], t.vec, drift)) {
+		if t.id == region.Self || region.Relied[t.id] || region.meets(spatial.Around(buffer[:0], t.vec, drift)) {
 			dst = append(dst, t.version)
 		}
 	}

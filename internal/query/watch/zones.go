@@ -48,7 +48,8 @@ type ZoneEvent struct {
 }
 
 // ZoneWatch follows which points are in which zones. It keeps nothing for a point that stands still, since a write
-// says where that was before. It keeps each moving point that matches the filter, wherever it is.
+// says where that was before. It keeps each moving point that matches the filter, wherever it is, in a queue by the
+// time at which its path next crosses an edge.
 //
 // It runs in its reader's goroutine, so it has no backlog. A slow reader only makes it fall behind.
 type ZoneWatch struct {
@@ -73,8 +74,9 @@ type ZoneWatch struct {
 	// unfinished is true if the next event must be sent even if pending is empty.
 	unfinished    bool
 	nextHeartbeat time.Time
-	// lastPass is how long it last took to look at all the moving points.
-	lastPass time.Duration
+	// sending is all the time spent waiting for the reader, which is no part of the debt.
+	sending time.Duration
+	debt    debt
 }
 
 // Run sends events until ctx ends or the watch fails. Unless it is resumed, the first has all the points in the zones.
@@ -93,7 +95,7 @@ func (w *ZoneWatch) start(ctx context.Context, resumed bool) error {
 		return err
 	}
 	w.space = head.Space
-	w.movers = moverSet{positions: map[string]int{}, reserve: w.Reserve}
+	w.movers = moverSet{byID: map[string]*mover{}, reserve: w.Reserve}
 	box := w.Zones.Bounds()
 	if !head.Drift.Still() {
 		box = query.Everywhere(w.space)
@@ -157,10 +159,8 @@ func (w *ZoneWatch) step(ctx context.Context) error {
 // wait returns when the source may have changed, or there is something else to do.
 func (w *ZoneWatch) wait(ctx context.Context, changed <-chan struct{}) error {
 	pause := time.Until(w.nextHeartbeat)
-	if w.FollowsClock && len(w.movers.list) > 0 {
-		now := cluster.Now()
-		seconds := min(nextZoneTime(w.Time, now, w.lastPass)-now, pause.Seconds())
-		pause = time.Duration(seconds * float64(time.Second))
+	if w.FollowsClock && len(w.movers.queue) > 0 {
+		pause = sleepUntil(w.movers.queue[0].deadline, cluster.Now(), pause)
 	}
 	select {
 	case <-changed:
@@ -170,54 +170,17 @@ func (w *ZoneWatch) wait(ctx context.Context, changed <-chan struct{}) error {
 	return ctx.Err()
 }
 
-// advanceTime takes the watch's time towards the given one, and sends the crossings of moving points on the way.
-func (w *ZoneWatch) advanceTime(to float64) error {
-	if !w.FollowsClock {
-		return nil
-	}
-	if len(w.movers.list) == 0 {
-		w.Time = max(w.Time, to)
-		return nil
-	}
-	var place []float64
-	var holding []int32
-	for {
-		next := nextZoneTime(w.Time, to, w.lastPass)
-		if next > to {
-			return nil
-		}
-		w.Time = next
-		start := time.Now()
-		var sending time.Duration
-		for i := range w.movers.list {
-			m := &w.movers.list[i]
-			place = w.space.PlaceAt(place[:0], m.Point, w.Time)
-			holding = w.Zones.Holding(holding, place)
-			if slices.Equal(holding, m.zones) {
-				continue
-			}
-			// A part may be sent here, and the time spent waiting for the reader is not the cost of the pass.
-			before := time.Now()
-			if err := w.cross(m.Point, m.zones, holding, Moved); err != nil {
-				return err
-			}
-			sending += time.Since(before)
-			m.zones = append(m.zones[:0], holding...)
-		}
-		w.lastPass = time.Since(start) - sending
-		if err := w.finishEvent(); err != nil {
-			return err
-		}
-	}
-}
-
 // track returns the zones that a matching point is in at the watch's time, and keeps the point if it moves.
 func (w *ZoneWatch) track(p spatial.Point) ([]int32, error) {
 	holding := w.Zones.Holding(nil, w.space.PlaceAt(nil, p, w.Time))
 	if w.space.Drift(p).Still() {
 		return holding, nil
 	}
-	return holding, w.movers.add(p, holding)
+	m := &mover{Point: clonePoint(p), zones: slices.Clone(holding), horizon: firstHorizon}
+	if w.FollowsClock {
+		w.schedule(m)
+	}
+	return holding, w.movers.add(m)
 }
 
 // cross adds to the next event that a point has gone from some zones to others. Both lists are in order.
@@ -275,7 +238,10 @@ func (w *ZoneWatch) send() error {
 	w.pending = ZoneEvent{}
 	w.pendingBytes = 0
 	w.nextHeartbeat = heartbeatAfterEvent()
-	return w.Send(event)
+	start := time.Now()
+	err := w.Send(event)
+	w.sending += time.Since(start)
+	return err
 }
 
 // retry repeats a read until it succeeds, fails for good, or ctx ends.

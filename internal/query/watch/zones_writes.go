@@ -23,7 +23,7 @@ type zoneWrite struct {
 func (w *ZoneWatch) applyWrites(ctx context.Context, head Head, writes []directory.Write) error {
 	// The points are read a batch at a time, so that a large version need not fit in memory.
 	for batch := range slices.Chunk(writes, maxBatch) {
-		found, err := w.readPoints(ctx, batch, !head.Drift.Still() || len(w.movers.list) > 0)
+		found, err := w.readPoints(ctx, batch, !head.Drift.Still() || len(w.movers.queue) > 0)
 		if err != nil {
 			return err
 		}

@@ -8,9 +8,11 @@ import (
 	"google.golang.org/grpc/status"
 
 	"github.com/catchment/catchment/internal/cluster"
+	"github.com/catchment/catchment/internal/cluster/catalog"
 	"github.com/catchment/catchment/internal/filter"
 	"github.com/catchment/catchment/internal/limits"
 	"github.com/catchment/catchment/internal/query"
+	"github.com/catchment/catchment/internal/query/timeline"
 	"github.com/catchment/catchment/internal/query/watch"
 	"github.com/catchment/catchment/spatial"
 )
@@ -97,21 +99,53 @@ func (s watchSource) Answer(ctx context.Context, version uint64, jobs []*watch.J
 	}
 }
 
-// answer gives each job its hits and its watch region, or an error of its own. An error that it returns is of all jobs.
-func (s watchSource) answer(ctx context.Context, version uint64, jobs []*watch.Job[*request]) error {
+// bothAt returns the collection and that of the competitors as of a version. Without among, they are the same.
+func (s watchSource) bothAt(version uint64) (v, competitors view, err error) {
 	views, err := s.views()
 	if err != nil {
-		return err
+		return v, competitors, err
 	}
 	for i := range views {
 		views[i], err = views[i].at(version)
 		if err != nil {
-			return err
+			return v, competitors, err
 		}
 	}
-	// Without among, the points compete with each other.
-	v, competitors := views[0], views[len(views)-1]
+	return views[0], views[len(views)-1], nil
+}
 
+func (s watchSource) Plan(ctx context.Context, q *request, at watch.Position) (timeline.Request, error) {
+	v, competitors, err := s.bothAt(at.Version)
+	if err != nil {
+		return timeline.Request{}, err
+	}
+	if v.State.ClusterVersion() < catalog.ClusterVersion2 {
+		return timeline.Request{}, watch.ErrNoForecast // A node may not be able to search a span of time.
+	}
+	r := *q
+	r.Time = at.Time
+	r, err = v.locateOne(ctx, r)
+	if _, missing := errors.AsType[noPointError](err); missing {
+		return timeline.Request{}, watch.ErrNoOrigin
+	}
+	if err != nil {
+		return timeline.Request{}, err
+	}
+	plan := v.timelineRequest(ctx, &r, at.Time, at.Time)
+	if r.Among != "" {
+		plan.Rivals = new(competitors.timelineSource(ctx, r.AmongFilter))
+		plan.Drift = plan.Drift.Union(competitors.Spread().Drift)
+		plan.KeepSelf = s.competitors != s.collection
+	}
+	return plan, nil
+}
+
+// answer gives each job its hits and its watch region, or an error of its own. An error that it returns is of all jobs.
+func (s watchSource) answer(ctx context.Context, version uint64, jobs []*watch.Job[*request]) error {
+	v, competitors, err := s.bothAt(version)
+	if err != nil {
+		return err
+	}
 	still := v.Collection.RetainedDrift().Still() && competitors.Collection.RetainedDrift().Still()
 	requests := make([]request, len(jobs))
 	for i, job := range jobs {

@@ -448,8 +448,10 @@ type ConfigureCollectionRequest struct {
 	Collection string                 `protobuf:"bytes,1,opt,name=collection,proto3" json:"collection,omitempty"`
 	// As in CreateCollectionRequest.
 	HistorySeconds *int32 `protobuf:"varint,2,opt,name=history_seconds,json=historySeconds,proto3,oneof" json:"history_seconds,omitempty"`
-	unknownFields  protoimpl.UnknownFields
-	sizeCache      protoimpl.SizeCache
+	// As in CreateCollectionRequest: 1 to 100. Each replica indexes again in the background, once it is queried.
+	ReverseK      *int32 `protobuf:"varint,3,opt,name=reverse_k,json=reverseK,proto3,oneof" json:"reverse_k,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *ConfigureCollectionRequest) Reset() {
@@ -492,6 +494,13 @@ func (x *ConfigureCollectionRequest) GetCollection() string {
 func (x *ConfigureCollectionRequest) GetHistorySeconds() int32 {
 	if x != nil && x.HistorySeconds != nil {
 		return *x.HistorySeconds
+	}
+	return 0
+}
+
+func (x *ConfigureCollectionRequest) GetReverseK() int32 {
+	if x != nil && x.ReverseK != nil {
+		return *x.ReverseK
 	}
 	return 0
 }
@@ -2398,7 +2407,18 @@ type Explanation struct {
 	// Their ids, first the one that owns the query's place.
 	ShardIds []uint64 `protobuf:"varint,2,rep,packed,name=shard_ids,json=shardIds,proto3" json:"shard_ids,omitempty"`
 	// How many points a reverse query considered.
-	Candidates    int32 `protobuf:"varint,3,opt,name=candidates,proto3" json:"candidates,omitempty"`
+	Candidates int32 `protobuf:"varint,3,opt,name=candidates,proto3" json:"candidates,omitempty"`
+	// The methods that the shards used, such as "empty balls" or "filter and verify". More may be added.
+	// This and the counts below are empty until a cluster's upgrade from the first release is complete.
+	Methods []string `protobuf:"bytes,4,rep,name=methods,proto3" json:"methods,omitempty"`
+	// How many boxes, triangles and points the searches took from their queues.
+	Steps int32 `protobuf:"varint,5,opt,name=steps,proto3" json:"steps,omitempty"`
+	// How many times a point was examined.
+	PointsExamined int32 `protobuf:"varint,6,opt,name=points_examined,json=pointsExamined,proto3" json:"points_examined,omitempty"`
+	// How many times the filter was evaluated.
+	FilterTests int32 `protobuf:"varint,7,opt,name=filter_tests,json=filterTests,proto3" json:"filter_tests,omitempty"`
+	// On geodesic, how many shortest paths were measured.
+	Paths         int32 `protobuf:"varint,8,opt,name=paths,proto3" json:"paths,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -2450,6 +2470,41 @@ func (x *Explanation) GetShardIds() []uint64 {
 func (x *Explanation) GetCandidates() int32 {
 	if x != nil {
 		return x.Candidates
+	}
+	return 0
+}
+
+func (x *Explanation) GetMethods() []string {
+	if x != nil {
+		return x.Methods
+	}
+	return nil
+}
+
+func (x *Explanation) GetSteps() int32 {
+	if x != nil {
+		return x.Steps
+	}
+	return 0
+}
+
+func (x *Explanation) GetPointsExamined() int32 {
+	if x != nil {
+		return x.PointsExamined
+	}
+	return 0
+}
+
+func (x *Explanation) GetFilterTests() int32 {
+	if x != nil {
+		return x.FilterTests
+	}
+	return 0
+}
+
+func (x *Explanation) GetPaths() int32 {
+	if x != nil {
+		return x.Paths
 	}
 	return 0
 }
@@ -5120,13 +5175,16 @@ const file_api_catchment_proto_rawDesc = "" +
 	"request_id\x18\t \x01(\tR\trequestId\x123\n" +
 	"\bboundary\x18\n" +
 	" \x01(\v2\x17.google.protobuf.StructR\bboundary\x12'\n" +
-	"\x0fhistory_seconds\x18\v \x01(\x05R\x0ehistorySeconds\"~\n" +
+	"\x0fhistory_seconds\x18\v \x01(\x05R\x0ehistorySeconds\"\xae\x01\n" +
 	"\x1aConfigureCollectionRequest\x12\x1e\n" +
 	"\n" +
 	"collection\x18\x01 \x01(\tR\n" +
 	"collection\x12,\n" +
-	"\x0fhistory_seconds\x18\x02 \x01(\x05H\x00R\x0ehistorySeconds\x88\x01\x01B\x12\n" +
-	"\x10_history_seconds\"\x89\x03\n" +
+	"\x0fhistory_seconds\x18\x02 \x01(\x05H\x00R\x0ehistorySeconds\x88\x01\x01\x12 \n" +
+	"\treverse_k\x18\x03 \x01(\x05H\x01R\breverseK\x88\x01\x01B\x12\n" +
+	"\x10_history_secondsB\f\n" +
+	"\n" +
+	"_reverse_k\"\x89\x03\n" +
 	"\n" +
 	"Collection\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x16\n" +
@@ -5304,13 +5362,18 @@ const file_api_catchment_proto_rawDesc = "" +
 	"\bwarnings\x18\a \x03(\tR\bwarningsB\x0e\n" +
 	"\f_age_secondsB\x12\n" +
 	"\x10_next_page_tokenB\a\n" +
-	"\x05_time\"b\n" +
+	"\x05_time\"\xf4\x01\n" +
 	"\vExplanation\x12\x16\n" +
 	"\x06shards\x18\x01 \x01(\x05R\x06shards\x12\x1b\n" +
 	"\tshard_ids\x18\x02 \x03(\x04R\bshardIds\x12\x1e\n" +
 	"\n" +
 	"candidates\x18\x03 \x01(\x05R\n" +
-	"candidates\"x\n" +
+	"candidates\x12\x18\n" +
+	"\amethods\x18\x04 \x03(\tR\amethods\x12\x14\n" +
+	"\x05steps\x18\x05 \x01(\x05R\x05steps\x12'\n" +
+	"\x0fpoints_examined\x18\x06 \x01(\x05R\x0epointsExamined\x12!\n" +
+	"\ffilter_tests\x18\a \x01(\x05R\vfilterTests\x12\x14\n" +
+	"\x05paths\x18\b \x01(\x05R\x05paths\"x\n" +
 	"\x05Batch\x12\x1e\n" +
 	"\n" +
 	"collection\x18\x01 \x01(\tR\n" +

@@ -68,7 +68,7 @@ type CatchmentClient interface {
 	// Lists the collections by name, without their points and shards.
 	ListCollections(ctx context.Context, in *ListCollectionsRequest, opts ...grpc.CallOption) (*ListCollectionsResponse, error)
 	DescribeCollection(ctx context.Context, in *DescribeCollectionRequest, opts ...grpc.CallOption) (*Collection, error)
-	// Changes how long a collection keeps old versions. It returns the collection without its points and shards.
+	// Changes the settings of a live collection. It returns the collection without its points and shards.
 	ConfigureCollection(ctx context.Context, in *ConfigureCollectionRequest, opts ...grpc.CallOption) (*Collection, error)
 	DropCollection(ctx context.Context, in *DropCollectionRequest, opts ...grpc.CallOption) (*DropCollectionResponse, error)
 	// Inserts or replaces points. A repeated id's last entry wins.
@@ -556,7 +556,7 @@ type CatchmentServer interface {
 	// Lists the collections by name, without their points and shards.
 	ListCollections(context.Context, *ListCollectionsRequest) (*ListCollectionsResponse, error)
 	DescribeCollection(context.Context, *DescribeCollectionRequest) (*Collection, error)
-	// Changes how long a collection keeps old versions. It returns the collection without its points and shards.
+	// Changes the settings of a live collection. It returns the collection without its points and shards.
 	ConfigureCollection(context.Context, *ConfigureCollectionRequest) (*Collection, error)
 	DropCollection(context.Context, *DropCollectionRequest) (*DropCollectionResponse, error)
 	// Inserts or replaces points. A repeated id's last entry wins.

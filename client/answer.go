@@ -34,6 +34,14 @@ type Explanation struct {
 	Shards []uint64
 	// Candidates is how many points a reverse query considered.
 	Candidates int
+	// Methods names the methods that the shards used, such as "empty balls" or "filter and verify".
+	Methods []string
+	// Steps is how many boxes, triangles and points the searches took from their queues.
+	Steps int
+	// PointsExamined is how many times a point was examined, and FilterTests how many times the filter was evaluated.
+	PointsExamined, FilterTests int
+	// Paths is how many shortest paths were measured, on Geodesic.
+	Paths int
 }
 
 // Result is the outcome of one query of a batch.
@@ -51,7 +59,15 @@ func decodeAnswer(a *api.Answer) Answer {
 		Warnings: a.GetWarnings(),
 	}
 	if e := a.GetExplain(); e != nil {
-		answer.Explanation = &Explanation{Shards: e.GetShardIds(), Candidates: int(e.GetCandidates())}
+		answer.Explanation = &Explanation{
+			Shards:         e.GetShardIds(),
+			Candidates:     int(e.GetCandidates()),
+			Methods:        e.GetMethods(),
+			Steps:          int(e.GetSteps()),
+			PointsExamined: int(e.GetPointsExamined()),
+			FilterTests:    int(e.GetFilterTests()),
+			Paths:          int(e.GetPaths()),
+		}
 	}
 	return answer
 }

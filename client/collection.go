@@ -181,6 +181,13 @@ func (c *Collection) SetHistory(ctx context.Context, history time.Duration) erro
 	return err
 }
 
+// SetReverseK changes the ReverseK of the collection's schema. Queries go on meanwhile, with the same answers.
+func (c *Collection) SetReverseK(ctx context.Context, k int) error {
+	request := &api.ConfigureCollectionRequest{Collection: c.name, ReverseK: new(clampInt32(k))}
+	_, err := write(ctx, c.client, api.CatchmentClient.ConfigureCollection, request)
+	return err
+}
+
 // wholeSeconds rounds a duration away from zero, so that one that is too short is refused, and not taken for none.
 func wholeSeconds(d time.Duration) int32 {
 	return clampInt32(int(math.Copysign(math.Ceil(d.Abs().Seconds()), float64(d))))

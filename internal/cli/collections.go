@@ -9,6 +9,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/catchment/catchment/client"
+	"github.com/catchment/catchment/internal/limits"
 )
 
 func collectionsCommand() *cobra.Command {
@@ -35,6 +36,7 @@ func describeCommand() *cobra.Command {
 			return err
 		}
 		fmt.Fprintf(c.OutOrStdout(), "%s: %s under metric %s\n", d.Name, pointCount(d.Points), d.Metric)
+		fmt.Fprintf(c.OutOrStdout(), "reverse queries are indexed up to k = %d\n", d.ReverseK)
 		if d.History != 0 {
 			fmt.Fprintf(c.OutOrStdout(), "old versions are kept for %v\n", d.History)
 		}
@@ -53,18 +55,37 @@ func shardTable(d client.Description) *table {
 	return t
 }
 
+const reverseKUsage = "the greatest k that reverse queries are indexed for: 1 to 100"
+
 func configureCommand() *cobra.Command {
 	command := &cobra.Command{
-		Use:     "configure COLLECTION",
-		Short:   "Set how long a collection keeps old versions, for watches that restart and for pages",
-		Example: "  catchment configure cars --history 10m",
+		Use:   "configure COLLECTION",
+		Short: "Set how long a collection keeps old versions, or the k that reverse queries are indexed for",
+		Example: `  catchment configure cars --history 10m
+  catchment configure customers --reverse-k 50`,
 	}
 	history := command.Flags().Duration("history", 0, "how long a version is kept after a write replaces it: 15s to 1h")
+	reverseK := command.Flags().Int("reverse-k", 0, reverseKUsage)
 	return connected(command, func(c call) error {
-		if !c.Flags().Changed("history") {
-			return errors.New("say what to change: --history")
+		setsHistory, setsReverseK := c.Flags().Changed("history"), c.Flags().Changed("reverse-k")
+		if !setsHistory && !setsReverseK {
+			return errors.New("say what to change: --history or --reverse-k")
 		}
-		return c.collection().SetHistory(c.Context(), *history)
+		// The two are separate calls. Checking the second first keeps a refused command from changing anything.
+		if setsReverseK {
+			if err := limits.CheckIndexedK(*reverseK); err != nil {
+				return err
+			}
+		}
+		if setsHistory {
+			if err := c.collection().SetHistory(c.Context(), *history); err != nil {
+				return err
+			}
+		}
+		if setsReverseK {
+			return c.collection().SetReverseK(c.Context(), *reverseK)
+		}
+		return nil
 	})
 }
 

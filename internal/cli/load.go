@@ -67,6 +67,7 @@ func addFileFlags(flags *pflag.FlagSet, o *load.Options) {
 		o.Boundary = rings[0]
 		return nil
 	})
+	flags.IntVar(&o.ReverseK, "reverse-k", 0, reverseKUsage+"; a new collection has 10")
 	flags.BoolVar(&o.SkipBad, "skip-bad", false, "leave out bad rows, and say which")
 	flags.BoolVar(&o.SkipZero, "skip-zero", false, "leave out rows at exactly 0,0")
 	flags.BoolVar(&o.KeepLast, "keep-last", false, "where rows share an id, keep the last")

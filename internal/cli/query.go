@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -101,6 +102,9 @@ func queryCommand(
 func reportAnswer(c call, q client.Query, answer client.Answer) hitSeq {
 	if e := answer.Explanation; e != nil {
 		c.say("version %d; shards read: %v; candidates: %d", answer.Version, e.Shards, e.Candidates)
+		if len(e.Methods) > 0 {
+			c.say("%s", describeWork(e))
+		}
 	}
 	if q.Stale {
 		c.say("the answer is at most %v old", answer.Age.Round(time.Millisecond))
@@ -112,4 +116,23 @@ func reportAnswer(c call, q client.Query, answer client.Answer) hitSeq {
 			}
 		}
 	}
+}
+
+// describeWork names the methods of an explanation, and those of its counts that are not zero.
+func describeWork(e *client.Explanation) string {
+	text := "methods: " + strings.Join(e.Methods, ", ")
+	for _, c := range []struct {
+		name string
+		n    int
+	}{
+		{name: "steps", n: e.Steps},
+		{name: "points examined", n: e.PointsExamined},
+		{name: "filter tests", n: e.FilterTests},
+		{name: "paths measured", n: e.Paths},
+	} {
+		if c.n > 0 {
+			text += "; " + c.name + ": " + count(c.n)
+		}
+	}
+	return text
 }

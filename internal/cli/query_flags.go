@@ -59,7 +59,7 @@ func defineSearchFlags(flags *pflag.FlagSet, q *client.Query, defaultK int) {
 	flags.StringVar(&q.Among, "among", "",
 		"the collection of the competitors, such as stores; --id then names one of those")
 	flags.StringVar(&q.AmongFilter, "among-filter", "", "see only the competitors that match this CEL expression")
-	flags.BoolVar(&q.Explain, "explain", false, "say which shards were read")
+	flags.BoolVar(&q.Explain, "explain", false, "say which shards were read, by which methods, and with how much work")
 	flags.Var(consistencyValue{stale: &q.Stale}, "consistency",
 		"`strict|stale`; stale allows a slightly earlier state (default strict)")
 	flags.Uint64Var(&q.MinVersion, "min-version", 0, "the earliest version that a stale answer may be from")

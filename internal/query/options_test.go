@@ -67,7 +67,7 @@ func checkConversion[From, To any](t *testing.T, convert func(From) To, dropped 
 
 func TestConversionsKeepEveryField(t *testing.T) {
 	toShard := func(q Query) shard.Ask { return q.toShard(shard.Nearest) }
-	checkConversion(t, toShard, "Kind", "Among", "AmongFilter", "Explain") // only the coordinator acts on these
+	checkConversion(t, toShard, "Kind", "Among", "AmongFilter") // only the coordinator acts on these
 	checkConversion(t, func(q spatial.Query) Query { return fromSpatial(q, "") }, "Keep", "Stop")
 }
 

@@ -32,6 +32,9 @@ var addedFields = map[field]int{
 	fieldOf[RaiseClusterVersion]("nodes"):    ClusterVersion2,
 	fieldOf[Schema]("history_seconds"):       ClusterVersion2,
 	fieldOf[Record]("set_history"):           ClusterVersion2,
+	fieldOf[Record]("set_reverse_k"):         ClusterVersion2,
+	fieldOf[SetReverseK]("collection"):       ClusterVersion2,
+	fieldOf[SetReverseK]("k"):                ClusterVersion2,
 	fieldOf[SetHistory]("collection"):        ClusterVersion2,
 	fieldOf[SetHistory]("seconds"):           ClusterVersion2,
 }

@@ -28,6 +28,7 @@ type Record struct {
 
 	RaiseClusterVersion *RaiseClusterVersion `json:"raise_cluster_version,omitempty"`
 	SetHistory          *SetHistory          `json:"set_history,omitempty"`
+	SetReverseK         *SetReverseK         `json:"set_reverse_k,omitempty"`
 }
 
 func (r Record) apply(d *draft) error {
@@ -68,6 +69,8 @@ func (r Record) apply(d *draft) error {
 		return r.RaiseClusterVersion.apply(d)
 	case r.SetHistory != nil:
 		return r.SetHistory.apply(d)
+	case r.SetReverseK != nil:
+		return r.SetReverseK.apply(d)
 	}
 	return status.Error(codes.InvalidArgument, "the record is empty")
 }

@@ -32,6 +32,8 @@ type Options struct {
 	Boundary       client.Ring
 	Shards         int
 	MaxShardPoints int
+	// ReverseK, if not 0, is given to the collection, whether it is new or not.
+	ReverseK int
 	// SkipBad leaves out bad rows, and SkipZero those at exactly 0,0. KeepLast lets the last row of an id win.
 	SkipBad, SkipZero, KeepLast bool
 	// Replace lets rows that have no ids replace other points with their numbers.
@@ -56,6 +58,11 @@ type Summary struct {
 
 // File loads a file into a collection, which it makes if there is none.
 func File(ctx context.Context, c *client.Client, path string, stream io.Reader, o Options) (Summary, error) {
+	if o.ReverseK != 0 {
+		if err := limits.CheckIndexedK(o.ReverseK); err != nil {
+			return Summary{}, err
+		}
+	}
 	schema, err := findSchema(ctx, c, o)
 	if err != nil {
 		return Summary{}, err
@@ -90,6 +97,12 @@ func File(ctx context.Context, c *client.Client, path string, stream io.Reader, 
 		}
 	} else if o.Shards > schema.MinShards || o.MaxShardPoints != 0 && o.MaxShardPoints != schema.MaxShardPoints {
 		s.say("collection %q exists, so it keeps its own shards and their size", schema.Name)
+	}
+	if exists && o.ReverseK != 0 && o.ReverseK != schema.ReverseK {
+		if err := collection.SetReverseK(ctx, o.ReverseK); err != nil {
+			return Summary{}, err
+		}
+		s.say("changed the reverse_k of %q from %d to %d", schema.Name, schema.ReverseK, o.ReverseK)
 	}
 	if err := write(ctx, collection, s); err != nil {
 		return s.Summary, err

@@ -113,7 +113,7 @@ func (s *survey) schema() client.Schema {
 		dimensions = cmp.Or(len(s.file.Coords), 2)
 	}
 	return client.Schema{
-		Name: o.Collection, Metric: s.file.Metric, Dimensions: dimensions, Boundary: o.Boundary,
+		Name: o.Collection, Metric: s.file.Metric, Dimensions: dimensions, Boundary: o.Boundary, ReverseK: o.ReverseK,
 		MinShards: o.Shards, MaxShardPoints: o.MaxShardPoints, Sample: s.sample.places(), ExpectedPoints: int64(s.Rows),
 	}
 }

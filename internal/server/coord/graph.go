@@ -119,6 +119,7 @@ func (v view) planGraph(ctx context.Context, kind query.Kind, r *api.GraphReques
 		return g, err
 	}
 	g.Other = other.Snapshot
+	g.Reserve = func(bytes int) error { return admission.Charge(ctx, bytes) }
 	return g, nil
 }
 

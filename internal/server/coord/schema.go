@@ -77,8 +77,9 @@ func checkSchema(schema catalog.Schema) (spatial.Space, error) {
 		return space, invalid("max_shard_points is %d; it must be at least %d", schema.MaxShardPoints, minShardPoints)
 	case schema.MinShards < 1 || schema.MinShards > limits.Shards:
 		return space, invalid("min_shards is %d; it must be 1 to %d", schema.MinShards, limits.Shards)
-	case schema.ReverseK < 1 || schema.ReverseK > limits.IndexedK:
-		return space, invalid("reverse_k is %d; it must be 1 to %d", schema.ReverseK, limits.IndexedK)
+	}
+	if err := limits.CheckIndexedK(schema.ReverseK); err != nil {
+		return space, invalid("%v", err)
 	}
 	return space, checkHistory(schema.HistorySeconds)
 }

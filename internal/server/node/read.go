@@ -69,10 +69,12 @@ func (n *Node) openView(
 	if err != nil {
 		return view, hint, err
 	}
-	_, cover, err := coverOf(state, request.Group, request.Topology)
+	collection, cover, err := coverOf(state, request.Group, request.Topology)
 	if err != nil {
 		return view, hint, err
 	}
+	// Only queries make a shard build its empty balls, so this is soon enough to learn of a change.
+	r.shard.SetReverseK(collection.ReverseK)
 	hint, err = n.readAt(ctx, r, request.Target, func() (err error) {
 		view, err = r.shard.View(request.Version, cover, request.Spread)
 		return err

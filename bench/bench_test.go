@@ -72,6 +72,7 @@ func TestVerifyPassesRightAnswersAndFailsWrongOnes(t *testing.T) {
 		points = append(points, client.Point{ID: fmt.Sprint(i), At: []float64{float64(i % 20), float64(i / 20)}})
 	}
 	devtest.Check(t, sound.Put(t.Context(), points...))
+	t.Run("every protocol", func(t *testing.T) { runEveryProtocol(t, c, sound) })
 	corrupted := c.Connect(client.WithDialOptions(grpc.WithUnaryInterceptor(corrupt))).Collection("c")
 
 	for _, config := range []bench.Config{
@@ -101,6 +102,39 @@ func TestVerifyPassesRightAnswersAndFailsWrongOnes(t *testing.T) {
 		page := html.String()
 		if strings.Count(page, "<svg") != 3 || strings.Contains(page, "<b>") || strings.Contains(page, "NaN") {
 			t.Errorf("want three plots, an escaped title and no NaN in\n%s", page)
+		}
+	}
+}
+
+func runEveryProtocol(t *testing.T, c devtest.Cluster, collection *client.Collection) {
+	for protocol, address := range map[bench.Protocol]string{
+		bench.GoClient: c.Address(), bench.GRPC: c.Address(), bench.HTTP: c.HTTPAddress(),
+	} {
+		for _, config := range []bench.Config{
+			{Workload: bench.Nearest, Stale: true, Verify: 5},
+			{Workload: bench.Reverse, Batch: 3, Verify: 5},
+			{Workload: bench.Nearest, Batch: 3},
+			{Workload: bench.Move, Verify: 1},
+			{Workload: bench.ConditionalMove, Verify: 1},
+			{Workload: bench.Nearest, Batch: 2, K: 100_001}, // each query of the batch is refused
+		} {
+			config.Load = bench.Load{Callers: 2, Duration: 100 * time.Millisecond}
+			config.Protocol = protocol
+			config.Connections = 2
+			config.Server.Addresses = []string{address}
+			// On a busy machine, so short a run may end before its first call has.
+			var report bench.Report
+			c.Until("a run makes a call", func() bool {
+				var err error
+				report, err = bench.Run(t.Context(), collection, config)
+				devtest.Check(t, err)
+				return report.Calls > 0
+			})
+			refused := config.K > 0
+			if (report.Errors > 0) != refused || (report.PerSecond == 0) != refused ||
+				report.Wrong > 0 || (report.Verified > 0) != (config.Verify > 0) {
+				t.Errorf("%s, %s × %d: %+v", protocol, config.Workload, config.Batch, report)
+			}
 		}
 	}
 }

@@ -10,11 +10,11 @@ import (
 // caller makes one goroutine's calls.
 type caller struct {
 	Config
-	collection *client.Collection
-	data       *dataset
-	verifier   *verifier
-	number     int // from 0
-	random     *rand.Rand
+	target   target
+	data     *dataset
+	verifier *verifier
+	number   int // from 0
+	random   *rand.Rand
 	// sequence is the number of the last conditional move. It starts at the time in microseconds, which is above the
 	// numbers of any earlier run, and which a float64 holds exactly.
 	sequence int64
@@ -29,43 +29,20 @@ func (c *caller) call(ctx context.Context) (int, error) {
 }
 
 func (c *caller) query(ctx context.Context) (int, error) {
-	queries := make([]client.Query, c.Batch)
-	for i, at := range c.data.drawPlaces(c.random, c.Batch) {
-		queries[i] = client.Query{At: at, K: c.K, Stale: c.Stale}
-	}
-	reverse := c.Workload == Reverse
+	q := queries{reverse: c.Workload == Reverse, stale: c.Stale, k: c.K, places: c.data.drawPlaces(c.random, c.Batch)}
 	if c.Workload != Nearest && c.Workload != Reverse {
-		reverse = c.random.IntN(2) == 0
+		q.reverse = c.random.IntN(2) == 0
 	}
-
-	results, err := c.send(ctx, reverse, queries)
-	done := 0
-	for _, result := range results {
-		if result.Err == nil {
-			done++
-		} else if err == nil {
-			err = result.Err
-		}
+	wanted := -1
+	if c.MoveShare == 0 && c.Verify > 0 {
+		wanted = c.random.IntN(c.Batch)
 	}
-
-	if err == nil && c.MoveShare == 0 && c.Verify > 0 {
-		i := c.random.IntN(len(queries))
-		c.verifier.offer(answeredQuery{reverse: reverse, query: queries[i], answer: results[i].Answer}, c.random)
+	answered, answer, err := c.target.query(ctx, q, wanted)
+	if err == nil && wanted >= 0 {
+		asked := client.Query{At: q.places[wanted], K: c.K}
+		c.verifier.offer(answeredQuery{reverse: q.reverse, query: asked, answer: answer}, c.random)
 	}
-	return done, err
-}
-
-// send runs the queries as a batch, or as a single call if there is only one.
-func (c *caller) send(ctx context.Context, reverse bool, queries []client.Query) ([]client.Result, error) {
-	single, batch := c.collection.Nearest, c.collection.NearestBatch
-	if reverse {
-		single, batch = c.collection.Reverse, c.collection.ReverseBatch
-	}
-	if len(queries) > 1 {
-		return batch(ctx, queries)
-	}
-	answer, err := single(ctx, queries[0])
-	return []client.Result{{Answer: answer, Err: err}}, nil
+	return answered, err
 }
 
 // move gives new places to a batch of points. A caller moves only the points whose index is its
@@ -93,13 +70,12 @@ func (c *caller) move(ctx context.Context) (int, error) {
 // write stores points in the workload's way, and returns how many it moved.
 func (c *caller) write(ctx context.Context, points []client.Point) (int, error) {
 	if c.Workload != ConditionalMove {
-		return len(points), c.collection.Put(ctx, points...)
+		return len(points), c.target.put(ctx, points)
 	}
 	for i := range points {
 		c.sequence++
 		points[i].Fields = map[string]any{"bench_seq": c.sequence}
 	}
 	// A comparison with a missing field is false, so this also holds for a point's first move.
-	result, err := c.collection.Update(ctx, client.UpdateOptions{If: "!(bench_seq >= new.bench_seq)"}, points...)
-	return result.Changed, err
+	return c.target.update(ctx, "!(bench_seq >= new.bench_seq)", points)
 }

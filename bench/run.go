@@ -52,6 +52,12 @@ type Config struct {
 	// points, they come from queries made after it, and every acknowledged move is checked too.
 	Verify int
 	Seed   uint64
+
+	// Protocol is GoClient by default. Connections is how many the callers share, and is 1 by default.
+	// With anything but those defaults, the run opens connections of its own to Server.
+	Protocol    Protocol
+	Connections int
+	Server      Server
 }
 
 // defaultMoveShare has an entry for every workload.
@@ -62,6 +68,11 @@ func (c *Config) setDefaults() {
 	c.Places = cmp.Or(c.Places, Clustered)
 	c.K = cmp.Or(c.K, 10)
 	c.Batch = cmp.Or(c.Batch, 1)
+	c.Protocol = cmp.Or(c.Protocol, GoClient)
+	c.Connections = cmp.Or(c.Connections, 1)
+	if c.Protocol == HTTP {
+		c.Connections = max(1, c.Callers)
+	}
 	c.MoveShare = cmp.Or(c.MoveShare, defaultMoveShare[c.Workload])
 }
 
@@ -72,6 +83,10 @@ func (c *Config) validate() error {
 		return fmt.Errorf("there is no workload %q", c.Workload)
 	case c.Places != Clustered && c.Places != Uniform && c.Places != Hot:
 		return fmt.Errorf("there are no places %q", c.Places)
+	case c.Protocol != GoClient && c.Protocol != GRPC && c.Protocol != HTTP:
+		return fmt.Errorf("there is no protocol %q", c.Protocol)
+	case c.Connections < 1:
+		return fmt.Errorf("there must be at least one connection, not %d", c.Connections)
 	case c.K < 1 || c.Batch < 1 || c.Batch > limits.BatchQueries:
 		return fmt.Errorf("k must be at least 1, and a batch 1 to %d", limits.BatchQueries)
 	case !(0 <= c.MoveShare && c.MoveShare <= 1):
@@ -90,16 +105,21 @@ func Run(ctx context.Context, collection *client.Collection, config Config) (Rep
 	if err != nil {
 		return Report{}, err
 	}
+	targets, closeTargets, err := connect(collection, config)
+	if err != nil {
+		return Report{}, err
+	}
+	defer closeTargets()
 	v := &verifier{sampleSize: config.Verify, lastMove: map[string][]float64{}}
 	newCaller := func(number int) *caller {
 		return &caller{
-			Config:     config,
-			collection: collection,
-			data:       data,
-			verifier:   v,
-			number:     number,
-			sequence:   time.Now().UnixMicro(),
-			random:     rand.New(rand.NewPCG(config.Seed, uint64(number)+1)),
+			Config:   config,
+			target:   targets[number%len(targets)],
+			data:     data,
+			verifier: v,
+			number:   number,
+			sequence: time.Now().UnixMicro(),
+			random:   rand.New(rand.NewPCG(config.Seed, uint64(number)+1)),
 		}
 	}
 

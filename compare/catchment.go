@@ -30,17 +30,15 @@ func (r *run) catchment(ctx context.Context) error {
 			r.note("catchment bytes a point a replica, "+when, c.resident()/float64(3*len(r.places)))
 		}
 		c.awaitIdle(ctx)
-		for _, s := range []callPattern{oneCaller, manyCallers, batches} {
-			if err := r.bench(ctx, c, "nearest", s, bench.Config{}); err != nil {
-				return err
-			}
+		if err := r.measureCalls(ctx, c, bench.Nearest); err != nil {
+			return err
 		}
 		memory("loaded")
 		if err := r.buildEmptyBalls(ctx, c); err != nil {
 			return err
 		}
 		memory("with empty balls")
-		if err := r.bench(ctx, c, "reverse", batches, bench.Config{Workload: bench.Reverse}); err != nil {
+		if err := r.measureCalls(ctx, c, bench.Reverse); err != nil {
 			return err
 		}
 		if err := r.restart(ctx, c); err != nil {
@@ -83,10 +81,8 @@ func (r *run) moves(ctx context.Context, c cluster) error {
 	if err := r.bench(ctx, c, "reverse with moves", batches, mixed); err != nil {
 		return err
 	}
-	for _, s := range []callPattern{manyCallers, batches} {
-		if err := r.bench(ctx, c, "move", s, bench.Config{Workload: bench.Move}); err != nil {
-			return err
-		}
+	if err := r.measureCalls(ctx, c, bench.Move); err != nil {
+		return err
 	}
 	r.note("catchment bytes a point a replica, while moving", c.resident()/float64(3*len(r.places)))
 	return nil

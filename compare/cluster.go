@@ -31,7 +31,7 @@ func (r *run) withCluster(ctx context.Context, use func(cluster) error) error {
 		return err
 	}
 	defer os.RemoveAll(folder)
-	c := cluster{Cluster: &procs.Cluster{Programs: r.programs, Folder: folder}}
+	c := cluster{Cluster: &procs.Cluster{Programs: r.programs, Folder: folder, NodesServeClients: !r.released}}
 	defer c.Close()
 	if err := c.Start(ctx, members...); err != nil {
 		return err

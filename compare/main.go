@@ -38,6 +38,7 @@ type run struct {
 	only, coasts string
 	shrink       int
 	programs     string
+	released     bool
 
 	prebuilt bool // whether programs came from its flag
 	out, log io.Writer
@@ -64,8 +65,8 @@ func main() {
 		},
 	}
 	flags := command.Flags()
-	flags.StringVar(&r.cities, "cities", "",
-		"a gzipped CSV of id,name,country,population,lon,lat; by default the demo's 25,000 cities")
+	flags.StringVar(&r.cities, "cities", "cities.csv.gz",
+		"a gzipped CSV of id,name,country,population,lon,lat; the default is from GeoNames, under CC BY 4.0")
 	flags.IntVar(&r.copies, "copies", 10, "how many points there are for each city")
 	flags.DurationVar(&r.duration, "duration", 4*time.Second, "how long each figure is measured for")
 	flags.StringSliceVar(&r.parts, "parts", []string{"engine", "catchment", "idle", "redis", "postgis"},
@@ -77,6 +78,7 @@ func main() {
 		"for polygons, gzipped GeoJSON of MultiPolygons to take outlines from")
 	flags.StringVar(&r.programs, "programs", "",
 		"a folder of programs to run in place of building them; for hard, with the release's in its folder release")
+	flags.BoolVar(&r.released, "released", false, "--programs has the first release's, whose nodes serve no clients")
 	flags.StringVar(&r.plot, "plot", "", "also draw the ratios in this SVG file")
 	daemon.Main(command)
 }
@@ -137,12 +139,9 @@ func (r *run) measure(ctx context.Context) (err error) {
 
 // prepare makes the points, and a file of them.
 func (r *run) prepare() (err error) {
-	source := cities.Extract
-	if r.cities != "" {
-		source, err = os.ReadFile(r.cities)
-		if err != nil {
-			return err
-		}
+	source, err := os.ReadFile(r.cities)
+	if err != nil {
+		return err
 	}
 	all, err := cities.Parse(source)
 	if err != nil {

@@ -2,15 +2,8 @@ package main
 
 import (
 	"context"
-	"math/rand/v2"
 	"time"
 
-	"google.golang.org/grpc"
-	"google.golang.org/grpc/credentials/insecure"
-	"google.golang.org/protobuf/proto"
-	"google.golang.org/protobuf/types/known/emptypb"
-
-	"github.com/catchment/catchment/api"
 	"github.com/catchment/catchment/bench"
 )
 
@@ -20,72 +13,37 @@ func (r *run) overload(ctx context.Context) error {
 		if err := c.load(ctx, r.csv); err != nil {
 			return err
 		}
-		if err := r.overloadMethod(ctx, c, "nearest", api.Catchment_NearestBatch_FullMethodName, k); err != nil {
+		if err := r.overloadQuery(ctx, c, "nearest", bench.Config{Workload: bench.Nearest, K: k}); err != nil {
 			return err
 		}
-		return r.overloadMethod(ctx, c, "reverse, k = 20", api.Catchment_ReverseBatch_FullMethodName, 20)
+		return r.overloadQuery(ctx, c, "reverse, k = 20", bench.Config{Workload: bench.Reverse, K: 20})
 	})
 }
 
-// encodedBatches returns batches that are encoded already. The caller shares the cluster's
-// cores, and would otherwise take most of them to make so many requests.
-func (r *run) encodedBatches(collection string, k int32) (requests [200]*emptypb.Empty, err error) {
-	random := rand.New(rand.NewPCG(7, 7))
-	for i := range requests {
-		batch := &api.Batch{Collection: collection}
-		for range batches.batch {
-			batch.Queries = append(batch.Queries, &api.Query{At: r.near(random), K: k})
-		}
-		data, marshalErr := proto.Marshal(batch)
-		if marshalErr != nil {
-			return requests, marshalErr
-		}
-		// A message writes its unknown fields out as they are.
-		requests[i] = new(emptypb.Empty)
-		requests[i].ProtoReflect().SetUnknown(data)
+// overloadQuery measures one kind of query's throughput before, during and after an overload.
+func (r *run) overloadQuery(ctx context.Context, c cluster, name string, config bench.Config) error {
+	config.Batch = batches.batch
+	config.Protocol = bench.GRPC
+	config.Server.Addresses = []string{c.Member("c1").Listen}
+	drive := func(load bench.Load) (bench.Report, error) {
+		config.Load = load
+		return bench.Run(ctx, c.points, config)
 	}
-	return requests, nil
-}
-
-// overloadMethod measures one method's throughput before, during and after an overload.
-func (r *run) overloadMethod(ctx context.Context, c cluster, name, method string, k int32) error {
-	conn, err := grpc.NewClient(c.Member("c1").Listen, grpc.WithTransportCredentials(insecure.NewCredentials()),
-		grpc.WithStaticStreamWindowSize(1<<20), grpc.WithStaticConnWindowSize(16<<20))
-	if err != nil {
-		return err
-	}
-	defer conn.Close()
-	requests, err := r.encodedBatches(c.points.Name(), k)
-	if err != nil {
-		return err
-	}
-	call := func(int) bench.Call {
-		return func(ctx context.Context) (answered int, err error) {
-			var reply api.Answers
-			err = conn.Invoke(ctx, method, requests[rand.IntN(len(requests))], &reply)
-			for _, result := range reply.GetResults() {
-				if result.GetAnswer() != nil {
-					answered++
-				}
-			}
-			return answered, err
-		}
-	}
-	peak, err := bench.Drive(ctx, r.load(batches), call)
+	peak, err := drive(r.load(batches))
 	if err := r.record(name, batches, peak, err); err != nil {
 		return err
 	}
 	before := c.resident()
 	peakBytes := before
 	rate := 10 * peak.PerSecond / float64(batches.batch)
-	overloaded, err := bench.Drive(ctx, bench.Load{
+	overloaded, err := drive(bench.Load{
 		Callers:  int(rate),
 		Rate:     rate,
 		Timeout:  time.Second,
 		Warmup:   r.duration / 2,
 		Duration: 2 * r.duration,
 		Progress: func(bench.Second) { peakBytes = max(peakBytes, c.resident()) },
-	}, call)
+	})
 	if err != nil {
 		return err
 	}
@@ -93,6 +51,6 @@ func (r *run) overloadMethod(ctx context.Context, c cluster, name, method string
 	r.note("  overloaded: answered a second", overloaded.PerSecond)
 	r.note("  MiB before", before/(1<<20))
 	r.note("  MiB at most", peakBytes/(1<<20))
-	after, err := bench.Drive(ctx, r.load(batches), call)
+	after, err := drive(r.load(batches))
 	return r.record(name+" afterwards", batches, after, err)
 }

@@ -11,168 +11,52 @@ import (
 	"github.com/catchment/catchment/internal/plot"
 )
 
-// rows are the lines of the report. Each compares two figures, which ours and theirs name. A positive
-// target is a lower bound on their ratio. A negative one marks a time, and its size is an upper bound.
+// rows are the lines of the report's second table. Each compares two figures, which ours and theirs name.
 var rows = []struct {
 	work, ours, theirs, peer, unit string
-	target                         float64
 }{
+	{"Engine, nearest, k = 1", "engine nearest 1", "nanoflann nearest 1", "nanoflann", perSecond},
+	{"Engine, nearest, k = 10", "engine nearest 10", "nanoflann nearest 10", "nanoflann", perSecond},
+	{"Engine, nearest, k = 100", "engine nearest 100", "nanoflann nearest 100", "nanoflann", perSecond},
+	{"Engine, reverse", "engine reverse 10", "engine nearest 10", "own nearest", perSecond},
+	{"Nearest, 4 × 256", "catchment nearest, 4 × 256", "postgis nearest, 4 × 256", "PostGIS", perSecond},
+	{"Move, 4 × 256", "catchment move, 4 × 256", "postgis move, 4 × 256", "PostGIS", perSecond},
+	{"Move, 64 callers apart", "catchment move apart, 64 callers", "postgis move, 64 callers", "PostGIS", perSecond},
+	{"Bulk load", "catchment load", "postgis load", "PostGIS", perSecond},
+	{"Graph, k = 10", "catchment graph, ms", "scipy graph, ms", "SciPy", " ms"},
 	{
-		work:   "Engine, nearest, k = 1",
-		ours:   "engine nearest 1",
-		theirs: "nanoflann nearest 1",
-		peer:   "nanoflann",
-		unit:   "/s",
-		target: 1,
-	},
-	{
-		work:   "Engine, nearest, k = 10",
-		ours:   "engine nearest 10",
-		theirs: "nanoflann nearest 10",
-		peer:   "nanoflann",
-		unit:   "/s",
-		target: 1.3,
-	},
-	{
-		work:   "Engine, nearest, k = 100",
-		ours:   "engine nearest 100",
-		theirs: "nanoflann nearest 100",
-		peer:   "nanoflann",
-		unit:   "/s",
-		target: 1,
-	},
-	{
-		work:   "Engine, reverse",
-		ours:   "engine reverse 10",
-		theirs: "engine nearest 10",
-		peer:   "own nearest",
-		unit:   "/s",
-		target: 1 / 1.5,
-	},
-	{
-		work:   "Nearest, 4 × 256",
-		ours:   "catchment nearest, 4 × 256",
-		theirs: "redis nearest, 4 × 256",
-		peer:   "Redis",
-		unit:   "/s",
-		target: 10,
-	},
-	{
-		work:   "Nearest, 4 × 256",
-		ours:   "catchment nearest, 4 × 256",
-		theirs: "postgis nearest, 4 × 256",
-		peer:   "PostGIS",
-		unit:   "/s",
-		target: 0,
-	},
-	{
-		work:   "Reverse, 4 × 256",
-		ours:   "catchment reverse, 4 × 256",
-		theirs: "redis nearest, 4 × 256",
-		peer:   "Redis's nearest",
-		unit:   "/s",
-		target: 5,
-	},
-	{
-		work:   "Nearest, 64 callers",
-		ours:   "catchment nearest, 64 callers",
-		theirs: "redis nearest, 64 callers",
-		peer:   "Redis",
-		unit:   "/s",
-		target: 4,
-	},
-	{
-		work:   "Nearest, 1 caller, median",
-		ours:   "catchment nearest, median µs",
-		theirs: "redis nearest, median µs",
-		peer:   "Redis",
-		unit:   " µs",
-		target: -2,
-	},
-	{
-		work:   "Moves, 4 × 256",
-		ours:   "catchment move, 4 × 256",
-		theirs: "redis move, 4 × 256",
-		peer:   "Redis",
-		unit:   "/s",
-		target: 0.5,
-	},
-	{
-		work:   "Moves, 4 × 256",
-		ours:   "catchment move, 4 × 256",
-		theirs: "postgis move, 4 × 256",
-		peer:   "PostGIS",
-		unit:   "/s",
-		target: 1,
-	},
-	{
-		work:   "Moves, 64 callers",
-		ours:   "catchment move, 64 callers",
-		theirs: "redis move, 64 callers",
-		peer:   "Redis",
-		unit:   "/s",
-		target: 0.2,
-	},
-	{
-		work:   "Moves, 64 callers",
-		ours:   "catchment move, 64 callers",
-		theirs: "postgis move, 64 callers",
-		peer:   "PostGIS",
-		unit:   "/s",
-		target: 2,
-	},
-	{
-		work:   "Bulk load",
-		ours:   "catchment load",
-		theirs: "postgis load",
-		peer:   "PostGIS",
-		unit:   "/s",
-		target: 0.7,
-	},
-	{
-		work:   "Graph, k = 10",
-		ours:   "catchment graph, ms",
-		theirs: "scipy graph, ms",
-		peer:   "SciPy",
-		unit:   " ms",
-		target: -2,
-	},
-	{
-		work:   "Reverse beside 10% moves",
-		ours:   "catchment reverse with moves, 4 × 256",
-		theirs: "catchment reverse, 4 × 256",
-		peer:   "own read-only",
-		unit:   "/s",
-		target: 0.5,
+		"Reverse beside 10% moves", "catchment reverse with moves, 4 × 256", "catchment reverse, 4 × 256",
+		"own read-only", perSecond,
 	},
 }
 
-// report writes a Markdown table of the rows whose figures were both measured.
+// perSecond is the unit of a rate. Any other unit is that of a time.
+const perSecond = "/s"
+
+// report writes Markdown tables of the rows whose figures were both measured.
 func (r *run) report(w io.Writer) error {
+	r.reportCalls(w)
 	var ratios []plot.Ratio
+	for _, row := range callRows {
+		if ours, theirs := r.rate(row, throughNode), r.redisRate(row); ours > 0 && theirs > 0 {
+			ratios = append(ratios, plot.Ratio{Name: row.label + " / Redis", Times: ours / theirs})
+		}
+	}
+
+	header := "| Work | Catchment | Beside | Its figure | Ratio |\n|---|--:|---|--:|--:|\n"
 	for _, row := range rows {
 		ours := r.figures[row.ours]
 		theirs := r.figures[row.theirs]
 		if ours == 0 || theirs == 0 {
 			continue
 		}
-		if len(ratios) == 0 {
-			fmt.Fprint(w, "| Work | Catchment | Beside | Its figure | Ratio | Target |\n|---|--:|---|--:|--:|---|\n")
-		}
-		ratio := ours / theirs
+		fmt.Fprintf(w, "%s| %s | %s | %s | %s | %.3g |\n",
+			header, row.work, round(ours)+row.unit, row.peer, round(theirs)+row.unit, ours/theirs)
+		header = ""
 		speed := ours / theirs
-		target := ""
-		if row.target > 0 {
-			target = fmt.Sprintf("at least %.2g", row.target)
-		} else if row.target < 0 {
+		if row.unit != perSecond {
 			speed = theirs / ours
-			target = fmt.Sprintf("at most %.2g", -row.target)
 		}
-		if ratio < row.target || (row.target < 0 && ratio > -row.target) {
-			target += ": **missed**"
-		}
-		fmt.Fprintf(w, "| %s | %s%s | %s | %s%[3]s | %.3[6]g | %[7]s |\n",
-			row.work, round(ours), row.unit, row.peer, round(theirs), ratio, target)
 		ratios = append(ratios, plot.Ratio{Name: row.work + " / " + row.peer, Times: speed})
 	}
 	if r.plot == "" {

@@ -52,6 +52,7 @@ func (r *run) drive(ctx context.Context, p peer) error {
 		{work: "nearest", callPattern: oneCaller},
 		{work: "nearest", callPattern: manyCallers},
 		{work: "nearest", callPattern: batches},
+		{work: "move", callPattern: oneCaller},
 		{work: "move", callPattern: manyCallers},
 		{work: "move", callPattern: batches},
 	} {

@@ -18,6 +18,8 @@ func benchCommand() *cobra.Command {
 		Long: "Runs queries at, or moves points to, places among a collection's points. " +
 			"The workloads move, mixed and conditional-move change the collection.",
 		Example: `  catchment bench cities --workload nearest --callers 4 --batch 256
+  catchment bench cities --callers 64 --connections 64
+  catchment bench cities --callers 64 --protocol http
   catchment bench cities --workload mixed --rate 2000 --duration 1m --verify --report run.html`,
 	}
 	var config bench.Config
@@ -27,6 +29,12 @@ func benchCommand() *cobra.Command {
 	places := addChoice(command, "places", "", "near any stored point, anywhere, or mostly near one point",
 		"clustered", "uniform", "hot")
 	consistency := addChoice(command, "consistency", "", "the consistency of the queries", "strict", "stale")
+	protocol := addChoice(command, "protocol", "",
+		"the Go client, which batches the calls that share a connection; or plain gRPC or HTTP, which cost far less",
+		"go", "grpc", "http")
+	httpAddresses := flags.StringSlice("http-addr", []string{defaultHTTP}, "the addresses to call with --protocol http")
+	flags.IntVar(&config.Connections, "connections", 1,
+		"how many connections the callers share; over HTTP each has its own")
 	format := addChoice(command, "output", "o", "the format", "table", "json")
 	flags.IntVarP(&config.K, "k", "k", 10, "how many neighbours")
 	flags.IntVar(&config.Callers, "callers", 4, "how many calls can be in flight at once")
@@ -43,7 +51,17 @@ func benchCommand() *cobra.Command {
 	flags.Uint64Var(&config.Seed, "seed", 1, "the seed of the places")
 	reportPath := flags.String("report", "", "also write a page with plots to this file")
 
-	return connected(command, func(c call) error {
+	return connected(command, func(c call) (err error) {
+		config.Protocol = bench.Protocol(protocol.value)
+		server := &config.Server
+		server.Addresses = c.connection.addresses
+		if config.Protocol == bench.HTTP {
+			server.Addresses = *httpAddresses
+		}
+		server.TLS, server.Token, err = c.connection.security.credentials(server.Addresses)
+		if err != nil {
+			return err
+		}
 		config.Workload = bench.Workload(workload.value)
 		config.Places = bench.Places(places.value)
 		config.Stale = consistency.value == "stale"

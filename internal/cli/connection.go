@@ -22,6 +22,8 @@ type call struct {
 	*cobra.Command
 	client *client.Client
 	args   []string
+	// connection says how client was made. It is nil for a command on files.
+	connection *connectionFlags
 	// origins describes each collection that was loaded for a command on files.
 	origins map[string]*origin
 }
@@ -67,7 +69,7 @@ func connected(command *cobra.Command, run func(call) error) *cobra.Command {
 			return err
 		}
 		defer c.Close()
-		err = run(call{Command: command, client: c, args: args})
+		err = run(call{Command: command, client: c, args: args, connection: connection})
 		return explainConnectionError(err, connection.addresses)
 	}
 	if strings.Contains(command.Use, " COLLECTION") {

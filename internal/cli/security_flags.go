@@ -39,23 +39,26 @@ func addSecurityFlags(flags *pflag.FlagSet) *securityFlags {
 
 // clientOptions returns the options for a client of the given addresses.
 func (s *securityFlags) clientOptions(addresses []string) ([]client.Option, error) {
-	token, err := s.readToken()
+	config, token, err := s.credentials(addresses)
+	return []client.Option{client.WithTLS(config), client.WithToken(token)}, err
+}
+
+// credentials returns the settings of TLS, or nil for none, and the token with which to call some addresses.
+func (s *securityFlags) credentials(addresses []string) (config *tls.Config, token string, err error) {
+	token, err = s.readToken()
 	if err != nil {
-		return nil, err
+		return nil, "", err
 	}
 	if s.tls || s.caFile != "" || s.serverName != "" {
-		config, err := s.tlsConfig()
-		if err != nil {
-			return nil, err
-		}
-		return []client.Option{client.WithTLS(config), client.WithToken(token)}, nil
+		config, err = s.tlsConfig()
+		return config, token, err
 	}
 
 	isRemote := func(address string) bool { return !auth.Loopback(address) }
 	if token != "" && slices.ContainsFunc(addresses, isRemote) {
-		return nil, errors.New("the token would cross the network in the clear; pass --tls-ca or --tls")
+		return nil, "", errors.New("the token would cross the network in the clear; pass --tls-ca or --tls")
 	}
-	return []client.Option{client.WithToken(token)}, nil
+	return nil, token, nil
 }
 
 // readToken returns the token, if there is one. --token-file takes precedence over --token.

@@ -28,7 +28,7 @@ type Config struct {
 	Logger             *slog.Logger
 }
 
-// Check says what is wrong with c, or returns nil. It is given the member's other addresses, some of which may be empty.
+// Check says what is wrong with c, or returns nil. It is given the addresses of any other ports, or "" for none.
 func (c Config) Check(others ...string) error {
 	if c.HoldClusterVersion < 0 || c.HoldClusterVersion > catalog.LatestClusterVersion {
 		return fmt.Errorf("--hold-cluster-version is %d; use a version from 1 to %d, or 0 for no hold",

@@ -25,6 +25,8 @@ type Member struct {
 	Name string
 	// Listen, HTTP and Gossip are its addresses, which it keeps when it restarts.
 	Listen, HTTP, Gossip string
+	// ClientListen and ClientHTTP are where a node serves clients, if its cluster's NodesServeClients is set.
+	ClientListen, ClientHTTP string
 	// Data is a node's folder.
 	Data string
 	// Log is the file that has the output of all its starts.
@@ -58,6 +60,9 @@ func (m *Member) Start(environment ...string) error {
 		program = "node"
 		args = append(args, "--data", m.Data, "--bootstrap-expect", "3")
 		args = append(args, m.cluster.NodeFlags...)
+		if m.cluster.NodesServeClients {
+			args = append(args, "--client-listen", m.ClientListen, "--client-http", m.ClientHTTP)
+		}
 	}
 	args = append(args, m.Flags...)
 	return m.Run(filepath.Join(cmp.Or(m.Programs, m.cluster.Programs), program), args, environment...)

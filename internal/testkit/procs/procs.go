@@ -26,6 +26,8 @@ type Cluster struct {
 	Folder string
 	// NodeFlags are added to each node's command.
 	NodeFlags []string
+	// NodesServeClients gives each node the ports for clients too.
+	NodesServeClients bool
 
 	mu      sync.Mutex
 	members map[string]*Member
@@ -40,15 +42,17 @@ func (c *Cluster) Member(name string) *Member {
 	if m, ok := c.members[name]; ok {
 		return m
 	}
-	addresses := c.Ports(3)
+	addresses := c.Ports(5)
 	m := &Member{
-		Name:    name,
-		Listen:  addresses[0],
-		HTTP:    addresses[1],
-		Gossip:  addresses[2],
-		Data:    filepath.Join(c.Folder, name),
-		Log:     filepath.Join(c.Folder, name+".log"),
-		cluster: c,
+		Name:         name,
+		Listen:       addresses[0],
+		HTTP:         addresses[1],
+		Gossip:       addresses[2],
+		ClientListen: addresses[3],
+		ClientHTTP:   addresses[4],
+		Data:         filepath.Join(c.Folder, name),
+		Log:          filepath.Join(c.Folder, name+".log"),
+		cluster:      c,
 	}
 	if c.members == nil {
 		c.members = map[string]*Member{}

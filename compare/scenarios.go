@@ -1,12 +1,14 @@
 package main
 
 import (
+	"context"
 	"math"
 	"math/rand/v2"
 	"strconv"
 
 	"github.com/catchment/catchment/client"
 	"github.com/catchment/catchment/internal/filter"
+	"github.com/catchment/catchment/internal/query/timeline"
 	"github.com/catchment/catchment/internal/testkit/oracle"
 	"github.com/catchment/catchment/spatial"
 )
@@ -35,6 +37,8 @@ type scenario struct {
 	search func(e engineData, at []float64) (int, error)
 	// usesBalls says that the engine should measure its empty balls first, as it would after some queries.
 	usesBalls bool
+	// growsInHits says that the answer is a timeline, whose moments count as its hits. More points have more of them.
+	growsInHits bool
 }
 
 // engineData is a scenario's points, indexed.
@@ -49,7 +53,41 @@ var city = spatial.Box{2.2, 2.47, 48.77, 48.95}
 // rare is a filter that keeps one point in a thousand.
 const rare = "class == 0"
 
+// departure is the Unix time at which moving points are at their places.
+const departure = 1.7e9
+
+// setMoving gives a point any heading, and a speed of up to 30 m/s.
+func setMoving(r *rand.Rand, _ int, p *client.Point) {
+	p.Motion = &client.Motion{Since: departure, Speed: 30 * r.Float64(), Heading: 360 * r.Float64()}
+}
+
 var scenarios = []scenario{
+	{
+		name: "Timeline, nearest 10, 60 s, 50,000 movers in a city", target: 25,
+		schema: client.Schema{Metric: client.Geo}, window: city, points: 50_000, finish: setMoving,
+		route: "timeline",
+		body: func(at []float64, _ string) any {
+			return map[string]any{"query": map[string]any{"at": at, "k": 10, "time": departure}, "seconds": 60}
+		},
+		search: func(e engineData, at []float64) (int, error) {
+			moments, err := timeline.Run(context.Background(), timeline.Request{
+				Space: e.space, Points: timeline.SourceOfView(e.points.Latest()),
+				From: spatial.Point{At: at}, K: 10, Start: departure, End: departure + 60,
+			})
+			return len(moments), err
+		},
+		growsInHits: true,
+	},
+	{
+		name: "Reverse 10 among those movers, 900 s ahead, asked repeatedly", target: 5,
+		schema: client.Schema{Metric: client.Geo}, window: city, points: 50_000, finish: setMoving,
+		route: "reverse",
+		body:  func(at []float64, _ string) any { return map[string]any{"at": at, "k": 10, "time": departure + 900} },
+		search: func(e engineData, at []float64) (int, error) {
+			hits, _, err := e.points.Latest().Reverse(nil, spatial.Query{At: at, K: 10, Time: departure + 900})
+			return len(hits), err
+		},
+	},
 	{
 		name: "Reverse 50, with a filter that keeps 0.1% of 200,000", target: 30,
 		schema: client.Schema{Metric: client.Geo}, window: city, points: 200_000,

@@ -37,8 +37,13 @@ func (r *run) tenfold(context.Context) error {
 					return fmt.Errorf("%s: %w", s.name, err)
 				}
 			}
-			growth := fmt.Sprintf("%.2f", micros[1]/micros[0])
-			if micros[1] > maxGrowth*micros[0] {
+			ratio := micros[1] / micros[0]
+			growth := fmt.Sprintf("%.2f", ratio)
+			if s.growsInHits {
+				ratio *= hits[0] / hits[1]
+				growth += fmt.Sprintf(", or %.2f for each hit", ratio)
+			}
+			if ratio > maxGrowth {
 				growth += ": **missed**"
 			}
 			fmt.Fprintf(r.out, "| %s | %s | %.0f | %.0f | %.0f | %.0f | %s |\n",

@@ -141,6 +141,13 @@ func TestRepeatedQueriesFarAheadBecomeLocal(t *testing.T) {
 		}
 		runtime.Gosched()
 	}
+	for time, want := range map[float64]spatial.Method{0: spatial.MethodVelocityBounds, 40: spatial.MethodReindexed} {
+		var work spatial.Work
+		candidates(view.Metered(&work), spatial.Query{At: []float64{0, 0}, K: 3, Time: time})
+		if !slices.Contains(work.Methods, want) {
+			t.Errorf("at time %v the methods are %q, want %q among them", time, work.Methods, want)
+		}
+	}
 }
 
 func TestAFastPointFarAwayDoesNotWidenPassing(t *testing.T) {

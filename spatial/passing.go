@@ -26,6 +26,7 @@ func (v View) Passing(dst []Hit, q Query, until float64) ([]Hit, error) {
 	if until < q.Time {
 		return dst, fmt.Errorf("the span ends at %v, before its start at %v", until, q.Time)
 	}
+	s.work.Note(MethodRange)
 	start := len(dst)
 	for _, r := range s.runs {
 		s.stack = append(s.stack[:0], 0)
@@ -41,6 +42,7 @@ func (v View) Passing(dst []Hit, q Query, until float64) ([]Hit, error) {
 				s.stack = append(s.stack, far, near)
 				continue
 			}
+			s.examine(n)
 			for slot := n.from; slot < n.to && len(dst)-start < q.K; slot++ {
 				if s.pointPasses(r, i, slot, until) && s.visible(r, slot) {
 					dst = append(dst, s.hit(&r.table, slot, 0))
@@ -74,12 +76,12 @@ func (s *search) pointPasses(r *run, leaf, slot uint32, until float64) bool {
 	if !r.moves() {
 		return s.evaluator.Rank(s.locate(r, slot)) < infiniteRank
 	}
-	// The line in the index is free to use, but its deviation is the whole leaf's, and grows with its age.
-	// So a point that passes by that line is tested again, by its own tangent at the start of the span.
 	splits := passingSplits
 	if s.Scope != nil && s.Scope.Zone != nil {
 		splits = zoneSplits
 	}
+	// The line in the index is free to use, but its deviation is the whole leaf's, and grows with its age.
+	// So a point that passes by that line is tested again, by its own tangent at the start of the span.
 	t := r.motionIndex
 	indexed := tangent{line: r.line(slot), time: t.time, deviation: t.deviations[leaf]}
 	if !s.tangentPasses(&indexed, s.Time, until, splits) {

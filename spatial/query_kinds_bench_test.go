@@ -3,6 +3,7 @@ package spatial_test
 import (
 	"math"
 	"math/rand/v2"
+	"slices"
 	"strconv"
 	"testing"
 	"time"
@@ -112,5 +113,14 @@ func BenchmarkFamily(b *testing.B) {
 	})
 	compareWithNearest(b, "moving", func(dst []spatial.Hit, i int) []spatial.Hit {
 		return must(cars.Nearest(dst, spatial.Query{At: w.queries[i], K: 10, Time: 60}))
+	})
+
+	withMover := slices.Clone(w.points)
+	withMover[0].Motion = &spatial.Motion{Speed: 30}
+	mixed := must(spatial.Load(geo, spatial.Options{}, 1, withMover))
+	mixed.PrepareReverse()
+	compareWithNearest(b, "reverse,one-moving", func(dst []spatial.Hit, i int) []spatial.Hit {
+		hits, _, err := mixed.Latest().Reverse(dst, spatial.Query{At: w.queries[i], K: 10, Time: 60})
+		return must(hits, err)
 	})
 }

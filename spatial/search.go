@@ -94,6 +94,9 @@ func (v View) begin(q Query) (*search, error) {
 		}
 		s.index = v.index
 		s.useSharpestTrees()
+		if s.work != nil {
+			s.noteMotionMethods()
+		}
 	}
 	return s, nil
 }

@@ -23,6 +23,10 @@ const (
 	MethodWavefront Method = "wavefront"
 	// MethodFilterIndex searches an index of just the points that match a filter. See [View.Filtered].
 	MethodFilterIndex Method = "filter index"
+	// MethodVelocityBounds searches moving points in a tree whose boxes grow with the time since the points were written.
+	MethodVelocityBounds Method = "velocity bounds"
+	// MethodReindexed searches moving points in a copy of that tree, which was sorted for a time nearer to the query's.
+	MethodReindexed Method = "reindexed copy"
 )
 
 // Work says how some searches were carried out, and what they cost.
@@ -76,6 +80,17 @@ type meter struct {
 
 // examine counts the points of a leaf. Duplicates are handled as one, or stop the scan early.
 func (m *meter) examine(n *node) { m.examined += int(min(n.to-n.from, leafSize)) }
+
+// noteMotionMethods notes by which trees a search reads its moving points.
+func (s *search) noteMotionMethods() {
+	for _, r := range s.runs {
+		if r.shared != nil {
+			s.work.Note(MethodReindexed)
+		} else if r.moves() {
+			s.work.Note(MethodVelocityBounds)
+		}
+	}
+}
 
 // reportWork adds a finished search to the Work of its view.
 func (s *search) reportWork() {

@@ -68,7 +68,7 @@ func newForecastCase(t *testing.T, w world) *forecastCase {
 	w.addRegions(&c.Request)
 	if c.Reverse && w.IntN(2) == 0 {
 		c.rivals = w.collection(t, 1+w.IntN(80))
-		c.Rivals = new(sourceOf(c.rivals.set.View()))
+		c.Rivals = new(timeline.SourceOfView(c.rivals.set.View()))
 		c.KeepSelf = true
 		if c.From.ID != "" {
 			c.From = c.rivals.truth.Point(c.From.ID)
@@ -187,7 +187,7 @@ func TestALookFallsInsideAShortVisit(t *testing.T) {
 	// It is within the radius for 20 µs around time 1.
 	c.put(t, spatial.Point{ID: "bullet", At: []float64{-1e5}, Motion: &spatial.Motion{Terms: [][]float64{{1e5}}}})
 	f, err := timeline.NewForecast(t.Context(), timeline.Request{
-		Space: line, Points: sourceOf(c.set.View()), From: spatial.Point{At: []float64{0}}, K: 10,
+		Space: line, Points: timeline.SourceOfView(c.set.View()), From: spatial.Point{At: []float64{0}}, K: 10,
 		Scope: &spatial.Scope{Radius: new(1.)}, End: 2,
 	}, timeline.Pace{}, same)
 	if err != nil {

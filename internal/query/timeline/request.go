@@ -53,6 +53,21 @@ type Source struct {
 	Passing func(queries []spatial.Query, until float64) ([][]spatial.Hit, error)
 }
 
+// SourceOfView returns a source that reads an index in this process.
+func SourceOfView(view spatial.View) Source {
+	passing := func(queries []spatial.Query, until float64) (answers [][]spatial.Hit, err error) {
+		answers = make([][]spatial.Hit, len(queries))
+		for i, q := range queries {
+			answers[i], err = view.Passing(nil, q, until)
+			if err != nil {
+				return nil, err
+			}
+		}
+		return answers, nil
+	}
+	return Source{Search: view.Search(nil), Passing: passing}
+}
+
 // SourceOfSearch returns a source that needs only nearest queries, for nodes that know no other. Its Passing takes
 // every point to be as fast as the drift allows, and serves only a scope that is a radius or a zone.
 func SourceOfSearch(space spatial.Space, search spatial.Search, drift spatial.Drift) Source {

@@ -14,21 +14,6 @@ import (
 	"github.com/catchment/catchment/spatial"
 )
 
-// sourceOf returns a source that reads a set.
-func sourceOf(view spatial.View) timeline.Source {
-	passing := func(queries []spatial.Query, until float64) (answers [][]spatial.Hit, err error) {
-		for _, q := range queries {
-			hits, err := view.Passing(nil, q, until)
-			if err != nil {
-				return nil, err
-			}
-			answers = append(answers, hits)
-		}
-		return answers, nil
-	}
-	return timeline.Source{Search: view.Search(nil), Passing: passing}
-}
-
 // world draws points that each pass a few others in ten seconds.
 // By seed, they are near a pole, near the antimeridian, on a lattice, or anywhere.
 type world struct {
@@ -118,7 +103,7 @@ func (w world) collection(t testing.TB, n int) *collection {
 func (w world) request(c *collection) timeline.Request {
 	r := timeline.Request{
 		Space:   w.space,
-		Points:  sourceOf(c.set.View()),
+		Points:  timeline.SourceOfView(c.set.View()),
 		Drift:   c.drift,
 		K:       1 + w.IntN(3),
 		Reverse: w.IntN(2) == 0,
@@ -184,7 +169,7 @@ func TestASpanWithTooManyEventsIsRefused(t *testing.T) {
 	}
 	_, err := timeline.Run(t.Context(), timeline.Request{
 		Space:  geo,
-		Points: sourceOf(set.View()),
+		Points: timeline.SourceOfView(set.View()),
 		Drift:  geo.Drift(p),
 		From:   spatial.Point{At: p.At},
 		K:      1,
@@ -207,7 +192,7 @@ func TestCancellationStopsWorkOnManyDuplicates(t *testing.T) {
 	cancel()
 	request := timeline.Request{
 		Space:  space,
-		Points: sourceOf(set.View()),
+		Points: timeline.SourceOfView(set.View()),
 		From:   spatial.Point{At: []float64{0, 0}},
 		K:      100,
 		End:    1,
@@ -252,7 +237,7 @@ func TestOnlyNearbyPointsAreFetched(t *testing.T) {
 	for reverse, most := range map[bool]int{false: 100, true: 1500} {
 		fetched := 0
 		moments, err := timeline.Run(t.Context(), timeline.Request{
-			Space: plane, Points: counted(sourceOf(index.Latest()), &fetched), Drift: plane.Drift(fast),
+			Space: plane, Points: counted(timeline.SourceOfView(index.Latest()), &fetched), Drift: plane.Drift(fast),
 			From: spatial.Point{At: []float64{0, 0}}, K: 3, Reverse: reverse, End: 10,
 		})
 		if err != nil || len(moments) < 5 || fetched > most {
@@ -273,7 +258,7 @@ func TestPointsThatLeaveADepotTogether(t *testing.T) {
 	}
 	for _, reverse := range []bool{false, true} {
 		moments, err := timeline.Run(t.Context(), timeline.Request{
-			Space: plane, Points: sourceOf(c.set.View()), Drift: c.drift,
+			Space: plane, Points: timeline.SourceOfView(c.set.View()), Drift: c.drift,
 			From: spatial.Point{At: []float64{0, 0}}, K: 2, Reverse: reverse, End: 100,
 		})
 		if err != nil {

@@ -143,15 +143,8 @@ func (r *recording) Plan(_ context.Context, q query.Query, at Position) (timelin
 	}
 	r.reads.Add(1)
 	view, err := r.index.At(at.Version)
-	passing := func(queries []spatial.Query, until float64) (answers [][]spatial.Hit, err error) {
-		answers = make([][]spatial.Hit, len(queries))
-		for i := 0; i < len(queries) && err == nil; i++ {
-			answers[i], err = view.Passing(nil, queries[i], until)
-		}
-		return answers, err
-	}
 	return timeline.Request{
-		Space: r.space, Points: timeline.Source{Search: view.Search(nil), Passing: passing}, Drift: r.drift,
+		Space: r.space, Points: timeline.SourceOfView(view), Drift: r.drift,
 		From: from, K: q.K, Reverse: q.Kind == query.KindReverse, ByID: q.Kind == query.KindWithin, Scope: q.Scope,
 	}, err
 }

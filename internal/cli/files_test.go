@@ -18,7 +18,7 @@ import (
 func inFolderWithFiles(t *testing.T) (temporary string) {
 	t.Chdir(t.TempDir())
 	for name, content := range map[string]string{
-		"customers.csv": "id,name,lon,lat,spend\n" +
+		"customers.csv": "id,name,lon,lat,Spend\n" +
 			"a,Ann,0.1,1,10\nb,=Bob,0.2,1,20\nc,Cy,0.8,1,40\nd,Di,0.9,1.1,80\ne,Ed,0.6,0.8,160\n",
 		"stores.csv":       "Store ID;Name;Ours;Longitude;Latitude\nsite1;West;true;0,0;1,0\n02;<i>East;false;1,0;1,0\n",
 		"Läden (2024).csv": "code,label,p,q\nw,West,0,1\nx,Nowhere,,\ne,East,1,1\n",
@@ -92,6 +92,7 @@ func TestFilesInPlaceOfCollections(t *testing.T) {
 			untidy + " --other-coords p,q": "--other-skip-bad would",
 			untidy + " --other-coords p,q --other-skip-bad --other-id code": "\nd,1,e,",
 
+			"whatif customers --among stores --close West":           "--close takes an id",
 			"nearest customers --sheet 2 --at=0,0":                   `failed: --sheet says how to read a file, and "customers"`,
 			"nearest custmers.csv --at=0,0":                          `failed: there is no file "custmers.csv"`,
 			"nearest customers.csv --at=0,0 --paged":                 "failed: --paged needs a collection",

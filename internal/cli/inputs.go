@@ -2,6 +2,7 @@ package cli
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"fmt"
 	"os"
@@ -9,13 +10,18 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
+	"github.com/catchment/catchment/client"
 	"github.com/catchment/catchment/internal/dataio/load"
 	"github.com/catchment/catchment/internal/limits"
 )
+
+// lookupTimeout is how long a command on files waits to hear whether the server has collections of the same names.
+const lookupTimeout = time.Second
 
 // collectionFlags are the flags of query commands that name a collection.
 var collectionFlags = []string{"among", "other", "candidates"}
@@ -105,9 +111,11 @@ load's flags, such as --sheet, --coords, --metric and --skip-bad. The column of 
 
 // runOnInputs runs a query command on the server if it names no file, and otherwise in this process.
 func runOnInputs(c call, inputs []*input, run func(call) error) error {
+	lookup, cancel := context.WithTimeout(c.Context(), lookupTimeout)
+	defer cancel()
 	var given []*input
 	for _, in := range inputs {
-		if err := in.resolve(c); err != nil {
+		if err := in.resolve(lookup, c); err != nil {
 			return err
 		}
 		if in.name != "" {
@@ -127,13 +135,13 @@ func runOnInputs(c call, inputs []*input, run func(call) error) error {
 }
 
 // resolve finds out whether the input is a file.
-func (in *input) resolve(c call) (err error) {
+func (in *input) resolve(lookup context.Context, c call) (err error) {
 	in.name = c.args[0]
 	if in.flag != nil {
 		in.name = in.flag.Value.String()
 	}
 	if in.name != "" {
-		in.isFile, err = namesFile(c, in.name)
+		in.isFile, err = namesFile(lookup, c, in.name)
 	}
 	if err != nil || in.isFile {
 		return err
@@ -148,8 +156,8 @@ func (in *input) resolve(c call) (err error) {
 
 // namesFile reports whether a name stands for a file. One that no collection can have, such as ./stores, always does.
 // One with no extension never does. A name such as stores.csv could be either. It is a file unless the user has given
-// the address of a server, and that server has such a collection.
-func namesFile(c call, name string) (bool, error) {
+// the address of a server, and that server says before lookup ends that it has such a collection.
+func namesFile(lookup context.Context, c call, name string) (bool, error) {
 	if limits.CheckName("collection", name) != nil {
 		return true, nil
 	}
@@ -159,14 +167,19 @@ func namesFile(c call, name string) (bool, error) {
 	if extension == "" || !exists && !slices.Contains(fileExtensions, extension) {
 		return false, nil
 	}
-	// If there is no such file, a server at the default address may still have the collection.
-	if (c.Flags().Changed("addr") || !exists) && c.serverHas(name) {
-		return false, nil
+	if exists {
+		return !c.Flags().Changed("addr") || !c.serverHas(lookup, name), nil
 	}
-	if !exists {
+	if !c.serverHas(c.Context(), name) {
 		return false, fmt.Errorf("there is no file %q, and no server has answered with such a collection", name)
 	}
-	return true, nil
+	return false, nil
+}
+
+// serverHas reports whether the server answers, and has a collection.
+func (c call) serverHas(ctx context.Context, name string) bool {
+	schemas, _ := c.client.List(ctx)
+	return slices.ContainsFunc(schemas, func(s client.Schema) bool { return s.Name == name })
 }
 
 // longFlag matches a flag in a message.

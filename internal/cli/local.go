@@ -1,7 +1,6 @@
 package cli
 
 import (
-	"context"
 	"errors"
 	"fmt"
 	"os"
@@ -24,8 +23,6 @@ import (
 )
 
 const (
-	// lookupTimeout is how long serverHas waits for an answer.
-	lookupTimeout = 2 * time.Second
 	// localRetryFor is how long calls to the cluster in this process are retried. It is only ever slow, and not down.
 	localRetryFor = time.Minute
 	// localDiskReserve takes the place of a node's reserve, which leaves room for months of writes.
@@ -38,14 +35,6 @@ type origin struct {
 	name string
 	// notes say which rows were left out, and what looked wrong.
 	notes []string
-}
-
-// serverHas reports whether the server answers promptly, and has a collection.
-func (c call) serverHas(name string) bool {
-	ctx, cancel := context.WithTimeout(c.Context(), lookupTimeout)
-	defer cancel()
-	schemas, _ := c.client.List(ctx)
-	return slices.ContainsFunc(schemas, func(s client.Schema) bool { return s.Name == name })
 }
 
 // runLocally runs a query command of which some inputs are files. It loads every input into a temporary cluster of one

@@ -2,6 +2,7 @@ package cli
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"io"
 	"slices"
@@ -61,7 +62,11 @@ func runWhatIf(c call, f *marketFlags, q client.WhatIfQuery) error {
 	if f.exports() || f.report != "" {
 		q.Catchments = s.Schema.Dimensions == 2
 	}
-	if err := studyChange(c, s, q); err != nil {
+	err = studyChange(c, s, q)
+	if errors.Is(err, client.ErrNotFound) && strings.Contains(err.Error(), "close: ") {
+		return fmt.Errorf("%w; --close takes an id, and whatif without it lists them", err)
+	}
+	if err != nil {
 		return err
 	}
 	switch f.format.value {

@@ -114,6 +114,10 @@ func placeLabels(f *frame, labels []*label) {
 		zoom := math.Ldexp(1, level)
 		townsLeft := int(f.Width * f.Height * zoom * zoom / pixelsPerTown)
 		var taken []box
+		if level == 0 {
+			// The title, the zoom buttons and the scale lie over three corners.
+			taken = []box{{0, 0, 90, 40}, {f.Width - 42, 0, f.Width, 72}, {0, f.Height - 32, 134, f.Height}}
+		}
 		for _, l := range labels {
 			if l.IsPlaced() {
 				taken = append(taken, l.textBox(zoom))

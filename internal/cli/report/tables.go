@@ -133,7 +133,7 @@ func (s *Study) sitesTable() table {
 		cells := []cell{{Text: s.nameOf(site.ID)}, {Text: Place(site.At)}}
 		if isGeo {
 			where := cell{Text: Near(client.Geo, site.At), Detail: s.nextDoor(site)}
-			cells = []cell{cells[0], where, {Text: latLon(site.At, leeway)}}
+			cells = []cell{cells[0], where, {Text: latLon(site.At)}}
 		}
 		cells = append(cells, s.totalCells(site.Total)...)
 		cells = append(cells, numberCell(Percent(site.Weight, s.Change.Customers.Weight), site.Weight))
@@ -159,14 +159,8 @@ func FromOwn(site client.Site) (own client.Total) {
 	return own
 }
 
-// latLon formats a place as street maps take it. It keeps every digit if the site's region is under some metres long.
-func latLon(at []float64, leeway float64) string {
-	const roomyMetres = 10 // a hundred times the last of six decimals
-	if leeway > 0 && leeway < roomyMetres {
-		return Place(at[1:]) + ", " + Place(at[:1])
-	}
-	return fmt.Sprintf("%.6f, %.6f", at[1], at[0])
-}
+// latLon formats a place as street maps take it. It keeps every digit, since a site's region can be very narrow.
+func latLon(at []float64) string { return Place(at[1:]) + ", " + Place(at[:1]) }
 
 // diameter returns the greatest distance between two corners of a region's outline.
 func (s *Study) diameter(region []client.Ring) (longest float64) {

@@ -47,6 +47,14 @@ func TestTheRuleForRingsOnGeo(t *testing.T) {
 			rings: polygon.Rings{cornersOf(-180, -90, 180, -90, 180, -80, 0, -70, -180, -80)},
 			in:    cornersOf(5, -90, 0, -71), out: cornersOf(0, -69),
 		},
+		"Antarctica as a ring along the pole, and then its coast": {
+			rings: polygon.Rings{
+				cornersOf(-180, -90, 60, -90, -60, -90), cornersOf(-180, -80, -60, -70, 60, -70),
+				cornersOf(0, -80, 9, -80, 9, -85),
+			},
+			in: cornersOf(5, -90, 0, -71, 180, -85), out: cornersOf(0, -69, 0, 90, 8, -81),
+			warning: "the south one", extended: true,
+		},
 		"a parallel from -180 to 180": {
 			rings: polygon.Rings{cornersOf(-180, 70, 0, 70, 180, 70)},
 			in:    cornersOf(33, 90, 180, 80, 90, 70), out: cornersOf(0, 69), warning: "the north one",

@@ -91,6 +91,7 @@ func (r *Region) indexPolygon(rings Rings, name func(int) string) ([]ring, error
 		return nil, errors.New("a polygon has no rings")
 	}
 	indexed := make([]ring, len(rings))
+	shell := 0
 	for j, given := range rings {
 		corners, err := r.checkCorners(given)
 		if err != nil {
@@ -104,13 +105,18 @@ func (r *Region) indexPolygon(rings Rings, name func(int) string) ([]ring, error
 		if r.onGlobe && !indexed[j].matchesFirstRelease(corners) {
 			r.extended = true
 		}
-		if pole := indexed[j].pole; pole != 0 {
+		if pole := indexed[j].pole; pole != 0 && !liesOnPole(given, pole) {
 			r.warn("%s circles the globe, so it is taken to hold the nearer pole, the %s one", name(j), poleName(pole))
 		}
-		if j == 0 {
+		// D3 and TopoJSON write Antarctica as a ring along the pole, which is one place, and then its coast.
+		if j == 1 && indexed[j].pole != 0 && liesOnPole(rings[0], indexed[j].pole) {
+			shell = 1
+			r.extended = true
+		}
+		if j == shell {
 			continue
 		}
-		reachesInside, hasCornerOutside := indexed[0].place(&indexed[j], distinct)
+		reachesInside, hasCornerOutside := indexed[shell].place(&indexed[j], distinct)
 		const hint = "every ring after the first is a hole, so give separate areas as a MultiPolygon"
 		switch {
 		case !reachesInside && r.onGlobe:
@@ -121,7 +127,12 @@ func (r *Region) indexPolygon(rings Rings, name func(int) string) ([]ring, error
 			r.warn("%s is a hole that lies partly outside its shell; that part is not in the region", name(j))
 		}
 	}
-	return indexed, nil
+	return indexed[shell:], nil
+}
+
+// liesOnPole reports whether all of a ring's corners are at the pole of a latitude.
+func liesOnPole(corners []Point, latitude float64) bool {
+	return !slices.ContainsFunc(corners, func(p Point) bool { return Snap(p)[1] != latitude })
 }
 
 func poleName(latitude float64) string {

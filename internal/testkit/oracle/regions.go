@@ -53,6 +53,11 @@ func InBox(space spatial.Space, box *spatial.Bounds, at []float64) bool {
 func InPolygon(space spatial.Space, p *spatial.Polygon) func(at []float64) bool {
 	var polygons [][]unrolledRing
 	for _, rings := range p.Parts() {
+		// A ring that stays on a pole has no room for a hole, so the next ring is the shell.
+		leavesPole := func(c [2]float64) bool { return math.Abs(c[1]) != 90 || c[1] != rings[0][0][1] }
+		if space.Metric() == spatial.Geo && len(rings) > 1 && !slices.ContainsFunc(rings[0], leavesPole) {
+			rings = rings[1:]
+		}
 		var unrolled []unrolledRing
 		for _, ring := range rings {
 			unrolled = append(unrolled, unroll(ring, space.Metric() == spatial.Geo))

@@ -52,7 +52,8 @@ func TestTextFormats(t *testing.T) {
 		"plain-csv": "id,lon,lat,won,open\n=1+1,2.35,48.86,120,true\n007,,,,false\n",
 		"jsonl":     `{"id":"=1+1","lon":2.35,"lat":48.86,"won":120,"open":true}` + "\n" + `{"id":"007","open":false}` + "\n",
 		"geojson": `{"type":"FeatureCollection","metric":"geo","features":[
-{"type":"Feature","geometry":{"type":"Point","coordinates":[2.35,48.86]},"properties":{"id":"=1+1","won":120,"open":true}},
+{"type":"Feature","geometry":{"type":"Point","coordinates":[2.35,48.86]},` +
+			`"properties":{"id":"=1+1","won":120,"open":true}},
 {"type":"Feature","geometry":null,"properties":{"id":"007","open":false}}
 ]}
 `,

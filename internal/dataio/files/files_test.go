@@ -40,11 +40,16 @@ func read(content string) (points []client.Point, err error) {
 	return points, nil
 }
 
-const table = "id,store name,zip,size,open,lon,lat\n00501,Café Zoë,02134,1250.5,true,2.35,48.86\n0E0,'s-Hertogenbosch,10001,,false,-0.5,51\n"
+const table = "id,store name,zip,size,open,lon,lat\n" +
+	"00501,Café Zoë,02134,1250.5,true,2.35,48.86\n0E0,'s-Hertogenbosch,10001,,false,-0.5,51\n"
 
 var stores = []client.Point{
-	{ID: "00501", At: []float64{2.35, 48.86}, Fields: map[string]any{"store_name": "Café Zoë", "zip": "02134", "size": 1250.5, "open": true}},
-	{ID: "0E0", At: []float64{-0.5, 51}, Fields: map[string]any{"store_name": "'s-Hertogenbosch", "zip": "10001", "open": false}},
+	{ID: "00501", At: []float64{2.35, 48.86}, Fields: map[string]any{
+		"store_name": "Café Zoë", "zip": "02134", "size": 1250.5, "open": true,
+	}},
+	{ID: "0E0", At: []float64{-0.5, 51}, Fields: map[string]any{
+		"store_name": "'s-Hertogenbosch", "zip": "10001", "open": false,
+	}},
 }
 
 func encoded(e encoding.Encoding) string {
@@ -82,26 +87,30 @@ func TestEveryFormGivesTheSamePoints(t *testing.T) {
 	second := `"store_name":"'s-Hertogenbosch","zip":"10001","size":null,"open":false`
 	for form, content := range map[string]string{
 		"plain": table, "gzip": gzipped(), "xlsx": workbook(),
-		"a byte order mark":  "\ufeff" + table,
-		"UTF-16":             encoded(unicode.UTF16(unicode.LittleEndian, unicode.UseBOM)),
-		"UTF-16 with none":   encoded(unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM)),
-		"Windows-1252":       encoded(charmap.Windows1252),
-		"CRLF":               change("\n", "\r\n"),
-		"CR":                 change("\n", "\r"),
-		"tabs":               change(",", "\t"),
-		"a decimal comma":    change(",", ";", ".", ","),
-		"a sep line":         "sep=:\n" + change(",", ":"),
-		"a title":            "Stores, by size\n\n" + table,
-		"empty rows":         change("\n", "\n,,,,,,\n\n"),
-		"spaces":             change(",", " , "),
-		"other names":        change("id,store name", " ID ,Store  Name", "lon,lat", "Longitude (deg),Latitude (deg)"),
-		"grouped thousands":  change("1250.5", `"1,250.5"`, "10001,,", "10001,N/A,"),
-		"hemispheres":        change("-0.5,51", "0.5° W,51°N"),
-		"WKT":                change("lon,lat", "geometry", "2.35,48.86", "POINT Z (2.35 48.86 35)", "-0.5,51", "SRID=4326;POINT(-0.5 51)"),
-		"JSON Lines":         `{"id":"00501","lon":2.35,"lat":48.86,` + first + "}\n\n" + `{"id":"0E0","lon":-0.5,"lat":51,` + second + "}",
-		"the API's own form": `[{"id":"00501","at":[2.35,48.86],"fields":{` + first + `}},{"id":"0E0","at":[-0.5,51],"fields":{` + second + "}}]",
+		"a byte order mark": "\ufeff" + table,
+		"UTF-16":            encoded(unicode.UTF16(unicode.LittleEndian, unicode.UseBOM)),
+		"UTF-16 with none":  encoded(unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM)),
+		"Windows-1252":      encoded(charmap.Windows1252),
+		"CRLF":              change("\n", "\r\n"),
+		"CR":                change("\n", "\r"),
+		"tabs":              change(",", "\t"),
+		"a decimal comma":   change(",", ";", ".", ","),
+		"a sep line":        "sep=:\n" + change(",", ":"),
+		"a title":           "Stores, by size\n\n" + table,
+		"empty rows":        change("\n", "\n,,,,,,\n\n"),
+		"spaces":            change(",", " , "),
+		"other names":       change("id,store name", " ID ,Store  Name", "lon,lat", "Longitude (deg),Latitude (deg)"),
+		"grouped thousands": change("1250.5", `"1,250.5"`, "10001,,", "10001,N/A,"),
+		"hemispheres":       change("-0.5,51", "0.5° W,51°N"),
+		"WKT": change("lon,lat", "geometry", "2.35,48.86", "POINT Z (2.35 48.86 35)",
+			"-0.5,51", "SRID=4326;POINT(-0.5 51)"),
+		"JSON Lines": `{"id":"00501","lon":2.35,"lat":48.86,` + first + "}\n\n" +
+			`{"id":"0E0","lon":-0.5,"lat":51,` + second + "}",
+		"the API's own form": `[{"id":"00501","at":[2.35,48.86],"fields":{` + first + `}},` +
+			`{"id":"0E0","at":[-0.5,51],"fields":{` + second + "}}]",
 		"GeoJSON": `{"type":"FeatureCollection","features":[
-			{"type":"Feature","id":"00501","geometry":{"type":"Point","coordinates":[2.35,48.86,35]},"properties":{` + first + `}},
+			{"type":"Feature","id":"00501","geometry":{"type":"Point","coordinates":[2.35,48.86,35]},
+			"properties":{` + first + `}},
 			{"type":"Feature","geometry":{"type":"Point","coordinates":[-0.5,51]},"properties":{"id":"0E0",` + second + `}}]}`,
 	} {
 		if got, err := read(content); err != nil || !reflect.DeepEqual(got, stores) {
@@ -150,8 +159,11 @@ func TestAStrayByteLeavesTheRestAsUTF8(t *testing.T) {
 		t.Errorf("%v, %v", got, err)
 	}
 	sound, stray := `{"at":[1,2],"name":"Café"}`, "{\"at\":[1,2],\"name\":\"Zo\xeb\"}"
-	for _, content := range []string{sound + "\n" + stray, "[" + sound + ",\n" + stray + "]", "{\"a\":\"é\",\n" + stray[1:]} {
-		if got, err := read(content); err == nil || !regexp.MustCompile("line 2: .*not valid UTF-8").MatchString(err.Error()) {
+	for _, content := range []string{
+		sound + "\n" + stray, "[" + sound + ",\n" + stray + "]", "{\"a\":\"é\",\n" + stray[1:],
+	} {
+		got, err := read(content)
+		if err == nil || !regexp.MustCompile("line 2: .*not valid UTF-8").MatchString(err.Error()) {
 			t.Errorf("%v, %v", got, err)
 		}
 	}
@@ -168,7 +180,10 @@ func export(points []client.Point, format string) string {
 }
 
 func TestAnExportReadsBackAndRunsNoFormula(t *testing.T) {
-	texts := []string{"plain", "=1+1", "-x", "@a", "'", "'=1", "'7", "'s", "=a '", "'x '", "007", "12", "1,234", "1e5", "TRUE", "", " x ", "NA", "-", "a,b", "two\nlines", `"q"`, "é"}
+	texts := []string{
+		"plain", "=1+1", "-x", "@a", "'", "'=1", "'7", "'s", "=a '", "'x '", "007", "12", "1,234", "1e5",
+		"TRUE", "", " x ", "NA", "-", "a,b", "two\nlines", `"q"`, "é",
+	}
 	values := []any{0., -1.5, 1e300, 1e15, 123456789012345678., true, false}
 	for _, text := range texts {
 		values = append(values, text)
@@ -178,14 +193,17 @@ func TestAnExportReadsBackAndRunsNoFormula(t *testing.T) {
 		r := rand.New(rand.NewPCG(seed, 0))
 		points := make([]client.Point, 1+r.IntN(3))
 		for i := range points {
-			points[i] = client.Point{ID: cmp.Or(texts[r.IntN(len(texts))], "x"), At: []float64{r.NormFloat64(), 1.234}, Fields: map[string]any{}}
+			points[i] = client.Point{
+				ID: cmp.Or(texts[r.IntN(len(texts))], "x"), At: []float64{r.NormFloat64(), 1.234}, Fields: map[string]any{},
+			}
 			for range 1 + r.IntN(4) {
 				points[i].Fields[names[r.IntN(len(names))]] = values[r.IntN(len(values))]
 			}
 		}
 		for _, format := range []string{"csv", "geojson", "jsonl"} {
 			file := export(points, format)
-			if got, err := read(file); err != nil || !reflect.DeepEqual(got, points) || format == "csv" && regexp.MustCompile(`[,\n]"?[=@]`).MatchString(file) {
+			hasFormula := format == "csv" && regexp.MustCompile(`[,\n]"?[=@]`).MatchString(file)
+			if got, err := read(file); err != nil || !reflect.DeepEqual(got, points) || hasFormula {
 				t.Fatalf("%#v as\n%s\nreads as %#v, %v", points, file, got, err)
 			}
 		}

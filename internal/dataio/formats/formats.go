@@ -234,7 +234,8 @@ func openZip(s *source.Source, o Options) (*File, error) {
 	case len(candidates) == 0:
 		return nil, errors.New("the zip archive is empty")
 	case len(candidates) > 1:
-		return nil, fmt.Errorf("the zip archive has several files, %.80q; choose one with --layer", names[:min(20, len(names))])
+		return nil, fmt.Errorf("the zip archive has several files, %.80q; choose one with --layer",
+			names[:min(20, len(names))])
 	}
 
 	f, err := Open(candidates[0], o)

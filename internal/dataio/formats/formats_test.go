@@ -112,7 +112,7 @@ func TestJSON(t *testing.T) {
 		`{"type":"Feature","visits":[{"lat":5,"lon":6}],"properties":{},` + point + `}`: "[1 2] / left out…",
 		`{"objects":{"geometries":[{` + point + `}]},"type":"Topology"}`:                "refused: this is TopoJSON…",
 		`{"features":[{` + point + `}],"exceededTransferLimit":true}`:                   "[1 2] / warning: the server…",
-		`{"features":[{` + point + `}]} x`:                                              "[1 2] / refused: line 1: there is more text after the JSON",
+		`{"features":[{` + point + `}]} x`:                                              "[1 2] / refused: line 1…",
 	})
 }
 

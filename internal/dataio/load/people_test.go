@@ -96,9 +96,11 @@ var outcomes = map[string]filetest.Outcome{
 	"readme-sheet-nocoords.xlsx": {Refusal: `the sheet "Stores" has: id, Breite, Länge`},
 	"routes-sheet.xlsx":          {Points: a6, Note: "sheet: Stores"},
 	"sales-dollar-percent.csv":   {Points: a + " sales_pct=12 sales_usd=1200"},
-	"side-note.xlsx":             {Points: strings.Replace(fourStores, `name="Lake`, `column_10="check this" name="Lake`, 1)},
-	"socrata-georef.csv":         {Points: a + ` location="Town hall" name="North"`},
-	"spanish.csv":                {Points: `a -3.7,40.42 nombre="Norte"`},
+	"side-note.xlsx": {
+		Points: strings.Replace(fourStores, `name="Lake`, `column_10="check this" name="Lake`, 1),
+	},
+	"socrata-georef.csv": {Points: a + ` location="Town hall" name="North"`},
+	"spanish.csv":        {Points: `a -3.7,40.42 nombre="Norte"`},
 
 	// Ids
 	"empty-id.csv":               {Points: "1 -71.06,42.36; 2 -87.63,41.88", Note: "--id"},

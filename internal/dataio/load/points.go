@@ -68,5 +68,7 @@ func Preview(ctx context.Context, path string, stream io.Reader, o Options) (Rep
 	}
 	defer s.file.Close()
 	err = s.run(ctx)
-	return Report{Summary: s.Summary, Metric: s.file.Metric, Columns: s.file.Columns, First: s.first, Extent: s.extent}, err
+	return Report{
+		Summary: s.Summary, Metric: s.file.Metric, Columns: s.file.Columns, First: s.first, Extent: s.extent,
+	}, err
 }

@@ -15,7 +15,7 @@ const dispatchers = 4
 
 // dispatch reads a driver, and then changes it on condition that what it read still holds.
 func (w *workload) dispatch(ctx context.Context, id int, r *rand.Rand) {
-	c := w.clients[id%len(w.clients)].Collection(collection)
+	c := w.writerClient(id, r).Collection(collection)
 	number := r.IntN(drivers)
 	readCtx, cancel := context.WithTimeout(ctx, readTimeout)
 	defer cancel()

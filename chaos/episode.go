@@ -93,7 +93,7 @@ func (e episode) run(ctx context.Context) (t stats, err error) {
 	if err := n.start(ctx); err != nil {
 		return t, err
 	}
-	w, err := startWorkload(ctx, e, n.Member("c1").Listen, n.Member("c2").Listen)
+	w, err := startWorkload(ctx, e, n)
 	if err != nil {
 		return t, err
 	}

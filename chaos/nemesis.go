@@ -47,7 +47,7 @@ func newNemesis(e episode, scheduleLog io.Writer) *nemesis {
 		flags = append(flags, "--merge-after", "500ms")
 	}
 	return &nemesis{
-		Cluster:     &procs.Cluster{Programs: e.programs, Folder: e.folder, NodeFlags: flags},
+		Cluster:     &procs.Cluster{Programs: e.programs, Folder: e.folder, NodeFlags: flags, NodesServeClients: true},
 		random:      rand.New(rand.NewPCG(e.seed, 1)),
 		scheduleLog: scheduleLog,
 		nodes:       []string{"n1", "n2", "n3"},

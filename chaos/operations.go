@@ -35,7 +35,7 @@ func (w *workload) write(ctx context.Context, id int, r *rand.Rand) {
 		inputs = inputs[:1]
 	}
 
-	c := w.clients[id].Collection(collection)
+	c := w.writerClient(id, r).Collection(collection)
 	call := w.history.now()
 	var err error
 	if deleting {
@@ -68,9 +68,14 @@ func (w *workload) read(ctx context.Context, id int, r *rand.Rand) {
 	} else if r.IntN(4) == 0 {
 		in = w.watched[r.IntN(len(w.watched))].input
 	}
-	ctx, cancel := context.WithTimeout(ctx, readTimeout)
+	// Two readers each keep to one coordinator, and the others pick a node for each read.
+	through, timeout := w.clients[1+id%2], readTimeout
+	if id >= writers+len(coordinators) {
+		through, timeout = w.nodeClients[1+r.IntN(len(w.nodeClients)-1)], nodeReadTimeout
+	}
+	ctx, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
-	if err := w.runRead(ctx, id, w.clients[1+id%2].Collection(collection), in); err != nil {
+	if err := w.runRead(ctx, id, through.Collection(collection), in); err != nil {
 		w.handleError(err)
 	}
 }

@@ -111,6 +111,27 @@ var plants = []plant{
 		buggy:  "var err error; if r.barrierTerm.Load() == 0 { _, err = r.Lead(ctx) }",
 	},
 	{
+		name:   "a quorum read that takes silence for agreement",
+		faults: []string{"strand-coordinator"},
+		file:   "internal/cluster/quorumread.go",
+		sound:  "r.end(0, false) }",
+		buggy:  "r.end(1, true) }",
+	},
+	{
+		name:   "an inline batch that is applied only in part",
+		faults: []string{"kill-coordinator"},
+		file:   "internal/cluster/catalog/commit.go",
+		sound:  "g.addCommit(decision)",
+		buggy:  "if r.parts == nil || i < 2 { g.addCommit(decision) }",
+	},
+	{
+		name:   "a pipelined batch that overlooks the one before",
+		faults: []string{"delay", "slow-disk"},
+		file:   "internal/cluster/commit/plan.go",
+		sound:  "p.uncommitted[point.ID]; rewritten {",
+		buggy:  "p.uncommitted[point.ID]; rewritten && false {",
+	},
+	{
 		name:   "a move that is not atomic",
 		faults: []string{"kill-coordinator"},
 		file:   "internal/server/coord/write.go",

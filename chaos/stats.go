@@ -62,7 +62,7 @@ func (t *stats) print(w io.Writer) {
 		faults += t.faults[name]
 	}
 	fmt.Fprintf(w, "%d faults; %d operations checked, %d of them writes of unknown outcome; "+
-		"%d calls refused; %d changes of shape; %d replica moves\n",
+		"%d calls refused; %d reshardings; %d replica moves\n",
 		faults, t.operations, t.unknown, t.refused, t.reshardings, t.moves)
 	fmt.Fprintf(w, "%d conditional writes, of which %d lost a race\n", t.conditional, t.lostRaces)
 	fmt.Fprintf(w, "watches matched %d strict answers, and had to start over %d times\n", t.replayed, t.restarts)

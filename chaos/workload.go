@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"math"
 	"math/rand/v2"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -27,6 +28,8 @@ const (
 	maxAbandonedWrites = 4
 	// readTimeout makes a reader give up on a coordinator that is cut off, and go on to its next read.
 	readTimeout = 2 * time.Second
+	// nodeReadTimeout is shorter, so that a reader that picks among the nodes reaches those that are up often enough.
+	nodeReadTimeout = 300 * time.Millisecond
 )
 
 // workload is the clients of an episode.
@@ -36,7 +39,9 @@ type workload struct {
 	history, driverHistory *history
 	// clients has a client of both coordinators, and then one for each coordinator alone.
 	clients []*client.Client
-	watched []*watchedQuery
+	// nodeClients has a client of all the first nodes, and then one for each alone.
+	nodeClients []*client.Client
+	watched     []*watchedQuery
 
 	writes, abandoned, abandonedChanges atomic.Int64
 	// These are the start times of the latest read and write that succeeded.
@@ -49,22 +54,52 @@ type workload struct {
 }
 
 // startWorkload creates the collection, and starts the clients.
-func startWorkload(ctx context.Context, e episode, addresses ...string) (*workload, error) {
+func startWorkload(ctx context.Context, e episode, n *nemesis) (*workload, error) {
 	r := rand.New(rand.NewPCG(e.seed, 2))
 	w := &workload{world: newWorld(r), history: &history{start: time.Now()}, driverHistory: &history{start: time.Now()}}
-	for _, some := range [][]string{addresses, addresses[:1], addresses[1:]} {
-		duplicate := client.WithDialOptions(grpc.WithUnaryInterceptor(w.duplicateWrites))
-		c, err := client.New(some, client.WithRetryFor(time.Minute), duplicate)
-		if err != nil {
-			return nil, err
-		}
-		w.clients = append(w.clients, c)
+	var ofCoordinators, ofNodes []string
+	for _, name := range coordinators {
+		ofCoordinators = append(ofCoordinators, n.Member(name).Listen)
+	}
+	for _, name := range n.nodes {
+		ofNodes = append(ofNodes, n.Member(name).ClientListen)
+	}
+	var err error
+	w.clients, err = w.connect(ofCoordinators)
+	if err != nil {
+		return nil, err
+	}
+	w.nodeClients, err = w.connect(ofNodes)
+	if err != nil {
+		return nil, err
 	}
 	if err := w.createCollection(ctx, e, r); err != nil {
 		return nil, err
 	}
 	w.startClients(ctx, e, r)
 	return w, nil
+}
+
+// connect returns a client of all the addresses, and then one of each alone.
+func (w *workload) connect(addresses []string) (clients []*client.Client, err error) {
+	duplicate := client.WithDialOptions(grpc.WithUnaryInterceptor(w.duplicateWrites))
+	for _, some := range slices.AppendSeq([][]string{addresses}, slices.Chunk(addresses, 1)) {
+		c, err := client.New(some, client.WithRetryFor(time.Minute), duplicate)
+		if err != nil {
+			return nil, err
+		}
+		clients = append(clients, c)
+	}
+	return clients, nil
+}
+
+// writerClient returns the client for a writer's next call, which a third of the time goes through the nodes.
+// It is never that of one node alone, since a node may leave for good, and a write must come to an end.
+func (w *workload) writerClient(id int, r *rand.Rand) *client.Client {
+	if r.IntN(3) == 0 {
+		return w.nodeClients[0]
+	}
+	return w.clients[id%len(w.clients)]
 }
 
 func (w *workload) createCollection(ctx context.Context, e episode, r *rand.Rand) error {
@@ -240,7 +275,7 @@ func (w *workload) finish(ctx context.Context) error {
 }
 
 func (w *workload) close() {
-	for _, c := range w.clients {
+	for _, c := range slices.Concat(w.clients, w.nodeClients) {
 		_ = c.Close()
 	}
 }

@@ -1,6 +1,9 @@
 package spatial
 
-import "fmt"
+import (
+	"fmt"
+	"math"
+)
 
 // passingSplits is how many times Passing halves the span of time to test a path. The box of a whole diagonal path is
 // far larger than the path, and the boxes of its 32 parts are not. A box costs far more to test against a Zone.
@@ -43,7 +46,11 @@ func (v View) Passing(dst []Hit, q Query, until float64) ([]Hit, error) {
 				continue
 			}
 			s.examine(n)
+			reach := s.reachOfLines(r, i, until)
 			for slot := n.from; slot < n.to && len(dst)-start < q.K; slot++ {
+				if reach < math.Inf(1) && s.lineStaysBeyond(r, slot, until, reach) {
+					continue
+				}
 				if s.pointPasses(r, i, slot, until) && s.visible(r, slot) {
 					dst = append(dst, s.hit(&r.table, slot, 0))
 				}
@@ -69,6 +76,40 @@ func (s *search) nodePasses(r *run, i uint32, until float64) bool {
 		}
 	}
 	return s.evaluator.Floor(box) < infiniteRank
+}
+
+// reachOfLines returns a length from the query that the line of a point of a leaf must come within, for the point to
+// come within the scope's radius. It is infinite unless the points move and there is a Euclidean radius.
+func (s *search) reachOfLines(r *run, leaf uint32, until float64) float64 {
+	if !r.moves() || !s.space.isEuclidean() || s.evaluator.limit == unbounded {
+		return math.Inf(1)
+	}
+	deviation := r.motionIndex.deviations[leaf]
+	return s.space.Radius(s.evaluator.limit) + max(deviation.At(s.Time), deviation.At(until)) + minSignificantLength
+}
+
+// lineStaysBeyond reports whether a point's line stays farther than a length from the query, from the search's time
+// until another. It finds their closest approach, which is far quicker than testing boxes along the line.
+func (s *search) lineStaysBeyond(r *run, slot uint32, until, length float64) bool {
+	line := r.line(slot)
+	velocity := line[len(s.q):]
+	elapsed, seconds := s.Time-r.motionIndex.time, until-s.Time
+	// With an offset d at the start, the squared distance s seconds later is d·d + 2 d·v s + v·v s².
+	var dd, dv, vv float64
+	for i, x := range s.q {
+		v := velocity[i]
+		d := line[i] + v*elapsed - x
+		dd += d * d
+		dv += d * v
+		vv += v * v
+	}
+	least := dd
+	if dv < 0 {
+		closest := min(-dv/vv, seconds)
+		least += closest * (2*dv + vv*closest)
+	}
+	// The terms cancel at the closest approach. None is above 2 d·d, so their rounding errors are relative to that.
+	return least > length*length+rankMargin*dd
 }
 
 // pointPasses is nodePasses for one point of a leaf.

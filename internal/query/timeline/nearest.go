@@ -14,8 +14,10 @@ import (
 
 const (
 	// horizonsPerInterval is how far a typical point may travel in one interval, in horizons.
-	// About five times as many points then pass as are within the horizon at one time.
-	horizonsPerInterval = 8
+	// About twenty times as many points then pass as are within the horizon at one time.
+	horizonsPerInterval = 32
+	// queryHorizons is the same for the query. It is less, since the points are fetched from a ball around its path.
+	queryHorizons = 4
 	// sureShare is the share of an interval for which k points are sure to stay within the horizon.
 	sureShare = 1. / 16
 	// minLimit is the least limit on the points of an interval.
@@ -39,9 +41,10 @@ func (p *planner) fetchNearest(from float64) (*interval, error) {
 	}
 	seconds := math.Inf(1)
 	if len(sample) == sampleSize(p.K) {
-		seconds = p.secondsToMix(sample, from, horizonsPerInterval*p.length(sample[len(sample)-1].Rank))
+		horizon := p.length(sample[len(sample)-1].Rank)
+		seconds = p.secondsToMix(sample, from, horizonsPerInterval*horizon, queryHorizons*horizon)
 	}
-	return p.fit(from, seconds, max(minLimit, 16*len(sample)), func(to float64) (*interval, error) {
+	return p.fit(from, seconds, max(minLimit, 2*horizonsPerInterval*len(sample)), func(to float64) (*interval, error) {
 		in := &interval{from: from, to: to, horizon: p.horizon(sample, from, to)}
 		middle := (from + to) / 2
 		scope := p.confined(in.horizon, p.travel(p.From, middle, max(middle-from, to-middle)))

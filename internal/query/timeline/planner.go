@@ -131,8 +131,8 @@ func (p *planner) keepCubic(in *interval, points []spatial.Point) {
 	in.to = min(in.to, p.after(in.from, floorToPowerOfTwo(seconds)))
 }
 
-// secondsToMix estimates how long it takes the query, or a typical point of a sample, to go a length.
-func (p *planner) secondsToMix(sample []spatial.Hit, time, length float64) float64 {
+// secondsToMix estimates how long it is until a typical point of a sample has gone one length, or the query another.
+func (p *planner) secondsToMix(sample []spatial.Hit, time, length, queryLength float64) float64 {
 	if length == 0 || len(sample) == 0 {
 		return math.Inf(1)
 	}
@@ -140,7 +140,7 @@ func (p *planner) secondsToMix(sample []spatial.Hit, time, length float64) float
 	for i, h := range sample {
 		seconds[i] = p.secondsToTravel(h.Point, time, length)
 	}
-	return min(median(seconds), p.secondsToTravel(p.From, time, length))
+	return min(median(seconds), p.secondsToTravel(p.From, time, queryLength))
 }
 
 // placeAt returns the query's place at a time, or nil if it has none.

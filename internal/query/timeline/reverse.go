@@ -60,7 +60,7 @@ func (p *planner) reverseHits(from float64) (*interval, error) {
 	if len(nearest) > 0 {
 		s.scale = p.length(nearest[len(nearest)-1].Rank)
 	}
-	seconds := p.secondsToMix(nearest, from, s.scale/intervalsPerScale)
+	seconds := p.secondsToMix(nearest, from, s.scale/intervalsPerScale, s.scale/intervalsPerScale)
 	in, err := p.fit(from, seconds, max(minLimit, 8*count), func(to float64) (*interval, error) {
 		in := &interval{from: from, to: to}
 		return in, s.fill(in)

@@ -21,4 +21,5 @@
 // changes of membership in membership.go, and snapshots in the snapshot_*.go files.
 // Leaders are kept by heartbeat.go, and replaced by election.go.
 // What a host does when its disk hangs is in stall.go, and when it fills, in space.go.
+// A machine that is short of memory holds its replica back through admit.go.
 package raftfsm

@@ -65,6 +65,7 @@ type testNode struct {
 	freeSpace atomic.Uint64 // if not 0, this replaces the disk's
 
 	groupMessages, coalescedMessages atomic.Int64 // how many of each it has sent
+	longestMessage                   atomic.Int64
 }
 
 // testCluster connects nodes in memory.

@@ -1,6 +1,7 @@
 package raftfsm
 
 import (
+	"slices"
 	"sync"
 
 	"github.com/hashicorp/raft"
@@ -47,11 +48,14 @@ type heartbeatBatch struct {
 func (h *Host) tickReplicas() {
 	var inFlight sync.Map // has the nodes that have yet to answer a batch
 	for syncx.Tick(h.ctx, 1) {
-		h.ticks.Add(1)
+		if h.ticks.Add(1)%localReplyTicks == 0 {
+			h.localReplies.Broadcast()
+		}
+		replicas := h.running()
+		h.tickElections(replicas)
 		coalesce := h.config.CoalesceHeartbeats != nil && h.config.CoalesceHeartbeats()
 		batches := map[string]*heartbeatBatch{}
-		for _, r := range h.running() {
-			r.tickElectionTimer()
+		for _, r := range replicas {
 			if coalesce {
 				r.addHeartbeats(batches)
 			}
@@ -76,8 +80,7 @@ func (r *Replica) addHeartbeats(batches map[string]*heartbeatBatch) {
 	if !r.Leading() || r.raft().CurrentTerm() != term {
 		return
 	}
-	for _, server := range r.servers() {
-		m := memberOf(server.ID)
+	for _, m := range r.configuration().members {
 		if m == r.self {
 			continue
 		}
@@ -151,9 +154,10 @@ func (t *transport) recordHeartbeat(m Member, term uint64, reply heartbeatReply)
 	if !known || p.term != term {
 		return
 	}
+	lost := p.confirmedUntil != 0 && !reply.following
 	p.confirmedUntil = confirmedUntil
 	t.followers[m] = p
-	if !reply.following || p.sentCommit < t.replica.raft().CommitIndex() {
+	if lost || (reply.following && p.sentCommit < t.replica.raft().CommitIndex()) {
 		t.unpark.Broadcast()
 	}
 }
@@ -168,13 +172,65 @@ func (t *transport) confirmed(m Member, term uint64) bool {
 // It reports whether the heartbeat can be answered without being sent.
 func (t *transport) paceHeartbeat(to Member, term uint64) (answered bool) {
 	if t.confirmed(to, term) {
-		syncx.Tick(t.replica.ctx, localReplyTicks)
-		return t.confirmed(to, term)
+		t.awaitLocalReply(to, term)
+		if t.confirmed(to, term) {
+			return true
+		}
+		t.endConfirmation(to)
+		return false
 	}
+	t.endConfirmation(to)
 	// Raft has already waited for up to a fifth of electionTimeout, and a follower of the first release times out
 	// after 600 ms. So a whole tick would leave too little margin.
 	syncx.Sleep(t.replica.ctx, syncx.UntilMultiple(syncx.TickInterval/2))
 	return false
+}
+
+// endConfirmation notes that a follower's confirmation has run out with no reply. What was parked on the strength of it
+// looks again: the leader may now need to hear from a follower that it could spare.
+func (t *transport) endConfirmation(m Member) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if p := t.followers[m]; p.confirmedUntil != 0 && p.confirmedUntil <= t.replica.host.ticks.Load() {
+		p.confirmedUntil = 0
+		t.followers[m] = p
+		t.unpark.Broadcast()
+	}
+}
+
+// awaitLocalReply waits until raft should next hear from a confirmed follower. A leader stays as long as it hears from
+// a majority, so it need not hear from the other followers until something changes.
+func (t *transport) awaitLocalReply(to Member, term uint64) {
+	r := t.replica
+	// Subscribing before looking means that no change is missed. Every change of voters appends an entry.
+	appended := r.log.appended.Changed()
+	unparked := t.unpark.Changed()
+	if r.Leading() && t.majorityConfirmedBefore(to, term) {
+		select {
+		case <-appended:
+		case <-unparked:
+		case <-r.ctx.Done():
+		}
+		return
+	}
+	select {
+	case <-r.host.localReplies.Changed():
+	case <-r.ctx.Done():
+	}
+}
+
+// majorityConfirmedBefore reports whether a member is a voter, and the leader and the confirmed voters that are listed
+// before it are a majority.
+func (t *transport) majorityConfirmedBefore(m Member, term uint64) bool {
+	voters := t.replica.voters()
+	position := slices.Index(voters, m)
+	agreeing := 0
+	for i, voter := range voters {
+		if voter == t.replica.self || (i < position && t.confirmed(voter, term)) {
+			agreeing++
+		}
+	}
+	return position >= 0 && agreeing > len(voters)/2
 }
 
 // parkIfIdle holds back a request that tells a confirmed follower nothing new, for as long as that stays so.

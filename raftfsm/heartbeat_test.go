@@ -134,6 +134,9 @@ func TestOnlyTheLeaderOfTheTermIsFollowed(t *testing.T) {
 
 // countMessage counts a message that the node sends.
 func (n *testNode) countMessage(message []byte) {
+	if size := int64(len(message)); size > n.longestMessage.Load() {
+		n.longestMessage.Store(size)
+	}
 	if decodeEnvelope(codec.NewDecoder(message)).kind == kindHeartbeats {
 		n.coalescedMessages.Add(1)
 	} else {

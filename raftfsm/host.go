@@ -53,6 +53,8 @@ type Host struct {
 	allowance       atomic.Int64  // what is left of fullDiskAllowance
 	stalled         atomic.Bool   // see stall.go
 	ticks           atomic.Uint64 // counted by tickReplicas
+	localReplies    syncx.Signal  // raised every localReplyTicks
+	votesInFlight   atomic.Int64
 	elections       atomic.Uint64
 	failovers       atomic.Uint64
 	snapshotLimiter rateLimiter

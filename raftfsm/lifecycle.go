@@ -42,6 +42,12 @@ func startReplica(h *Host, id ReplicaID, machine Machine, initialVoters []Member
 		}
 	}
 
+	restored, err := r.admitStoredSnapshot()
+	if err != nil {
+		return nil, err
+	}
+	defer restored()
+
 	r.ctx, r.cancel = context.WithCancel(h.ctx)
 	if err := r.startRaft(); err != nil {
 		r.cancel()

@@ -118,14 +118,32 @@ func (r *Replica) servers() []raft.Server {
 	return r.raft().GetConfiguration().Configuration().Servers
 }
 
-func (r *Replica) voters() (voters []Member) {
-	for _, server := range r.servers() {
+// parsedConfiguration is a list of raft's servers as members. None of it may be changed.
+type parsedConfiguration struct {
+	servers         []raft.Server
+	members, voters []Member
+}
+
+// configuration returns the latest configuration. Every group's is read at every tick, so it is parsed only once.
+func (r *Replica) configuration() *parsedConfiguration {
+	servers := r.servers()
+	if cached := r.parsed.Load(); cached != nil && slices.Equal(cached.servers, servers) {
+		return cached
+	}
+	parsed := &parsedConfiguration{servers: slices.Clone(servers)}
+	for _, server := range servers {
+		m := memberOf(server.ID)
+		parsed.members = append(parsed.members, m)
 		if server.Suffrage == raft.Voter {
-			voters = append(voters, memberOf(server.ID))
+			parsed.voters = append(parsed.voters, m)
 		}
 	}
-	return voters
+	r.parsed.Store(parsed)
+	return parsed
 }
+
+// voters returns a list that the caller must not change.
+func (r *Replica) voters() []Member { return r.configuration().voters }
 
 func (r *Replica) hasServer(id raft.ServerID) bool {
 	return slices.ContainsFunc(r.servers(), func(server raft.Server) bool { return server.ID == id })

@@ -77,6 +77,9 @@ func (r *Replica) receiveEntries(from Member, d *codec.Decoder) (raftReply, erro
 	if err := r.host.admitEntries(m.entries); err != nil {
 		return raftReply{}, err
 	}
+	if err := r.admitBacklog(m); err != nil {
+		return raftReply{}, err
+	}
 	request := &raft.AppendEntriesRequest{
 		RPCHeader:         rpcHeader(from),
 		Term:              m.term,
@@ -116,15 +119,20 @@ func (r *Replica) receiveVote(header envelope, d *codec.Decoder) (raftReply, err
 	if err != nil {
 		return raftReply{}, err
 	}
+	lostLeader := r.hasLostLeader()
+	if header.kind == kindPreVote && lostLeader && r.wouldVoteFor(header.from, m) {
+		return raftReply{term: m.term, ok: true}, nil
+	}
 	var request any
 	switch header.kind {
 	case kindVote:
 		request = &raft.RequestVoteRequest{
-			RPCHeader:          rpcHeader(header.from),
-			Term:               m.term,
-			LastLogIndex:       m.lastIndex,
-			LastLogTerm:        m.lastTerm,
-			LeadershipTransfer: m.leadershipTransfer,
+			RPCHeader:    rpcHeader(header.from),
+			Term:         m.term,
+			LastLogIndex: m.lastIndex,
+			LastLogTerm:  m.lastTerm,
+			// The flag only turns off raft's refusal to vote while it believes in a leader.
+			LeadershipTransfer: m.leadershipTransfer || lostLeader,
 		}
 	case kindPreVote:
 		request = &raft.RequestPreVoteRequest{
@@ -140,7 +148,12 @@ func (r *Replica) receiveVote(header envelope, d *codec.Decoder) (raftReply, err
 		}
 		request = &raft.TimeoutNowRequest{RPCHeader: rpcHeader(header.from)}
 	}
-	return r.callRaft(r.viaMainLoop, request, nil)
+	reply, err := r.callRaft(r.viaMainLoop, request, nil)
+	if header.kind == kindVote && reply.ok {
+		// The candidate gets a whole timeout in which to win.
+		r.silentTicks.Store(0)
+	}
+	return reply, err
 }
 
 // viaMainLoop queues a request for raft's main loop.

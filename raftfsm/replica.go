@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -33,8 +34,11 @@ type Replica struct {
 	obstacleChanged syncx.Signal // raised when obstacleToCommit may have changed
 
 	silentTicks       atomic.Int64 // for how long a follower has not heard from its leader
+	dueSince          uint64       // the tick since which it has waited to stand, or 0; only tickElections uses it
 	unplannedCampaign atomic.Bool  // whether its last campaign was to replace a silent leader
 	reloading         sync.Mutex   // held while raft's settings are changed
+
+	parsed atomic.Pointer[parsedConfiguration] // see configuration
 
 	barrierTerm     atomic.Uint64 // the last term in which it led with all earlier entries applied
 	barriers        syncx.SingleFlight[uint64]
@@ -142,7 +146,7 @@ func (r *Replica) Status() Status {
 	return Status{
 		Leading: r.Leading(),
 		Term:    r.raft().CurrentTerm(),
-		Voters:  r.voters(),
+		Voters:  slices.Clone(r.voters()),
 		Applied: r.raft().AppliedIndex(),
 	}
 }

@@ -35,7 +35,7 @@ func TestADeposedLeaderFailsTheQuorumCheck(t *testing.T) {
 
 	c.write(1) // the others have now elected a leader in a later term
 	old.isolate(false)
-	others := slices.DeleteFunc(old.voters(), func(m Member) bool { return m == old.self })
+	others := slices.DeleteFunc(slices.Clone(old.voters()), func(m Member) bool { return m == old.self })
 	if old.pollTerms(old.barrierTerm.Load(), others, 1) {
 		t.Error("a voter in a later term was counted for an earlier one")
 	}

@@ -147,6 +147,12 @@ func (r *Replica) receiveSnapshot(from Member, d *codec.Decoder) (raftReply, err
 		return raftReply{}, fmt.Errorf("the snapshot arrived %w", ErrDamaged)
 	}
 
+	restored, err := r.admitSnapshot(io.NewSectionReader(file, 0, m.size))
+	if err != nil {
+		return raftReply{}, err
+	}
+	defer restored()
+
 	// The log does not have the snapshot's last entry, so if it reaches that far, it has diverged.
 	diverged := r.raft().LastIndex() >= m.lastIndex
 	request := &raft.InstallSnapshotRequest{

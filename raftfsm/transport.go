@@ -13,10 +13,13 @@ import (
 const (
 	// retryInterval is how often a leader tries a follower that it cannot reach.
 	retryInterval = 100 * time.Millisecond
-	// fullRetryInterval is how often it tries one whose disk is full. Each try sends the whole request again.
+	// fullRetryInterval is how often it tries one whose disk is full, or repeats a large request.
 	fullRetryInterval = 500 * time.Millisecond
 	// maxUrgentSize is the size of the largest message that is sent as urgent.
 	maxUrgentSize = 1 << 10
+	// maxAppendBytes is the size at which a request takes no more entries. Raft only counts them, and a follower
+	// that catches up in many groups at once would hold several copies of each long request.
+	maxAppendBytes = 1 << 20
 )
 
 // transport is one replica's raft.Transport. This file has the sending side, and receive.go the other.
@@ -110,10 +113,11 @@ func (t *transport) callWithRetry(to raft.ServerID, term uint64, message []byte)
 			t.setFull(follower, full)
 		}
 		pause := retryInterval
-		if full {
+		if full || len(message) > maxAppendBytes/4 {
 			pause = fullRetryInterval
 		}
-		running := syncx.Sleep(r.ctx, pause)
+		// The retries of all groups share a wake-up.
+		running := syncx.Sleep(r.ctx, syncx.UntilMultiple(pause))
 		if !running || !r.Leading() || r.raft().CurrentTerm() != term || !r.hasServer(to) {
 			return reply, err
 		}
@@ -165,22 +169,20 @@ func (t *transport) AppendEntries(
 		return nil
 	}
 	message := appendRequest{
-		term:      request.Term,
-		prevIndex: request.PrevLogEntry,
-		prevTerm:  request.PrevLogTerm,
-		// A raft follower commits up to this index or the end of its own log. Entries
-		// that it has beyond last may differ from the leader's, and must not be committed.
-		commitIndex: min(request.LeaderCommitIndex, last),
+		term:        request.Term,
+		prevIndex:   request.PrevLogEntry,
+		prevTerm:    request.PrevLogTerm,
+		commitIndex: request.LeaderCommitIndex,
 		entries:     request.Entries,
-	}.encode(t.envelope(kindAppendEntries, to))
+	}
 
 	var reply raftReply
 	var err error
 	if isHeartbeat(request) {
-		reply, err = t.call(to, message)
+		reply, err = t.call(to, message.encode(t.envelope(kindAppendEntries, to)))
 		t.recordCommitIndex(to, reply.index)
 	} else {
-		reply, err = t.callWithRetry(id, request.Term, message)
+		reply, err = t.appendInParts(id, message)
 		// Raft may commit the entries as soon as it sees the reply, and it already counts the
 		// leader's copy. So the reply is withheld until that copy is synced. See logStore.StoreLogs.
 		syncErr := t.replica.log.awaitSync(last)
@@ -203,7 +205,40 @@ func (t *transport) AppendEntries(
 	return nil
 }
 
+// appendInParts sends a request as a series of shorter ones, and returns the reply to the last that it sent.
+// It stops at one that is not accepted.
+func (t *transport) appendInParts(id raft.ServerID, rest appendRequest) (raftReply, error) {
+	for {
+		part := rest
+		part.entries = firstEntries(rest.entries, maxAppendBytes)
+		last := part.prevIndex + uint64(len(part.entries))
+		// A raft follower commits up to this index or the end of its own log. Entries
+		// that it has beyond last may differ from the leader's, and must not be committed.
+		part.commitIndex = min(rest.commitIndex, last)
+		reply, err := t.callWithRetry(id, part.term, part.encode(t.envelope(kindAppendEntries, memberOf(id))))
+		rest.entries = rest.entries[len(part.entries):]
+		if err != nil || !reply.ok || len(rest.entries) == 0 {
+			return reply, err
+		}
+		rest.prevIndex = last
+		rest.prevTerm = part.entries[len(part.entries)-1].Term
+	}
+}
+
+// firstEntries returns the shortest prefix of some entries that reaches a size, or all of them.
+func firstEntries(entries []*raft.Log, size int) []*raft.Log {
+	for i, entry := range entries {
+		size -= len(entry.Data)
+		if size <= 0 {
+			return entries[:i+1]
+		}
+	}
+	return entries
+}
+
 func (t *transport) sendVoteRequest(kind messageKind, id raft.ServerID, request voteRequest) (raftReply, error) {
+	t.replica.host.votesInFlight.Add(1)
+	defer t.replica.host.votesInFlight.Add(-1)
 	to := memberOf(id)
 	return t.call(to, request.encode(t.envelope(kind, to)))
 }

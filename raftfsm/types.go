@@ -23,6 +23,17 @@ type Machine interface {
 	Restore(io.Reader) error
 }
 
+// Admitter is a [Machine] that may lack the memory for what its replica is given.
+type Admitter interface {
+	Machine
+	// AdmitSnapshot is shown a snapshot before the replica loads it, and may wait. Unless it returns an error, the
+	// replica goes on to call Restore, and then done.
+	AdmitSnapshot(io.Reader) (done func(), err error)
+	// AdmitBacklog is called before a follower takes entries that were committed without it. After an error the
+	// follower stays behind, and its leader tries again.
+	AdmitBacklog() error
+}
+
 // Network carries a message to the [Host.Handle] of another node, and its reply
 // back. An urgent message is short, and should not wait behind others.
 type Network interface {

@@ -59,8 +59,8 @@ const (
 
 	// Shards is the maximum number of shards of a collection.
 	Shards = 4096
-	// NodeReplicas is the maximum number of a cluster's replicas for each of its nodes.
-	NodeReplicas = 512
+	// NodeReplicas is the number of a cluster's replicas, for each of its nodes, at which it takes no new collection.
+	NodeReplicas = 4096
 )
 
 var namePattern = regexp.MustCompile(`^[A-Za-z0-9_][A-Za-z0-9_.-]{0,62}$`)

@@ -13,9 +13,31 @@ const Replicas = 3
 // Replication returns how many replicas each group should have, given the nodes that there are.
 func (s *State) Replication() int { return min(Replicas, len(s.stayingNodes())) }
 
-// HasRoomFor reports whether the nodes can take so many more groups.
-func (s *State) HasRoomFor(groups int) bool {
-	return (len(s.Groups)+groups)*s.Replication() <= limits.NodeReplicas*len(s.Nodes)
+// firstReleaseNodeReplicas is the limit while some node may lack coalesced heartbeats.
+const firstReleaseNodeReplicas = 512
+
+// splitReserveDivisor gives the share of replicas, beyond the limit, that only splits may use.
+// Without it, creating collections up to the limit would keep all of them from growing.
+const splitReserveDivisor = 4
+
+// NodeReplicas returns how many replicas the cluster may have for each node before it refuses new collections.
+func (s *State) NodeReplicas() int {
+	if s.ClusterVersion() < ClusterVersion2 {
+		return firstReleaseNodeReplicas
+	}
+	return limits.NodeReplicas
+}
+
+// HasRoomFor reports whether the nodes can take so many more groups of a new collection.
+func (s *State) HasRoomFor(groups int) bool { return s.fits(groups, s.NodeReplicas()) }
+
+// HasRoomToSplit reports whether the nodes can take so many more groups of a collection that exists.
+func (s *State) HasRoomToSplit(groups int) bool {
+	return s.fits(groups, s.NodeReplicas()+s.NodeReplicas()/splitReserveDivisor)
+}
+
+func (s *State) fits(groups, nodeReplicas int) bool {
+	return (len(s.Groups)+groups)*s.Replication() <= nodeReplicas*len(s.Nodes)
 }
 
 // Load returns how many replicas each node hosts.

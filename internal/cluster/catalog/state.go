@@ -19,10 +19,10 @@ type State struct {
 	// Nodes are in the order in which they registered.
 	Nodes []Node `json:"nodes"`
 	// Removed has the ids of the nodes that were decommissioned. They may never return.
-	Removed     []string      `json:"removed"`
+	Removed []string `json:"removed"`
+	// Collections and Groups are in order of id.
 	Collections []*Collection `json:"collections"`
-	// Groups are in order of id.
-	Groups []*Group `json:"groups"`
+	Groups      []*Group      `json:"groups"`
 }
 
 // Bootstrapped reports whether the catalog has its first record.
@@ -62,7 +62,13 @@ func (s *State) Describe(group uint64) string {
 
 // Collection returns a collection, or nil.
 func (s *State) Collection(id uint64) *Collection {
-	return find(s.Collections, func(c *Collection) bool { return c.ID == id })
+	i, ok := slices.BinarySearchFunc(s.Collections, id, func(c *Collection, id uint64) int {
+		return cmp.Compare(c.ID, id)
+	})
+	if !ok {
+		return nil
+	}
+	return s.Collections[i]
 }
 
 // Named returns the collection that has a name, or nil. It does not find hidden collections.

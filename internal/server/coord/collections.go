@@ -81,7 +81,7 @@ func (s *service) create(
 		}
 		if more := len(topology.Groups()); !state.HasRoomFor(more) {
 			return status.Errorf(codes.FailedPrecondition, "%d more Raft groups would pass the limit of %d replicas "+
-				"a node; use fewer shards, or add nodes", more, limits.NodeReplicas)
+				"a node; use fewer shards, or add nodes", more, state.NodeReplicas())
 		}
 		record.Plan = state.Place(topology, s.cluster.Gossip.Alive)
 		state, err = s.cluster.Propose(ctx, catalog.Record{Create: record})

@@ -31,6 +31,11 @@ func (n *Node) registerMetrics() {
 		Help: "Elections that this node's replicas have won.",
 	}
 	n.Metrics.MustRegister(prometheus.NewCounterFunc(elections, func() float64 { return float64(n.host.Elections()) }))
+	failovers := prometheus.CounterOpts{
+		Name: "catchment_raft_failovers_total",
+		Help: "Elections that this node's replicas have won after losing a leader, not by a transfer or in a new group.",
+	}
+	n.Metrics.MustRegister(prometheus.NewCounterFunc(failovers, func() float64 { return float64(n.host.Failovers()) }))
 	n.Measure(n.collectGauges)
 	n.Measure(n.collectCollectionGauges)
 }

@@ -99,6 +99,8 @@ type Node struct {
 
 	ready    atomic.Bool
 	stopping atomic.Bool
+	// coalesceHeartbeats is set once the cluster version shows that every node understands them.
+	coalesceHeartbeats atomic.Bool
 	// lackingGroups counts the groups that lack a replica on this node's account, or is notChecked.
 	lackingGroups atomic.Int64
 	lineage       lineage
@@ -128,6 +130,8 @@ func Start(config Config) (*Node, error) {
 		Failed:        n.fail,
 		SnapshotRate:  config.SnapshotRate,
 		SnapshotAfter: config.SnapshotAfter,
+
+		CoalesceHeartbeats: n.coalesceHeartbeats.Load,
 	})
 	if err != nil {
 		return nil, err

@@ -9,18 +9,21 @@ import (
 
 // followCatalog reconciles the node's replicas with each new state of the catalog, until the node is closed.
 func (n *Node) followCatalog(stored []raftfsm.ReplicaID) {
-	first := true
+	var reconciled *catalog.State
 	for n.ctx.Err() == nil {
 		changed := n.Cluster.Changed()
 		state := n.Cluster.Latest()
 		if state.Bootstrapped() {
-			if first {
+			n.coalesceHeartbeats.Store(state.Require(catalog.ClusterVersion2, "coalescing heartbeats") == nil)
+			if reconciled == nil {
 				n.deleteUnassigned(state, stored)
 				n.work.Go(n.keepRegistered)
 				n.work.Go(n.watchReadiness)
-				first = false
+				// The catalog's replica is already running, and the state may have taken it away.
+				reconciled = &catalog.State{Groups: []*catalog.Group{{ID: catalog.GroupID}}}
 			}
-			n.reconcile(state)
+			n.reconcile(reconciled, state)
+			reconciled = state
 		}
 		select {
 		case <-changed:
@@ -55,26 +58,50 @@ func (n *Node) deleteUnassigned(state *catalog.State, stored []raftfsm.ReplicaID
 }
 
 // reconcile removes the replicas that a state takes away, wakes those that have commits to apply, and starts those
-// that it adds. It waits for none of them.
-func (n *Node) reconcile(state *catalog.State) {
-	for _, r := range n.allReplicas() {
-		if !n.isAssigned(state, r.id) {
+// that it adds. It waits for none of them. The replicas must have been reconciled with the state before.
+func (n *Node) reconcile(before, state *catalog.State) {
+	for _, id := range changedGroups(before.Groups, state.Groups) {
+		g := state.Group(id)
+		if r := n.replica(id); r != nil {
+			if n.isAssigned(state, r.id) {
+				if r.participant != nil && g.LastCommit > r.participant.AppliedVersion() {
+					r.participant.Wake()
+				}
+				continue
+			}
 			r.cancel(errUnassigned)
+		}
+		if g == nil {
 			continue
 		}
-		if r.participant != nil && state.Group(r.id.Group).LastCommit > r.participant.AppliedVersion() {
-			r.participant.Wake()
-		}
-	}
-	for _, g := range state.Groups {
-		m, ok := g.On(n.id)
-		if !ok {
-			continue
-		}
-		if r := n.replica(g.ID); r == nil || r.id.Since != m.Since {
+		if m, hosted := g.On(n.id); hosted {
 			n.startReplica(g, m.Since, state.Collection(g.Collection))
 		}
 	}
+}
+
+// changedGroups returns the ids of the groups that may differ between two lists, both in order of id.
+//
+// A state of the catalog shares with the one before every group that did not change. Comparing pointers therefore
+// keeps a commit from costing a look at each of a node's thousands of replicas.
+func changedGroups(before, after []*catalog.Group) (ids []uint64) {
+	for len(before) > 0 || len(after) > 0 {
+		switch {
+		case len(after) == 0 || (len(before) > 0 && before[0].ID < after[0].ID):
+			ids = append(ids, before[0].ID)
+			before = before[1:]
+		case len(before) == 0 || after[0].ID < before[0].ID:
+			ids = append(ids, after[0].ID)
+			after = after[1:]
+		default:
+			if before[0] != after[0] {
+				ids = append(ids, after[0].ID)
+			}
+			before = before[1:]
+			after = after[1:]
+		}
+	}
+	return ids
 }
 
 // replica returns the node's replica of a group, which may still be starting, or nil.

@@ -26,7 +26,12 @@ func (r *run) scale(ctx context.Context) error {
 			return err
 		}
 		c.awaitIdle(ctx)
-		err := r.bench(ctx, c, "nearest", batches, bench.Config{})
+		failovers, err := c.sumOfMetric(ctx, "catchment_raft_failovers_total")
+		if err != nil {
+			return err
+		}
+		r.note("catchment leaders lost in the load", failovers)
+		err = r.bench(ctx, c, "nearest", batches, bench.Config{})
 		syncx.Sleep(ctx, 10*time.Second) // until the load's old versions have been freed
 		r.note("catchment bytes a point a replica, loaded", c.resident()/float64(3*len(r.places)))
 		return err

@@ -143,16 +143,7 @@ func paginate(view spatial.View, keep func(spatial.Vec) bool) iter.Seq[[]byte] {
 // Restore replaces the shard with a snapshot of the given version, which is
 // then the oldest that can be read.
 func (s *Shard) Restore(version uint64, r io.Reader) error {
-	var points []spatial.Point
-	err := codec.ReadBlocks(r, func(block []byte) error {
-		b, err := DecodeBatch(block)
-		points = append(points, b.Insert...)
-		return err
-	})
-	if err != nil {
-		return err
-	}
-	index, err := spatial.Load(s.space, spatial.Options{}, version, points)
+	index, err := spatial.LoadPages(s.space, spatial.Options{}, version, readPages(r))
 	if err != nil {
 		return err
 	}

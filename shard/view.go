@@ -40,20 +40,36 @@ func Reached[T any](s Spread, time float64, test func(spatial.Box) T) func(spati
 	}
 }
 
-// scratch is the working memory of AnswerAll.
-type scratch struct {
-	answer  Answer
-	encoded []byte
-}
+// maxPooledHits is the size of the largest list of hits that is kept for reuse.
+const maxPooledHits = 1 << 14
 
-// maxPooledBytes is the size of the largest buffer that is kept for reuse.
-const maxPooledBytes = 1 << 20
-
-var scratches = sync.Pool{New: func() any { return new(scratch) }}
+var answerPool = sync.Pool{New: func() any { return new(Answer) }}
 
 // AnswerAll returns head followed by the encoded answer to each request. It
 // stops when ctx ends, or the answers pass limit bytes.
 func (v View) AnswerAll(ctx context.Context, head []byte, asks []Ask, limit int) ([]byte, error) {
+	reply := slices.Clone(head)
+	err := v.AnswerEach(ctx, asks, func(a *Answer) error {
+		// Hits point into the index, so their size is checked before encoding copies them.
+		size := len(reply) - len(head)
+		for i := range a.Hits {
+			size += Size(a.Hits[i].Point)
+		}
+		if size > limit {
+			return fmt.Errorf("the answer has over %d MiB; ask for fewer hits", limit>>20)
+		}
+		reply = a.Encode(reply)
+		return nil
+	})
+	if err != nil {
+		return nil, err
+	}
+	return reply, nil
+}
+
+// AnswerEach calls use with the answer to each request in turn, which is valid until use returns.
+// It stops at the first error, or when ctx ends.
+func (v View) AnswerEach(ctx context.Context, asks []Ask, use func(*Answer) error) error {
 	v.shard.questions.Add(uint64(len(asks)))
 	v.shard.recent.recordPlaces(len(asks), func(i int) []float64 { return asks[i].At })
 	if !v.spread.Drift.Still() && len(asks) > 0 && asks[0].Kind != Find && asks[0].Kind != Census {
@@ -61,32 +77,24 @@ func (v View) AnswerAll(ctx context.Context, head []byte, asks []Ask, limit int)
 	}
 
 	search := searcher{View: v}
-	s := scratches.Get().(*scratch)
-	s.encoded = s.encoded[:0]
+	a := answerPool.Get().(*Answer)
 	for _, ask := range asks {
-		if err := search.answer(&s.answer, ask, ctx.Done()); err != nil {
-			return nil, err
+		if err := search.answer(a, ask, ctx.Done()); err != nil {
+			return err
 		}
 		if err := ctx.Err(); err != nil {
-			return nil, err
+			return err
 		}
-		// Hits point into the index, so their size is checked before encoding copies them.
-		size := len(s.encoded)
-		for i := range s.answer.Hits {
-			size += Size(s.answer.Hits[i].Point)
+		if err := use(a); err != nil {
+			return err
 		}
-		if size > limit {
-			return nil, fmt.Errorf("the answer has over %d MiB; ask for fewer hits", limit>>20)
-		}
-		s.encoded = s.answer.Encode(s.encoded)
 	}
-	reply := slices.Concat(head, s.encoded)
-	if cap(s.encoded) < maxPooledBytes {
-		clear(s.answer.Hits[:cap(s.answer.Hits)]) // They would keep old runs in memory.
-		s.answer.Links = nil
-		scratches.Put(s)
+	if cap(a.Hits) <= maxPooledHits {
+		clear(a.Hits[:cap(a.Hits)]) // They would keep old runs in memory.
+		a.reset()
+		answerPool.Put(a)
 	}
-	return reply, nil
+	return nil
 }
 
 // Scan yields the points of the cover that keep accepts, as encoded batches.

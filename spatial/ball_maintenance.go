@@ -183,6 +183,13 @@ func (m *ballMaintainer) rebuildAndUnlock() {
 		return
 	}
 
+	reservation, reserved := m.index.reserveBalls(reverseK + spareNeighbours)
+	if !reserved {
+		m.giveUpBalls() // the old ones would go on growing with every write
+		return
+	}
+	defer reservation.End()
+
 	// Take a view and start the journal with writers locked out, so that no change falls between the two.
 	m.index.mu.Lock()
 	v := m.index.Latest()

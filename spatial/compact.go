@@ -81,6 +81,8 @@ func (ix *Index) startMergeAmong(st *state, runs []*run, due func(r *run, newer 
 			release := acquireBackgroundSlot()
 			defer release()
 		}
+		reservation := reserveMerge(sources)
+		defer reservation.End()
 		current, history := ix.mergeRuns(st, sources, live)
 		ix.finishMerge(m, current, history)
 	}()

@@ -227,6 +227,11 @@ func (s *search) makeSubset(r *run, f *namedFilter, record *filterRecord, maxByt
 	if !record.indexed.Load() {
 		return nil // or found it too large
 	}
+	reservation, reserved := reserveCopy("indexing the matches of a filter", int64(min(maxBytes, r.bytes())))
+	if !reserved {
+		return nil
+	}
+	defer reservation.End()
 	b := newBuilder(r.space, []*run{r}, 0)
 	sub := &subset{record: record}
 	for slot := range uint32(r.len()) {

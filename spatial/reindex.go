@@ -1,6 +1,8 @@
 package spatial
 
-import "slices"
+import (
+	"slices"
+)
 
 // A run's tree sorts its points by their At. As they move apart its boxes grow and overlap, until a search reads most
 // of them. So a run of moving points may have copies whose trees sort the same points by where they are at another
@@ -86,6 +88,12 @@ func (ix *Index) reindex(r *run, time float64) {
 		release := acquireBackgroundSlot()
 		defer release()
 	}
+	// A copy shares the points' fields. Without one, searches are only slower.
+	reservation, reserved := reserveCopy("reindexing moving points", buildBytes(r)-int64(len(r.text)))
+	if !reserved {
+		return
+	}
+	defer reservation.End()
 	c := newReindexedRun(r, time)
 
 	// With writers locked out, repeat the deletes so far. run.markDeleted passes on all later ones.

@@ -94,3 +94,18 @@ groups:
         for: 1m
         labels: {severity: warning}
         annotations: {summary: "A coordinator accepts connections, and answers nothing."}
+      - alert: CatchmentMemoryFull
+        expr: 'catchment_problem{job=~".*catchment.*",kind="memory_full"} > 0'
+        for: 1m
+        labels: {severity: critical}
+        annotations: {summary: "A node is near its memory limit, so inserts into its groups are refused."}
+      - alert: CatchmentMemoryAwaited
+        expr: 'catchment_problem{job=~".*catchment.*",kind="memory_awaited"} > 0'
+        for: 5m
+        labels: {severity: warning}
+        annotations: {summary: "A node lacks the memory to load a replica, or to build what makes queries fast."}
+      - alert: CatchmentSplitBlocked
+        expr: 'catchment_problem{job=~".*catchment.*",kind="split_blocked"} > 0'
+        for: 5m
+        labels: {severity: warning}
+        annotations: {summary: "A shard has outgrown its size, and cannot split."}

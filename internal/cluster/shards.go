@@ -62,7 +62,11 @@ func (s *Snapshot) AskHost(ctx context.Context, node string, parts []fanout.Part
 	for i, part := range parts {
 		requests[i] = calls.AskRequest{ShardView: s.shardView(part.Shard), Asks: s.understood(part.Asks)}
 	}
+	if err := s.startCall(ctx); err != nil {
+		return nil, err
+	}
 	replies, err := calls.AskSeveral.Do(ctx, s.State, s.client.toNode(node), requests)
+	s.endCall()
 	if status.Code(err) == codes.ResourceExhausted {
 		// The node is overloaded, and a call for each part would only add to its load.
 		return nil, err

@@ -25,6 +25,8 @@ type Snapshot struct {
 	client *Client
 	// pins has a cursor for each shard if the snapshot came from Pinned.
 	pins []*Cursor
+	// calls is a semaphore for the calls in flight, or nil. Copies of the snapshot share it.
+	calls chan struct{}
 }
 
 // Snapshot returns a snapshot of a collection as of a state of the catalog.
@@ -36,6 +38,7 @@ func (c *Client) Snapshot(state *catalog.State, collection *catalog.Collection) 
 func (s *Snapshot) Other(collection *catalog.Collection) *Snapshot {
 	other := s.client.Snapshot(s.State, collection)
 	other.Received = s.Received
+	other.calls = s.calls
 	return other
 }
 
@@ -81,6 +84,10 @@ func read[Request calls.GroupRequest, Reply calls.ReadReply](
 	group := request.To().Group
 	node := s.Node
 	send := func(ctx context.Context, method rpc.Method, message []byte) (reply []byte, err error) {
+		if err := s.startCall(ctx); err != nil {
+			return nil, err
+		}
+		defer s.endCall()
 		if s.Node == "" {
 			reply, node, err = s.client.route(ctx, group, method, message, RetryTimeout)
 		} else {

@@ -63,6 +63,9 @@ const (
 	NodeReplicas = 4096
 )
 
+// ErrAnswerTooLarge is the error for answers of over AnswerBytes.
+var ErrAnswerTooLarge = fmt.Errorf("the answer has over %d MiB; ask for fewer hits", AnswerBytes>>20)
+
 var namePattern = regexp.MustCompile(`^[A-Za-z0-9_][A-Za-z0-9_.-]{0,62}$`)
 
 // CheckName returns an error if text is not a valid name. The kind, such as "collection" or

@@ -20,6 +20,7 @@ import (
 
 	"github.com/catchment/catchment/internal/cluster"
 	"github.com/catchment/catchment/internal/cluster/catalog"
+	"github.com/catchment/catchment/internal/problem"
 	"github.com/catchment/catchment/internal/syncx"
 )
 
@@ -49,12 +50,14 @@ type balancer struct {
 }
 
 // Run runs the maintenance loop until ctx ends, and then waits for its jobs to stop.
-func Run(ctx context.Context, c *cluster.Client, config Config, logger *slog.Logger) {
+func Run(ctx context.Context, c *cluster.Client, config Config, problems *problem.Set, logger *slog.Logger) {
 	b := &balancer{cluster: c, logger: logger, planner: newPlanner(config), jobs: jobs{logger: logger}}
 	defer b.jobs.wait()
+	defer problems.Clear(problem.SplitBlocked)
 	for {
 		interval := idleInterval
 		busy := b.round(ctx)
+		problems.Update(problem.SplitBlocked, b.planner.describeBlockedSplits())
 		if busy {
 			interval = busyInterval
 		}

@@ -196,7 +196,7 @@ func (p *planner) bestRebalance(groups []*catalog.Group, load map[string]int) (b
 		nodes := g.MemberNodes()
 		zones := p.countZones(nodes)
 		for _, target := range p.view.State.Nodes {
-			if slices.Contains(nodes, target.ID) || !p.hasRoom(target.ID) {
+			if slices.Contains(nodes, target.ID) || !p.hasRoom(target.ID, g.ID) {
 				continue
 			}
 			for i, source := range nodes {

@@ -1,11 +1,11 @@
 package balancer
 
 import (
+	"maps"
 	"slices"
 	"time"
 
 	"github.com/catchment/catchment/internal/cluster/catalog"
-	"github.com/catchment/catchment/internal/limits"
 )
 
 const (
@@ -44,6 +44,8 @@ const (
 	splitLargeShard
 )
 
+func (k reshardKind) splits() bool { return k >= splitHotShard }
+
 // reshard is a decision to start a resharding job. The planner knows only counts, so the job reads the points, and
 // may find that nothing should change.
 type reshard struct {
@@ -51,6 +53,8 @@ type reshard struct {
 	kind       reshardKind
 	// index is the position in the topology of the shard, of the first of two to merge, or of the directory range.
 	index int
+	// bytes is the memory that it needs on each node of the new groups.
+	bytes int64
 }
 
 // group returns the group at the decision's index.
@@ -69,16 +73,32 @@ func (p *planner) planReshards() []reshard {
 			inProgress++
 		}
 	}
+	maps.DeleteFunc(p.reshardBytes, func(j job, _ int64) bool { return !p.running[j] })
+	var bytesInProgress int64
+	for _, bytes := range p.reshardBytes {
+		bytesInProgress += bytes
+	}
+	p.blockedSplits = nil
 	var reshards []reshard
 	for _, c := range p.view.State.Collections {
 		// This comes before the checks, so that the timers keep running while the collection must wait.
-		r := p.mostUrgentReshard(c)
-		if r.kind == noReshard || inProgress >= maxReshards {
+		r, obstacle := p.mostUrgentReshard(c)
+		if c.Next != nil || p.running[reshardJob(c.ID)] {
 			continue
 		}
-		if c.Next != nil || p.running[reshardJob(c.ID)] || !p.allLed(c.Topology) {
+		// The groups that the last resharding replaced will soon free their memory, so until then no operator is needed.
+		if obstacle != "" && len(c.Past) == 0 {
+			p.blockedSplits = append(p.blockedSplits, obstacle)
+		}
+		if r.kind == noReshard || inProgress >= maxReshards || !p.allLed(c.Topology) {
 			continue
 		}
+		r.bytes = p.bytesToReshard(r)
+		if !p.fitsBesideOthers(r.bytes, bytesInProgress) {
+			continue
+		}
+		p.reshardBytes[reshardJob(c.ID)] = r.bytes
+		bytesInProgress += r.bytes
 		s := p.stats[r.group()]
 		s.examined = p.timers.now
 		s.changesWhenExamined = s.changes
@@ -106,20 +126,27 @@ func (p *planner) allLed(t *catalog.Topology) bool {
 }
 
 // mostUrgentReshard tries every rule on every group of a collection. Among equals, the first group wins.
-func (p *planner) mostUrgentReshard(c *catalog.Collection) reshard {
-	best := reshard{collection: c}
+// It passes over those that have an obstacle, and describes that of the first such split.
+func (p *planner) mostUrgentReshard(c *catalog.Collection) (best reshard, blocked string) {
+	best = reshard{collection: c}
 	offer := func(kind reshardKind, index int) {
-		if kind > best.kind {
-			best = reshard{collection: c, kind: kind, index: index}
+		if kind <= best.kind {
+			return
+		}
+		r := reshard{collection: c, kind: kind, index: index}
+		obstacle := p.obstacleTo(r)
+		if obstacle == "" {
+			best = r
+		} else if kind.splits() && blocked == "" {
+			blocked = p.view.State.Describe(r.group()) + " should split, but " + obstacle
 		}
 	}
 	shards := c.Topology.Shards
-	canSplit := len(shards) < limits.Shards && p.view.State.HasRoomFor(groupsPerSplit)
 	for i, group := range shards {
-		if p.tooLarge(c, group) && canSplit {
+		if p.tooLarge(c, group) {
 			offer(splitLargeShard, i)
 		}
-		if p.tooHot(group) && canSplit {
+		if p.tooHot(group) {
 			offer(splitHotShard, i)
 		}
 		if i+1 < len(shards) && p.mergeable(c, group, shards[i+1]) {
@@ -131,11 +158,11 @@ func (p *planner) mostUrgentReshard(c *catalog.Collection) reshard {
 		}
 	}
 	for i, r := range c.Topology.Directory {
-		if int64(p.stats[r.Group].points) > catalog.RangeIDs(c.Schema) && canSplit {
+		if int64(p.stats[r.Group].points) > catalog.RangeIDs(c.Schema) {
 			offer(splitDirectory, i)
 		}
 	}
-	return best
+	return best, blocked
 }
 
 func (p *planner) sinceExamined(s *groupStats) time.Duration { return p.timers.now.Sub(s.examined) }

@@ -74,7 +74,7 @@ func TestSplitBySize(t *testing.T) {
 		"a collection has only so many shards, however many nodes there are": func(s *scenario) {
 			_, shards := s.addShards(limits.Shards)
 			shards[0].points = maxPoints + 1
-			for i := 0; !s.state.HasRoomFor(groupsPerSplit); i++ {
+			for i := 0; !s.state.HasRoomToSplit(groupsPerSplit); i++ {
 				s.state.Nodes = append(s.state.Nodes, catalog.Node{ID: fmt.Sprint(i)})
 			}
 			s.expectReshards(s.round(0))
@@ -95,7 +95,7 @@ func TestASplitWaits(t *testing.T) {
 		"for a job":      func(s *scenario, c *catalog.Collection) { s.running[reshardJob(c.ID)] = true },
 		"for cleanup":    func(_ *scenario, c *catalog.Collection) { c.Next = &catalog.Topology{} },
 		"for a leader":   func(s *scenario, c *catalog.Collection) { s.groups[c.Topology.Shards[1]].leader = "" },
-		"for more nodes": func(s *scenario, _ *catalog.Collection) { s.addShards(limits.NodeReplicas - 3) },
+		"for more nodes": func(s *scenario, _ *catalog.Collection) { s.addShards(s.state.NodeReplicas()*5/4 - 3) },
 	} {
 		t.Run(name, func(t *testing.T) {
 			s := newScenario(t, "abc")

@@ -30,10 +30,14 @@ type planner struct {
 	// serving has the catalog's group, and the groups that serve reads.
 	serving []*catalog.Group
 	nodes   map[string]nodeHealth
+	// blockedSplits says, for each collection that should split and cannot, why not.
+	blockedSplits []string
 
 	// These are kept from round to round.
 	timers timers
 	stats  map[uint64]*groupStats // of each serving group
+	// reshardBytes has the memory that each running resharding job was planned to need.
+	reshardBytes map[job]int64
 }
 
 // nodeHealth is what the planner makes of a node.
@@ -41,7 +45,7 @@ type nodeHealth struct {
 	// down is true if the node did not answer in this round or its disk is stalled, and downFor says for how long.
 	down    bool
 	downFor time.Duration
-	// full is true if the node's disk is full, or nearly.
+	// full is true if the node's disk or memory is full, or nearly.
 	full bool
 	// available is true if the node can be given more replicas or leaders.
 	available bool
@@ -52,7 +56,7 @@ type nodeHealth struct {
 }
 
 func newPlanner(config Config) *planner {
-	return &planner{config: config, stats: map[uint64]*groupStats{}}
+	return &planner{config: config, stats: map[uint64]*groupStats{}, reshardBytes: map[job]int64{}}
 }
 
 // observe starts a round. running has the jobs that were running just before the view's state was read.
@@ -76,7 +80,7 @@ func (p *planner) assess(n catalog.Node, later []catalog.Node) nodeHealth {
 		h.down = true
 		h.downFor = p.timers.heldFor(nodeDown{n.ID})
 	}
-	h.full = n.Full || report.Has(problem.DiskFull)
+	h.full = n.Full || report.Has(problem.DiskFull) || report.Has(problem.MemoryFull)
 	if report.CanStore() && !n.Draining && !h.full {
 		h.available = p.timers.heldFor(nodeReady{n.ID}) >= upGrace
 	}

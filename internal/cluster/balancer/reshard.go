@@ -37,7 +37,7 @@ func (b *balancer) reshard(ctx context.Context, view cluster.View, r reshard) er
 		return err
 	}
 
-	snapshot, err := b.beginReshard(ctx, view, r.collection, topology)
+	snapshot, err := b.beginReshard(ctx, view, r, topology)
 	if err != nil {
 		return err
 	}
@@ -60,9 +60,12 @@ func (b *balancer) reshard(ctx context.Context, view cluster.View, r reshard) er
 // beginReshard has the catalog create a topology's new groups. It returns a snapshot of the collection at exactly
 // the version from which they get writes.
 func (b *balancer) beginReshard(
-	ctx context.Context, view cluster.View, c *catalog.Collection, topology *catalog.Topology,
+	ctx context.Context, view cluster.View, r reshard, topology *catalog.Topology,
 ) (*cluster.Snapshot, error) {
-	plan := view.State.Place(*topology, func(node string) bool { return view.Reports[node].CanStore() })
+	c := r.collection
+	plan := view.State.Place(*topology, func(node string) bool {
+		return view.Reports[node].CanStore() && hasMemory(view.Reports[node], r.bytes)
+	})
 	begin := &catalog.BeginReshard{Collection: c.ID, Epoch: c.Epoch, Plan: plan}
 	version, err := b.cluster.Submit(ctx, catalog.Record{BeginReshard: begin})
 	if err != nil {

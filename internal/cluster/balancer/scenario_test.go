@@ -39,6 +39,7 @@ type fakeGroup struct {
 	nonVoters string
 	points    int
 	changes   uint64
+	bytes     int64
 	// queryRate is how many queries its leader answers each second.
 	queryRate, queries uint64
 }
@@ -131,7 +132,7 @@ func (s *scenario) view() cluster.View {
 			g := s.groups[group.ID]
 			replica := cluster.ReplicaReport{
 				Group: g.ID, Term: 1, Leading: g.leader == node, Voting: !strings.Contains(g.nonVoters, node),
-				Points: g.points, Changes: g.changes,
+				Points: g.points, Changes: g.changes, Bytes: g.bytes,
 			}
 			if replica.Leading {
 				replica.Queries = g.queries

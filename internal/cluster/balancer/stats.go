@@ -22,6 +22,8 @@ type groupStats struct {
 	// directory's are its ids. changes counts the points written since the replica started.
 	points  int
 	changes uint64
+	// bytes is the memory that a copy of the group takes, from the same report.
+	bytes int64
 
 	// rate is a moving average of the queries and changes a second, over all replicas.
 	rate float64
@@ -50,6 +52,7 @@ func (p *planner) updateStats() {
 		p.updateRate(g, s)
 		if leader, report := p.view.Leader(g.ID); leader != "" {
 			s.points = report.Points
+			s.bytes = report.Bytes
 			s.changes = report.Changes
 		}
 		if g.Kind == catalog.KindShard {

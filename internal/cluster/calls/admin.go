@@ -20,6 +20,10 @@ type Report struct {
 	FreeBytes uint64 `json:"free_bytes"`
 	// ReserveBytes is the free space below which the node is nearly full. It is 0 from a node of the first release.
 	ReserveBytes uint64 `json:"reserve_bytes,omitempty"`
+	// MemoryLimit is the most that the node may use, or 0 if it has no limit or is of the first release.
+	// MemoryRoom is how much more it can store before it refuses inserts.
+	MemoryLimit int64 `json:"memory_limit,omitempty"`
+	MemoryRoom  int64 `json:"memory_room,omitempty"`
 	// Replicas lists the running replicas, sorted by group.
 	Replicas []ReplicaReport `json:"replicas"`
 	// Behind is true while some group lacks a caught-up replica on the node's account. Ready says only that the node
@@ -43,6 +47,8 @@ type ReplicaReport struct {
 	Prepared int `json:"staged"`
 	// Points includes the points in a shard's halo.
 	Points int `json:"points"`
+	// Bytes is the memory that a copy of its points would take. Only a leader reports it.
+	Bytes int64 `json:"bytes,omitempty"`
 	// Queries and Changes count what a shard has answered and applied since the replica started.
 	Queries uint64 `json:"questions"`
 	Changes uint64 `json:"changes"`

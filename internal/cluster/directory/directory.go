@@ -24,9 +24,10 @@ type Directory struct {
 	mu    sync.RWMutex
 	table *table
 	// undo has a record for each version after horizon, the oldest first. No version before horizon can be read.
-	undo    []undoRecord
-	horizon uint64
-	keys    *keyStore
+	undo      []undoRecord
+	undoBytes int // the memory that undo holds
+	horizon   uint64
+	keys      *keyStore
 }
 
 // undoRecord says what a version replaced.
@@ -81,6 +82,7 @@ func (d *Directory) Apply(version uint64, data []byte) error {
 	}
 	record.data = slices.Clone(undo)
 	d.undo = append(d.undo, record)
+	d.undoBytes += record.bytes()
 	return nil
 }
 
@@ -94,6 +96,7 @@ func (d *Directory) Forget(version uint64) {
 			break
 		}
 		d.horizon = u.version
+		d.undoBytes -= u.bytes()
 		discarded++
 	}
 	d.undo = slices.Delete(d.undo, 0, discarded)

@@ -108,6 +108,7 @@ func (d *Directory) Restore(version uint64, r io.Reader) error {
 	d.table = table
 	d.keys = keys
 	d.undo = nil
+	d.undoBytes = 0
 	d.horizon = version
 	return nil
 }

@@ -94,26 +94,32 @@ func (m *Machine) applyDecisions(decisions []catalog.Decision) bool {
 		if m.Err() != nil {
 			return false
 		}
-		batches, ok := m.takeBatch(decision)
+		batch, backfill, ok := m.takeBatch(decision)
 		if !ok {
 			return false
 		}
 		_ = fault.At(fault.BeforeApply)
-		if err := m.store.Apply(decision.Version, batches); err != nil {
+		var err error
+		if decision.Attempt.Group == backfillGroup {
+			err = m.loadBackfill(decision.Version, backfill)
+		} else {
+			err = m.store.Apply(decision.Version, batch)
+		}
+		if err != nil {
 			m.fail(fmt.Errorf("version %d: %w", decision.Version, err))
 			return false
 		}
-		m.appliedBytes.Add(uint64(len(batches)))
+		m.appliedBytes.Add(uint64(len(batch)))
 		m.appliedVersion.Store(decision.Version)
 		m.progressed.Broadcast()
 	}
 	return true
 }
 
-// takeBatch returns the batch that a decision commits, and reports whether this replica has it.
-func (m *Machine) takeBatch(decision catalog.Decision) ([]byte, bool) {
+// takeBatch returns the batch or the backfill that a decision commits, and reports whether this replica has it.
+func (m *Machine) takeBatch(decision catalog.Decision) (batch []byte, backfill [][]byte, ok bool) {
 	if decision.Inline() {
-		return decision.Batch, true
+		return decision.Batch, nil, true
 	}
 	return m.takePrepared(decision.Attempt)
 }
@@ -125,20 +131,19 @@ const backfillGroup = 0
 //
 // A backfill is prepared in parts, followed by an empty batch under the zero attempt. The new group's first commit
 // names that attempt, and takes all the parts at once.
-func (m *Machine) takePrepared(attempt catalog.Attempt) ([]byte, bool) {
+func (m *Machine) takePrepared(attempt catalog.Attempt) (batch []byte, backfill [][]byte, ok bool) {
 	m.preparedMu.Lock()
 	defer m.preparedMu.Unlock()
-	batch, ok := m.prepared[attempt]
+	batch, ok = m.prepared[attempt]
 	delete(m.prepared, attempt)
 	if !ok || attempt.Group != backfillGroup {
-		return batch, ok
+		return batch, nil, ok
 	}
-	var parts [][]byte
 	for _, part := range slices.SortedFunc(maps.Keys(m.prepared), catalog.Attempt.Compare) {
 		if part.Group == backfillGroup {
-			parts = append(parts, m.prepared[part])
+			backfill = append(backfill, m.prepared[part])
 			delete(m.prepared, part)
 		}
 	}
-	return slices.Concat(parts...), true
+	return nil, backfill, true
 }

@@ -35,7 +35,8 @@ type Store interface {
 	Forget(version uint64)
 	// Snapshot captures the latest version, and returns a function that writes it.
 	Snapshot() func(io.Writer) error
-	// Restore replaces the contents with a snapshot of the given version.
+	// Restore replaces the contents with a snapshot of the given version. A snapshot is a list of blocks, each of
+	// them a batch, so a backfill is loaded in this way too.
 	Restore(version uint64, r io.Reader) error
 	// Len returns how many points the store holds.
 	Len() int

@@ -11,6 +11,7 @@ import (
 
 	"github.com/catchment/catchment/internal/cluster/catalog"
 	"github.com/catchment/catchment/internal/cluster/participant"
+	"github.com/catchment/catchment/internal/encoding/codec"
 )
 
 // The replicas here belong to one group, whose batches come from two directory groups.
@@ -34,15 +35,21 @@ func (j *journal) Apply(version uint64, batches []byte) error {
 func (j *journal) Snapshot() func(io.Writer) error {
 	text := j.text
 	return func(w io.Writer) error {
-		_, err := io.WriteString(w, text)
-		return err
+		for _, block := range append(strings.Fields(text), "") {
+			if err := codec.WriteBlock(w, []byte(block)); err != nil {
+				return err
+			}
+		}
+		return nil
 	}
 }
 
 func (j *journal) Restore(_ uint64, r io.Reader) error {
-	text, err := io.ReadAll(r)
-	j.text = string(text)
-	return err
+	j.text = ""
+	return codec.ReadBlocks(r, func(block []byte) error {
+		j.text += string(block) + " "
+		return nil
+	})
 }
 
 func (*journal) Forget(uint64) {}
@@ -211,7 +218,7 @@ func TestABackfillIsAppliedWholeAndBeforeLaterWrites(t *testing.T) {
 
 	r.prepare(catalog.Attempt{}, "") // This marks the backfill's end.
 	r.ApplyCommitted(state)
-	r.assert("5:xy 10:write", 0)
+	r.assert("x y 10:write", 0)
 }
 
 func TestASnapshotHasTheStoreAndThePreparedBatches(t *testing.T) {

@@ -60,7 +60,13 @@ func (m *Machine) Restore(r io.Reader) error {
 	defer m.applyMu.Unlock()
 	m.restoreMu.Lock()
 	defer m.restoreMu.Unlock()
-	if err := m.store.Restore(version, r); err != nil {
+	// Emptying the store first means that the old contents and the new are never both in memory.
+	err = m.store.Restore(version, new(blockReader))
+	if err == nil {
+		err = m.store.Restore(version, r)
+	}
+	if err != nil {
+		m.fail(err)
 		return err
 	}
 	m.preparedMu.Lock()

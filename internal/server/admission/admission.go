@@ -7,6 +7,7 @@ package admission
 
 import (
 	"context"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -23,56 +24,81 @@ type Controller struct {
 	Ended func(method string, start time.Time, err error)
 
 	budget    int64
+	share     int64 // the most that one request counts for
 	used      atomic.Int64
+	oversized atomic.Bool   // whether some request holds more than its share
 	readSlots chan struct{} // a semaphore; see maxConcurrentReads
 }
 
 // New returns a controller with a budget of the given number of bytes.
 func New(budget int64) *Controller {
-	return &Controller{budget: budget, readSlots: make(chan struct{}, maxConcurrentReads)}
+	return &Controller{
+		budget:    budget,
+		share:     budget - budget/4,
+		readSlots: make(chan struct{}, maxConcurrentReads),
+	}
 }
 
 // Reservation is one request's share of a budget.
 type Reservation struct {
 	controller *Controller
-	held       atomic.Int64
+
+	mu   sync.Mutex
+	held int64
 }
 
 // Reserve returns an empty reservation, which the caller must close.
 func (c *Controller) Reserve() *Reservation { return &Reservation{controller: c} }
 
 // Charge adds bytes to the reservation, or returns ErrBusy and adds nothing.
-// A request that is alone may exceed the budget, since otherwise a large one could never run.
+//
+// A request counts against the budget only up to its share, so that it cannot keep out all others. One request at a
+// time may go beyond its share, by any amount, since otherwise a large one could never run.
 func (r *Reservation) Charge(bytes int) error {
-	// Adding first and undoing on refusal needs no lock. At worst, a
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	c := r.controller
+	before := r.held
+	if before+int64(bytes) > c.share && before <= c.share && !c.oversized.CompareAndSwap(false, true) {
+		return ErrBusy
+	}
+	// Adding first and undoing on refusal needs no lock on the controller. At worst, a
 	// concurrent charge sees the bytes before they are undone, and is refused too.
-	held := r.held.Add(int64(bytes))
-	used := r.controller.used.Add(int64(bytes))
-	alone := used <= held
-	if used > r.controller.budget && !alone {
-		r.Refund(bytes)
+	used := r.resize(before + int64(bytes))
+	if used > c.budget && before < c.share {
+		r.resize(before)
 		return ErrBusy
 	}
 	return nil
 }
 
+// resize sets what the reservation holds, and returns what all of them count for. The caller holds r.mu.
+func (r *Reservation) resize(held int64) (used int64) {
+	c := r.controller
+	used = c.used.Add(min(held, c.share) - min(r.held, c.share))
+	if r.held > c.share && held <= c.share {
+		c.oversized.Store(false)
+	}
+	r.held = held
+	return used
+}
+
 // Refund returns some of the reservation's bytes to the budget.
 func (r *Reservation) Refund(bytes int) {
-	r.held.Add(-int64(bytes))
-	r.controller.used.Add(-int64(bytes))
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.resize(r.held - int64(bytes))
 }
 
 // Keep shrinks the reservation to at most the given number of bytes.
 func (r *Reservation) Keep(bytes int) {
-	excess := int(r.held.Load()) - bytes
-	r.Refund(max(0, excess))
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.resize(min(r.held, int64(bytes)))
 }
 
 // Close returns the whole reservation to the budget.
-func (r *Reservation) Close() {
-	held := r.held.Swap(0)
-	r.controller.used.Add(-held)
-}
+func (r *Reservation) Close() { r.Keep(0) }
 
 type reservationKey struct{}
 

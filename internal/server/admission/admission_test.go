@@ -30,14 +30,25 @@ func TestReservationsShareTheBudget(t *testing.T) {
 	charge(b, 41, admission.ErrBusy)
 	charge(b, 40, nil) // the refused charge has left nothing behind
 
-	a.Keep(10)
-	a.Keep(20) // this does not grow it
-	charge(b, 51, admission.ErrBusy)
-	charge(b, 50, nil)
+	a.Keep(30)
+	a.Keep(40) // this does not grow it
+	charge(b, 31, admission.ErrBusy)
+	charge(b, 30, nil)
 
 	a.Close()
-	charge(b, 1000, nil) // it is alone
+	charge(b, 1000, nil) // it counts for only its share, of 75
+	charge(a, 25, nil)
 	charge(a, 1, admission.ErrBusy)
+	charge(b, 1000, nil)
+
+	// Only one request at a time may go beyond its share, and it must first find room for that share.
+	b.Keep(10)
+	charge(a, 51, nil)
+	charge(b, 66, admission.ErrBusy)
+	a.Keep(26)
+	charge(b, 66, admission.ErrBusy)
+	a.Close()
+	charge(b, 66, nil)
 }
 
 // chargingServer charges k bytes for a query. It holds a query with the id "wait" until release is closed.

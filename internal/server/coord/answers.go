@@ -10,7 +10,7 @@ import (
 
 // serve executes the requests that a call's messages were parsed to, and builds an answer or an error for each.
 func (v view) serve(ctx context.Context, call queryCall, requests []request) ([]api.Answer, []error, error) {
-	outcomes, err := v.execute(ctx, requests)
+	outcomes, err := v.executeWithinLimit(ctx, requests)
 	if err != nil {
 		return nil, nil, err
 	}
@@ -19,7 +19,7 @@ func (v view) serve(ctx context.Context, call queryCall, requests []request) ([]
 		size += points.AnswerSize(outcomes[i].Hits)
 	}
 	if size > limits.AnswerBytes {
-		return nil, nil, invalid("the answer has over %d MiB; ask for fewer hits", limits.AnswerBytes>>20)
+		return nil, nil, errAnswerTooLarge
 	}
 
 	answers := make([]api.Answer, len(requests))

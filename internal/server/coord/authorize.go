@@ -124,7 +124,7 @@ func (s *service) admitCaller(method, header string) (*caller, error) {
 		return nil, err
 	}
 	isQuery := strings.HasPrefix(method, "Nearest") || strings.HasPrefix(method, "Reverse")
-	if isQuery && s.effort.Load() >= s.maxEffort {
+	if isQuery && s.effort.Saturated() {
 		return nil, admission.ErrBusy
 	}
 	return &caller{Grant: grant, header: header}, nil

@@ -13,6 +13,7 @@ import (
 	"github.com/catchment/catchment/internal/cluster/calls"
 	"github.com/catchment/catchment/internal/cluster/catalog"
 	"github.com/catchment/catchment/internal/limits"
+	"github.com/catchment/catchment/internal/problem"
 	"github.com/catchment/catchment/internal/syncx"
 	"github.com/catchment/catchment/partition"
 	"github.com/catchment/catchment/shard"
@@ -83,7 +84,10 @@ func (s *service) create(
 			return status.Errorf(codes.FailedPrecondition, "%d more Raft groups would pass the limit of %d replicas "+
 				"a node; use fewer shards, or add nodes", more, state.NodeReplicas())
 		}
-		record.Plan = state.Place(topology, s.cluster.Gossip.Alive)
+		record.Plan, err = s.place(state, topology)
+		if err != nil {
+			return err
+		}
 		state, err = s.cluster.Propose(ctx, catalog.Record{Create: record})
 		if err != nil {
 			return err
@@ -95,6 +99,19 @@ func (s *service) create(
 		return nil
 	})
 	return created, err
+}
+
+// place chooses nodes for the groups of a new collection. It refuses if that would take a node that is out of memory.
+func (s *service) place(state *catalog.State, topology catalog.Topology) (catalog.Plan, error) {
+	full := s.cluster.Gossip.NodesWith(problem.MemoryFull)
+	plan := state.Place(topology, func(node string) bool { return s.cluster.Gossip.Alive(node) && !full[node] })
+	for _, node := range slices.Concat(plan.Nodes...) {
+		if full[node] {
+			return plan, status.Errorf(codes.ResourceExhausted, "node %s is near its memory limit; "+
+				"delete points, drop a collection, add a node, or raise --memory-limit", state.NodeName(node))
+		}
+	}
+	return plan, nil
 }
 
 // ListCollections returns the collections that the caller's token may see, in order of name.

@@ -21,7 +21,11 @@ func (s *service) GetPoints(ctx context.Context, r *api.GetPointsRequest) (*api.
 	}
 	var reply *api.Points
 	err := s.read(ctx, r.GetCollection(), freshnessOf(r), func(v view) error {
-		found, err := v.Find(ctx, r.GetIds())
+		var found []spatial.Point
+		err := v.metered(ctx, maxReplyBytes, func(ctx context.Context, v view) (err error) {
+			found, err = v.Find(ctx, r.GetIds())
+			return err
+		})
 		if err != nil {
 			return err
 		}

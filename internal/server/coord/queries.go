@@ -19,7 +19,7 @@ const (
 	hitBytes = 256
 
 	// Effort estimates CPU time, in units of one hit of a nearest query. effortPerCore limits the queries in flight to
-	// about a tenth of a second's work. The memory limit alone would admit so many that every answer came too late.
+	// about a tenth of a second's work.
 	effortPerCore       = 80_000
 	effortPerQuery      = 10
 	effortPerReverseHit = 5
@@ -94,7 +94,7 @@ func (s *service) answer(
 	if err != nil {
 		return nil, nil, err
 	}
-	defer s.effort.Add(-effort)
+	defer s.effort.Done(effort)
 
 	read := s.readOptimistic
 	for _, m := range call.messages {
@@ -120,8 +120,8 @@ func (s *service) answer(
 	return answers, errs, err
 }
 
-// reserve admits a call if there is memory and CPU time for its hits. It adds the call's effort to s.effort, and the
-// caller must subtract that when the call ends.
+// reserve admits a call if there is memory and CPU time for its hits. Unless it fails, the caller must pass the effort
+// to s.effort.Done when the call ends.
 func (s *service) reserve(ctx context.Context, call queryCall) (effort int64, err error) {
 	hits := 0
 	for _, m := range call.messages {
@@ -141,13 +141,7 @@ func (s *service) reserve(ctx context.Context, call queryCall) (effort int64, er
 		effort *= effortPerReverseHit
 	}
 	effort += int64(len(call.messages) * effortPerQuery)
-	// Only the effort of other calls counts against the limit, so an idle coordinator admits a call of any size.
-	others := s.effort.Add(effort) - effort
-	if others >= s.maxEffort {
-		s.effort.Add(-effort)
-		return 0, admission.ErrBusy
-	}
-	return effort, nil
+	return effort, s.effort.Admit(effort)
 }
 
 // nextPage answers a nearest query that has a page token, at the version and time of its first page.

@@ -117,6 +117,7 @@ func (s *service) readAt(
 		return err
 	}
 	snapshot := s.cluster.Snapshot(state, c)
+	snapshot.LimitCalls()
 	snapshot.Received = func(bytes int) error { return admission.Charge(ctx, replyMemoryFactor*bytes) }
 	v := view{Snapshot: snapshot, version: state.Version, age: age, metrics: &s.metrics, clusterID: s.clusterID}
 	return use(v)

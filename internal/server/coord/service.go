@@ -5,7 +5,6 @@ import (
 	"log/slog"
 	"runtime"
 	"sync"
-	"sync/atomic"
 	"time"
 
 	"github.com/catchment/catchment/api"
@@ -30,9 +29,8 @@ type service struct {
 	slow      time.Duration
 	admission *admission.Controller
 	conflicts conflictTimes
-	// effort is the estimated CPU cost of the queries in flight. New queries are refused while it is at maxEffort.
-	effort    atomic.Int64
-	maxEffort int64
+	// effort bounds the estimated CPU cost of the queries in flight.
+	effort *admission.EffortLimit
 	// hubs maps each watchSource to the *watch.Hub that serves its watches.
 	hubs sync.Map
 	// draining ends when the front end starts to stop.
@@ -49,7 +47,7 @@ func newService(m *member.Member, config FrontendConfig) *service {
 		clusterID: m.Gossip.Cluster,
 		logger:    m.Logger,
 		slow:      config.Slow,
-		maxEffort: int64(effortPerCore * runtime.GOMAXPROCS(0)),
+		effort:    admission.NewEffortLimit(int64(effortPerCore * runtime.GOMAXPROCS(0))),
 		admission: admission.New(config.WorkBytes),
 	}
 	s.admission.Ended = s.metrics.callEnded

@@ -38,7 +38,7 @@ func (s *service) Summary(ctx context.Context, r *api.SummaryRequest) (*api.Summ
 	if err != nil {
 		return nil, err
 	}
-	defer s.effort.Add(-effort)
+	defer s.effort.Done(effort)
 
 	now := cluster.Now()
 	var reply *api.SummaryResponse

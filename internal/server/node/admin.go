@@ -46,6 +46,10 @@ func (n *Node) serveTransferLeadership(ctx context.Context, request calls.Transf
 func (n *Node) serveInspect(context.Context, calls.None) (calls.Report, error) {
 	report := calls.Report{Stopping: n.stopping.Load(), Ready: n.ready.Load(), FreeBytes: n.host.Free()}
 	report.ReserveBytes = n.config.DiskReserve
+	if budget := n.config.Memory; budget != nil {
+		report.MemoryLimit = budget.Limit()
+		report.MemoryRoom = budget.Room()
+	}
 	report.Problems = n.Problems.All()
 	report.Ready = report.Ready && !n.lineage.rolledBack.Load()
 	report.Behind = n.checkReplicas() != nil
@@ -75,6 +79,10 @@ func (r *replica) report(node string) calls.ReplicaReport {
 		report.AppliedVersion = r.participant.AppliedVersion()
 		report.Prepared = r.participant.Prepared()
 		report.Points = r.store.Len()
+		if raftStatus.Leading {
+			copied, _ := r.bytes()
+			report.Bytes = int64(copied)
+		}
 		failure = r.participant.Err()
 	}
 	if r.shard != nil {

@@ -27,6 +27,11 @@ func (n *Node) serveClients() error {
 	if err != nil {
 		return err
 	}
+	if limit := n.config.Memory.Limit(); limit > 0 {
+		// Requests are charged several times what they usually take, so this keeps them within the collector's slack.
+		const workDivisor = 4
+		config.WorkBytes = min(config.WorkBytes, limit/workDivisor)
+	}
 	n.Frontend, err = coord.StartFrontend(n.Member, ports, config.FrontendConfig)
 	if err != nil {
 		return errors.Join(err, ports.Close())

@@ -16,10 +16,11 @@ func (n *Node) serveDescribeFields(
 		return calls.FieldsReply{}, err
 	}
 	// The first call may scan the shard, so it takes its turn as a query does.
-	if err := n.acquireQuerySlot(ctx); err != nil {
+	turn, err := n.answerer.slots.acquire(ctx, false)
+	if err != nil {
 		return calls.FieldsReply{}, err
 	}
-	defer n.releaseQuerySlot()
+	defer turn.release()
 	return calls.FieldsReply{LeaderHint: hint, Fields: view.DescribeFields(request.Uses)}, nil
 }
 

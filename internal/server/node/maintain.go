@@ -55,7 +55,7 @@ func (m *maintenance) round(state *catalog.State) {
 		}
 		recent := r.activity.observe(r.shard.Changes())
 		m.changes += recent
-		if recent == 0 && r.activity.worthCompacting(r.shard.Len()) {
+		if recent == 0 && r.activity.worthCompacting(r.shard.Len()) && !isRetired(state, g.ID) {
 			toCompact = append(toCompact, r)
 		}
 	}

@@ -36,6 +36,11 @@ func (n *Node) registerMetrics() {
 		Help: "Elections that this node's replicas have won after losing a leader, not by a transfer or in a new group.",
 	}
 	n.Metrics.MustRegister(prometheus.NewCounterFunc(failovers, func() float64 { return float64(n.host.Failovers()) }))
+	refused := prometheus.CounterOpts{
+		Name: "catchment_memory_refusals_total",
+		Help: "Writes that this node has refused because it or another was out of memory.",
+	}
+	n.Metrics.MustRegister(prometheus.NewCounterFunc(refused, func() float64 { return float64(n.refusedInserts.Load()) }))
 	n.Measure(n.collectGauges)
 	n.Measure(n.collectCollectionGauges)
 }
@@ -68,6 +73,11 @@ func (n *Node) collectGauges(gauge member.Gauges) {
 	gauge("points", pointsHelp, float64(halo), "part", "halo")
 	gauge("disk_free_bytes", "Free space on the data folder's disk.", float64(n.host.Free()))
 	gauge("disk_reserve_bytes", "The free space below which the disk is nearly full.", float64(n.config.DiskReserve))
+	if budget := n.config.Memory; budget != nil {
+		gauge("memory_limit_bytes", "The most memory that this node may use.", float64(budget.Limit()))
+		gauge("memory_stored_bytes", "The memory that this node's replicas hold.", float64(budget.Stored()))
+		gauge("memory_room_bytes", "How much more this node can store before it refuses inserts.", float64(budget.Room()))
+	}
 }
 
 // countPoints returns the counts of a shard that serves reads, and zeros for any other replica.

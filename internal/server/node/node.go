@@ -32,16 +32,14 @@ import (
 
 	"github.com/catchment/catchment/internal/cluster/balancer"
 	"github.com/catchment/catchment/internal/cluster/calls"
+	"github.com/catchment/catchment/internal/memory"
+	"github.com/catchment/catchment/internal/server/admission"
 	"github.com/catchment/catchment/internal/server/coord"
 	"github.com/catchment/catchment/internal/server/member"
 	"github.com/catchment/catchment/internal/syncx"
 	"github.com/catchment/catchment/internal/transport/rpc"
 	"github.com/catchment/catchment/raftfsm"
 )
-
-// querySlotsPerCore bounds how many calls run queries at once. Keeping the runnable goroutines few lets Raft's
-// heartbeats be scheduled on time under overload.
-const querySlotsPerCore = 8
 
 // Config describes a node.
 type Config struct {
@@ -60,6 +58,8 @@ type Config struct {
 	Balancer balancer.Config
 	// DiskReserve is the free space, in bytes, below which the node is nearly full.
 	DiskReserve uint64
+	// Memory is the budget that the node keeps to. With nil it has no limit.
+	Memory *memory.Budget
 	// SnapshotRate and SnapshotAfter are those of a raftfsm.Config.
 	SnapshotRate, SnapshotAfter int
 }
@@ -105,8 +105,14 @@ type Node struct {
 	lackingGroups atomic.Int64
 	lineage       lineage
 	cursors       cursorTable
-	// querySlots is a semaphore, which a call holds while it runs queries.
-	querySlots chan struct{}
+	answerer      answerer
+
+	// countingMemory is held by countMemory.
+	countingMemory sync.Mutex
+	// otherFullNodes has the ids of the other nodes that are out of memory, as of the last tick.
+	otherFullNodes atomic.Pointer[map[string]bool]
+	waitingWrites  *admission.Controller
+	refusedInserts atomic.Uint64
 }
 
 // Start opens the data folder and begins to serve. It does not wait for the node to join a cluster.
@@ -118,10 +124,15 @@ func Start(config Config) (*Node, error) {
 		return nil, errors.New("a node needs a data folder; pass --data")
 	}
 	n := &Node{
-		config:     config,
-		replicas:   map[uint64]*replica{},
-		failed:     make(chan error, 1),
-		querySlots: make(chan struct{}, querySlotsPerCore*runtime.GOMAXPROCS(0)),
+		config:   config,
+		replicas: map[uint64]*replica{},
+		failed:   make(chan error, 1),
+		answerer: answerer{
+			node:   config.Name,
+			slots:  newQuerySlots(config.Name, runtime.GOMAXPROCS(0)),
+			memory: config.Memory,
+		},
+		waitingWrites: newWriteAdmission(config.Memory),
 	}
 	host, err := raftfsm.Open(raftfsm.Config{
 		Dir:           config.Data,
@@ -173,6 +184,7 @@ func (n *Node) start() error {
 	n.work.Go(func() { n.run(self, stored) })
 	n.work.Go(n.maintain)
 	n.work.Go(n.reportDisk)
+	n.work.Go(n.watchMemory)
 	n.work.Go(n.handOverWhileFull)
 	n.work.Go(n.reportSilentMembers)
 	n.registerMetrics()

@@ -72,11 +72,15 @@ func newReplica(g *catalog.Group, since uint64, collection *catalog.Collection) 
 	return r
 }
 
-func (r *replica) machine() raftfsm.Machine {
+// machineOf returns a replica's state machine. The context ends when the replica is cancelled.
+func (n *Node) machineOf(ctx context.Context, r *replica) raftfsm.Machine {
 	if r.catalog != nil {
 		return r.catalog
 	}
-	return r.participant
+	if n.config.Memory == nil {
+		return r.participant
+	}
+	return budgetedMachine{Machine: r.participant, node: n, replica: r, ctx: ctx}
 }
 
 func (r *replica) isRunning() bool {
@@ -116,14 +120,17 @@ func (n *Node) startReplica(g *catalog.Group, since uint64, collection *catalog.
 			<-previous.stopped
 		}
 		var err error
-		r.raft, err = n.host.Start(r.id, r.machine(), raftMembers(g.InitialMembers))
-		if err != nil {
+		r.raft, err = n.host.Start(r.id, n.machineOf(ctx, r), raftMembers(g.InitialMembers))
+		// A replica that waits for memory stops waiting when it is cancelled.
+		if err != nil && !errors.Is(err, context.Canceled) {
 			// The replica must not count as stopped while the node runs, or a successor would start over its data.
 			n.fail(err)
 			<-n.ctx.Done()
 			return
 		}
-		n.runReplica(ctx, r)
+		if err == nil {
+			n.runReplica(ctx, r)
+		}
 		if errors.Is(context.Cause(ctx), errUnassigned) {
 			n.destroyReplica(r)
 		}
@@ -192,7 +199,7 @@ func (n *Node) runCatalogTerm(ctx context.Context, r *replica) {
 	}
 	if r.raft.Leading() {
 		n.config.Logger.Info("leading the catalog")
-		balancer.Run(ctx, n.Cluster, n.config.Balancer, n.config.Logger)
+		balancer.Run(ctx, n.Cluster, n.config.Balancer, n.Problems, n.config.Logger)
 	}
 	<-ctx.Done()
 }

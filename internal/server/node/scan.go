@@ -6,12 +6,15 @@ import (
 	"iter"
 	"math/rand/v2"
 	"slices"
+	"time"
 
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
+	"github.com/catchment/catchment/internal/cluster"
 	"github.com/catchment/catchment/internal/cluster/calls"
 	"github.com/catchment/catchment/internal/cluster/catalog"
+	"github.com/catchment/catchment/internal/limits"
 	"github.com/catchment/catchment/partition"
 	"github.com/catchment/catchment/shard"
 	"github.com/catchment/catchment/spatial"
@@ -33,7 +36,7 @@ func (n *Node) serveAskPinned(ctx context.Context, request calls.AskPinnedReques
 	if err != nil {
 		return nil, err
 	}
-	return n.appendAnswers(ctx, nil, view, request.Asks)
+	return n.answerer.appendAnswers(ctx, nil, view, request.Asks, limits.AnswerBytes)
 }
 
 func (n *Node) serveOpenScan(ctx context.Context, r *replica, request calls.ScanRequest) (calls.CursorReply, error) {
@@ -51,11 +54,27 @@ func (n *Node) serveOpenScan(ctx context.Context, r *replica, request calls.Scan
 func (n *Node) scanDirectory(
 	ctx context.Context, r *replica, request calls.ScanRequest,
 ) (pages iter.Seq[[]byte], hint calls.LeaderHint, err error) {
+	// A scan copies the directory's records.
+	copied, _ := r.directory.Bytes()
+	reservation, err := n.answerer.reserve(ctx, copied, "a scan of the directory")
+	if err != nil {
+		return nil, hint, err
+	}
+	var all iter.Seq[[]byte]
 	hint, err = n.readAt(ctx, r, request.Target, func() (err error) {
-		pages, err = r.directory.Scan(request.Version)
+		all, err = r.directory.Scan(request.Version)
 		return err
 	})
-	return pages, hint, err
+	if err != nil {
+		reservation.End()
+		return nil, hint, err
+	}
+	// The timer is for a cursor that is never read. Either way, the heap's own measure covers what remains.
+	time.AfterFunc(cluster.CursorTTL, reservation.End)
+	return func(yield func([]byte) bool) {
+		defer reservation.End()
+		all(yield)
+	}, hint, nil
 }
 
 func (n *Node) scanShard(

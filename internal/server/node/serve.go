@@ -13,6 +13,7 @@ import (
 	"github.com/catchment/catchment/internal/cluster/calls"
 	"github.com/catchment/catchment/internal/cluster/catalog"
 	"github.com/catchment/catchment/internal/encoding/codec"
+	"github.com/catchment/catchment/internal/limits"
 	"github.com/catchment/catchment/internal/transport/rpc"
 	"github.com/catchment/catchment/raftfsm"
 )
@@ -37,8 +38,8 @@ func (n *Node) registerHandlers(s *rpc.Server) {
 	calls.Prepare.Serve(s, onGroup(n, servePrepare))
 	calls.Probe.Serve(s, onGroup(n, serveProbe))
 
-	calls.Ask.Serve(s, onGroup(n, n.serveAsk))
-	calls.AskSeveral.Serve(s, inTurn(onGroup(n, n.serveAsk)))
+	calls.Ask.Serve(s, n.serveAsk(limits.AnswerBytes))
+	calls.AskSeveral.Serve(s, inTurn(n.serveAsk(maxSharedReplyBytes)))
 	calls.Locate.Serve(s, onGroup(n, n.serveLocate))
 	calls.Touches.Serve(s, onGroup(n, n.serveTouches))
 	calls.Writes.Serve(s, onGroup(n, n.serveWrites))

@@ -22,10 +22,11 @@ func (n *Node) serveSummarize(
 	if err != nil {
 		return calls.SummarizeReply{}, err
 	}
-	if err := n.acquireQuerySlot(ctx); err != nil {
+	turn, err := n.answerer.slots.acquire(ctx, false)
+	if err != nil {
 		return calls.SummarizeReply{}, err
 	}
-	defer n.releaseQuerySlot()
+	defer turn.release()
 
 	space := r.shard.Space()
 	spec := summary.Spec{Sum: request.Sum, By: request.By}
@@ -36,7 +37,18 @@ func (n *Node) serveSummarize(
 		}
 	}
 	table := summary.NewTable(spec)
-	err = view.Aggregate(ctx, request.Ask, func(p spatial.Point) error { return table.Add(space, p, request.Ask.Time) })
+	added := 0
+	err = view.Aggregate(ctx, request.Ask, func(p spatial.Point) error {
+		// Reading the clock for every point would cost as much as adding it.
+		const pointsPerYield = 1024
+		added++
+		if added%pointsPerYield == 0 {
+			if err := turn.yield(ctx); err != nil {
+				return err
+			}
+		}
+		return table.Add(space, p, request.Ask.Time)
+	})
 	if ctx.Err() != nil {
 		return calls.SummarizeReply{}, ctx.Err()
 	}

@@ -6,7 +6,9 @@ import (
 
 	"github.com/catchment/catchment/internal/cluster/calls"
 	"github.com/catchment/catchment/internal/cluster/directory"
+	"github.com/catchment/catchment/internal/cluster/update"
 	"github.com/catchment/catchment/raftfsm"
+	"github.com/catchment/catchment/shard"
 )
 
 // serveWrite hands a write to the directory group's writer, which commits it as package commit describes.
@@ -14,6 +16,17 @@ func (n *Node) serveWrite(ctx context.Context, r *replica, request calls.WriteRe
 	if err := n.awaitWriter(ctx, r, request.Target); err != nil {
 		return 0, err
 	}
+	// A sweep writes only points that are stored already, and its deletes must not be refused along with them.
+	if request.AsOf == 0 {
+		if err := n.checkMemory(r, request.Key, request.Batch.Insert); err != nil {
+			return 0, err
+		}
+	}
+	reservation, err := n.chargeWrite(request.Batch)
+	if err != nil {
+		return 0, err
+	}
+	defer reservation.Close()
 	return r.writer.Write(ctx, request.Key, request.Batch, request.AsOf)
 }
 
@@ -22,6 +35,16 @@ func (n *Node) serveUpdate(ctx context.Context, r *replica, request calls.Update
 	if err := n.awaitWriter(ctx, r, request.Target); err != nil {
 		return directory.Receipt{}, err
 	}
+	if request.Part.Mode != update.Delete {
+		if err := n.checkMemory(r, request.Key, request.Part.Entries); err != nil {
+			return directory.Receipt{}, err
+		}
+	}
+	reservation, err := n.chargeWrite(shard.Batch{Insert: request.Part.Entries})
+	if err != nil {
+		return directory.Receipt{}, err
+	}
+	defer reservation.Close()
 	return r.writer.Update(ctx, request.Key, &request.Part)
 }
 

@@ -1,0 +1,45 @@
+package memory
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"runtime/debug"
+	"sync/atomic"
+
+	"github.com/KimMachineGun/automemlimit/memlimit"
+)
+
+// MinLimit is the least limit within which a node can store anything.
+const MinLimit = 128 << 20
+
+var process atomic.Pointer[Budget]
+
+// Process returns the budget that Install made, or nil. It is for background work that belongs to no node.
+func Process() *Budget { return process.Load() }
+
+// Install makes a budget the process's, and sets the Go runtime's memory limit to suit it, unless GOMEMLIMIT is lower.
+// It measures the heap until ctx ends.
+func Install(ctx context.Context, limit int64) *Budget {
+	heapLimit := min(heapLimitFor(limit), debug.SetMemoryLimit(-1))
+	debug.SetMemoryLimit(heapLimit)
+	b := newBudget(limit, heapLimit)
+	process.Store(b)
+	go b.watchHeap(ctx, heapLimit)
+	return b
+}
+
+// Available returns the limit of the process's cgroup, or the machine's memory if that is less or there is none.
+func Available() (int64, error) {
+	machine, machineErr := memlimit.FromSystem()
+	cgroup, cgroupErr := memlimit.FromCgroup()
+	switch {
+	case machineErr != nil && cgroupErr != nil:
+		return 0, fmt.Errorf("cannot tell how much memory there is: %w", errors.Join(cgroupErr, machineErr))
+	case machineErr != nil:
+		return int64(cgroup), nil
+	case cgroupErr != nil:
+		return int64(machine), nil
+	}
+	return int64(min(cgroup, machine)), nil
+}

@@ -18,6 +18,7 @@ func TestRollingUpgradeFromTheRelease(t *testing.T) {
 		n1Holds = "node n1 has --hold-cluster-version 1; restart it without that"
 	)
 	c := startReleasedCluster(t)
+	c.storeDriver()
 
 	// One coordinator goes first, because only a new one can report the cluster version.
 	c.restart("c2", c.current)
@@ -25,6 +26,7 @@ func TestRollingUpgradeFromTheRelease(t *testing.T) {
 	c.restart("n2", c.current)
 	c.growUntilSplit()
 	c.awaitUpgradeStatus(1, c1IsOld, n1Holds, "node n3 understands only version 1; upgrade it")
+	c.assertNewWritesRefused("c2", "needs cluster version 2")
 
 	// A node can be rolled back, with all that the new program has written to its disk.
 	c.restart("n2", c.released)
@@ -45,8 +47,12 @@ func TestRollingUpgradeFromTheRelease(t *testing.T) {
 		return time.Now().After(longEnough)
 	})
 
+	c.assertNewWritesRefused("c1", "the coordinator is older than this client")
+	c.assertNewWritesRefused("c2", "needs cluster version 2")
+
 	c.restart("c1", c.current)
 	c.awaitUpgradeStatus(catalog.LatestClusterVersion)
+	c.assertNewWritesWork("c1")
 	c.awaitWorkload()
 
 	// From now on a released program cannot serve. Both its own log and the status say why.

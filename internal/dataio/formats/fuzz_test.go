@@ -30,7 +30,8 @@ func FuzzWorkbook(f *testing.F) {
 }
 
 func FuzzShapefile(f *testing.F) {
-	f.Add(shapefile())
+	shp, dbf := shapefile()
+	f.Add(shp, dbf)
 	f.Fuzz(func(t *testing.T, shp, dbf string) { readTwice(t, filetest.Zip("a.shp", shp, "a.dbf", dbf)) })
 }
 

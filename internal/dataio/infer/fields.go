@@ -219,12 +219,12 @@ func (l *Layout) fieldMark(p *profile, fields map[int]string) mark {
 
 func (l *Layout) describeGiven(f *field, c *columnProfile) string {
 	lost := c.notNumber[f.mark]
-	switch {
-	case f.kind == textType:
+	switch f.kind {
+	case textType:
 		return "text"
-	case f.kind == boolType:
+	case boolType:
 		lost = c.notTruth
-	case f.kind == listType:
+	case listType:
 		lost = c.notList
 	}
 	name := map[valueType]string{numberType: "number", boolType: "boolean", listType: "list"}[f.kind]

@@ -12,7 +12,7 @@ import (
 func TestOnlyPlainFiniteNumbersParse(t *testing.T) {
 	for text, want := range map[string]bool{
 		"1": true, "-1.5": true, "+.5": true, "1E-3": true,
-		"": false, "e5": false, "1e999": false, "NaN": false, "Inf": false, "0x10": false, "1_000": false, " 1": false,
+		"": false, "e5": false, "1e999": false, "NaN": false, "Inf": false, "0x10": false, "1_000": false, "1 0": false,
 	} {
 		if _, ok := table.ParseFloat(text); ok != want {
 			t.Errorf("%q parses: %v", text, ok)

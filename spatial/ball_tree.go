@@ -63,12 +63,19 @@ type ballFinder struct {
 	found  []uint32
 	stack  []uint32
 	missed int // how many balls it has examined and not returned
+	// kept, if set, is the set that found is from. The next call, which must be for the same location, can reuse it.
+	kept *ballSet
 }
 
 // locate returns a list of slots that includes every ball that contains q. It is valid until the finder's next use.
 func (b *ballSet) locate(q Vec, f *ballFinder) []uint32 {
 	if b.tree == nil {
 		return b.cells.locate(q)
+	}
+	reusable := f.kept == b
+	f.kept = nil
+	if reusable {
+		return f.found
 	}
 	t := b.tree
 	f.found = f.found[:0]

@@ -132,7 +132,6 @@ func (b *ballSet) prefetchBalls(list []uint32) {
 // reverseByBalls appends the hits of a reverse query to dst, unordered, and counts the balls that it examined.
 func (s *search) reverseByBalls(dst []Hit, balls *ballIndex) (hits []Hit, candidates int) {
 	s.work.Note(MethodBalls)
-	s.finder.missed = 0
 	for _, b := range balls.sets {
 		list := b.locate(s.q, &s.finder)
 		candidates += len(list)

@@ -167,14 +167,19 @@ const maxBallsByLine = 3
 
 // wallsHideBalls reports whether the straight line rules out too few of the balls around the query.
 func (s *search) wallsHideBalls(balls *ballIndex) bool {
+	if balls == nil || len(balls.sets) == 0 {
+		return false
+	}
+	// Going backwards ends with the first and largest set, whose list a query by the balls then need not find again.
 	left := 0
-	for _, b := range balls.sets {
+	for _, b := range slices.Backward(balls.sets) {
 		for _, slot := range b.locate(s.q, &s.finder) {
 			if b.lowerRank(s.q, slot) > 0 && b.inUse(slot, s.version) {
 				left++
 			}
 		}
 	}
+	s.finder.kept = balls.sets[0]
 	return left > maxBallsByLine*balls.neighbours
 }
 

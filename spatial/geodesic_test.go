@@ -18,7 +18,7 @@ func newPolygonHistory(seed uint64) *history {
 	case 0:
 		w.Boundary = oracle.Comb(2+w.IntN(14), 64)
 	case 1:
-		w.Boundary = oracle.Spiral(72+w.IntN(20), 1+w.IntN(3), 64)
+		w.Boundary = oracle.Spiral(90+w.IntN(20), 1+w.IntN(3), 64)
 	default:
 		w.Boundary = oracle.Island(w.Rand, 4+w.IntN(80), 90)
 	}

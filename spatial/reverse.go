@@ -44,9 +44,10 @@ func (v View) reverse(dst []Hit, q Query, mayGiveUp bool) ([]Hit, Effort, error)
 		s.filtering.allowGivingUp()
 	}
 	inPolygon := s.space.norm == normGeodesic
-	balls := v.index.maintainer.indexFor(v, s)
-	if balls != nil && inPolygon && s.wallsHideBalls(balls) {
-		balls = nil
+	var balls *ballIndex
+	// Walls are judged by the balls as they stand, since bringing those up to date would cost as many paths.
+	if !inPolygon || !s.wallsHideBalls(v.index.maintainer.ballIndex.Load()) {
+		balls = v.index.maintainer.indexFor(v, s)
 	}
 	effort.Balls = balls != nil
 	switch {

@@ -110,6 +110,8 @@ func (s *search) end() {
 		s.chargeFilter()
 	}
 	s.filtering = filterUse{}
+	s.finder.kept = nil
+	s.finder.missed = 0
 	if s.work != nil {
 		s.reportWork()
 	}

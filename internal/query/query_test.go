@@ -45,7 +45,7 @@ func newSharded(m *partition.Map) *sharded {
 	return s
 }
 
-func (s *sharded) write(t *testing.T, batch shard.Batch) {
+func (s *sharded) write(t testing.TB, batch shard.Batch) {
 	t.Helper()
 	s.version++
 	parts, extent := batch.Route(s.layout)

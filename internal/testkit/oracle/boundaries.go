@@ -7,7 +7,8 @@ import (
 )
 
 // Spiral returns a corridor that winds outwards from the origin for some turns, and stays within half of it on each
-// axis. The wall between two turns is a ninth as wide as the corridor. It needs at least 24 corners for each turn.
+// axis. The wall between two turns is a ninth as wide as the corridor. With under 14·turns·√(turns+1) corners, its
+// edges can cut through that wall.
 func Spiral(corners, turns int, half float64) (ring [][2]float64) {
 	pitch := half / float64(turns+2)
 	var inner [][2]float64

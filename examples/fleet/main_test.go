@@ -16,7 +16,9 @@ import (
 )
 
 // small has more rides than drivers, so each driver is claimed again and again.
-var small = settings{drivers: 24, rides: 60, workers: 8, trip: 100 * time.Millisecond, reportEvery: 20 * time.Millisecond}
+var small = settings{
+	drivers: 24, rides: 60, workers: 8, trip: 100 * time.Millisecond, reportEvery: 20 * time.Millisecond,
+}
 
 // dropCondition returns the option that makes a client leave out each condition that has some text.
 func dropCondition(text string) client.Option {

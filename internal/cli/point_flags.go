@@ -15,8 +15,8 @@ import (
 )
 
 // fieldValueHelp explains --field, for the commands that take it.
-const fieldValueHelp = "A field's value is read as JSON if it is a number, true, false, null, a list or a quoted text. " +
-	"Anything else is text as typed. To keep a value such as 12345 as text, use --text."
+const fieldValueHelp = "A field's value is read as JSON if it is a number, true, false, null, a list or " +
+	"a quoted text. Anything else is text as typed. To keep a value such as 12345 as text, use --text."
 
 // pointFlags has the flags that describe one point, or a change to one.
 type pointFlags struct {

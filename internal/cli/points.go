@@ -13,9 +13,10 @@ import (
 
 func getCommand() *cobra.Command {
 	command := &cobra.Command{
-		Use:     "get COLLECTION ID...",
-		Short:   "Show points by id",
-		Long:    "Shows the points that have the given ids, from one version. It fails if any is missing, after showing the others.",
+		Use:   "get COLLECTION ID...",
+		Short: "Show points by id",
+		Long: "Shows the points that have the given ids, from one version. " +
+			"It fails if any is missing, after showing the others.",
 		Example: `  catchment get drivers d7 d12 --output json`,
 	}
 	format := addChoice(command, "output", "o", "the format", resultFormats()...)

@@ -212,7 +212,8 @@ func (r *modelRun) retryAll(when string) {
 func TestUpdatesMatchASequentialModelThroughSplitsAndAFailover(t *testing.T) {
 	c := devtest.Start(t, dev.Config{})
 	// A directory group splits at 800 ids.
-	_, err := c.Client.Create(t.Context(), client.Schema{Name: "cars", Metric: client.L2, Dimensions: 2, MaxShardPoints: 100})
+	schema := client.Schema{Name: "cars", Metric: client.L2, Dimensions: 2, MaxShardPoints: 100}
+	_, err := c.Client.Create(t.Context(), schema)
 	devtest.Check(t, err)
 	r := &modelRun{t: t, cluster: c, stub: stubOf(t, c), random: rand.New(rand.NewPCG(1, 1)), model: updateModel{}}
 

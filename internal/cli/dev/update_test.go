@@ -126,7 +126,8 @@ func testUpdateRefusals(t *testing.T, c devtest.Cluster, cars *client.Collection
 	stub := stubOf(t, c)
 	update := func(condition string, bad *api.Point) error {
 		entries := []*api.Point{{Id: "a", At: []float64{2, 2}}, bad}
-		_, err := stub.UpdatePoints(t.Context(), &api.UpdatePointsRequest{Collection: cars.Name(), If: condition, Points: entries})
+		request := &api.UpdatePointsRequest{Collection: cars.Name(), If: condition, Points: entries}
+		_, err := stub.UpdatePoints(t.Context(), request)
 		return err
 	}
 	remove := func(r *api.DeletePointsRequest) error {

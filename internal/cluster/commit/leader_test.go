@@ -37,7 +37,9 @@ func (w *world) elect(group, term uint64) *leader {
 	ctx, cancel := context.WithTimeout(w.t.Context(), stuckAfter)
 	l := &leader{t: w.t, ctx: ctx, world: w, term: term}
 	store := directory.New(1)
-	l.Writer = &commit.Writer{Group: group, Cluster: w, Replica: l, Participant: w.addReplica(group, store), Directory: store}
+	l.Writer = &commit.Writer{
+		Group: group, Cluster: w, Replica: l, Participant: w.addReplica(group, store), Directory: store,
+	}
 	var running sync.WaitGroup
 	running.Go(func() { l.Run(ctx) })
 	w.t.Cleanup(func() {

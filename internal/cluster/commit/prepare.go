@@ -79,8 +79,8 @@ func (w *Writer) probeUntilRecovered(ctx context.Context, group uint64) {
 	}
 }
 
-// downGroups holds the groups in which a prepare or a read has failed, each with the cause. The map is copied on each update,
-// so a reader can keep it without a lock.
+// downGroups holds the groups in which a prepare or a read has failed, each with the cause. The map is copied on each
+// update, so a reader can keep it without a lock.
 type downGroups struct {
 	mu     sync.Mutex
 	causes map[uint64]error

@@ -156,7 +156,9 @@ func TestARetryGetsItsFirstReplyAfterTheDirectorySplits(t *testing.T) {
 	whole.mustPut(1, ids[0], -5)
 	before := whole.expect(2, moveBoth(-6), outcomes...)
 	current := w.collection().Topology
-	next := w.beginReshard(catalog.Topology{Layout: current.Layout, Shards: current.Shards, Directory: catalog.EvenRanges(2)})
+	next := w.beginReshard(catalog.Topology{
+		Layout: current.Layout, Shards: current.Shards, Directory: catalog.EvenRanges(2),
+	})
 	whole.mustPut(1, ids[0], -5) // This retry makes the replica catch up.
 	w.backfillDirectory(whole.Directory)
 	during := whole.expect(3, moveBoth(-7), outcomes...)
@@ -189,7 +191,8 @@ func TestAnUpdateTakesAnExpiredPointForMissing(t *testing.T) {
 	const longAgo, farOff = 1, 1e11
 	l.mustStore(1, expiring("moved", -5, longAgo), expiring("upserted", -5, longAgo), expiring("alive", 5, farOff))
 
-	l.expect(2, request(update.Modify, "", point("moved", nil, -6), point("alive", nil, 6)), update.Missing, update.Changed)
+	l.expect(2, request(update.Modify, "", point("moved", nil, -6), point("alive", nil, 6)),
+		update.Missing, update.Changed)
 	l.expect(3, request(update.Upsert, "", point("upserted", fields{"fresh": true}, -7)), update.Inserted)
 	w.assertOnly(w.low, point("upserted", fields{"fresh": true}, -7))
 	w.assertOnly(w.high, expiring("alive", 6, farOff))

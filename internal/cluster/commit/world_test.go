@@ -255,7 +255,8 @@ func (w *world) assertCommits(group uint64, want int) {
 // beginReshard starts to change the topology, and returns the next one.
 func (w *world) beginReshard(next catalog.Topology) *catalog.Topology {
 	c := w.collection()
-	w.mustSubmit(catalog.Record{BeginReshard: &catalog.BeginReshard{Collection: c.ID, Epoch: c.Epoch, Plan: w.place(next)}})
+	begin := &catalog.BeginReshard{Collection: c.ID, Epoch: c.Epoch, Plan: w.place(next)}
+	w.mustSubmit(catalog.Record{BeginReshard: begin})
 	return w.collection().Next
 }
 

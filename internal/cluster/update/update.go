@@ -5,7 +5,7 @@
 // # Invariants
 //
 // An entry's outcome depends only on its request, the stored point and the time. A point that an entry writes is
-// whole and within the limits, so a shard stores it as it would a put. No entry is merged with a point that has expired.
+// whole and within the limits, so a shard stores it as it would a put. No entry is merged with an expired point.
 package update
 
 import (

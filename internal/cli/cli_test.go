@@ -29,7 +29,8 @@ func run(t *testing.T, stdin string, args ...string) (stdout, stderr string, err
 
 func TestTheDemo(t *testing.T) {
 	out, _, err := run(t, "", "demo")
-	want := `(?s)25,000 cities.*Köln +218 +14,423,664.*Matterhorn.*Sierre +CH.*merges the answers of \d shards.*same answers`
+	want := `(?s)25,000 cities.*Köln +218 +14,423,664.*` +
+		`Matterhorn.*Sierre +CH.*merges the answers of \d shards.*same answers`
 	if err != nil || !regexp.MustCompile(want).MatchString(out) {
 		t.Errorf("%v\n%s", err, out)
 	}

@@ -32,7 +32,8 @@ const exampleCountry = "DE"
 // showSites finds where new stores would win the most people.
 func (d *demo) showSites(ctx context.Context) error {
 	const stores = "stores"
-	if _, err := load.File(ctx, d.client, "-", strings.NewReader(exampleStores), load.Options{Collection: stores}); err != nil {
+	_, err := load.File(ctx, d.client, "-", strings.NewReader(exampleStores), load.Options{Collection: stores})
+	if err != nil {
 		return err
 	}
 	q := client.SitesQuery{Count: 3, Market: client.Market{

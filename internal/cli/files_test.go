@@ -143,7 +143,7 @@ func TestAnInterruptedCommandLeavesNoCopyOfItsFiles(t *testing.T) {
 
 func TestAReportNeedsNoServer(t *testing.T) {
 	inFolderWithFiles(t)
-	_, _, err := run(t, "", strings.Fields("sites customers.csv --among stores.csv --weight spend --report sites.html")...)
+	_, _, err := run(t, "", strings.Fields("sites customers.csv --among stores.csv --weight Spend --report sites.html")...)
 	devtest.Check(t, err)
 	page, err := os.ReadFile("sites.html")
 	devtest.Check(t, err)

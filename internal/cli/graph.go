@@ -18,7 +18,7 @@ func graphCommand() *cobra.Command {
 	command := &cobra.Command{
 		Use:   "graph COLLECTION",
 		Short: "Write every point's k nearest neighbours, or its influence",
-		Long: `Ask a query from every point of COLLECTION. With --other, the hits come from another collection, which is a join.
+		Long: `Ask a query from every point of COLLECTION. With --other it is a join to another collection.
 
 --filter picks the hits, which are the points of --other if there is one. --from-filter picks the points of
 COLLECTION, which ask. Without --other, --filter picks both.`,
@@ -88,12 +88,12 @@ func graphTable(c call, q client.GraphQuery) export.Table {
 				yield(nil, err)
 				return
 			}
-			start := slices.Clip(appendFields([]any{v.ID}, v.Fields, q.Fields))
+			start := appendFields([]any{v.ID}, v.Fields, q.Fields)
 			if q.Kind == client.Influence && !yield(append(start, v.Count), nil) {
 				return
 			}
 			for i, neighbor := range v.Neighbors {
-				row := append(start, i+1, neighbor.ID)
+				row := slices.Concat(start, []any{i + 1, neighbor.ID})
 				if len(q.OtherFields) > 0 {
 					row = appendFields(row, v.NeighborFields[i], q.OtherFields)
 				}

@@ -101,8 +101,8 @@ func addInput(command *cobra.Command, flag *pflag.Flag) *input {
 func isSpaceFlag(name string) bool { return name == "metric" || name == "boundary" }
 
 func inputsHelp(inputs []*input) string {
-	help := `COLLECTION can be a file, or - for standard input, and then no server is needed. It is read as load reads it, with
-load's flags, such as --sheet, --coords, --metric and --skip-bad. The column of ids is --id-column.`
+	help := `COLLECTION can be a file, or - for standard input, and then no server is needed.
+It is read with the flags of load, such as --sheet, --coords, --metric and --skip-bad. The column of ids is --id-column.`
 	for _, in := range inputs[1:] {
 		help += fmt.Sprintf("\n--%s can be a file too, with --%[1]s-sheet, --%[1]s-coords and so on.", in.flag.Name)
 	}

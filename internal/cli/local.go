@@ -15,6 +15,7 @@ import (
 
 	"github.com/catchment/catchment/client"
 	"github.com/catchment/catchment/internal/cli/dev"
+	"github.com/catchment/catchment/internal/dataio/infer"
 	"github.com/catchment/catchment/internal/dataio/load"
 	filetable "github.com/catchment/catchment/internal/dataio/table"
 	"github.com/catchment/catchment/internal/server/daemon"
@@ -190,6 +191,9 @@ func (l *localLoader) load(in *input, collection string) error {
 	o.Collection = collection
 	update, finish := progress(l.local.ErrOrStderr(), "reading "+printable(from.name))
 	o.Progress = update
+	if in.flag == nil {
+		o.SeeColumns = l.nameWeightByField
+	}
 	o.Say = func(note string) {
 		note = in.renameFlags(note)
 		l.local.say("%s: %s", from.name, note)
@@ -209,6 +213,21 @@ func (l *localLoader) load(in *input, collection string) error {
 	}
 	l.local.say("%s: %s", from.name, pointCount(summary.Rows))
 	return nil
+}
+
+// nameWeightByField lets --weight be a column's heading, such as "Annual Spend", as well as its field, annual_spend.
+func (l *localLoader) nameWeightByField(columns []infer.Column) {
+	flag := l.local.Flags().Lookup("weight")
+	if flag == nil || flag.Value.String() == "" {
+		return
+	}
+	weight := flag.Value.String()
+	if slices.ContainsFunc(columns, func(c infer.Column) bool { return c.Field == weight }) {
+		return
+	}
+	if i := slices.IndexFunc(columns, func(c infer.Column) bool { return c.Name == weight && c.Field != "" }); i >= 0 {
+		_ = flag.Value.Set(columns[i].Field) // any text is valid
+	}
 }
 
 // copyCollection copies one version of a collection from the server.

@@ -127,7 +127,7 @@ func checkReportPath(path string) error {
 		return nil
 	}
 	if extension := strings.ToLower(filepath.Ext(path)); extension != ".html" && extension != ".htm" {
-		return fmt.Errorf("--report is %q; it is a web page, so end its name with .html. For other formats use --output", path)
+		return fmt.Errorf("--report is %q; end its name with .html, or use --output for other formats", path)
 	}
 	if _, err := os.Stat(filepath.Dir(path)); err != nil {
 		return fmt.Errorf("--report: %w", err)

@@ -21,7 +21,8 @@ import (
 
 // createAcrossYAxis makes a collection with a shard on each side of the y axis.
 func createAcrossYAxis(t *testing.T, c devtest.Cluster, name string, points ...client.Point) *client.Collection {
-	schema := client.Schema{Name: name, Metric: client.L2, Dimensions: 2, MinShards: 2, Sample: [][]float64{{-9, 0}, {9, 0}}}
+	schema := client.Schema{Name: name, Metric: client.L2, Dimensions: 2, MinShards: 2}
+	schema.Sample = [][]float64{{-9, 0}, {9, 0}}
 	collection, err := c.Client.Create(t.Context(), schema)
 	devtest.Check(t, err)
 	devtest.Check(t, collection.Put(t.Context(), points...))
@@ -96,7 +97,8 @@ func TestASearchHoldsItsAdmissionUntilItIsCancelled(t *testing.T) {
 	devtest.Check(t, err)
 	defer impatient.Close()
 	whatIf := func() error {
-		_, err := impatient.Collection("stores").WhatIf(t.Context(), client.WhatIfQuery{Market: client.Market{Among: "stores"}})
+		q := client.WhatIfQuery{Market: client.Market{Among: "stores"}}
+		_, err := impatient.Collection("stores").WhatIf(t.Context(), q)
 		return err
 	}
 	c.Until("the coordinator answers", func() bool { return whatIf() == nil })

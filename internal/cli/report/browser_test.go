@@ -126,7 +126,8 @@ func writeCity(t *testing.T, firstName string) (customers, stores string) {
 	}
 	storeRows := "id,name,brand,lon,lat\n"
 	names := []string{
-		firstName, "Bastille", "Opéra", "Nation", "Passy", "Clichy", "Bercy", "Alésia", "Ternes", "Jaurès", "Auteuil", "Lilas",
+		firstName, "Bastille", "Opéra", "Nation", "Passy", "Clichy",
+		"Bercy", "Alésia", "Ternes", "Jaurès", "Auteuil", "Lilas",
 	}
 	for i, name := range names {
 		lon, lat := around(2.35, 48.86, 0.035)

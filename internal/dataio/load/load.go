@@ -42,6 +42,8 @@ type Options struct {
 	Sync bool
 	// Say, if not nil, is told what was found out, assumed or left out. A warning starts with "warning: ".
 	Say func(string)
+	// SeeColumns, if not nil, is told what becomes of each column.
+	SeeColumns func([]infer.Column)
 	// Progress, if not nil, is told how many rows are written so far, and of how many.
 	Progress func(done, total int)
 }

@@ -68,6 +68,9 @@ func openSurvey(path string, stream io.Reader, o Options) (*survey, error) {
 	for _, note := range s.file.Notes {
 		s.say("%s", note)
 	}
+	if o.SeeColumns != nil {
+		o.SeeColumns(s.file.Columns)
+	}
 	if err := s.findBoundary(); err != nil {
 		return nil, errors.Join(err, s.file.Close())
 	}

@@ -17,8 +17,8 @@ var unitSquare = []Point{{0, 0}, {1, 0}, {1, 1}, {0, 1}}
 
 func circle(x, y, radius float64) Circle { return Circle{Centre: Point{x, y}, Radius: radius} }
 
-func allFaces(window []Point, circles []Circle, tolerance float64, maxCrossings int) (faces []Face, err error) {
-	a, err := New(window, circles, Options{Tolerance: tolerance, MaxCrossings: maxCrossings})
+func allFaces(window []Point, circles []Circle, maxCrossings int) (faces []Face, err error) {
+	a, err := New(window, circles, Options{Tolerance: testTolerance, MaxCrossings: maxCrossings})
 	if err != nil {
 		return nil, err
 	}
@@ -61,7 +61,7 @@ func TestHandWorkedArrangements(t *testing.T) {
 			want:    []string{"[0 1] 0 0.126", "[] 1 0.874"},
 		},
 	} {
-		faces, err := allFaces(unitSquare, c.circles, testTolerance, 100)
+		faces, err := allFaces(unitSquare, c.circles, 100)
 		var got []string
 		for _, f := range faces {
 			got = append(got, fmt.Sprintf("%v %d %.3f", f.Inside, len(f.Rings)-1, faceArea(f)))
@@ -80,7 +80,7 @@ func TestFacesTileTheWindowAndNameTheirCircles(t *testing.T) {
 		for i := range circles {
 			circles[i] = circle(r.Float64(), r.Float64(), 0.02+r.Float64()*r.Float64()/2)
 		}
-		faces, err := allFaces(unitSquare, circles, testTolerance, 1000)
+		faces, err := allFaces(unitSquare, circles, 1000)
 		if err != nil {
 			t.Fatal(err)
 		}
@@ -110,10 +110,10 @@ func TestFacesTileTheWindowAndNameTheirCircles(t *testing.T) {
 
 func TestTheLimitOnCrossingsIsExact(t *testing.T) {
 	crossTwice := []Circle{circle(0.4, 0.5, 0.2), circle(0.6, 0.5, 0.2)}
-	if _, err := allFaces(unitSquare, crossTwice, testTolerance, 2); err != nil {
+	if _, err := allFaces(unitSquare, crossTwice, 2); err != nil {
 		t.Errorf("a limit of 2 gave %v", err)
 	}
-	if _, err := allFaces(unitSquare, crossTwice, testTolerance, 1); !errors.Is(err, ErrTooMany) {
+	if _, err := allFaces(unitSquare, crossTwice, 1); !errors.Is(err, ErrTooMany) {
 		t.Errorf("a limit of 1 gave %v", err)
 	}
 }

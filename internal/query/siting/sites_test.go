@@ -369,9 +369,9 @@ func TestExtremeCoordinatesGiveTrueAccountsAndValidOutlines(t *testing.T) {
 }
 
 // planeMarket returns a market in the plane with one store at the origin. Each customer is x, y and a weight.
-func planeMarket(t *testing.T, reserve Reserve, customers ...[3]float64) *Market {
+func planeMarket(t *testing.T, customers ...[3]float64) *Market {
 	t.Helper()
-	m, err := NewMarket(l2, []Store{{ID: "s", At: []float64{0, 0}}}, reserve)
+	m, err := NewMarket(l2, []Store{{ID: "s", At: []float64{0, 0}}}, nil)
 	check(t, err)
 	for _, c := range customers {
 		check(t, m.Add(c[:2], c[2]))
@@ -399,7 +399,7 @@ func TestWorkedExamples(t *testing.T) {
 		"weights of all sizes":       {[][3]float64{{0, 1, 1e90}, {0, -1, 2e-9}}, []Total{{1, 1e90}, {1, 2e-9}}},
 		"a lens a millionth as wide": {[][3]float64{{1, 1e-3, 1}, {-1, 1e-3, 1}}, []Total{{2, 2}}},
 	} {
-		sites, err := planeMarket(t, nil, c.customers...).Sites(t.Context(), Request{Count: 3})
+		sites, err := planeMarket(t, c.customers...).Sites(t.Context(), Request{Count: 3})
 		if err != nil || !slices.Equal(totals(sites), c.want) {
 			t.Errorf("%s: got %v, %v; want %v", name, totals(sites), err, c.want)
 		}
@@ -408,7 +408,7 @@ func TestWorkedExamples(t *testing.T) {
 
 func TestASiteIsInTheMiddleOfItsRegion(t *testing.T) {
 	// The discs share a lens from (0, 0) to (0, 8), which is 4 wide. Each half is a circular segment of radius 5.
-	sites, err := planeMarket(t, nil, [3]float64{3, 4, 1}, [3]float64{-3, 4, 1}).Sites(t.Context(), Request{Count: 1})
+	sites, err := planeMarket(t, [3]float64{3, 4, 1}, [3]float64{-3, 4, 1}).Sites(t.Context(), Request{Count: 1})
 	check(t, err)
 	var area float64
 	for i, corner := range sites[0].Outline[1:] {
@@ -448,7 +448,7 @@ func TestTightGroupsOnEitherSideOfAStoreAreQuickToSearch(t *testing.T) {
 	ctx, cancel := context.WithCancel(t.Context())
 	defer cancel()
 	reports := 0
-	sites, err := planeMarket(t, nil, customers...).Sites(ctx, Request{Count: 2, Progress: func(int) {
+	sites, err := planeMarket(t, customers...).Sites(ctx, Request{Count: 2, Progress: func(int) {
 		reports++
 		if reports*cellsPerReport > 100_000 {
 			cancel()
@@ -463,7 +463,7 @@ func TestCancellingStopsTheSearch(t *testing.T) {
 	for _, fromCandidates := range []bool{false, true} {
 		ctx, cancel := context.WithCancel(t.Context())
 		var reports []int
-		_, err := planeMarket(t, nil, [3]float64{1, 0, 1}, [3]float64{-1, 0, 1}).Sites(ctx, Request{
+		_, err := planeMarket(t, [3]float64{1, 0, 1}, [3]float64{-1, 0, 1}).Sites(ctx, Request{
 			Count:          2,
 			FromCandidates: fromCandidates,
 			Candidates:     []Store{{ID: "a", At: []float64{1, 0}}, {ID: "b", At: []float64{-1, 0}}},

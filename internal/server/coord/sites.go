@@ -40,7 +40,9 @@ func (s *service) SitesStream(r *api.SitesRequest, stream grpc.ServerStreamingSe
 	return stream.Send(&api.SitesEvent{Event: &api.SitesEvent_Answer{Answer: reply}})
 }
 
-func (s *service) sites(ctx context.Context, r *api.SitesRequest, progress *sitingProgress) (*api.SitesResponse, error) {
+func (s *service) sites(
+	ctx context.Context, r *api.SitesRequest, progress *sitingProgress,
+) (*api.SitesResponse, error) {
 	if r.GetCount() < 0 || r.GetCount() > limits.Sites {
 		return nil, invalid("count is %d; it must be 1 to %d", r.GetCount(), limits.Sites)
 	}

@@ -16,7 +16,7 @@ const (
 	maxFilters = 16
 	// rejectionsPerScan sets when a filter is indexed: after it has rejected one point for every so many in the index.
 	// A filter that is never used again has then cost at most that many times what it had to.
-	rejectionsPerScan = 8
+	rejectionsPerScan = 16
 	// minRejections keeps small indexes from making subsets for every filter.
 	minRejections = 256
 	// subsetShare bounds memory. All of an index's subsets take at most one part in so many of what its runs take,
@@ -31,6 +31,7 @@ const (
 // Filtered returns a view that has only the points that keep accepts, in place of any earlier filter. The answers are
 // those that [Query.Keep] would give. But if the filter keeps few points and is used much, the index keeps a tree of
 // its matches. The name identifies it for that: all filters with one name must accept the same points.
+// The index may call keep from several goroutines at once.
 func (v View) Filtered(name string, keep func(id, data string, v Vec) bool) View {
 	v.filter = nil
 	if keep != nil {
@@ -232,24 +233,18 @@ func (s *search) makeSubset(r *run, f *namedFilter, record *filterRecord, maxByt
 		return nil
 	}
 	defer reservation.End()
-	b := newBuilder(r.space, []*run{r}, 0)
-	sub := &subset{record: record}
-	for slot := range uint32(r.len()) {
-		if slot%stopCheckInterval == 0 {
-			s.pollStop()
-		}
-		if s.work != nil {
-			s.work.FilterTests++
-		}
-		if f.accepts(r, slot) {
-			b.add(0, slot)
-			sub.sourceSlots = append(sub.sourceSlots, slot)
-			p := r.point(slot)
-			maxBytes -= r.fixedBytes() + len(p.ID) + len(p.Data)
-		}
-		if s.stopped || maxBytes < 0 {
-			return nil
-		}
+	matches, ok := f.matchingSlots(r, maxBytes, s.Stop)
+	if s.work != nil {
+		s.work.FilterTests += r.len()
+	}
+	if !ok {
+		s.pollStop()
+		return nil
+	}
+	sub := &subset{record: record, sourceSlots: matches}
+	b := newBuilder(r.space, []*run{r}, len(matches))
+	for _, slot := range matches {
+		b.add(0, slot)
 	}
 	// Version 0 copies no deletes, which add does below, and horizon 0 keeps every insert version.
 	sub.run = b.finish(0, 0)

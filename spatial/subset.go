@@ -1,6 +1,7 @@
 package spatial
 
 import (
+	"runtime"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -69,6 +70,56 @@ func (l *subsetList) markDeleted(sourceSlot uint32, version uint64) {
 			sub.markDeleted(sub.slots[i], version)
 		}
 	}
+}
+
+// A scan for a filter's matches takes a run in chunks of scanChunk slots, on up to maxScanners cores.
+// Every query with that filter waits for the scan, so it is worth more than the one core that a search has.
+const (
+	scanChunk   = 4096
+	maxScanners = 4
+)
+
+// matchingSlots returns the slots of r that f accepts, in order.
+// It reports false if their points take more than maxBytes, or stop is closed.
+func (f *namedFilter) matchingSlots(r *run, maxBytes int, stop <-chan struct{}) ([]uint32, bool) {
+	chunks := make([][]uint32, (r.len()+scanChunk-1)/scanChunk)
+	var taken, bytes atomic.Int64
+	var failed atomic.Bool
+	scan := func() {
+		for i := int(taken.Add(1) - 1); i < len(chunks) && !failed.Load(); i = int(taken.Add(1) - 1) {
+			size, ok := f.scan(&chunks[i], r, i*scanChunk, min((i+1)*scanChunk, r.len()), stop)
+			total := bytes.Add(int64(size))
+			if !ok || total > int64(maxBytes) {
+				failed.Store(true)
+			}
+		}
+	}
+	var others sync.WaitGroup
+	for range min(len(chunks), runtime.GOMAXPROCS(0), maxScanners) - 1 {
+		others.Go(scan)
+	}
+	scan()
+	others.Wait()
+	return slices.Concat(chunks...), !failed.Load()
+}
+
+// scan appends the matches among a range of slots to dst, and returns their size. It reports false if stop is closed.
+func (f *namedFilter) scan(dst *[]uint32, r *run, from, to int, stop <-chan struct{}) (bytes int, ok bool) {
+	for slot := uint32(from); slot < uint32(to); slot++ {
+		if slot%stopCheckInterval == 0 {
+			select {
+			case <-stop:
+				return 0, false
+			default:
+			}
+		}
+		if f.accepts(r, slot) {
+			*dst = append(*dst, slot)
+			p := r.point(slot)
+			bytes += r.fixedBytes() + len(p.ID) + len(p.Data)
+		}
+	}
+	return bytes, true
 }
 
 // fixedBytes estimates what a point of r takes beside its text: its coordinates, its span, and its part of the tree.

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 
@@ -44,7 +45,25 @@ func TestReverseKIsSetByLoadAndChangedWhileServing(t *testing.T) {
 		t.Errorf("refused changes left %+v, %v", d.Schema, err)
 	}
 
+	q := client.Query{At: []float64{7.2, 9.4}, K: 20, Explain: true}
+	before, err := grid.Reverse(t.Context(), q)
+	check(t, err)
+	if e := before.Explanation; !slices.Equal(e.Methods, []string{"filter and verify"}) || e.PointsExamined == 0 {
+		t.Errorf("a k above reverse_k gave %+v", e)
+	}
 	succeeds("configure grid --reverse-k 20")
+	c.Until("the balls serve the new k", func() bool {
+		after, err := grid.Reverse(t.Context(), q)
+		check(t, err)
+		if !slices.Equal(idsOfHits(after.Hits), idsOfHits(before.Hits)) {
+			t.Fatalf("the hits changed to %v", idsOfHits(after.Hits))
+		}
+		return slices.Contains(after.Explanation.Methods, "empty balls")
+	})
+	succeeds("reverse grid --at=7.2,9.4 -k 5 --filter class==1 --explain", "filter index; steps: ", "filter tests: ")
+	succeeds("within grid --box=1,1,3,3 --explain", "methods: range search")
+	succeeds("reverse grid --at=7.2,9.4 -k 1 --among grid --explain", "influence zone")
+
 	succeeds("load "+file+" -c grid --reverse-k 30", "from 20 to 30")
 	succeeds("describe grid", "indexed up to k = 30\n")
 }

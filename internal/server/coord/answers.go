@@ -52,8 +52,7 @@ func (v view) fillAnswer(answer *api.Answer, r *request, o *outcome, buffer []by
 		answer.Time = &r.Time
 	}
 	if r.Explain {
-		ids := append(v.shardIDs(o.Shards), o.competitorShards...)
-		answer.Explain = &api.Explanation{Shards: int32(len(ids)), ShardIds: ids, Candidates: int32(o.Candidates)}
+		answer.Explain = v.explanation(o)
 	}
 	return points.Answer(answer, o.Hits, buffer)
 }

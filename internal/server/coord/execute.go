@@ -103,6 +103,7 @@ func (v view) executeWithin(ctx context.Context, q query.Query) outcome {
 	o.Err = query.Within(ctx, v.Snapshot, q, func(page query.Result) error {
 		o.Hits = append(o.Hits, page.Hits...)
 		o.Shards = append(o.Shards, page.Shards...)
+		o.Work.Add(&page.Work)
 		slices.Sort(o.Shards)
 		o.Shards = slices.Compact(o.Shards)
 		if len(o.Hits) > limits.BatchHits {

@@ -66,6 +66,7 @@ func (r *run) hard(ctx context.Context) error {
 // timeRelease returns the median time of a plain nearest query, on a cluster of the release's programs.
 func (r *run) timeRelease(ctx context.Context) (median time.Duration, err error) {
 	release := *r
+	release.released = true
 	release.programs = filepath.Join(r.programs, "release")
 	if !r.prebuilt {
 		if err := procs.BuildCommit(ctx, releaseCommit, release.programs, []string{"node", "coord"}); err != nil {

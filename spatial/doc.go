@@ -39,6 +39,9 @@
 // (index.go), which are merged in the background by the logarithmic method (de Berg and Staals; compact.go).
 // A kNN query is a best-first search over all runs (nearest.go).
 //
+// Moving points have runs of their own, whose boxes have bounds on velocity (motion_index.go). Such a run is sorted
+// again for the times that queries ask about (reindex.go).
+//
 // A reverse query (reverse.go) uses one of two methods. For a small k it looks up the stored empty balls that contain
 // it (Cheong, Vigneron and Yon; balls.go and the ball_*.go files). Otherwise it prunes by witnesses and verifies what
 // is left by counting (Tao, Papadias and Lian; witness.go, influence_zone.go).

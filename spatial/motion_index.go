@@ -8,7 +8,7 @@ import (
 
 // motionIndex holds what a search needs to bound the positions of a run's points, which all have a Motion.
 //
-// It follows the TPR-tree of Šaltenis and others. Each node has a box of its points' positions at a reference time,
+// As in a time-parameterised R-tree (TPR-tree), each node has a box of its points' positions at a reference time,
 // and a box of their velocities, so that each side of the first box moves at its own speed. Our trajectories need not
 // be straight, so each node also bounds how far its points deviate from their tangents.
 type motionIndex struct {

@@ -3,6 +3,7 @@ package spatial
 import (
 	"fmt"
 	"math"
+	"slices"
 )
 
 // passingSplits is how many times Passing halves the span of time to test a path. The box of a whole diagonal path is
@@ -17,6 +18,7 @@ const (
 //
 // Each point is judged by its own motion, so one fast point far away does not widen the search. Passing stops once it
 // has q.K points. They are in no particular order, and their Rank and Distance are 0. It ignores q.Self and q.After.
+// Of the points in a [Zone], it may leave out those that cannot be hits of a query from any location in its site.
 func (v View) Passing(dst []Hit, q Query, until float64) ([]Hit, error) {
 	s, err := v.begin(q)
 	if err != nil {
@@ -31,12 +33,18 @@ func (v View) Passing(dst []Hit, q Query, until float64) ([]Hit, error) {
 	}
 	s.work.Note(MethodRange)
 	start := len(dst)
+	limit, fence := s.evaluator.limit, s.fenceOfZone()
 	for _, r := range s.runs {
+		s.evaluator.limit = limit
+		if fence < math.Inf(1) && s.space.Outweighs(fence, s.q, s.sweptBox(r, 0, until)) {
+			// The cube reaches this rank at its corners.
+			s.evaluator.limit = min(limit, Rank(fence*fence*float64(len(s.q))*(1+geometryMargin)))
+		}
 		s.stack = append(s.stack[:0], 0)
 		for len(s.stack) > 0 && len(dst)-start < q.K && s.keepGoing() {
 			i := s.stack[len(s.stack)-1]
 			s.stack = s.stack[:len(s.stack)-1]
-			if !s.nodePasses(r, i, until) {
+			if s.evaluator.Floor(s.sweptBox(r, i, until)) == infiniteRank {
 				continue
 			}
 			n := &r.nodes[i]
@@ -63,8 +71,32 @@ func (v View) Passing(dst []Hit, q Query, until float64) ([]Hit, error) {
 	return dst, nil
 }
 
-// nodePasses reports whether a point of node i may be in the search's scope between the search's time and until.
-func (s *search) nodePasses(r *run, i uint32, until float64) bool {
+// fenceOfZone returns the half side of a cube around the query outside which the scope's zone has no hit, or infinity.
+// A point is far quicker to test against that than against the zone. [Space.Fence] has the argument.
+func (s *search) fenceOfZone() float64 {
+	if s.Scope == nil || s.Scope.Zone == nil || !s.evaluator.hasLocation || !s.space.isEuclidean() ||
+		s.space.width > maxBallWidth {
+		return math.Inf(1)
+	}
+	zone := *s.Scope.Zone
+	var spread Rank
+	for rival := range slices.Chunk(zone.Rivals, len(s.q)) {
+		spread = max(spread, rank(s.q, rival))
+	}
+	for _, share := range [...]float64{0.8, 1.6} {
+		half := share * s.space.Radius(spread)
+		zone.Site = s.Scope.Zone.Site.Widened(nil, half/siteDivisor)
+		holdsSite := zone.Site.maxRank(s.q) < Rank(half*half)
+		if holdsSite && !s.space.reachesSurface(&zone, Around(nil, s.q, half)) {
+			return half
+		}
+	}
+	return math.Inf(1)
+}
+
+// sweptBox returns a box that contains the points of node i from the search's time until another.
+// It is valid until the buffer's next use.
+func (s *search) sweptBox(r *run, i uint32, until float64) Box {
 	box := s.box(r, i)
 	if r.moves() {
 		// A box's low ends are concave functions of time and its high ends convex, so the extremes are at the two ends.
@@ -75,7 +107,7 @@ func (s *search) nodePasses(r *run, i uint32, until float64) bool {
 			box[j+1] = max(box[j+1], last[j+1])
 		}
 	}
-	return s.evaluator.Floor(box) < infiniteRank
+	return box
 }
 
 // reachOfLines returns a length from the query that the line of a point of a leaf must come within, for the point to
@@ -112,7 +144,7 @@ func (s *search) lineStaysBeyond(r *run, slot uint32, until, length float64) boo
 	return least > length*length+rankMargin*dd
 }
 
-// pointPasses is nodePasses for one point of a leaf.
+// pointPasses reports whether a point of a leaf may be in the search's scope from the search's time until another.
 func (s *search) pointPasses(r *run, leaf, slot uint32, until float64) bool {
 	if !r.moves() {
 		return s.evaluator.Rank(s.locate(r, slot)) < infiniteRank

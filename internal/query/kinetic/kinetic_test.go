@@ -5,7 +5,6 @@ import (
 	"math"
 	"math/rand/v2"
 	"slices"
-	"strconv"
 	"testing"
 
 	"github.com/catchment/catchment/internal/testkit/oracle"
@@ -124,22 +123,5 @@ func TestThereAreKCandidatesInEachConeHoweverManyPoints(t *testing.T) {
 				t.Errorf("%d of %d points are candidates at %v, want %d", len(active), n, now, cones*k)
 			}
 		}
-	}
-}
-
-func BenchmarkEvent(b *testing.B) {
-	for _, n := range []int{1000, 10_000, 100_000} {
-		b.Run(strconv.Itoa(n), func(b *testing.B) {
-			events := 0
-			s := Scene{Until: 4, Spend: free}
-			curves := distances(s, uniformPaths(n))
-			for b.Loop() {
-				_ = s.newSelection(curves, 10, true).run(func(int, bool) bool {
-					events++
-					return true
-				})
-			}
-			b.ReportMetric(float64(b.Elapsed().Nanoseconds())/float64(events), "ns/event")
-		})
 	}
 }

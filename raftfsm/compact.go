@@ -1,13 +1,18 @@
 package raftfsm
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"io/fs"
 	"os"
 	"path/filepath"
+	"sync"
 	"syscall"
 	"time"
+
+	"github.com/catchment/catchment/internal/fault"
+	"github.com/catchment/catchment/internal/syncx"
 )
 
 // The database is compacted once compactAfterBytes have been written, and then nothing for compactAfterIdle.
@@ -15,6 +20,9 @@ const (
 	compactAfterBytes = 32 << 20
 	compactAfterIdle  = 3 * time.Second
 )
+
+// maxCompactionTime is how long a compaction may hold up writes before the disk counts as stalled all the same.
+const maxCompactionTime = 30 * time.Second
 
 // collectValueLog frees the space of deleted entries that were too large to lie beside their keys.
 func (d *disk) collectValueLog() {
@@ -39,10 +47,35 @@ func (d *disk) compact(minIdle time.Duration) {
 	_, err := d.commitTransaction([]change{set(compactionKey, nil)})
 	if err == nil {
 		d.bytesSinceCompact = 0
+		stop := d.probeWhileBusy()
 		err = d.db.DropPrefix(compactionKey)
+		stop()
 	}
 	if err != nil {
 		d.stopWriting(fmt.Errorf("cannot compact the log: %w", err))
+	}
+}
+
+// probeWhileBusy syncs a small write at every tick until stop is called, and counts each as a transaction.
+//
+// No write finishes during a compaction, which after a large load can take longer than a stalled disk is given. Every
+// node compacts at the same moment, so all of them would leave their groups. The probes show that the disk works.
+// The caller holds d.writing.
+func (d *disk) probeWhileBusy() (stop func()) {
+	ctx, cancel := context.WithTimeout(context.Background(), maxCompactionTime)
+	count := setNumber(countKey, d.count)
+	var probing sync.WaitGroup
+	probing.Go(func() {
+		for syncx.Tick(ctx, 1) {
+			_, err := d.countFile.WriteAt(count.value, 0)
+			if err == nil && fault.At(fault.Sync) == nil && d.countFile.Sync() == nil {
+				d.transactions.Add(1)
+			}
+		}
+	})
+	return func() {
+		cancel()
+		probing.Wait()
 	}
 }
 

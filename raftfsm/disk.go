@@ -95,7 +95,7 @@ func (d *disk) openCountFile(path string) (err error) {
 	if err != nil {
 		return err
 	}
-	// The file is never synced, so a crash may leave it missing, torn or behind. None of those shows a loss.
+	// The file is seldom synced, so a crash may leave it missing, torn or behind. None of those shows a loss.
 	stored, _ := os.ReadFile(path)
 	value, err := verifyChecksum(countKey, stored)
 	if err == nil && len(value) == 8 {

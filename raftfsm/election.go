@@ -157,8 +157,8 @@ func (t *transport) requestPreVote(id raft.ServerID, request voteRequest) (raftR
 	}
 }
 
-// firstElectionTerm is the term of a new group's first election. The group is bootstrapped in the term before.
-const firstElectionTerm = 2
+// bootstrapTerm is the term of a group's first entry. A log with no later term has never had a leader.
+const bootstrapTerm = 1
 
 // countElection counts an election that the replica has just won.
 func (r *Replica) countElection() {

@@ -246,7 +246,7 @@ func (t *transport) sendVoteRequest(kind messageKind, id raft.ServerID, request 
 func (t *transport) RequestVote(
 	id raft.ServerID, _ raft.ServerAddress, request *raft.RequestVoteRequest, response *raft.RequestVoteResponse,
 ) error {
-	t.replica.unplannedCampaign.Store(!request.LeadershipTransfer && request.Term > firstElectionTerm)
+	t.replica.unplannedCampaign.Store(!request.LeadershipTransfer && request.LastLogTerm > bootstrapTerm)
 	reply, err := t.sendVoteRequest(kindVote, id, voteRequest{
 		term:               request.Term,
 		lastIndex:          request.LastLogIndex,

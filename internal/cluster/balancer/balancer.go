@@ -28,6 +28,9 @@ import (
 const (
 	busyInterval = 100 * time.Millisecond
 	idleInterval = time.Second
+	// A round reads a report of every replica. While nothing at all is written, a cluster with thousands of groups
+	// therefore pauses for longer: by this much for each.
+	quietIntervalPerGroup = 2 * time.Millisecond
 )
 
 // Config says how long the balancer waits before it acts.
@@ -54,9 +57,15 @@ func Run(ctx context.Context, c *cluster.Client, config Config, problems *proble
 	b := &balancer{cluster: c, logger: logger, planner: newPlanner(config), jobs: jobs{logger: logger}}
 	defer b.jobs.wait()
 	defer problems.Clear(problem.SplitBlocked)
+	var lastVersion uint64
 	for {
 		interval := idleInterval
 		busy := b.round(ctx)
+		state := c.Latest()
+		if state.Version == lastVersion {
+			interval = max(interval, time.Duration(len(state.Groups))*quietIntervalPerGroup)
+		}
+		lastVersion = state.Version
 		problems.Update(problem.SplitBlocked, b.planner.describeBlockedSplits())
 		if busy {
 			interval = busyInterval

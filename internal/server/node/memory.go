@@ -1,6 +1,6 @@
 package node
 
-// A node counts what its replicas hold at every tick, and reports the problem MemoryFull once its budget has no room.
+// A node keeps count of what its replicas hold, and reports the problem MemoryFull once its budget has no room.
 // Gossip carries that to the other nodes, and the leaders of directory groups then refuse inserts (room.go).
 
 import (
@@ -29,6 +29,8 @@ const (
 	smallSnapshotBytes = 256 << 10
 	// backfillGrowth is how many times larger plain points are in an index than in a batch, rounded up.
 	backfillGrowth = 3
+	// replicasPerTick bounds the cost of counting. Between two counts, entries are added as they are applied.
+	replicasPerTick = 400
 	// maxListed is how many pieces of waiting work a problem's message names.
 	maxListed = 3
 )
@@ -36,12 +38,16 @@ const (
 // watchMemory keeps the node's budget and its problems with memory up to date, until the node is closed.
 func (n *Node) watchMemory() {
 	budget := n.config.Memory
+	var ticksToCount int
 	for syncx.Tick(n.ctx, 1) {
 		n.noteFullNodes()
 		if budget == nil {
 			continue
 		}
-		n.countMemory()
+		if ticksToCount == 0 {
+			ticksToCount = 1 + n.countMemory()/replicasPerTick
+		}
+		ticksToCount--
 		var full string
 		if _, wasFull := n.Problems.Get(problem.MemoryFull); memoryFull(budget.Room(), budget.Limit(), wasFull) {
 			full = fmt.Sprintf("it stores %s, and needs the rest of its limit of %s to work in, so inserts are refused",
@@ -72,14 +78,15 @@ func describeWaiting(waiting []string, limit int64) string {
 	return fmt.Sprintf("too little of the limit of %s is free: %s", memory.MiB(limit), list)
 }
 
-// countMemory tells the budget what the replicas hold now.
-func (n *Node) countMemory() {
+// countMemory tells the budget what the replicas hold now, and returns how many there are.
+func (n *Node) countMemory() int {
 	// Without the lock, a count that began earlier could replace one that includes a replica that has just loaded.
 	n.countingMemory.Lock()
 	defer n.countingMemory.Unlock()
 	state := n.Cluster.Latest()
 	var stored, largest int
-	for _, r := range n.allReplicas() {
+	replicas := n.allReplicas()
+	for _, r := range replicas {
 		copied, total := r.bytes()
 		stored += total
 		if copied > largest && !isRetired(state, r.id.Group) {
@@ -88,6 +95,7 @@ func (n *Node) countMemory() {
 	}
 	// Rebuilds take turns when memory is short. Building a run takes a quarter more than the run itself.
 	n.config.Memory.SetUsage(memory.Usage{Stored: int64(stored), Rebuild: int64(largest + largest/4)})
+	return len(replicas)
 }
 
 // isRetired reports whether a group gets no more writes, and only waits to be discarded.

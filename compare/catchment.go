@@ -88,8 +88,16 @@ func (r *run) moves(ctx context.Context, c cluster) error {
 	return nil
 }
 
-// idle measures 64 shards with nothing to do.
+// idle measures clusters with nothing to do.
 func (r *run) idle(ctx context.Context) error {
+	if err := r.idleShards(ctx); err != nil {
+		return err
+	}
+	return r.idleCollections(ctx)
+}
+
+// idleShards measures 64 shards with nothing to do.
+func (r *run) idleShards(ctx context.Context) error {
 	return r.withCluster(ctx, func(c cluster) error {
 		schema := client.Schema{Name: c.points.Name(), Metric: client.Geo, MinShards: 64, Sample: r.places[:10_000]}
 		if _, err := c.client.Create(ctx, schema); err != nil {

@@ -10,7 +10,7 @@ import (
 	"google.golang.org/grpc/status"
 )
 
-// DecodeRecord reads what Record.Encode wrote. The record may share memory with data.
+// DecodeRecord reads what Record.Encode wrote.
 func DecodeRecord(data []byte) (Record, error) {
 	var r Record
 	err := decodeStrictly(data, &r)

@@ -10,6 +10,7 @@ import (
 	"bytes"
 	"encoding/json"
 	"errors"
+	"slices"
 )
 
 const (
@@ -40,6 +41,11 @@ func (s *State) HasRoomInline(groups []uint64, size int) bool {
 	if s.ClusterVersion() < ClusterVersion2 || size > MaxInlineBytes {
 		return false
 	}
+	// A full disk takes only a few more megabytes. Batches would use those up hundreds of times sooner than plain
+	// records do, and the catalog could then record neither a delete nor the move that relieves the node.
+	if slices.ContainsFunc(s.Nodes, s.holdsCatalogOnFullDisk) {
+		return false
+	}
 	for _, id := range groups {
 		if g := s.Group(id); g == nil || g.InlineBytes > maxGroupBacklog {
 			return false
@@ -50,6 +56,14 @@ func (s *State) HasRoomInline(groups []uint64, size int) bool {
 		backlog += g.InlineBytes
 	}
 	return backlog <= maxBacklog
+}
+
+func (s *State) holdsCatalogOnFullDisk(n Node) bool {
+	if !n.Full {
+		return false
+	}
+	_, hosts := s.Group(GroupID).On(n.ID)
+	return hosts
 }
 
 // inlineBytes returns what a decision adds to its group's InlineBytes.
@@ -73,7 +87,10 @@ func (r Record) Encode() ([]byte, error) {
 	return bytes.Join(append([][]byte{entry, {'\n'}}, r.Commit.parts...), nil), nil
 }
 
-// decodeParts sets the parts of a record from the entry that it was decoded from. They share its memory.
+// decodeParts sets the parts of a record from the entry that it was decoded from.
+//
+// Each part is a copy. A group that cannot trim keeps its parts, and one that shared memory would keep the whole entry,
+// or on a mirror the whole feed, while only the part counted towards the backlog.
 func (r *Commit) decodeParts(entry []byte) error {
 	if len(r.InlineSizes) == 0 {
 		return nil
@@ -84,7 +101,7 @@ func (r *Commit) decodeParts(entry []byte) error {
 		if size <= 0 || size > len(rest) {
 			return errInlineSizes
 		}
-		r.parts[i] = rest[:size:size]
+		r.parts[i] = bytes.Clone(rest[:size])
 		rest = rest[size:]
 	}
 	if len(rest) > 0 || len(r.parts) != len(r.Groups) {

@@ -87,3 +87,31 @@ func TestAnInlineBatchMustMatchItsSizes(t *testing.T) {
 		}
 	}
 }
+
+func TestAnInlineBatchDoesNotKeepItsEntryInMemory(t *testing.T) {
+	before := upgraded(t).state()
+	entry := []byte(inlineCommit(before, "one", "two"))
+	record, err := catalog.DecodeRecord(entry)
+	if err != nil {
+		t.Fatal(err)
+	}
+	state, err := before.Apply(before.Version+1, record)
+	if err != nil {
+		t.Fatal(err)
+	}
+	clear(entry)
+	if got := string(state.Group(4).Commits[0].Batch); got != "two" {
+		t.Errorf("the part shares its entry's memory, and is now %q", got)
+	}
+}
+
+func TestNoBatchTravelsInlineWhileADiskOfTheCatalogIsFull(t *testing.T) {
+	c := upgraded(t)
+	groups := []uint64{3, 4}
+	if !c.accept(`{"register":{"node":{"id":"c","name":"n3","full":true}}}`).HasRoomInline(groups, 1) {
+		t.Error("a full node that has no replica of the catalog leaves no room")
+	}
+	if c.accept(`{"register":{"node":{"id":"a","name":"n1","full":true}}}`).HasRoomInline(groups, 1) {
+		t.Error("there is room on a full disk")
+	}
+}

@@ -11,8 +11,8 @@ import (
 )
 
 // admit answers the requests that must not or need not be committed, and returns the others in the order in which they
-// take effect. The map down holds the groups that cannot prepare. The directory has applied the version applied.
-func (p planner) admit(requests []*request, down map[uint64]error, applied uint64) []*request {
+// take effect. The map down holds the groups that cannot prepare.
+func (p planner) admit(requests []*request, down map[uint64]error) []*request {
 	// A request with an asOf version gives way to later writes, and those include the other requests of its batch.
 	// The last write to an id wins, so such requests go first.
 	slices.SortStableFunc(requests, func(a, b *request) int { return cmp.Compare(rank(a), rank(b)) })
@@ -25,9 +25,10 @@ func (p planner) admit(requests []*request, down map[uint64]error, applied uint6
 			continue
 		}
 		if receipt, retried := p.directory.Receipt(r.key); retried {
-			// The version of a plain write is not stored, but any later one includes it too.
 			r.setRetryResult(receipt.Result, receipt.Version != 0)
-			r.answer(cmp.Or(receipt.Version, max(p.state.Version, applied)), nil)
+			// The version of a plain write is not stored, but any later one includes it too. The planner's may be too
+			// early: a deposed leader's directory goes on applying what its successor commits.
+			r.answer(cmp.Or(receipt.Version, max(p.state.Version, p.directory.GreatestVersion())), nil)
 			continue
 		}
 		// The groups that an update needs are known only once it has been evaluated.

@@ -128,7 +128,7 @@ func (w *Writer) startNext(ctx context.Context, p planner, previous *batchAttemp
 	if len(requests) == 0 {
 		return nil
 	}
-	requests = p.admit(requests, w.down.current(), w.Participant.AppliedVersion())
+	requests = p.admit(requests, w.down.current())
 	if len(requests) == 0 {
 		return nil
 	}

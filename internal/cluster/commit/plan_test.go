@@ -62,12 +62,31 @@ func TestAWriteAsOfAVersionGoesFirstInItsBatch(t *testing.T) {
 	plain := insertion(1, "a", 1)
 	conditional := insertion(2, "a", 2)
 	conditional.asOf = 5
-	if got := p.admit([]*request{plain, conditional}, nil, 0); !slices.Equal(got, []*request{conditional, plain}) {
+	if got := p.admit([]*request{plain, conditional}, nil); !slices.Equal(got, []*request{conditional, plain}) {
 		t.Error("a write as of a version would overwrite a later one")
 	}
 
 	p.group = 3
-	if got := p.admit([]*request{plain}, nil, 0); len(got) != 0 || status.Code(plain.err) != codes.Aborted {
+	if got := p.admit([]*request{plain}, nil); len(got) != 0 || status.Code(plain.err) != codes.Aborted {
 		t.Errorf("a group that no longer serves admitted %d requests: %v", len(got), plain.err)
+	}
+}
+
+func TestARetryGetsAVersionThatIncludesItsFirstTry(t *testing.T) {
+	p := planner{
+		state:      &catalog.State{Version: 5},
+		collection: &catalog.Collection{Topology: &catalog.Topology{Directory: []catalog.Range{{Group: 2}}}},
+		group:      2,
+		directory:  directory.New(1),
+	}
+	// Another leader commits the first try after this one has taken its state.
+	const committedAt = 9
+	firstTry := mergeRequests([]*request{insertion(1, "a", 1)})
+	if err := p.directory.Apply(committedAt, firstTry.Encode(nil)); err != nil {
+		t.Fatal(err)
+	}
+	retry := insertion(1, "a", 1)
+	if got := p.admit([]*request{retry}, nil); len(got) != 0 || retry.version != committedAt {
+		t.Errorf("%d were admitted, and the retry got version %d, want %d", len(got), retry.version, committedAt)
 	}
 }

@@ -241,7 +241,7 @@ func (w *Writer) catchUp(ctx context.Context) (*catalog.State, error) {
 // commit makes one attempt to commit the requests, and returns those that need another.
 func (w *Writer) commit(ctx context.Context, state *catalog.State, requests []*request) []*request {
 	p := w.planner(state)
-	requests = p.admit(requests, w.down.current(), w.Participant.AppliedVersion())
+	requests = p.admit(requests, w.down.current())
 	var deferred []*request
 	if slices.ContainsFunc(requests, (*request).isUpdate) {
 		requests, deferred = w.evaluate(ctx, p, requests)

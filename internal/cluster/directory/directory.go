@@ -28,6 +28,8 @@ type Directory struct {
 	undoBytes int // the memory that undo holds
 	horizon   uint64
 	keys      *keyStore
+	// greatestVersion is the greatest that has been applied or restored. A Restore never lowers it.
+	greatestVersion uint64
 }
 
 // undoRecord says what a version replaced.
@@ -53,6 +55,13 @@ func (d *Directory) Len() int {
 	return d.table.size
 }
 
+// GreatestVersion returns a committed version that includes every request that the directory has ever had.
+func (d *Directory) GreatestVersion() uint64 {
+	d.mu.RLock()
+	defer d.mu.RUnlock()
+	return d.greatestVersion
+}
+
 // Apply makes encoded changes visible from the given version on.
 func (d *Directory) Apply(version uint64, data []byte) error {
 	changes, err := DecodeChanges(data, d.dims)
@@ -72,6 +81,7 @@ func (d *Directory) Apply(version uint64, data []byte) error {
 
 	d.mu.Lock()
 	defer d.mu.Unlock()
+	d.greatestVersion = max(d.greatestVersion, version)
 	undo := make(codec.Encoder, 0, len(data))
 	for _, c := range changes {
 		d.keys.add(version, c)

@@ -110,5 +110,6 @@ func (d *Directory) Restore(version uint64, r io.Reader) error {
 	d.undo = nil
 	d.undoBytes = 0
 	d.horizon = version
+	d.greatestVersion = max(d.greatestVersion, version)
 	return nil
 }

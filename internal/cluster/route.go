@@ -105,20 +105,33 @@ func (c *Client) tryEachNode(
 	var tried, reasons []string
 	untried := func(node string) bool { return node != "" && !slices.Contains(tried, node) }
 	first := c.Leader(group)
-	if method == calls.Ask.Method() || method == calls.Locate.Method() {
+	isQuery := method == calls.Ask.Method() || method == calls.Locate.Method()
+	if isQuery {
 		first = c.readFrom(group)
 	}
 	node := first
+	var localRefusal error
 	for {
 		if !untried(node) {
 			candidates := c.candidates(group)
 			i := slices.IndexFunc(candidates, untried)
+			if i < 0 && localRefusal != nil {
+				return nil, "", localRefusal
+			}
 			if i < 0 {
 				return nil, "", c.unreachable(group, reasons)
 			}
 			node = candidates[i]
 		}
 		reply, err := c.send(ctx, node, method, request)
+		if isQuery && node == c.Pool.Local() && status.Code(err) == codes.Aborted {
+			// A replica that has just loaded a snapshot has no earlier version, and the others may. A retry would come
+			// back to this one, so they are asked now.
+			localRefusal = err
+			tried = append(tried, node)
+			node = c.Leader(group)
+			continue
+		}
 		// The transport reports a node that cannot be reached as a redirect to nowhere.
 		redirect, redirected := errors.AsType[*rpc.RedirectError](err)
 		if !redirected {

@@ -39,3 +39,31 @@ func TestACallFollowsRedirectsAndRemembersTheLeader(t *testing.T) {
 		t.Errorf("a call to a group that is gone gave %v", err)
 	}
 }
+
+func TestAQueryGoesElsewhereIfTheLocalReplicaLacksItsVersion(t *testing.T) {
+	c := NewClient(nil, rpc.NewPool(nil, rpc.NewServer("a", nil), nil), slog.Default())
+	defer c.Close()
+	defer c.Pool.Close()
+	c.RunsReplica = func(uint64) bool { return true }
+	members := []catalog.Member{{Node: "a"}, {Node: "b"}}
+	c.state.Store(&catalog.State{Groups: []*catalog.Group{{ID: 7, Members: members}}})
+	for _, test := range []struct {
+		name  string
+		fromB error
+		want  codes.Code
+	}{
+		{"the other has it", nil, codes.OK},
+		{"the other lacks it too", Forgotten(1), codes.Aborted},
+		{"the other is down", &rpc.RedirectError{}, codes.Aborted},
+	} {
+		c.send = func(_ context.Context, node string, _ rpc.Method, _ []byte) ([]byte, error) {
+			if node == "a" {
+				return nil, Forgotten(1)
+			}
+			return nil, test.fromB
+		}
+		if _, _, err := c.route(t.Context(), 7, calls.Ask.Method(), nil, 0); status.Code(err) != test.want {
+			t.Errorf("%s: got %v, want the code %v", test.name, err, test.want)
+		}
+	}
+}

@@ -4,10 +4,10 @@
 //
 // # A strict read
 //
-// [Client.ReadIndex] asks the catalog's leader for the latest version, and waits for the mirror to reach it. That
-// state of the catalog lists each group's last commit. A Snapshot sends the version and that commit with every call,
-// and a replica answers only once it has applied the commit. Any replica may therefore answer, and every shard is read
-// as of the same version.
+// [Client.ReadIndex] learns the latest version from a majority of the catalog (quorumread.go), and waits for the mirror
+// to reach it. That state of the catalog lists each group's last commit. A Snapshot sends the version and that commit
+// with every call, and a replica answers only once it has applied the commit. Any replica may therefore answer, and
+// every shard is read as of the same version.
 //
 // # Errors
 //

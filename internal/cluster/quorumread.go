@@ -10,8 +10,9 @@ package cluster
 // includes it. No clock is involved.
 //
 // This also holds during a change of voters. Raft changes one voter at a time, and commits each change before it starts
-// the next. The first later leader would thus have the reported configuration or the one before it, and a majority of
-// either shares a voter with a majority of the reported one.
+// the next. The first later leader would thus have the reported configuration, the one before it, or the one after it,
+// which hashicorp/raft sends just before it reports it. A majority of any of these shares a voter with a majority of
+// the reported one.
 //
 // If anything is amiss, the reader falls back on the ReadIndex call, which finds the leader and retries.
 

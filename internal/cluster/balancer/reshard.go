@@ -5,7 +5,7 @@ package balancer
 //
 //  1. Design the new topology from a sample of the points (design.go).
 //  2. Propose BeginReshard. At its version, V, the catalog creates the new groups, empty. Every write that commits
-//     after V is prepared in them too, where it waits.
+//     after V has a part for them too, which waits in their logs or, if the batch is small, in the catalog.
 //  3. Backfill: copy to the new groups what the old ones held at V (backfill.go). They apply that as of V, and then
 //     the writes that have been waiting. So each write arrives exactly once: by the backfill if it is before V, and
 //     directly if it is after.

@@ -108,7 +108,7 @@ func (r *Commit) apply(d *draft) error {
 	if r.Previous != directory.LastCommit {
 		return outdated("the batch follows version %d, not %d", r.Previous, directory.LastCommit)
 	}
-	// If resharding has begun or ended since, the batch was not prepared in the groups that now need it.
+	// If resharding has begun or ended since, the batch has no parts for the groups that now need it.
 	if r.Epoch != collection.Epoch {
 		return outdated("the batch was routed in epoch %d, not %d", r.Epoch, collection.Epoch)
 	}

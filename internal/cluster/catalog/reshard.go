@@ -4,7 +4,7 @@ package catalog
 // directory range. The balancer drives it.
 //
 //  1. BeginReshard, at version V, creates empty groups and sets Collection.Next. It changes the epoch, so every
-//     batch that commits after V was prepared in both topologies.
+//     batch that commits after V reaches both topologies.
 //  2. The balancer backfills the new groups with what the old ones held at V. The catalog has no record of that.
 //  3. FinishReshard sends reads to the new topology, and moves the old one to Collection.Past.
 //  4. DiscardTopology removes the old one, once no read can need it.

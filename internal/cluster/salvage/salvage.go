@@ -9,9 +9,9 @@
 //
 // Only one shard's points are in memory at a time. Directory groups are not read, since a restore rebuilds them.
 //
-// A replica does not store how much of its log was committed, so all of it is used. A commit record is proposed only
-// once its batch is prepared in every group, so the result is a state that the cluster had or was about to have.
-// It may therefore hold a write that was never acknowledged.
+// A replica does not store how much of its log was committed, so all of it is used. A commit record either holds its
+// batch, or is proposed only once that is prepared in every group. So the result is a state that the cluster had or was
+// about to have, and it may hold a write that was never acknowledged.
 //
 // # Invariants
 //

@@ -82,7 +82,8 @@ type serverSession struct {
 	running sync.Map // the context.CancelFunc of each running call, by the call's id
 }
 
-// dispatch starts or cancels a call. It never waits for a handler, since it runs in the loop that reads the stream.
+// dispatch starts or cancels a call. It runs in the loop that reads the stream, so it waits only for an inline handler
+// and the write of its reply. That write cannot deadlock, because the loop that reads a caller's end never writes.
 func (s *serverSession) dispatch(f frame) {
 	if f.kind < kindCall {
 		// The only other frame that a caller sends is kindCancel.

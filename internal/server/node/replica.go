@@ -46,6 +46,8 @@ type replica struct {
 
 	// trimming is true while trimDecisions runs for this replica.
 	trimming atomic.Bool
+	// copier belongs to the goroutine that has set trimming.
+	copier   decisionCopier
 	counts   pointCounts
 	activity shardActivity
 }

@@ -36,16 +36,35 @@ func (n *Node) trimDecisions(r *replica, g *catalog.Group) error {
 	}
 	ctx, cancel := context.WithTimeout(n.ctx, 2*cluster.RetryTimeout)
 	defer cancel()
-	for rest := decisions; len(rest) > 0; {
-		entry := firstEntry(rest)
-		rest = rest[len(entry):]
-		if err := r.propose(ctx, participant.DecisionsEntry(entry)); err != nil {
-			return err
-		}
+	if err := r.copier.copy(decisions, func(entry []byte) error { return r.propose(ctx, entry) }); err != nil {
+		return err
 	}
 	trim := &catalog.Trim{Group: g.ID, Through: decisions[len(decisions)-1].Version}
 	_, err := n.Cluster.Submit(ctx, catalog.Record{Trim: trim})
 	return err
+}
+
+// decisionCopier copies commits into a group's log, each of them once. While the catalog is down no Trim succeeds, and
+// every round would otherwise store the same megabytes of inline batches again.
+type decisionCopier struct {
+	// through is the version of the last commit that it has copied. That entry is committed, so it outlasts the term.
+	through uint64
+}
+
+// copy passes to propose the entries for those decisions that it has not copied yet.
+func (c *decisionCopier) copy(decisions []catalog.Decision, propose func(entry []byte) error) error {
+	for len(decisions) > 0 && decisions[0].Version <= c.through {
+		decisions = decisions[1:]
+	}
+	for len(decisions) > 0 {
+		entry := firstEntry(decisions)
+		if err := propose(participant.DecisionsEntry(entry)); err != nil {
+			return err
+		}
+		c.through = entry[len(entry)-1].Version
+		decisions = decisions[len(entry):]
+	}
+	return nil
 }
 
 // appliedDecisions returns the commits up to the version that the leader has applied. Only for those is it certain

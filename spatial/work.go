@@ -23,7 +23,7 @@ const (
 	MethodWavefront Method = "wavefront"
 	// MethodFilterIndex searches an index of just the points that match a filter. See [View.Filtered].
 	MethodFilterIndex Method = "filter index"
-	// MethodVelocityBounds searches moving points in a tree whose boxes grow with the time since the points were written.
+	// MethodVelocityBounds searches moving points in a tree whose boxes grow with the time since their writes.
 	MethodVelocityBounds Method = "velocity bounds"
 	// MethodReindexed searches moving points in a copy of that tree, which was sorted for a time nearer to the query's.
 	MethodReindexed Method = "reindexed copy"

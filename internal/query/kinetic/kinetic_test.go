@@ -73,7 +73,8 @@ func TestTheFirstKMatchASortBetweenEveryTwoEvents(t *testing.T) {
 				}
 				for i, spans := range members {
 					if spans.Holds(now) != slices.Contains(want, i) {
-						t.Fatalf("seed %d: %d is a member during %v, but at %v the first are %v", seed, i, spans, now, want)
+						t.Fatalf("seed %d: %d is a member during %v, but at %v the first are %v",
+							seed, i, spans, now, want)
 					}
 				}
 			}

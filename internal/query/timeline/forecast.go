@@ -32,7 +32,9 @@ type Forecast struct {
 
 // NewForecast returns a forecast that starts at the start of a request. It may end before the request does.
 // It passes each point that it keeps through clone, so that it does not hold on to the replies of shards.
-func NewForecast(ctx context.Context, r Request, pace Pace, clone func(spatial.Point) spatial.Point) (*Forecast, error) {
+func NewForecast(
+	ctx context.Context, r Request, pace Pace, clone func(spatial.Point) spatial.Point,
+) (*Forecast, error) {
 	p, err := newPlanner(ctx, r, pace, maxForecastSteps)
 	if err != nil {
 		return nil, err

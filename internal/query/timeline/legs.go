@@ -17,7 +17,7 @@ const (
 	// fitTolerance is how far a leg may be from the trajectory, on the unit sphere. It is about 1 µm on the Earth,
 	// and a thousand times the rounding error of a coordinate.
 	fitTolerance = 2e-13
-	// edgeMargin extends an edge at both ends, as a share of its length, so that rounding loses no crossing at a corner.
+	// edgeMargin extends an edge at both ends by this share, so that rounding loses no crossing at a corner.
 	edgeMargin = 1e-3
 )
 
@@ -65,7 +65,10 @@ func fitLegs(dst []leg, f func(float64) (place, tolerance polygon.Point), from, 
 		a, b, c := places[1][axis]-first[axis], places[2][axis]-first[axis], places[3][axis]-first[axis]
 		second, third := b-2*a, c-3*b+3*a
 		l.path[axis] = kinetic.Cubic{
-			first[axis], (a - second/2 + third/3) / step, (second - third) / 2 / step / step, third / 6 / step / step / step,
+			first[axis],
+			(a - second/2 + third/3) / step,
+			(second - third) / 2 / step / step,
+			third / 6 / step / step / step,
 		}
 	}
 

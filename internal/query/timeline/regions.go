@@ -51,7 +51,9 @@ func (p *planner) inRegions(in *interval, points []spatial.Point) ([]kinetic.Spa
 }
 
 // appendBorderCrossings appends the seconds after from at which a point may enter or leave a region of the query.
-func (p *planner) appendBorderCrossings(cuts []float64, scene kinetic.Scene, point spatial.Point, from float64) []float64 {
+func (p *planner) appendBorderCrossings(
+	cuts []float64, scene kinetic.Scene, point spatial.Point, from float64,
+) []float64 {
 	s := p.Scope
 	if s.Radius != nil {
 		distance := scene.AppendDistance(nil, p.path(point, from).AppendOffset(nil, p.path(p.From, from)))
@@ -77,7 +79,9 @@ func (p *planner) appendBorderCrossings(cuts []float64, scene kinetic.Scene, poi
 	return cuts
 }
 
-func (p *planner) appendConeCrossings(cuts []float64, scene kinetic.Scene, point spatial.Point, from float64) []float64 {
+func (p *planner) appendConeCrossings(
+	cuts []float64, scene kinetic.Scene, point spatial.Point, from float64,
+) []float64 {
 	// A cone has all the axes, whichever of them count towards distance.
 	axes := allAxes(p.Space)
 	apex := pathOn(p.Space, axes, p.From, from)

@@ -81,7 +81,8 @@ func (r *recording) checkEvents(t *testing.T, seed uint64, states []state, truth
 	for i, s := range states {
 		want := slices.Sorted(slices.Values(truth(s.Position)))
 		if got := slices.Sorted(maps.Keys(s.members)); !slices.Equal(got, want) {
-			t.Fatalf("seed %d: at version %d, %.6f s in, it has %v; want %v", seed, s.Version, s.Time-r.start, got, want)
+			t.Fatalf("seed %d: at version %d, %.6f s in, it has %v; want %v",
+				seed, s.Version, s.Time-r.start, got, want)
 		}
 		if i > 0 && !maps.Equal(s.members, states[i-1].members) {
 			changes++
@@ -186,7 +187,8 @@ func TestAWatchReadsLittleWhileNothingChanges(t *testing.T) {
 	points := []spatial.Point{{ID: "far", At: []float64{1e6, 0}}}
 	points[0].Motion = &spatial.Motion{Since: start, Terms: [][]float64{{0, 300}}}
 	for i := range 100 {
-		points = append(points, spatial.Point{ID: fmt.Sprint(i), At: []float64{float64(i%10) - 4.5, float64(i/10) - 4.5}})
+		at := []float64{float64(i%10) - 4.5, float64(i/10) - 4.5}
+		points = append(points, spatial.Point{ID: fmt.Sprint(i), At: at})
 	}
 	for _, kind := range []query.Kind{query.KindNearest, query.KindReverse} {
 		source := newRecording(t, plane, start, points)

@@ -87,7 +87,8 @@ func TestANodeNearItsMemoryLimitRefusesInsertsAndNothingElse(t *testing.T) {
 	})
 	expectRefusal("a put", err)
 	awaitProblem(t, c, "n1", problem.MemoryFull)
-	_, err = impatient.Collection("big").Update(ctx, client.UpdateOptions{Upsert: true}, pointsWithText(stored, 1, 1)...)
+	upsert := client.UpdateOptions{Upsert: true}
+	_, err = impatient.Collection("big").Update(ctx, upsert, pointsWithText(stored, 1, 1)...)
 	expectRefusal("an upsert", err)
 	c.Until("the coordinator has heard", func() bool { return len(c.Gossip.NodesWith(problem.MemoryFull)) > 0 })
 	_, err = impatient.Create(ctx, client.Schema{Name: "new", Metric: "geo"})

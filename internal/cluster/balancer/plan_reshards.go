@@ -86,7 +86,7 @@ func (p *planner) planReshards() []reshard {
 		if c.Next != nil || p.running[reshardJob(c.ID)] {
 			continue
 		}
-		// The groups that the last resharding replaced will soon free their memory, so until then no operator is needed.
+		// The groups that the last resharding replaced will soon free their memory. Until then it is no problem.
 		if obstacle != "" && len(c.Past) == 0 {
 			p.blockedSplits = append(p.blockedSplits, obstacle)
 		}

@@ -28,7 +28,7 @@ const (
 var (
 	errAnswerTooLarge = status.Error(codes.InvalidArgument, limits.ErrAnswerTooLarge.Error())
 	errNoAnswerMemory = status.Error(codes.ResourceExhausted,
-		"this node has too little memory free to gather the answer; try again, ask for fewer hits, or use a coordinator")
+		"this node has too little memory free for the answer; try again, ask for less, or use a coordinator")
 )
 
 // replyMeter counts what the shards have sent for one request.

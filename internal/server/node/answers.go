@@ -137,8 +137,9 @@ func (a answerer) reserve(ctx context.Context, bytes int, what string) (*memory.
 	defer cancel()
 	reservation, err := a.memory.Reserve(waitCtx, int64(bytes))
 	if errors.Is(err, context.DeadlineExceeded) && ctx.Err() == nil {
-		return nil, status.Errorf(codes.ResourceExhausted, "node %s has too little memory free for %s, which needs %s; "+
-			"try again, or ask for less", a.node, what, memory.MiB(int64(bytes)))
+		return nil, status.Errorf(codes.ResourceExhausted,
+			"node %s has too little memory free for %s, which needs %s; try again, or ask for less",
+			a.node, what, memory.MiB(int64(bytes)))
 	}
 	return reservation, err
 }

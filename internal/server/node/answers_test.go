@@ -34,7 +34,8 @@ func filledShard(metric spatial.Metric, count, fieldBytes int) (*shard.Shard, sh
 	var batch shard.Batch
 	for i := range count {
 		at := []float64{random.Float64(), random.Float64()}
-		batch.Insert = append(batch.Insert, spatial.Point{ID: fmt.Sprint(i), At: at, Data: strings.Repeat("x", fieldBytes)})
+		p := spatial.Point{ID: fmt.Sprint(i), At: at, Data: strings.Repeat("x", fieldBytes)}
+		batch.Insert = append(batch.Insert, p)
 	}
 	s := shard.New(space, spatial.Options{ReverseK: -1})
 	must(0, s.Apply(1, batch.Encode(nil)))
@@ -121,7 +122,7 @@ func TestLoadingAShardTakesWhatWasReservedForIt(t *testing.T) {
 		must(0, r.participant.Snapshot()(&snapshot))
 		need := must(r.bytesToLoad(bytes.NewReader(snapshot.Bytes())))
 		must(0, r.participant.Restore(&snapshot))
-		// The pages and the run exist together. A node that has kept the headroom for a rebuild must be able to load it.
+		// The pages and the run exist together. The headroom for a rebuild must be enough for both.
 		size, _ := s.Bytes()
 		if s.Len() != c.count || need < 2*size*9/10 || need > 5*size/2 {
 			t.Errorf("%+v: %d points take %d bytes, and %d were reserved", c, s.Len(), size, need)

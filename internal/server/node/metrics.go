@@ -33,14 +33,15 @@ func (n *Node) registerMetrics() {
 	n.Metrics.MustRegister(prometheus.NewCounterFunc(elections, func() float64 { return float64(n.host.Elections()) }))
 	failovers := prometheus.CounterOpts{
 		Name: "catchment_raft_failovers_total",
-		Help: "Elections that this node's replicas have won after losing a leader, not by a transfer or in a new group.",
+		Help: "Elections that this node's replicas have won because a leader was lost.",
 	}
 	n.Metrics.MustRegister(prometheus.NewCounterFunc(failovers, func() float64 { return float64(n.host.Failovers()) }))
 	refused := prometheus.CounterOpts{
 		Name: "catchment_memory_refusals_total",
 		Help: "Writes that this node has refused because it or another was out of memory.",
 	}
-	n.Metrics.MustRegister(prometheus.NewCounterFunc(refused, func() float64 { return float64(n.refusedInserts.Load()) }))
+	countRefused := func() float64 { return float64(n.refusedInserts.Load()) }
+	n.Metrics.MustRegister(prometheus.NewCounterFunc(refused, countRefused))
 	n.Measure(n.collectGauges)
 	n.Measure(n.collectCollectionGauges)
 }
@@ -76,7 +77,7 @@ func (n *Node) collectGauges(gauge member.Gauges) {
 	if budget := n.config.Memory; budget != nil {
 		gauge("memory_limit_bytes", "The most memory that this node may use.", float64(budget.Limit()))
 		gauge("memory_stored_bytes", "The memory that this node's replicas hold.", float64(budget.Stored()))
-		gauge("memory_room_bytes", "How much more this node can store before it refuses inserts.", float64(budget.Room()))
+		gauge("memory_room_bytes", "What this node can still store before it refuses inserts.", float64(budget.Room()))
 	}
 }
 

@@ -40,6 +40,7 @@ func devCommand() *cobra.Command {
 	flags.StringVar(&config.Data, "data", "", "the folder to keep data in; by default a temporary one")
 	flags.StringVar(&config.Listen, "listen", client.DefaultAddress, "the address for gRPC")
 	flags.StringVar(&config.HTTP, "http", defaultHTTP, "the address for HTTP")
+	daemon.RESPFlag(flags, &config.RESP)
 	daemon.SecurityFlags(flags, &config.Secrets, &config.Insecure)
 	return command
 }
@@ -73,6 +74,9 @@ func serveUntilStopped(ctx context.Context, w io.Writer, c *dev.Cluster) (err er
 	scheme := "http"
 	if c.Secrets != nil {
 		scheme = "https"
+	}
+	if address := c.RESPAddress(); address != "" {
+		fmt.Fprintf(w, "Redis's protocol is on %s.\n", address)
 	}
 	fmt.Fprintf(w, "Serving the console and HTTP at %s://%s, and gRPC on %s. Ctrl-C stops it.\n",
 		scheme, c.HTTPAddress(), c.Address())

@@ -84,6 +84,9 @@ func withinByID(ctx context.Context, shards Shards, q Query, use func(Result) er
 		return err
 	}
 	m := idMerge{open: slices.Clone(inScope), buffered: map[int][]spatial.Hit{}, last: map[int]*spatial.Hit{}}
+	for _, i := range inScope {
+		m.last[i] = q.After
+	}
 	// Every open shard buffers a page, so the more shards there are, the smaller the pages.
 	pages := pageSizer{size: minPageHits, limit: 4 * maxPageHits / (len(inScope) + 1)}
 	remaining := q.K

@@ -28,6 +28,8 @@ type Config struct {
 	Data string
 	// Listen and HTTP are the coordinator's addresses. The default is any free port.
 	Listen, HTTP string
+	// RESP, if set, is the coordinator's address for Redis's protocol.
+	RESP string
 	// Secrets and Insecure are as for any member.
 	Secrets  string
 	Insecure bool
@@ -59,6 +61,7 @@ func Start(ctx context.Context, config Config) (*Cluster, error) {
 	settings.Insecure = config.Insecure
 	settings.Listen = cmp.Or(config.Listen, anyPort)
 	settings.HTTP = cmp.Or(config.HTTP, anyPort)
+	settings.RESP = config.RESP
 	coordinator, err := coord.Start(settings)
 	if err != nil {
 		return nil, err

@@ -27,7 +27,7 @@ type Coordinator struct {
 
 // Start begins to serve. Until the coordinator has found its cluster, it refuses requests as unavailable.
 func Start(config Config) (*Coordinator, error) {
-	if err := config.Check(); err != nil {
+	if err := config.Check(config.RESP); err != nil {
 		return nil, err
 	}
 	m, err := member.Join(config.Config, "", gossip.Identity{}, nil)

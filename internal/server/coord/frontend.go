@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"net/http"
+	"sync"
 	"time"
 
 	"google.golang.org/grpc"
@@ -14,6 +15,7 @@ import (
 	"github.com/catchment/catchment/internal/server/console"
 	"github.com/catchment/catchment/internal/server/gateway"
 	"github.com/catchment/catchment/internal/server/member"
+	"github.com/catchment/catchment/internal/server/resp"
 )
 
 // FrontendConfig has the settings of any member that serves clients.
@@ -22,6 +24,8 @@ type FrontendConfig struct {
 	WorkBytes int64
 	// Slow is the duration past which a request is logged. With 0, none is.
 	Slow time.Duration
+	// RESP, if set, is the address at which to serve Redis's protocol.
+	RESP string
 }
 
 // DefaultFrontend returns the settings that a front end has unless it is told otherwise.
@@ -35,6 +39,7 @@ type Frontend struct {
 	service *service
 	server  *grpc.Server
 	gateway *gateway.Gateway
+	resp    *resp.Server
 	// stop ends followCatalog.
 	stop context.CancelFunc
 	// startDraining ends service.draining.
@@ -45,7 +50,10 @@ type Frontend struct {
 // as unavailable. If it fails, the caller must close the ports.
 func StartFrontend(m *member.Member, ports *member.Ports, config FrontendConfig) (*Frontend, error) {
 	f := &Frontend{Ports: ports, member: m, service: newService(m, config)}
-	var err error
+	respListener, err := ports.OpenRESP(config.RESP)
+	if err != nil {
+		return nil, err
+	}
 	f.gateway, err = gateway.New(config.WorkBytes/2, f.service.invoke)
 	if err != nil {
 		return nil, err
@@ -55,6 +63,19 @@ func StartFrontend(m *member.Member, ports *member.Ports, config FrontendConfig)
 	// Serve registers the last services, so it comes before the server's other listener.
 	ports.Serve(f.server, f.routes(), f.Ready)
 	go f.gateway.Serve(f.server)
+	f.resp = resp.NewServer(resp.Config{
+		Backend:     respBackend{service: f.service},
+		Logger:      m.Logger,
+		TLS:         m.Secrets.ClientTLS(),
+		NeedsToken:  m.Secrets != nil,
+		BufferBytes: config.WorkBytes / 2,
+	})
+	if respListener != nil {
+		go f.resp.Serve(respListener)
+		m.Measure(func(gauge member.Gauges) {
+			gauge("resp_connections", "Connections that are open on --resp.", float64(f.resp.Connections()))
+		})
+	}
 
 	ctx, stop := context.WithCancel(context.Background())
 	f.stop = stop
@@ -90,6 +111,9 @@ func (f *Frontend) routes() *http.ServeMux {
 // Drain refuses new requests, and waits for those under way. It cuts them off if ctx ends first.
 func (f *Frontend) Drain(ctx context.Context) {
 	f.startDraining()
+	var others sync.WaitGroup
+	defer others.Wait()
+	others.Go(func() { f.resp.Drain(ctx) })
 	f.DrainHTTP(ctx)
 	cancelCutoff := context.AfterFunc(ctx, f.server.Stop)
 	defer cancelCutoff()
@@ -101,5 +125,6 @@ func (f *Frontend) Close() error {
 	f.stop()
 	f.startDraining()
 	f.server.Stop()
+	f.resp.Close()
 	return errors.Join(f.gateway.Close(), f.Ports.Close())
 }

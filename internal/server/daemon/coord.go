@@ -27,8 +27,14 @@ func CoordCommand() *cobra.Command {
 
 // addFrontendFlags adds the flags of any member that serves clients.
 func addFrontendFlags(flags *pflag.FlagSet, config *coord.FrontendConfig) {
+	RESPFlag(flags, &config.RESP)
 	flags.Int64Var(&config.WorkBytes, "work-bytes", config.WorkBytes,
 		"the memory for requests in flight; requests beyond it are refused")
 	flags.DurationVar(&config.Slow, "slow-request", config.Slow,
 		"log the requests that take longer than this; 0 for none")
+}
+
+// RESPFlag adds --resp.
+func RESPFlag(flags *pflag.FlagSet, address *string) {
+	flags.StringVar(address, "resp", "", "an address at which to serve Redis's protocol, such as 127.0.0.1:6379")
 }

@@ -14,10 +14,12 @@ import (
 
 // Ports is a gRPC port and an HTTP port that serve together. Every member has one such pair.
 // A node that serves clients has a second, of which either port may be missing.
+// Ports for clients may have a third, for Redis's protocol.
 type Ports struct {
 	member       *Member
 	grpcListener net.Listener
 	httpListener net.Listener
+	respListener net.Listener
 	httpServer   *http.Server
 }
 
@@ -60,6 +62,16 @@ func (m *Member) openPorts(forGRPC, forHTTP Port, wrapGRPC func(net.Listener) ne
 	return p, nil
 }
 
+// OpenRESP opens the port for Redis's protocol, or returns nil if there is no address. Its server must add TLS.
+func (p *Ports) OpenRESP(address string) (_ net.Listener, err error) {
+	unwrapped := func(l net.Listener) net.Listener { return l }
+	p.respListener, err = Port{Flag: "--resp", Address: address}.open(unwrapped)
+	return p.respListener, err
+}
+
+// RESPAddress returns where Redis's protocol is served, or "".
+func (p *Ports) RESPAddress() string { return addressOf(p.respListener) }
+
 // Address returns where gRPC is served, or "".
 func (p *Ports) Address() string { return addressOf(p.grpcListener) }
 
@@ -94,7 +106,7 @@ func (p *Ports) DrainHTTP(ctx context.Context) { _ = p.httpServer.Shutdown(ctx) 
 func (p *Ports) Close() error {
 	err := p.httpServer.Close()
 	// The servers own the listeners only once Serve has been called.
-	for _, listener := range []net.Listener{p.grpcListener, p.httpListener} {
+	for _, listener := range []net.Listener{p.grpcListener, p.httpListener, p.respListener} {
 		if listener != nil {
 			_ = listener.Close()
 		}

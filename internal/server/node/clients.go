@@ -9,7 +9,7 @@ import (
 
 // ClientConfig says whether and how a node serves clients, as a coordinator does.
 type ClientConfig struct {
-	// Listen and HTTP are where it listens for gRPC and HTTP. With neither, it serves no clients.
+	// Listen and HTTP are where it listens for gRPC and HTTP. With neither, and no RESP, it serves no clients.
 	Listen, HTTP string
 	coord.FrontendConfig
 }
@@ -17,7 +17,7 @@ type ClientConfig struct {
 // serveClients starts the node's front end, if it is to have one.
 func (n *Node) serveClients() error {
 	config := n.config.Clients
-	if config.Listen == "" && config.HTTP == "" {
+	if config.Listen == "" && config.HTTP == "" && config.RESP == "" {
 		return nil
 	}
 	ports, err := n.OpenClientPorts(

@@ -117,7 +117,7 @@ type Node struct {
 
 // Start opens the data folder and begins to serve. It does not wait for the node to join a cluster.
 func Start(config Config) (*Node, error) {
-	if err := config.Check(config.Clients.Listen, config.Clients.HTTP); err != nil {
+	if err := config.Check(config.Clients.Listen, config.Clients.HTTP, config.Clients.RESP); err != nil {
 		return nil, err
 	}
 	if config.Data == "" {

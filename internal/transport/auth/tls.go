@@ -22,13 +22,22 @@ func (s *Secrets) ForClients(l net.Listener) net.Listener {
 	if s == nil {
 		return l
 	}
-	return tls.NewListener(l, &tls.Config{
+	config := s.ClientTLS()
+	config.NextProtos = []string{"h2", "http/1.1"}
+	return tls.NewListener(l, config)
+}
+
+// ClientTLS returns the server's side of TLS with clients, or nil if there are no secrets.
+func (s *Secrets) ClientTLS() *tls.Config {
+	if s == nil {
+		return nil
+	}
+	return &tls.Config{
 		MinVersion: tls.VersionTLS12,
-		NextProtos: []string{"h2", "http/1.1"},
 		GetCertificate: func(*tls.ClientHelloInfo) (*tls.Certificate, error) {
 			return &s.current.Load().server, nil
 		},
-	})
+	}
 }
 
 // ForMembers wraps a listener in mutual TLS, so that it accepts only other members.

@@ -25,7 +25,11 @@ import (
 	"github.com/catchment/catchment/spatial"
 )
 
-const anyPort = "127.0.0.1:0"
+const (
+	anyPort = "127.0.0.1:0"
+	// debianPython is the Python that Debian's packages are for, which need not be the first on the PATH.
+	debianPython = "/usr/bin/python3"
+)
 
 // program returns the path of a program that a test needs. Only outside CI may it be missing.
 func program(t *testing.T, name string) string {
@@ -58,6 +62,7 @@ func TestOnACluster(t *testing.T) {
 	})
 	t.Run("our own commands", func(t *testing.T) { useOwnCommands(t, c) })
 	t.Run("Redis's clients", func(t *testing.T) { useClients(t, viaNode) })
+	t.Run("the manual", func(t *testing.T) { followManual(t, viaNode) })
 }
 
 func agreeWithOracle(t *testing.T, s session) {
@@ -184,8 +189,7 @@ func useClients(t *testing.T, address string) {
 	load := slices.Concat(at, []string{"-q", "-n", "400", "-c", "8", "-P", "16", "-r", "100"})
 	run("requests per second", "redis-benchmark", append(load, "GEOADD", "store:1", "1", "1", "__rand_int__")...)
 	run("requests per second", "redis-benchmark", append(load, "GEORADIUS", "store:1", "1", "1", "5", "km")...)
-	// Debian's packages are for its own Python, which need not be the first on the PATH.
-	run("ok", "/usr/bin/python3", "-c", pythonClient, host, port)
+	run("ok", debianPython, "-c", pythonClient, host, port)
 }
 
 const pythonClient = `

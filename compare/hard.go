@@ -29,7 +29,8 @@ var plainNearest = scenario{
 
 // chosenScenarios returns those whose names contain the text of --only.
 func (r *run) chosenScenarios() []scenario {
-	return slices.DeleteFunc(slices.Clone(scenarios), func(s scenario) bool { return !strings.Contains(s.name, r.only) })
+	leftOut := func(s scenario) bool { return !strings.Contains(s.name, r.only) }
+	return slices.DeleteFunc(slices.Clone(scenarios), leftOut)
 }
 
 // hard times each scenario over HTTP, one call at a time, and prints a table of the medians.

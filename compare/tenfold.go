@@ -20,7 +20,8 @@ const maxGrowth = 2
 // tenfold times each scenario in the engine, at its own size and at ten times that, and prints a table of the medians.
 // With --shrink, it starts from a smaller size.
 func (r *run) tenfold(context.Context) error {
-	fmt.Fprint(r.out, "| Query | Places | µs | Hits | µs at ten times | Hits | Growth |\n|---|---|--:|--:|--:|--:|--:|\n")
+	fmt.Fprint(r.out, "| Query | Places | µs | Hits | µs at ten times | Hits | Growth |\n")
+	fmt.Fprint(r.out, "|---|---|--:|--:|--:|--:|--:|\n")
 	for _, s := range r.chosenScenarios() {
 		for _, layout := range layouts {
 			var micros, hits [2]float64

@@ -18,7 +18,9 @@ func oneIn(n uint32) (string, func(id, data string, v spatial.Vec) bool) {
 }
 
 // checkFiltered compares a filtered view with the oracle. It reports whether an index of the matches was used.
-func checkFiltered(t *testing.T, seed uint64, view spatial.View, truth oracle.Collection, q spatial.Query, n uint32) bool {
+func checkFiltered(
+	t *testing.T, seed uint64, view spatial.View, truth oracle.Collection, q spatial.Query, n uint32,
+) bool {
 	t.Helper()
 	name, keep := oneIn(n)
 	matches := truth.Clone()

@@ -61,7 +61,7 @@ func TestGeodesicQueriesMatchBruteForce(t *testing.T) {
 			if first := must(view.Nearest(nil, plain)); len(all) > q.K {
 				plain.After = &first[q.K-1]
 				second := must(view.Nearest(nil, plain))
-				hits := append(first, second...)
+				hits := slices.Concat(first, second)
 				last := hits[len(hits)-1].Rank
 				want := slices.IndexFunc(hits, func(h spatial.Hit) bool { return h.Rank == last })
 				plain.K = h.pool

@@ -37,7 +37,7 @@ func (s *Simple) NewWavefront(source Point) *Wavefront {
 	w := wavefronts.Get().(*Wavefront)
 	w.pathTree = pathTree{Simple: s, bends: w.bends[:0]}
 	w.cells = w.cells[:0]
-	w.zone.reset()
+	w.reset()
 	w.reach(w.start(source), int32(s.locate(source)), -1, 0)
 	return w
 }

@@ -54,6 +54,10 @@ func reportWarnings(reply any, handle func(string)) {
 		for _, warning := range r.GetWarnings() {
 			handle(warning)
 		}
+	case *api.SitesEvent:
+		reportWarnings(r.GetAnswer(), handle)
+	case *api.WhatIfEvent:
+		reportWarnings(r.GetAnswer(), handle)
 	case *api.Answers:
 		for _, result := range r.GetResults() {
 			reportWarnings(result.GetAnswer(), handle)

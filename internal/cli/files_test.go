@@ -22,7 +22,10 @@ func inFolderWithFiles(t *testing.T) (temporary string) {
 			"a,Ann,0.1,1,10\nb,=Bob,0.2,1,20\nc,Cy,0.8,1,40\nd,Di,0.9,1.1,80\ne,Ed,0.6,0.8,160\n",
 		"stores.csv":       "Store ID;Name;Ours;Longitude;Latitude\nsite1;West;true;0,0;1,0\n02;<i>East;false;1,0;1,0\n",
 		"Läden (2024).csv": "code,label,p,q\nw,West,0,1\nx,Nowhere,,\ne,East,1,1\n",
-		"plane.csv":        "id,x,y\na,0,0\nb,3,4\nc,6,0\n",
+		"amounts.jsonl": `{"id": "a", "lon": 0.1, "lat": 1, "Spend": "$1,250"}` + "\n" +
+			`{"id": "b", "lon": 0.2, "lat": 1, "Spend": 50}` + "\n" +
+			`{"id": "c", "lon": 0.3, "lat": 1, "Spend": "ask Cy"}` + "\n",
+		"plane.csv": "id,x,y\na,0,0\nb,3,4\nc,6,0\n",
 	} {
 		devtest.Check(t, os.WriteFile(name, []byte(content), 0o600))
 	}
@@ -74,6 +77,7 @@ func TestFilesInPlaceOfCollections(t *testing.T) {
 			})
 		}
 
+		const amounts = "whatif amounts.jsonl --among stores --weight Spend"
 		const untidy = "graph customers.csv --other Läden_(2024).csv -k 1"
 		for command, want := range map[string]string{
 			"watch customers.csv --at=0,1 -k 1 --events 1": "+ a ",
@@ -86,6 +90,15 @@ func TestFilesInPlaceOfCollections(t *testing.T) {
 			"sites customers.csv --among stores --candidates customers.csv":       "c Cy",
 			// A point is not its own competitor, if both are from one file.
 			"reverse ./plane.csv --metric l2 --among ./plane.csv --id b -k 2 -o csv": "\na,0,0,5\nc,6,0,5\n\n",
+
+			// The warnings of siting come at the end of a stream.
+			"sites customers --among stores --own Ours":            `did you mean "ours"`,
+			`whatif customers.csv --among stores --own name=="we"`: "warning: No store matches own.",
+
+			// A weight that the file stores as text is read as numbers, unless --type says otherwise.
+			amounts:                        " 1,300 ",
+			amounts + " -o csv":            `has "ask Cy"`,
+			amounts + " --type Spend=text": "failed: weight: no customer has a number",
 
 			// A hint names the flag for the file that it is about.
 			untidy:                         "--other-coords",

@@ -193,6 +193,9 @@ func (l *localLoader) load(in *input, collection string) error {
 	o.Progress = update
 	if in.flag == nil {
 		o.SeeColumns = l.nameWeightByField
+		if weight := l.local.Flags().Lookup("weight"); weight != nil {
+			o.Quantity = weight.Value.String()
+		}
 	}
 	o.Say = func(note string) {
 		note = in.renameFlags(note)

@@ -32,6 +32,8 @@ type Options struct {
 	NoHeader   bool
 	Encoding   string
 	Separator  string
+	// Quantity has no flag of its own. The commands that take --weight set it.
+	Quantity string
 }
 
 // Row is a point of a file, or why a row has none.
@@ -64,6 +66,7 @@ func (f *File) open(o Options) error {
 	options := infer.Options{
 		Metric: o.Metric, ID: o.ID, Coords: o.Coords, Types: o.Types, Decimal: o.Decimal, Order: o.Order,
 		Degrees: o.Degrees, CRS: o.CRS, Sheet: o.Sheet, HeaderLine: o.HeaderLine, NoHeader: o.NoHeader,
+		Quantity: o.Quantity,
 	}
 	if err := options.Check(); err != nil {
 		return err

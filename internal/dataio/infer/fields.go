@@ -246,6 +246,10 @@ func (l *Layout) decideType(f *field, column int, c *columnProfile, usual mark) 
 		l.note("%s is text, since as a number it would lose digits: %v; pass --type %s=number to change that",
 			f.name, c.codes, f.name)
 		return "text"
+	case l.isQuantityInText(f, name, c):
+		f.kind = numberType
+		l.checkNumbers(f, c)
+		return l.describeGiven(f, c) + describeNumbers(c, f.mark, usual)
 	case stated && l.table.Grid && !l.table.Exported && namesCode(name):
 		return "text"
 	case stated:
@@ -272,6 +276,16 @@ func (l *Layout) decideType(f *field, column int, c *columnProfile, usual mark) 
 		return fmt.Sprintf("text, to keep %.20s as it is", notNumber.text)
 	}
 	return "text"
+}
+
+// isQuantityInText reports whether a column is that of Options.Quantity, has text, and is mostly numbers.
+// An exported file is left out, since its types are those that were stored.
+func (l *Layout) isQuantityInText(f *field, heading string, c *columnProfile) bool {
+	wanted := l.options.Quantity
+	if wanted == "" || wanted != f.name && wanted != heading || l.table.Exported {
+		return false
+	}
+	return c.texts > 0 && 2*c.notNumber[f.mark].count < c.texts+c.numbers
 }
 
 // checkNumbers warns of a column of numbers that has a second likely reading.

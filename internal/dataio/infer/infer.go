@@ -26,6 +26,9 @@ type Options struct {
 	Coords []string
 	// Types are of the form COLUMN=text, COLUMN=number, COLUMN=bool or COLUMN=list.
 	Types []string
+	// Quantity is a column, by its heading or its field, that the caller will add up. If most of it is numbers, it is
+	// read as numbers even where the file stores them as text. Types overrides it, and the file need not have it.
+	Quantity string
 	// Decimal is "." or ",".
 	Decimal string
 	// Order is "lat,lon" or "lon,lat", for a pair in one column.

@@ -37,7 +37,11 @@ func handleRoutingError(
 }
 
 func writeNoRoute(w http.ResponseWriter, r *http.Request, httpStatus int) {
-	writeError(w, httpStatus, status.Newf(codes.NotFound, "there is no route %s %.200s", r.Method, r.URL.Path))
+	hint := ""
+	if httpStatus == http.StatusMethodNotAllowed {
+		hint = "; that path takes another method, which /openapi.json gives"
+	}
+	writeError(w, httpStatus, status.Newf(codes.NotFound, "there is no route %s %.200s%s", r.Method, r.URL.Path, hint))
 }
 
 func writeError(w http.ResponseWriter, httpStatus int, s *status.Status) {

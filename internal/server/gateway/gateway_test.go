@@ -99,7 +99,12 @@ func TestRequestsAreParsedStrictly(t *testing.T) {
 		"an unknown parameter": {method: "GET", path: watchPath + "?query.kay=1", status: 400, want: "query.kay"},
 		"a field of a number":  {method: "GET", path: watchPath + "?query.k.x=1", status: 400, want: "no parameter"},
 		"an unknown path":      {method: "GET", path: "/v1/nothing", status: 404, want: "no route GET /v1/nothing"},
-		"the wrong method":     {method: "GET", path: nearestPath, status: 405, want: "no route GET"},
+		"the wrong method":     {method: "GET", path: nearestPath, status: 405, want: "another method"},
+
+		"an unknown key in a list": {
+			method: "POST", path: nearestPath + "/batch", body: `{"queries": [{"minVersion": 1}, {"box": {"west": 1}}]}`,
+			status: 400, want: `the keys of that object are min, max"`,
+		},
 	} {
 		header := http.Header{"Authorization": {"Bearer token"}, "Cookie": {"a=b"}}
 		code, body := send(t, test.method, url+test.path, test.body, header)

@@ -40,7 +40,7 @@ func decodeRequest(body []byte, request proto.Message) error {
 	options := protojson.UnmarshalOptions{RecursionLimit: limits.Nesting}
 	if err := options.Unmarshal(body, request); err != nil {
 		cause := strings.TrimSpace(strings.TrimPrefix(err.Error(), "proto:"))
-		return fmt.Errorf("the JSON is not valid here: %.300s", cause)
+		return fmt.Errorf("the JSON is not valid here: %.300s%s", cause, unknownKeyHint(body, request, cause))
 	}
 	if len(body) >= minPackedBodyBytes {
 		return packPolygons(request)

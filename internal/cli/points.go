@@ -9,6 +9,7 @@ import (
 
 	"github.com/catchment/catchment/client"
 	"github.com/catchment/catchment/internal/dataio/files"
+	"github.com/catchment/catchment/internal/filter"
 )
 
 func getCommand() *cobra.Command {
@@ -141,7 +142,7 @@ func updateCommand() *cobra.Command {
 		}
 		fmt.Fprintln(c.OutOrStdout(), outcomeWord(result))
 		if len(result.Skipped) > 0 {
-			return skippedError(c.args[0], result.Skipped[0], options)
+			return skippedError(c, result.Skipped[0], options)
 		}
 		return nil
 	})
@@ -161,10 +162,11 @@ func outcomeWord(result client.UpdateResult) string {
 	}
 }
 
-func skippedError(collection string, s client.Skipped, options client.UpdateOptions) error {
+func skippedError(c call, s client.Skipped, options client.UpdateOptions) error {
+	collection := c.args[0]
 	switch {
 	case s.Reason == client.SkippedCondition:
-		return fmt.Errorf("point %q does not meet the condition", s.ID)
+		return fmt.Errorf("point %q does not meet the condition%s", s.ID, missingFieldHint(c, s.ID, options.If))
 	case s.Reason != client.SkippedMissing:
 		return fmt.Errorf("point %q was skipped, for the reason %q", s.ID, s.Reason)
 	case options.Upsert:
@@ -224,4 +226,23 @@ func runDelete(c call, q client.Query, condition string) (deleted int, err error
 	default:
 		return 0, errors.New("give ids, --filter or a region; `catchment drop` deletes a whole collection")
 	}
+}
+
+// missingFieldHint names a field that a condition reads and a point now lacks. That shows up a misspelt name, or text
+// without its quotes. It returns "" if there is no such field, or if the point cannot be read.
+func missingFieldHint(c call, id, condition string) string {
+	compiled, err := filter.Condition(condition)
+	if err != nil || compiled == nil {
+		return ""
+	}
+	stored, err := c.collection().Get(c.Context(), id)
+	if err != nil || len(stored) == 0 {
+		return ""
+	}
+	for _, use := range compiled.Uses() {
+		if _, has := stored[0].Fields[use.Field]; !has {
+			return fmt.Sprintf("; it has no field %.80q", use.Field)
+		}
+	}
+	return ""
 }

@@ -97,6 +97,13 @@ func updateOnePoint(s pointSession) {
 
 	s.prints("update cars u --at=3,3 --field seq=3 --unset note --if seq<new.seq", "changed\n")
 	s.fails("update cars u --at=2,2 --field seq=2 --if seq<new.seq", "skipped\n", "does not meet the condition")
+	s.fails("update cars u --field status=free --if status==busy", "skipped\n", `; it has no field "busy"`)
+	for condition, want := range map[string]bool{"seq<new.seq": true, "has(new.seq)&&seq<new.seq": false} {
+		_, diagnostics, _ := run(s.T, "", "update", "cars", "u", "--at=2,2", "--if", condition, "--addr", s.cluster.Address())
+		if strings.Contains(diagnostics, "names new.seq, which no entry has") != want {
+			s.Errorf("%s, with no seq given, printed %q", condition, diagnostics)
+		}
+	}
 	s.stores(client.Point{ID: "u", At: []float64{3, 3}, Fields: map[string]any{"seq": 3.0, "status": "busy"}})
 }
 

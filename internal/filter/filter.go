@@ -34,6 +34,7 @@ type Filter struct {
 	activations sync.Pool
 
 	uses     []Use
+	incoming []string
 	warnings []string
 	extended bool
 }
@@ -41,6 +42,9 @@ type Filter struct {
 // Uses returns the stored fields that the filter names, and the types that it takes them for.
 // The caller must not change the result.
 func (f *Filter) Uses() []Use { return f.uses }
+
+// Incoming returns each NAME that a condition reads as new.NAME. The caller must not change the result.
+func (f *Filter) Incoming() []string { return f.incoming }
 
 // Warnings returns what is suspect about the filter, whatever is stored. The caller must not change the result.
 func (f *Filter) Warnings() []string { return f.warnings }
@@ -143,7 +147,13 @@ func compile(text string, isCondition bool) (*Filter, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Filter{program: program, uses: findUses(checked.NativeRep()), warnings: warnings, extended: extended}, nil
+	return &Filter{
+		program:  program,
+		uses:     findUses(checked.NativeRep()),
+		incoming: findIncoming(checked.NativeRep().Expr()),
+		warnings: warnings,
+		extended: extended,
+	}, nil
 }
 
 // firstIssue returns the first of CEL's errors, with fields named as the user wrote them.

@@ -97,6 +97,22 @@ func findUses(checked *ast.AST) (uses []Use) {
 	return uses
 }
 
+// findIncoming returns the distinct fields of the entry that a condition reads as new.NAME. It returns none if the
+// condition has a test such as has(new.NAME), since its author then expects entries that lack a field.
+func findIncoming(root ast.Expr) (names []string) {
+	tested := false
+	visit(root, func(e ast.Expr) {
+		tested = tested || e.AsIdent() == incomingVariable
+		if name, ok := strings.CutPrefix(e.AsIdent(), incomingPrefix); ok && !slices.Contains(names, name) {
+			names = append(names, name)
+		}
+	})
+	if tested {
+		return nil
+	}
+	return names
+}
+
 // kindOfType returns the kind of field that can be compared with a CEL type, or 0 if that is not known.
 func kindOfType(t *types.Type) points.Kind {
 	switch t.Kind() {

@@ -2,6 +2,8 @@ package coord
 
 import (
 	"context"
+	"fmt"
+	"slices"
 	"time"
 
 	"github.com/catchment/catchment/api"
@@ -65,8 +67,20 @@ func (s *service) update(
 	response.Warnings = largeNumberWarnings(r.GetPoints())
 	if condition != nil {
 		response.Warnings = append(response.Warnings, condition.Warnings()...)
+		response.Warnings = append(response.Warnings, ungivenFieldWarnings(condition, r.GetPoints())...)
 	}
 	return response, nil
+}
+
+// ungivenFieldWarnings names the fields that a condition reads as new.NAME, and that none of the entries gives.
+func ungivenFieldWarnings(condition *filter.Filter, entries []*api.Point) (warnings []string) {
+	for _, name := range condition.Incoming() {
+		gives := func(entry *api.Point) bool { return entry.GetFields().GetFields()[name] != nil }
+		if len(warnings) < maxFieldWarnings && !slices.ContainsFunc(entries, gives) {
+			warnings = append(warnings, fmt.Sprintf("the condition names new.%.80s, which no entry has in its fields", name))
+		}
+	}
+	return warnings
 }
 
 // applyEntries validates some entries, and applies each atomically by the request's mode and condition: to a point

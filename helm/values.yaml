@@ -7,6 +7,7 @@ image:
 
 nodes:
   replicas: 3
+  serveClients: false        # the nodes serve clients themselves, and there are no coordinators
   storage:
     size: 10Gi
     class: ""                # the cluster's default
@@ -55,6 +56,10 @@ spread:
   hosts: ScheduleAnyway
   zones: ScheduleAnyway
 
+# Also serve Redis's protocol, on port 6379, with the same TLS and tokens.
+resp:
+  enabled: false
+
 service:
   type: ClusterIP
   annotations: {}
@@ -76,7 +81,7 @@ insecure: false
 
 networkPolicy:
   enabled: false
-  # The peers that may reach coordinators, and those that may scrape metrics. Empty means all.
+  # The peers that may reach the ports for clients, and those that may scrape metrics. Empty means all.
   clients: []
   scrapers: []
 

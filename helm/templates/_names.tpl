@@ -29,3 +29,8 @@ labels: {{- include "catchment.labels" (first .) | nindent 2 }}
 {{ include "catchment.selector" (first .) }}
 app.kubernetes.io/component: {{ last . }}
 {{- end }}
+
+{{/* The components that have pods, separated by spaces. The last one serves clients. */}}
+{{- define "catchment.components" -}}
+{{ if .Values.nodes.serveClients }}node{{ else }}node coord{{ end }}
+{{- end }}

@@ -30,6 +30,8 @@ securityContext:
 {{/* A member's pod, up to its container's mounts, given the root, its component and its values. */}}
 {{- define "catchment.member" -}}
 {{- $root := index . 0 }}{{ $component := index . 1 }}{{ $values := index . 2 }}
+{{- $servesClients := or (eq $component "coord") $values.serveClients }}
+{{- $servesRESP := and $servesClients ($root.Values.resp).enabled }}
 {{- $scheme := ternary "HTTP" "HTTPS" $root.Values.insecure -}}
 {{ include "catchment.pod" $root }}
 terminationGracePeriodSeconds: 30
@@ -68,6 +70,13 @@ containers:
       - {name: http, containerPort: 7701}
       - {name: gossip, containerPort: 7702}
       - {name: gossip-udp, containerPort: 7702, protocol: UDP}
+      {{- if $values.serveClients }}
+      - {name: client-grpc, containerPort: 7703}
+      - {name: client-http, containerPort: 7704}
+      {{- end }}
+      {{- if $servesRESP }}
+      - {name: resp, containerPort: 6379}
+      {{- end }}
     env:
       - {name: CATCHMENT_NAME, valueFrom: {fieldRef: {fieldPath: metadata.name}}}
       - {name: CATCHMENT_ADVERTISE, valueFrom: {fieldRef: {fieldPath: status.podIP}}}
@@ -79,6 +88,12 @@ containers:
       {{- /* Two clusters can form unless this is a majority. It is at least three, so that the catalog starts with three voters. */}}
       {{- $expect := min $values.replicas (max 3 (add1 (div $values.replicas 2))) }}
       {{- $env = merge $env (dict "CATCHMENT_DATA" "/data" "CATCHMENT_REJOIN" "true" "CATCHMENT_BOOTSTRAP_EXPECT" $expect) }}
+      {{- end }}
+      {{- if $values.serveClients }}
+      {{- $env = merge $env (dict "CATCHMENT_CLIENT_LISTEN" ":7703" "CATCHMENT_CLIENT_HTTP" ":7704") }}
+      {{- end }}
+      {{- if $servesRESP }}
+      {{- $_ := set $env "CATCHMENT_RESP" ":6379" }}
       {{- end }}
       {{- range $name, $value := mergeOverwrite $env $values.env }}
       - {name: {{ quote $name }}, value: {{ quote $value }}}
@@ -93,11 +108,15 @@ containers:
       httpGet: {path: /livez, port: http, scheme: {{ $scheme }}}
       timeoutSeconds: 5
       failureThreshold: 6
+    {{- if $values.serveClients }}
+    # This is the node's own port, where ready means that another node may stop. Rollouts and evictions wait for that.
+    # On client-http it means only that the node can serve, which would let them take a group's quorum.
+    {{- end }}
     readinessProbe:
       httpGet: {path: /readyz, port: http, scheme: {{ $scheme }}}
       periodSeconds: 2
       timeoutSeconds: 2
-    {{- if eq $component "coord" }}
+    {{- if $servesClients }}
     lifecycle:
       preStop: {sleep: {seconds: 3}} # until the Service has stopped sending it new clients
     {{- end }}

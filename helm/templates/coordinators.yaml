@@ -1,4 +1,5 @@
-{{- $coord := list . "coord" }}{{ $values := .Values.coordinators -}}
+{{- if not .Values.nodes.serveClients }}
+{{- $coord := list . "coord" }}{{ $values := .Values.coordinators }}
 apiVersion: apps/v1
 kind: Deployment
 metadata: {{- include "catchment.metadata" (list . "-coord") | nindent 2 }}
@@ -14,18 +15,6 @@ spec:
     metadata:
       labels: {{- include "catchment.component" $coord | nindent 8 }}
     spec: {{- include "catchment.member" (list . "coord" $values) | nindent 6 }}
----
-apiVersion: v1
-kind: Service
-metadata:
-  {{- include "catchment.metadata" (list . "") | nindent 2 }}
-  annotations: {{ toJson .Values.service.annotations }}
-spec:
-  type: {{ .Values.service.type }}
-  selector: {{- include "catchment.component" $coord | nindent 4 }}
-  ports:
-    - {name: grpc, port: 7700, targetPort: grpc}
-    - {name: http, port: 7701, targetPort: http}
 {{- if $values.autoscaling.enabled }}
 ---
 apiVersion: autoscaling/v2
@@ -40,4 +29,5 @@ spec:
       resource:
         name: cpu
         target: {type: Utilization, averageUtilization: {{ $values.autoscaling.cpuPercent }}}
+{{- end }}
 {{- end }}

@@ -1,5 +1,5 @@
 {{- if .Values.networkPolicy.enabled }}
-{{- range list "node" "coord" }}
+{{- range include "catchment.components" . | splitList " " }}
 ---
 apiVersion: networking.k8s.io/v1
 kind: NetworkPolicy
@@ -12,9 +12,10 @@ spec:
     - from:
         - podSelector:
             matchLabels: {{- include "catchment.selector" $ | nindent 14 }}
-    {{- if eq . "coord" }}
+    {{- if or (eq . "coord") $.Values.nodes.serveClients }}
     - from: {{ toJson $.Values.networkPolicy.clients }}
-      ports: [{port: grpc}, {port: http}]
+      {{- $prefix := ternary "" "client-" (eq . "coord") }}
+      ports: [{port: {{ $prefix }}grpc}, {port: {{ $prefix }}http}{{ if ($.Values.resp).enabled }}, {port: resp}{{ end }}]
     {{- end }}
     {{- /* A coordinator's metrics share their port with the API, which this must not open to all. */}}
     {{- if or (eq . "node") $.Values.networkPolicy.scrapers }}

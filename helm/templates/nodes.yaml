@@ -34,7 +34,7 @@ spec:
   ports:
     - {name: http, port: 7701, targetPort: http}
     - {name: gossip, port: 7702, targetPort: gossip}
-{{- range list "node" "coord" }}
+{{- range include "catchment.components" . | splitList " " }}
 ---
 apiVersion: policy/v1
 kind: PodDisruptionBudget

@@ -20,6 +20,9 @@ const (
 	firstPageHits = 128
 	// maxFirstPageHits is the same for a search with a large COUNT. Admission control charges for each hit asked for.
 	maxFirstPageHits = 1024
+	// maxPlainHits is the greatest COUNT for which a search leaves its radius out of the query, and applies it to the
+	// hits. A query with no region takes the index's fastest path, and so few nearest points are seldom in another shard.
+	maxPlainHits = 32
 )
 
 // errEnough stops a scan early.
@@ -117,13 +120,15 @@ func (s *search) prepare(origin []spatial.Point) error {
 		}
 		s.query.At = origin[0].At
 	}
-	s.query.Radius = &s.radius
-	if s.box != nil {
-		s.query.Box = s.box.bounds(s.query.GetAt())
-	}
 	s.query.K = firstPageHits
 	if s.count > 0 && !s.descending {
 		s.query.K = int32(min(s.count, maxFirstPageHits))
+	}
+	if s.query.GetK() > maxPlainHits || s.box != nil || s.query.GetFilter() != "" {
+		s.query.Radius = &s.radius
+	}
+	if s.box != nil {
+		s.query.Box = s.box.bounds(s.query.GetAt())
 	}
 	return nil
 }
@@ -132,6 +137,9 @@ func (s *search) prepare(origin []spatial.Point) error {
 func (s *search) finish(ctx context.Context, v View, page []spatial.Hit, held *allowance) ([]spatial.Hit, error) {
 	if !s.hasRegion {
 		return page, held.take(page)
+	}
+	for s.query.Radius == nil && len(page) > 0 && page[len(page)-1].Distance > s.radius {
+		page = page[:len(page)-1]
 	}
 	exhausted := len(page) < int(s.query.GetK())
 	hits := s.inRegion(page)

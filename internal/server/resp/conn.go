@@ -53,7 +53,7 @@ func newConn(s *Server, sock *socket, id int) *conn {
 	if s.config.TLS != nil {
 		c.stream = tls.Server(sock, s.config.TLS)
 	}
-	c.in = reader{source: c.stream, memory: s.buffers.Reserve()}
+	c.in = reader{source: c.stream, spare: s.spare.Reserve(), memory: s.buffers.Reserve()}
 	c.setAuthenticated(!s.config.NeedsToken)
 	return c
 }
@@ -84,6 +84,7 @@ func (c *conn) serve() {
 		}
 		c.flush()
 	}
+	c.in.spare.Close()
 	c.in.memory.Close()
 
 	logger := c.server.config.Logger
@@ -155,7 +156,8 @@ func (c *conn) flush() {
 		c.closing = true
 	}
 	c.out.buffer = c.out.buffer[:0]
-	if cap(c.out.buffer) > 2*flushBytes {
+	// What stays is covered by the reader's charge.
+	if cap(c.out.buffer) > (bufferMemoryFactor-1)*c.in.usualSize() {
 		c.out.buffer = nil
 	}
 }

@@ -9,7 +9,6 @@ import (
 	"testing/iotest"
 
 	"github.com/catchment/catchment/internal/limits"
-	"github.com/catchment/catchment/internal/server/admission"
 )
 
 func TestEveryKeyHasACollectionOfItsOwn(t *testing.T) {
@@ -42,9 +41,7 @@ func TestEveryKeyHasACollectionOfItsOwn(t *testing.T) {
 
 func TestCommandsMayArriveAByteAtATime(t *testing.T) {
 	const input = "*2\r\n$4\r\nECHO\r\n$4\r\na\r\nb\r\n\r\n*0\r\nset 'it\\'s\\n' \"\\x41\\n\"\n*1\r\n$0\r\n\r\n"
-	r := reader{
-		source: iotest.OneByteReader(strings.NewReader(input)), memory: admission.New(0).Reserve(), limit: maxCommandBytes,
-	}
+	r := reader{source: iotest.OneByteReader(strings.NewReader(input)), limit: maxCommandBytes}
 	var got []string
 	for r.fill() == nil {
 		args, _, err := r.next()

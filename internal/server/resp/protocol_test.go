@@ -180,6 +180,23 @@ func TestAPipelineMayBeSentWholeBeforeItsRepliesAreRead(t *testing.T) {
 	}
 }
 
+func TestIdleConnectionsLeaveMemoryForALargeCommand(t *testing.T) {
+	_, address := serveFake(t, new(fake), resp.Config{BufferBytes: 4 << 20})
+	large := strings.Repeat("x", 300_000)
+	for range 10 {
+		s := dial(t, address)
+		s.send(encode("ECHO", large) + "*2\r\n$4\r\nECHO\r\n$2\r\nh")
+		if got := s.receive().text; got != large {
+			t.Fatalf("a large command gave %.80s", got)
+		}
+		// The buffer shrinks while it holds a part of this command.
+		s.send("i\r\n")
+		if got := s.receive().text; got != "hi" {
+			t.Fatalf("the next command gave %.80s", got)
+		}
+	}
+}
+
 func TestAClientThatNeverReadsIsDropped(t *testing.T) {
 	config := resp.Config{MaxBacklog: 1 << 20, StallTimeout: 50 * time.Millisecond, MaxConnections: 1}
 	server, address := serveFake(t, new(fake), config)

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"errors"
 	"io"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -26,7 +27,7 @@ const (
 	// beyond that.
 	minBufferBytes      = 16 << 10
 	pipelineBufferBytes = 256 << 10
-	// bufferMemoryFactor covers the buffer, the copy of a command, and its list of arguments.
+	// bufferMemoryFactor covers the buffer, and beside it a copy of a command or the buffer for replies.
 	bufferMemoryFactor = 4
 )
 
@@ -42,8 +43,10 @@ type span struct{ start, end int32 }
 // each byte once. After an error, the stream cannot be read any further.
 type reader struct {
 	source io.Reader
-	// memory is charged for the buffer's growth.
-	memory *admission.Reservation
+	// spare is charged for doublings of the buffer for a pipeline, which last as long as the connection.
+	// memory is charged for growth beyond those, which lasts for one large command.
+	spare, memory *admission.Reservation
+	doublings     int
 	// limit is the largest command that is accepted now.
 	limit int
 
@@ -61,25 +64,28 @@ type reader struct {
 // buffered reports whether anything has arrived that next has not returned.
 func (r *reader) buffered() bool { return r.start < r.end }
 
+// usualSize returns the size of the buffer between large commands.
+func (r *reader) usualSize() int { return minBufferBytes << r.doublings }
+
 // fill waits for more input.
 func (r *reader) fill() error {
 	pending := r.buffer[r.start:r.end]
-	size := max(len(r.buffer), minBufferBytes)
-	switch {
-	case len(pending) == size, r.filled && size < min(pipelineBufferBytes, r.limit):
-		size *= 2
-	case len(pending) == 0 && size > pipelineBufferBytes:
-		size = minBufferBytes
-		r.spans = nil
-		r.memory.Keep(0)
-	}
-	if grown := size - max(len(r.buffer), minBufferBytes); grown > 0 {
-		if err := r.memory.Charge(bufferMemoryFactor * grown); err != nil {
-			if len(pending) == len(r.buffer) {
-				return replyError("TRYAGAIN the server has no memory for a command this large now")
-			}
-			size = len(r.buffer) // Runs will be shorter, and that is all.
+	// Without spare memory, runs will be shorter, and that is all.
+	if usual := r.usualSize(); r.filled && usual < min(pipelineBufferBytes, r.limit) {
+		if r.spare.Charge(bufferMemoryFactor*usual) == nil {
+			r.doublings++
 		}
+	}
+	size := max(len(r.buffer), r.usualSize())
+	if len(pending) == size {
+		if r.memory.Charge(bufferMemoryFactor*size) != nil {
+			return replyError("TRYAGAIN the server has no memory for a command this large now")
+		}
+		size *= 2
+	} else if size > r.usualSize() && len(pending) < r.usualSize() {
+		size = r.usualSize()
+		r.spans = slices.Clone(r.spans[:min(len(r.spans), len(pending))]) // This keeps any that are in use.
+		r.memory.Keep(0)
 	}
 	if size != len(r.buffer) {
 		r.buffer = make([]byte, size)

@@ -29,7 +29,7 @@ type Config struct {
 	// NeedsToken says that a connection must send AUTH first.
 	NeedsToken bool
 
-	// BufferBytes is the memory that all connections share for large commands and for unread replies.
+	// BufferBytes is the memory that all connections share for pipelines, large commands and unread replies.
 	BufferBytes int64
 	// MaxConnections is how many connections may be open.
 	MaxConnections int
@@ -41,9 +41,11 @@ type Config struct {
 
 // Server serves connections.
 type Server struct {
-	config  Config
-	buffers *admission.Controller
-	started time.Time
+	config Config
+	// buffers is for large commands and unread replies. spare is for the larger buffers that connections keep for
+	// pipelines. They are apart so that idle connections cannot use up what a command needs.
+	buffers, spare *admission.Controller
+	started        time.Time
 	// cursors maps a recent cursor of ZSCAN to the id at which its page ended.
 	cursors *lru.Cache
 	// ctx ends when the server is closed.
@@ -67,7 +69,8 @@ func NewServer(config Config) *Server {
 	config.StallTimeout = cmp.Or(config.StallTimeout, 30*time.Second)
 	s := &Server{
 		config:  config,
-		buffers: admission.New(config.BufferBytes),
+		buffers: admission.New(config.BufferBytes - config.BufferBytes/4),
+		spare:   admission.New(config.BufferBytes / 4),
 		started: time.Now(),
 		sockets: map[*socket]struct{}{},
 	}

@@ -74,7 +74,7 @@ func main() {
 			"hard, tenfold and polygons")
 	flags.StringVar(&r.only, "only", "", "for hard and tenfold, run only the queries whose names contain this")
 	flags.IntVar(&r.shrink, "shrink", 1, "for tenfold and polygons, divide the number of points by this")
-	flags.StringVar(&r.coasts, "coasts", "../internal/server/console/countries.geojson.gz",
+	flags.StringVar(&r.coasts, "coasts", "../internal/basemap/countries.geojson.gz",
 		"for polygons, gzipped GeoJSON of MultiPolygons to take outlines from")
 	flags.StringVar(&r.programs, "programs", "",
 		"a folder of programs to run in place of building them; for hard, with the release's in its folder release")

@@ -12,9 +12,9 @@ import (
 
 	"github.com/catchment/catchment/client"
 	"github.com/catchment/catchment/internal/cities"
-	"github.com/catchment/catchment/internal/cli/report"
 	"github.com/catchment/catchment/internal/dataio/files"
 	"github.com/catchment/catchment/internal/dataio/load"
+	"github.com/catchment/catchment/internal/dataio/report"
 )
 
 // exampleStores are the stores of the demo and the tutorial, as a German spreadsheet saves them.

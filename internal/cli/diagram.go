@@ -6,7 +6,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/catchment/catchment/client"
-	"github.com/catchment/catchment/internal/cli/report"
+	"github.com/catchment/catchment/internal/dataio/report"
 )
 
 func diagramCommand() *cobra.Command {

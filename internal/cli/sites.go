@@ -9,8 +9,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/catchment/catchment/client"
-	"github.com/catchment/catchment/internal/cli/report"
 	"github.com/catchment/catchment/internal/dataio/export"
+	"github.com/catchment/catchment/internal/dataio/report"
 )
 
 func sitesCommand() *cobra.Command {
@@ -77,7 +77,7 @@ func runSites(c call, f *marketFlags, q client.SitesQuery) error {
 				len(answer.Sites))
 		}
 	}
-	return f.writeTables(c, s, append(sitesTables(s), whatIfTables(s)...))
+	return f.writeTables(c, s, append(sitesTables(s), s.ChangeTables()...))
 }
 
 // studySites completes a study with some sites, and the effect of opening them all.
@@ -85,7 +85,7 @@ func studySites(c call, s *report.Study, q client.SitesQuery, answer client.Site
 	s.IsSearch = true
 	s.Sites = answer.Sites
 	s.Conditions = describeConfinement(c, q)
-	addWarnings(s, answer.Warnings)
+	s.AddWarnings(answer.Warnings)
 	s.Market.Time = cmp.Or(answer.Time, s.Market.Time) // so that moving points are seen where the search saw them
 
 	ids := make([]string, len(s.Sites))
@@ -95,7 +95,7 @@ func studySites(c call, s *report.Study, q client.SitesQuery, answer client.Site
 	var candidateNames map[string]string
 	if q.Candidates != "" {
 		var err error
-		candidateNames, err = storeNames(c, q.Candidates, ids)
+		candidateNames, err = report.StoreNames(c.Context(), c.client.Collection(q.Candidates), ids)
 		if err != nil {
 			return err
 		}
@@ -226,10 +226,10 @@ func sitesTables(s *report.Study) []export.Table {
 	tables := []export.Table{
 		{
 			Name:    "sites",
-			Columns: slices.Concat(siteColumns, totalColumns(""), totalColumns("_from_own")),
+			Columns: slices.Concat(siteColumns, report.TotalColumns(""), report.TotalColumns("_from_own")),
 			Rows:    export.Rows(sites),
 		},
-		{Name: "takes", Columns: slices.Concat(takeColumns, totalColumns("")), Rows: export.Rows(takes)},
+		{Name: "takes", Columns: slices.Concat(takeColumns, report.TotalColumns("")), Rows: export.Rows(takes)},
 	}
 	if regions != nil {
 		columns := []export.Column{number, {Type: export.Polygon}}

@@ -10,8 +10,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/catchment/catchment/client"
-	"github.com/catchment/catchment/internal/cli/report"
 	"github.com/catchment/catchment/internal/dataio/export"
+	"github.com/catchment/catchment/internal/dataio/report"
 )
 
 // marketFlags has the flags that sites and whatif share.
@@ -146,13 +146,5 @@ func sitingJSON(info client.SitingInfo) jsonObject {
 func setPolygon(object jsonObject, name string, rings []client.Ring) {
 	if rings != nil {
 		object[name] = jsonObject{"type": "Polygon", "coordinates": rings}
-	}
-}
-
-// totalColumns returns the columns of a count and a weight, with a suffix on their names.
-func totalColumns(suffix string) []export.Column {
-	return []export.Column{
-		{Name: "count" + suffix, Type: export.Integer},
-		{Name: "weight" + suffix, Type: export.Number},
 	}
 }

@@ -5,17 +5,15 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
 
 	"github.com/catchment/catchment/client"
-	"github.com/catchment/catchment/internal/cli/report"
-	"github.com/catchment/catchment/internal/dataio/export"
+	"github.com/catchment/catchment/internal/dataio/report"
 )
 
-// whatIfTableNames are the names of the whatIfTables.
+// whatIfTableNames are the names of a study's ChangeTables.
 var whatIfTableNames = []string{"stores", "flows", "catchments"}
 
 func whatIfCommand() *cobra.Command {
@@ -78,7 +76,7 @@ func runWhatIf(c call, f *marketFlags, q client.WhatIfQuery) error {
 			return err
 		}
 	}
-	return f.writeTables(c, s, whatIfTables(s))
+	return f.writeTables(c, s, s.ChangeTables())
 }
 
 // printWhatIf writes a table of the stores, and one of the flows between them.
@@ -143,47 +141,4 @@ func whatIfJSON(answer client.WhatIf) jsonObject {
 	object["stores"] = stores
 	object["flows"] = flows
 	return object
-}
-
-// whatIfTables returns the stores, the flows, and the catchments if there are any.
-func whatIfTables(s *report.Study) []export.Table {
-	answer := s.Change
-	var stores, flows, catchments [][]any
-	for _, store := range answer.Stores {
-		before, after := store.Before, store.After
-		stores = append(stores, []any{
-			store.ID, s.Names[store.ID], store.At, store.Own, report.Status(store),
-			before.Count, before.Weight, after.Count, after.Weight, before.MeanDistance, after.MeanDistance,
-		})
-		if before.Catchment != nil {
-			catchments = append(catchments, []any{store.ID, "before", before.Catchment})
-		}
-		if after.Catchment != nil {
-			catchments = append(catchments, []any{store.ID, "after", after.Catchment})
-		}
-	}
-	for _, flow := range answer.Flows {
-		flows = append(flows, []any{flow.From, flow.To, flow.Count, flow.Weight})
-	}
-
-	storeColumns := slices.Concat(
-		[]export.Column{{Name: "id"}, {Name: "name"}, {Type: export.Point}},
-		[]export.Column{{Name: "own", Type: export.Bool}, {Name: "status"}},
-		totalColumns("_before"),
-		totalColumns("_after"),
-		[]export.Column{
-			{Name: "mean_distance_before", Type: export.Number},
-			{Name: "mean_distance_after", Type: export.Number},
-		},
-	)
-	flowColumns := slices.Concat([]export.Column{{Name: "from"}, {Name: "to"}}, totalColumns(""))
-	tables := []export.Table{
-		{Name: "stores", Columns: storeColumns, Rows: export.Rows(stores)},
-		{Name: "flows", Columns: flowColumns, Rows: export.Rows(flows)},
-	}
-	if catchments != nil {
-		columns := []export.Column{{Name: "id"}, {Name: "when"}, {Type: export.Polygon}}
-		tables = append(tables, export.Table{Name: "catchments", Columns: columns, Rows: export.Rows(catchments)})
-	}
-	return tables
 }

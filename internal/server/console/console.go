@@ -24,6 +24,7 @@ import (
 
 	"github.com/catchment/catchment/api"
 	"github.com/catchment/catchment/client"
+	"github.com/catchment/catchment/internal/basemap"
 	"github.com/catchment/catchment/internal/dataio/load"
 	"github.com/catchment/catchment/internal/server/gateway"
 	"github.com/catchment/catchment/internal/transport/auth"
@@ -34,8 +35,6 @@ import (
 var (
 	//go:embed page
 	page embed.FS
-	//go:embed countries.geojson.gz
-	countries []byte
 )
 
 const (
@@ -93,7 +92,7 @@ func serveCountries(w http.ResponseWriter, _ *http.Request) {
 	w.Header().Set("Content-Type", "application/geo+json")
 	w.Header().Set("Content-Encoding", "gzip")
 	w.Header().Set("Cache-Control", "max-age=86400")
-	_, _ = w.Write(countries)
+	_, _ = w.Write(basemap.Countries)
 }
 
 // route returns a handler that replies with serve's result as JSON. The caller's token must have the role for the

@@ -9,7 +9,7 @@ import (
 	"strings"
 
 	"github.com/catchment/catchment/client"
-	"github.com/catchment/catchment/internal/server/console"
+	"github.com/catchment/catchment/internal/basemap"
 )
 
 const (
@@ -38,7 +38,7 @@ func (s *Study) land(f *frame) (string, error) {
 	if !f.isGeo || f.unitsPerPixel() < coastMetresPerPixel {
 		return "", nil
 	}
-	text, err := gzip.NewReader(bytes.NewReader(console.Countries()))
+	text, err := gzip.NewReader(bytes.NewReader(basemap.Countries))
 	if err != nil {
 		return "", err
 	}

@@ -118,6 +118,9 @@ func TestEveryCallAndRouteChecksItsToken(t *testing.T) {
 	for route, method := range map[string]string{
 		"POST /console/c/points": "Within",
 		"GET /console/c/cells":   "DescribeCollection",
+		"POST /console/c/names":  "Within",
+		"POST /console/c/study":  "Within",
+		"POST /console/c/hits":   "Within",
 		"POST /console/c/load":   "PutPoints",
 	} {
 		tryTokens(method, func(token string) (bool, bool) {

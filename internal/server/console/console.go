@@ -1,10 +1,8 @@
-// Package console is the interactive map that a coordinator serves. It loads nothing from any other host.
+// Package console is the interactive map that a coordinator serves. It loads nothing from any other host, unless its
+// user names a server of map tiles.
 //
-// The page calls the public API, and three routes of its own, which may change with it: the points to draw, the
-// shards' cells, and the upload of a file.
-//
-// The base map is Natural Earth's countries at 1:50 million, which are in the public domain, as packaged by
-// world-atlas 2.0.2.
+// The page calls the public API, and some routes of its own, which may change with it: the points to draw, the shards'
+// cells, the names of stores, and the upload and download of files.
 package console
 
 import (
@@ -25,30 +23,26 @@ import (
 	"github.com/catchment/catchment/api"
 	"github.com/catchment/catchment/client"
 	"github.com/catchment/catchment/internal/basemap"
-	"github.com/catchment/catchment/internal/dataio/load"
+	"github.com/catchment/catchment/internal/cities"
+	"github.com/catchment/catchment/internal/dataio/report"
 	"github.com/catchment/catchment/internal/server/gateway"
 	"github.com/catchment/catchment/internal/transport/auth"
 	"github.com/catchment/catchment/partition"
 	"github.com/catchment/catchment/spatial"
 )
 
-var (
-	//go:embed page
-	page embed.FS
-)
+//go:embed page
+var page embed.FS
 
 const (
 	// maxFileBytes is the size of the largest file that can be uploaded.
 	maxFileBytes = 256 << 20
-	// maxQueryBytes is the size of the largest request for points to draw.
-	maxQueryBytes = 64 << 10
+	// maxQueryBytes is the size of the largest request of any other kind. One may list the ids of many stores.
+	maxQueryBytes = 4 << 20
 
 	// Each route serves at most this many requests at a time. The others wait.
-	concurrentReads   = 8
-	concurrentUploads = 1
-
-	contentSecurityPolicy = "default-src 'self'; img-src 'self' data:; base-uri 'none'; form-action 'none'; " +
-		"frame-ancestors 'none'"
+	concurrentReads = 8
+	concurrentFiles = 1
 )
 
 // Source is what the console needs beyond the public API.
@@ -76,27 +70,36 @@ type console struct {
 func Mount(mux *http.ServeMux, source Source, dialer grpc.DialOption, secrets *auth.Secrets) {
 	files, _ := fs.Sub(page, "page") // this fails only for a malformed name
 	mux.HandleFunc("GET /{$}", func(w http.ResponseWriter, r *http.Request) {
-		w.Header().Set("Content-Security-Policy", contentSecurityPolicy)
+		w.Header().Set("Content-Security-Policy", contentSecurityPolicy(r))
+		w.Header().Set("Cache-Control", "no-store") // the policy depends on a cookie
 		http.ServeFileFS(w, r, files, "index.html")
 	})
 	mux.Handle("GET /console/{file}", http.StripPrefix("/console", http.FileServerFS(files)))
-	mux.HandleFunc("GET /console/countries", serveCountries)
+	mux.Handle("GET /console/countries", gzipped("application/geo+json", basemap.Countries))
+	mux.Handle("GET /console/cities", gzipped("text/csv; charset=utf-8", cities.Extract))
+	mux.Handle("GET /console/villages", gzipped("text/csv; charset=utf-8", basemap.Villages))
 
 	c := console{source: source, dialer: dialer, secrets: secrets}
 	mux.Handle("POST /console/{collection}/points", c.route(auth.Read, concurrentReads, c.points))
 	mux.Handle("GET /console/{collection}/cells", c.route(auth.Read, concurrentReads, c.cells))
-	mux.Handle("POST /console/{collection}/load", c.route(auth.Write, concurrentUploads, c.upload))
+	mux.Handle("POST /console/{collection}/names", c.route(auth.Read, concurrentReads, c.withClient(names)))
+	mux.Handle("POST /console/{collection}/load", c.route(auth.Write, concurrentFiles, c.withClient(upload)))
+	mux.Handle("POST /console/{collection}/study", c.route(auth.Read, concurrentFiles, c.withClient(downloadStudy)))
+	mux.Handle("POST /console/{collection}/hits", c.route(auth.Read, concurrentFiles, c.withClient(downloadHits)))
 }
 
-func serveCountries(w http.ResponseWriter, _ *http.Request) {
-	w.Header().Set("Content-Type", "application/geo+json")
-	w.Header().Set("Content-Encoding", "gzip")
-	w.Header().Set("Cache-Control", "max-age=86400")
-	_, _ = w.Write(basemap.Countries)
+// gzipped returns a handler that serves a part of the base map.
+func gzipped(contentType string, content []byte) http.HandlerFunc {
+	return func(w http.ResponseWriter, _ *http.Request) {
+		w.Header().Set("Content-Type", contentType)
+		w.Header().Set("Content-Encoding", "gzip")
+		w.Header().Set("Cache-Control", "max-age=86400")
+		_, _ = w.Write(content)
+	}
 }
 
-// route returns a handler that replies with serve's result as JSON. The caller's token must have the role for the
-// collection in the path. At most limit requests are served at a time.
+// route returns a handler that replies with serve's result, as JSON unless it is a download. The caller's token must
+// have the role for the collection in the path. At most limit requests are served at a time.
 func (c console) route(role auth.Role, limit int, serve func(*http.Request) (any, error)) http.Handler {
 	semaphore := make(chan struct{}, limit)
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
@@ -118,6 +121,10 @@ func (c console) route(role auth.Role, limit int, serve func(*http.Request) (any
 				err = status.Error(codes.InvalidArgument, err.Error())
 			}
 			gateway.Refuse(w, err)
+			return
+		}
+		if file, ok := reply.(download); ok {
+			file.serve(w)
 			return
 		}
 		w.Header().Set("Content-Type", "application/json")
@@ -165,26 +172,42 @@ func (c console) cells(r *http.Request) (any, error) {
 	return c.source.Cells(r.Context(), r.PathValue("collection"))
 }
 
-// upload loads the file in the request's body, with the same code as the load command. It goes through the public
-// client with the user's own token, so its calls are authorized and admitted like any others.
-func (c console) upload(r *http.Request) (any, error) {
-	_, token, _ := strings.Cut(r.Header.Get("Authorization"), " ")
-	conn, err := client.New([]string{gateway.Address}, client.WithToken(token), client.WithDialOptions(c.dialer))
-	if err != nil {
+// withClient gives serve a public client that has the user's own token, so that its calls are authorized and admitted
+// like any others.
+func (c console) withClient(serve func(*http.Request, *client.Client) (any, error)) func(*http.Request) (any, error) {
+	return func(r *http.Request) (any, error) {
+		_, token, _ := strings.Cut(r.Header.Get("Authorization"), " ")
+		conn, err := client.New([]string{gateway.Address}, client.WithToken(token), client.WithDialOptions(c.dialer))
+		if err != nil {
+			return nil, err
+		}
+		defer conn.Close()
+		return serve(r, conn)
+	}
+}
+
+// decode reads a request's JSON body.
+func decode(r *http.Request, into any) error {
+	decoder := json.NewDecoder(io.LimitReader(r.Body, maxQueryBytes))
+	decoder.DisallowUnknownFields()
+	return decoder.Decode(into)
+}
+
+// names returns what a report would call some stores of the collection, and the town that each of some places is near.
+func names(r *http.Request, conn *client.Client) (any, error) {
+	// Each place costs a pass over all the towns.
+	const maxPlaces = 200
+	var request struct {
+		IDs    []string
+		Places [][2]float64
+	}
+	if err := decode(r, &request); err != nil {
 		return nil, err
 	}
-	defer conn.Close()
-	notes := []string{} // not nil, which would be null in JSON
-	options := load.Options{
-		Collection: r.PathValue("collection"),
-		Name:       r.URL.Query().Get("name"),
-		Say:        func(note string) { notes = append(notes, note) },
-		Progress:   func(int, int) {},
+	near := make([]string, min(len(request.Places), maxPlaces))
+	for i := range near {
+		near[i] = report.Near(client.Geo, request.Places[i][:])
 	}
-	options.Metric = client.Metric(r.URL.Query().Get("metric"))
-	summary, err := load.File(r.Context(), conn, "-", r.Body, options)
-	if err != nil {
-		return nil, err
-	}
-	return map[string]any{"points": summary.Rows, "notes": notes}, nil
+	byID, err := report.StoreNames(r.Context(), conn.Collection(r.PathValue("collection")), request.IDs)
+	return map[string]any{"names": byID, "near": near}, err
 }

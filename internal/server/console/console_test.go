@@ -1,6 +1,5 @@
 //go:build browser
 
-// These tests drive Chromium, so they need the tag: go test -tags browser ./internal/server/console
 package console_test
 
 import (
@@ -8,8 +7,6 @@ import (
 	"context"
 	"crypto/tls"
 	"errors"
-	"flag"
-	"fmt"
 	"os"
 	"path/filepath"
 	"slices"
@@ -25,65 +22,10 @@ import (
 	"github.com/catchment/catchment/internal/cities"
 	"github.com/catchment/catchment/internal/cli/dev"
 	"github.com/catchment/catchment/internal/dataio/load"
+	"github.com/catchment/catchment/internal/dataio/report"
 	"github.com/catchment/catchment/internal/testkit/devtest"
 	"github.com/catchment/catchment/internal/transport/auth"
 )
-
-var (
-	shots = flag.String("shots", "", "keep screenshots in this folder")
-	check = devtest.Check
-)
-
-type browser struct {
-	t   *testing.T
-	ctx context.Context
-}
-
-func open(t *testing.T, url string) browser {
-	ctx, cancel := context.WithTimeout(context.Background(), 3*time.Minute)
-	ctx, stop := chromedp.NewExecAllocator(ctx, append(chromedp.DefaultExecAllocatorOptions[:], chromedp.NoSandbox, chromedp.IgnoreCertErrors,
-		chromedp.WSURLReadTimeout(time.Minute), chromedp.Flag("host-resolver-rules", "MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"))...) // it must work offline
-	ctx, quit := chromedp.NewContext(ctx)
-	t.Cleanup(func() { quit(); stop(); cancel() })
-	b := browser{t, ctx}
-	b.do(chromedp.EmulateViewport(1280, 800), chromedp.Navigate(url))
-	return b
-}
-
-func (b browser) do(actions ...chromedp.Action[chromedp.Void]) {
-	b.t.Helper()
-	check(b.t, chromedp.Do(b.ctx, actions...))
-}
-
-func (b browser) text(script string) string {
-	b.t.Helper()
-	text, err := chromedp.Run(b.ctx, chromedp.Evaluate[string](script))
-	check(b.t, err)
-	return text
-}
-
-func (b browser) until(what string, done func() bool) {
-	b.t.Helper()
-	for deadline := time.Now().Add(time.Minute); !done(); b.do(chromedp.Sleep(50 * time.Millisecond)) {
-		if time.Now().After(deadline) {
-			b.t.Fatalf("gave up waiting until %s; the page says\n%s", what, b.text("document.body.innerText"))
-		}
-	}
-}
-
-func (b browser) shows(selector, text string) {
-	b.t.Helper()
-	b.until(selector+" shows "+text, func() bool {
-		// An error here is only the page reloading.
-		shown, _ := chromedp.Run(b.ctx, chromedp.Evaluate[string](fmt.Sprintf("document.querySelector(%q).innerText", selector)))
-		return strings.Contains(shown, text)
-	})
-}
-
-func (b browser) set(id string, value any) {
-	b.t.Helper()
-	b.text(fmt.Sprintf(`(e => (e[e.type == 'checkbox' ? 'checked' : 'value'] = %q, e.dispatchEvent(new Event('change', {bubbles: true})), ''))(document.getElementById(%q))`, fmt.Sprint(value), id))
-}
 
 // matches waits until the list of hits is the API's answer at the chosen place.
 func (b browser) matches(ask func(context.Context, client.Query) (client.Answer, error), q client.Query) {
@@ -95,28 +37,16 @@ func (b browser) matches(ask func(context.Context, client.Query) (client.Answer,
 			q.At = append(q.At, x)
 		}
 		answer, _ := ask(b.ctx, q)
-		listed := strings.Split(b.text("[...document.querySelectorAll('#hits td:first-child')].map(td => td.textContent).join('\\n')"), "\n")
+		const ids = "[...document.querySelectorAll('#hits td:first-child')].map(td => td.textContent).join('\\n')"
+		listed := strings.Split(b.text(ids), "\n")
 		return slices.EqualFunc(answer.Hits, listed, func(h client.Hit, id string) bool { return h.ID == id })
 	})
 }
 
-func (b browser) shoot(name string) {
-	if *shots != "" {
-		b.do(chromedp.Sleep(time.Second))
-		picture, err := chromedp.Run(b.ctx, chromedp.CaptureScreenshot())
-		check(b.t, errors.Join(err, os.WriteFile(filepath.Join(*shots, name+".png"), picture, 0o600)))
-	}
-}
-
-func (b browser) drop(name, content string) {
-	path := filepath.Join(b.t.TempDir(), name)
-	check(b.t, os.WriteFile(path, []byte(content), 0o600))
-	b.do(chromedp.SetUploadFiles("#file", []string{path}))
-}
-
 func TestTheMap(t *testing.T) {
 	c := devtest.Start(t, dev.Config{})
-	_, err := load.File(t.Context(), c.Client, "-", bytes.NewReader(cities.Extract), load.Options{Collection: "cities", Shards: 8, Say: func(string) {}, Progress: func(int, int) {}})
+	options := load.Options{Collection: "cities", Shards: 8}
+	_, err := load.File(t.Context(), c.Client, "-", bytes.NewReader(cities.Extract), options)
 	check(t, err)
 	towns, b := c.Client.Collection("cities"), open(t, "http://"+c.HTTPAddress())
 	b.shows("#caption", "points drawn")
@@ -126,20 +56,30 @@ func TestTheMap(t *testing.T) {
 	b.set("cells", true)
 	b.shows("#caption", "8 shards")
 	b.shoot("world")
+	b.set("cells", "")
+	b.visit("http://" + c.HTTPAddress() + "#collection=cities&view=0,0,2.3")
+	b.until("Antarctica is drawn as land", func() bool { return b.colourAt(b.pixelOf(40, -80)) == landColour })
+	b.shoot("antarctica")
+	b.set("cells", true)
+	b.set("place", "11.03, 50.98")
 	b.set("filter", "population >")
 	b.shows("#problem", "Syntax error")
 	b.set("filter", "population >= 100000")
 	b.set("kind", "reverse")
 	b.matches(towns.Reverse, client.Query{K: 10, Filter: "population >= 100000"})
 
-	b.drop("bad.csv", "id,lon,lat\na,1,1\nb,1,200\n")
+	b.choose("bad.csv", "id,lon,lat\na,1,1\nb,1,200\n")
 	b.shows("#problem", "bad.csv line 3: latitude 200")
-	b.drop("stores.csv", "id;name;lon;lat\n<b>x</b>;<img src=x>;13,4;52,5\nhh;Hamburg;10;53,55\nm;Munich;11,58;48,14\nk;Cologne;6,96;50,94\nf;Frankfurt;8,68;50,11\np;Paris;2,35;48,86\nw;Vienna;16,37;48,21\n")
-	b.shows("#notes", "Loaded 7 points into stores")
+	b.choose("stores.csv", "id;name;lon;lat\n<b>x</b>;<img src=x>;13,4;52,5\nhh;Hamburg;10;53,55\n"+
+		"m;Munich;11,58;48,14\n"+
+		"k;Cologne;6,96;50,94\nf;Frankfurt;8,68;50,11\np;Paris;2,35;48,86\nw;Vienna;16,37;48,21\n")
+	b.shows("#loaded", "Loaded 7 points into stores")
+	b.holds("map.scene.points?.name === 'stores'")
 	b.set("kind", "nearest")
 	b.do(chromedp.MouseClickXY(400, 400))
 	b.matches(c.Client.Collection("stores").Nearest, client.Query{K: 10})
-	if b.shows("#hits", "<b>x</b>\t<img src=x>"); b.text("String(document.querySelector('#hits b, #hits img'))") != "null" {
+	b.shows("#hits", "<b>x</b>\t<img src=x>")
+	if b.text("String(document.querySelector('#hits b, #hits img'))") != "null" {
 		t.Error("an id or a field became markup")
 	}
 
@@ -150,12 +90,25 @@ func TestTheMap(t *testing.T) {
 	b.set("k", 1)
 	b.set("place", "11.03, 50.98")
 	b.matches(towns.Reverse, client.Query{K: 1, Among: "stores"})
+	b.holds("document.querySelector('#sum option[value=population]')")
+	b.set("sum", "population")
+	answer, err := towns.Reverse(t.Context(), client.Query{At: []float64{11.03, 50.98}, K: 1, Among: "stores"})
+	check(t, err)
+	people := 0.0
+	for _, hit := range answer.Hits {
+		people += hit.Fields["population"].(float64)
+	}
+	b.shows("#summary", "total population of "+report.Weight(people))
+	saved := b.download("#hit-downloads [value=csv]", "cities-reverse.csv")
+	if strings.Count(saved, "\n") != 1+len(answer.Hits) || !strings.Contains(saved, "Erfurt") {
+		t.Errorf("the download of %d hits is\n%s", len(answer.Hits), saved)
+	}
 	b.set("influence", true)
 	b.shows("#caption", "influence from 0")
 	b.set("influence", "")
 	b.set("cells", "")
-	b.text(`(map => { for (let i = 0; i < 6; i++) map.dispatchEvent(new WheelEvent('wheel', {deltaY: -290, clientX: 478, clientY: 294})); return '' })(document.getElementById('map'))`)
-	b.shoot("wide")
+	b.text("map.view.fit([[5, 47], [16, 55]]), ''")
+	b.shoot("reverse")
 	b.do(chromedp.EmulateViewport(390, 800))
 	b.shoot("narrow")
 	if b.text("String(document.documentElement.scrollWidth)") != "390" {
@@ -168,13 +121,15 @@ func TestTheMap(t *testing.T) {
 func TestAPlaneInMotionByKeyboardWithAToken(t *testing.T) {
 	const token = "0123456789abcdef"
 	folder := t.TempDir()
-	check(t, errors.Join(auth.Generate(folder, nil), os.WriteFile(filepath.Join(folder, auth.Tokens), []byte(token+" admin"), 0o600)))
+	check(t, auth.Generate(folder, nil))
+	check(t, os.WriteFile(filepath.Join(folder, auth.Tokens), []byte(token+" admin"), 0o600))
 	c := devtest.Start(t, dev.Config{Nodes: 1, Secrets: folder})
 	admin := c.Connect(client.WithTLS(&tls.Config{InsecureSkipVerify: true}), client.WithToken(token))
 	grid, err := admin.Create(t.Context(), client.Schema{Name: "grid", Metric: client.L1, Dimensions: 2})
 	var points []client.Point
 	for i := range 400 {
-		points = append(points, client.Point{ID: strconv.Itoa(i), At: []float64{float64(i%20*500 + i*i%290), float64(i/20*500 + i*i%370)}})
+		at := []float64{float64(i%20*500 + i*i%290), float64(i/20*500 + i*i%370)}
+		points = append(points, client.Point{ID: strconv.Itoa(i), At: at})
 	}
 	check(t, errors.Join(err, grid.Put(t.Context(), points...)))
 
@@ -190,9 +145,28 @@ func TestAPlaneInMotionByKeyboardWithAToken(t *testing.T) {
 
 	b.set("place", "5000, 5000")
 	arrival := client.Seconds(time.Now().Add(4 * time.Second))
-	check(t, grid.Put(t.Context(), client.Point{ID: "car", At: []float64{5000, 5000}, Motion: &client.Motion{Since: arrival, Terms: [][]float64{{10, 0}}}}))
+	motion := &client.Motion{Since: arrival, Terms: [][]float64{{10, 0}}}
+	check(t, grid.Put(t.Context(), client.Point{ID: "car", At: []float64{5000, 5000}, Motion: motion}))
 	b.shows("#caption", "live")
 	b.shows("#hits", "car")
 	first := b.text("document.getElementById('hits').innerText")
 	b.until("the car has moved", func() bool { return b.text("document.getElementById('hits').innerText") != first })
+
+	// Under l1 there is no search without candidates, but sites can be placed by hand.
+	depots, err := admin.Create(t.Context(), client.Schema{Name: "depots", Metric: client.L1, Dimensions: 2})
+	check(t, err)
+	check(t, depots.Put(t.Context(), client.Point{ID: "corner", At: []float64{0, 0}}))
+	b.set("mode-sites", true)
+	b.holds("document.querySelector('#stores option[value=depots]')")
+	b.set("stores", "depots")
+	b.shows("#weight", "1 for each customer")
+	b.shows("#store-list", "corner\n\t401")
+	b.click("#find")
+	b.shows("#problem", "candidates")
+	b.do(chromedp.Focus("#map"), chromedp.KeyEvent(kb.Enter))
+	b.shows("#totals", "customers won")
+	b.shoot("plane-sites")
+	if saved := b.download("#study [value=csv]", "grid-whatif.csv"); !strings.HasPrefix(saved, "id,name,x0,x1,") {
+		t.Errorf("the download is\n%s", saved)
+	}
 }

@@ -1,60 +1,17 @@
 // Paints a scene on the view's canvas.
 
+import {drawBaseMap, drawPlaceNames} from './basemap.js';
+import {drawPlan} from './drawplan.js';
+import {ACCENT, Painter, translucent} from './painter.js';
 import {ball} from './shapes.js';
 
-const ACCENT = '#d9480f';
-const DARK = {sea: '#10151c', land: '#232830', border: '#3c444f', point: '#7fb2e5', store: '#f1f3f5', rim: '#000'};
-const LIGHT = {sea: '#dfe9f1', land: '#fbfaf7', border: '#c5c9cc', point: '#31669c', store: '#1d2530', rim: '#fff'};
 const MAX_HITS_DRAWN = 5000;
-const prefersDark = matchMedia('(prefers-color-scheme: dark)');
 
 /** Returns a colour from blue, for 0, through yellow to red, for 1. */
 const heat = share => `hsl(${220 * (1 - share)} 80% 45%)`;
 
-/** Returns the accent colour with an opacity from 0 to 1. */
-const translucentAccent = opacity => ACCENT + Math.floor(255 * opacity).toString(16).padStart(2, '0');
-
-/** Draws shapes that are given in the collection's coordinates, for one frame. */
-class Painter {
-  constructor(view) {
-    this.view = view;
-    this.context = view.canvas.getContext('2d');
-    this.colours = prefersDark.matches ? DARK : LIGHT;
-    this.toPixel = view.projection();
-    // A shape that crosses the antimeridian is drawn again a whole turn to each side.
-    this.shifts = view.geo ? [0, -360, 360] : [0];
-  }
-
-  /** Fills and strokes the path that trace makes. Either colour may be null. */
-  paint(fill, stroke, lineWidth, trace) {
-    const {context} = this;
-    context.beginPath();
-    trace();
-    Object.assign(context, {fillStyle: fill, strokeStyle: stroke, lineWidth});
-    if (fill) context.fill('evenodd');
-    if (stroke) context.stroke();
-  }
-
-  /** Adds a line through some places to the path. It skips those within a pixel of the last one. */
-  line(places, shift = 0) {
-    let last = [Infinity, Infinity];
-    places.forEach(([x, y], i) => {
-      const next = this.toPixel(x + shift, y);
-      const moved = Math.abs(next[0] - last[0]) + Math.abs(next[1] - last[1]) > 1;
-      if (!moved) return;
-      if (i === 0) this.context.moveTo(...next);
-      else this.context.lineTo(...next);
-      last = next;
-    });
-  }
-
-  /** Adds a circle to the path. Its radius is in pixels. */
-  dot(at, radius) {
-    this.context.arc(...this.toPixel(...at), radius, 0, 2 * Math.PI);
-  }
-}
-
-export function draw(view, scene) {
+/** Draws a frame. Labels keep clear of the elements in overlays. */
+export function draw(view, scene, overlays) {
   const {canvas} = view;
   const [width, height] = view.size;
   // Setting the size also clears the canvas.
@@ -64,17 +21,23 @@ export function draw(view, scene) {
   const {context, colours} = painter;
   context.scale(devicePixelRatio, devicePixelRatio);
 
-  const background = view.geo || scene.boundary ? colours.sea : colours.land;
-  painter.paint(background, null, 0, () => context.rect(0, 0, width, height));
-  if (view.geo) {
-    drawCountries(painter, scene.lands);
-  } else if (scene.boundary) {
-    painter.paint(colours.land, colours.border, 1, () => painter.line(scene.boundary));
+  const origin = canvas.getBoundingClientRect();
+  for (const {left, top, right, bottom} of overlays.map(element => element.getBoundingClientRect())) {
+    painter.taken.push([left - origin.left, top - origin.top, right - origin.left, bottom - origin.top]);
   }
-  if (scene.cells) drawCells(context, view, scene.cells, scene.answer?.shards ?? []);
-  if (scene.points) drawPoints(painter, scene.points, colours.point, 0);
-  if (scene.stores) drawPoints(painter, scene.stores, colours.store, 4);
-  if (scene.answer) drawAnswer(painter, scene.metric, scene.answer);
+
+  drawBaseMap(painter, scene);
+  let storeNames = new Set();
+  if (scene.plan) {
+    storeNames = drawPlan(painter, scene, pointSize(scene.points?.ids.length ?? 0));
+  } else {
+    if (scene.cells) drawCells(context, view, scene.cells, scene.answer?.shards ?? []);
+    if (scene.points) drawPoints(painter, scene.points, colours.point, 0);
+    if (scene.stores) drawPoints(painter, scene.stores, colours.store, 4);
+    if (scene.answer) drawAnswer(painter, scene.metric, scene.answer);
+  }
+  drawPlaceNames(painter, scene, storeNames);
+  if (scene.hovered) painter.paint(null, colours.store, 1.5, () => painter.dot(scene.hovered, 6));
 
   // A crosshair shows the place that the Enter key picks.
   if (canvas.matches(':focus-visible')) {
@@ -85,26 +48,10 @@ export function draw(view, scene) {
   }
 }
 
-/** Draws the countries that are in view. It also clips all later drawing to one copy of the world. */
-function drawCountries(painter, lands) {
-  const {context, view, colours} = painter;
-  context.beginPath();
-  context.rect(...painter.toPixel(-180, 90), 360 * view.across, 180 * view.scale);
-  context.clip();
-
-  const [[west, south], [east, north]] = view.box;
-  for (const {rings, box: [min, max]} of lands) {
-    for (const shift of painter.shifts) {
-      const inView = min[0] + shift < east && max[0] + shift > west && min[1] < north && max[1] > south;
-      if (!inView) continue;
-      painter.paint(colours.land, colours.border, 0.7, () => rings.forEach(ring => painter.line(ring, shift)));
-    }
-  }
-}
-
 /** Returns the side of a point's square in pixels, which is smaller where there are many. */
 function pointSize(count) {
-  if (count > 5000) return 1.6;
+  if (count > 12000) return 1.6;
+  if (count > 5000) return 2.2;
   if (count > 800) return 3;
   return 4.5;
 }
@@ -129,8 +76,8 @@ function drawPoints(painter, {ids = [], places, influence}, colour, extraSize) {
 function drawAnswer(painter, metric, {at, hits, balls}) {
   const {colours} = painter;
   // Balls overlap, so the more there are, the fainter each is.
-  const fill = translucentAccent(Math.min(0.06, 0.3 / balls.length));
-  const stroke = translucentAccent(Math.min(0.6, 1.7 / Math.sqrt(balls.length)));
+  const fill = translucent(ACCENT, Math.min(0.06, 0.3 / balls.length));
+  const stroke = translucent(ACCENT, Math.min(0.6, 1.7 / Math.sqrt(balls.length)));
   for (const {centre, radius} of balls) {
     const edge = ball(metric, centre, radius);
     for (const shift of painter.shifts) {
@@ -143,6 +90,7 @@ function drawAnswer(painter, metric, {at, hits, balls}) {
     painter.paint(ACCENT, colours.rim, 1, () => painter.dot(hit.at, hitRadius));
   }
   painter.paint(colours.rim, colours.store, 3, () => painter.dot(at, 7));
+  painter.reserve(painter.toPixel(...at), 9);
 }
 
 /** Tints each shard's cells: stronger if the last query read the shard, and darker where a halo lies. */

@@ -1,254 +1,257 @@
-// Ties the controls to calls, and their results to the map.
+// Ties the controls to the rest, and follows the list of collections.
 
-import {Refusal, batch, call, oneAtATime, consoleRoute, route, setToken} from './api.js';
-import {draw} from './draw.js';
-import {$, attempt, count, setOptions, showAnswer, showHealth} from './panel.js';
-import {Cells, bounds, lands} from './shapes.js';
-import {View} from './view.js';
+import {Refusal, call, oneAtATime, setToken} from './api.js';
+import {restoreLink, saveLink} from './link.js';
+import {among, fetchView, fit, gestures, redraw, sampleFields, scene, view} from './map.js';
+import {prefersDark} from './painter.js';
+import {$, attempt, forget, isSiting, on, setOptions, showHealth} from './panel.js';
+import {
+  cancelOrClear, downloadStudy, evaluate, findSites, forgetStores, grabSite, marketChanged, pickOnPlan, plan, resetPlan,
+} from './plan.js';
+import {downloadHits, runQuery} from './queries.js';
+import {chooseTileServer, renewTileCookie, tileServer} from './tiles.js';
+import {hover} from './tooltip.js';
+import {lastFiles, loadFiles} from './upload.js';
 
-// Each ball, and each point that is coloured by influence, costs a query.
-const MAX_BALLS = 200;
-const MAX_COLOURED = 3000;
-
-/** Everything that draw paints. */
-const scene = {lands: []};
 let collections = [];
-let collection; // the one that is shown
-let frame; // the pending animation frame
-let fetchTimer; // fetches points once the view has stopped moving
-let lastMove = 0;
+/** The view that the URL gave. While isRestoring, the first collection to be shown keeps the URL's other choices. */
+const linkedView = restoreLink();
+let isRestoring = Boolean($('collection').value);
 
-const view = new View($('map'), {
-  move() {
-    redraw();
-    lastMove = performance.now();
-    clearTimeout(fetchTimer);
-    fetchTimer = setTimeout(fetchView, 120);
-  },
-  pick(at) {
-    $('place').value = at.join(', ');
-    runQuery();
-  },
-  fit: () => attempt('fit', fit),
-});
+const asChoices = names => names.map(name => [name, name]);
+const areAlike = (a, b) => a !== b && a.metric === b.metric && a.dimensions === b.dimensions;
 
-function redraw() {
-  cancelAnimationFrame(frame);
-  frame = requestAnimationFrame(() => draw(view, scene));
+function showMode() {
+  document.body.dataset.mode = isSiting() ? 'sites' : 'query';
+  $('collection-label').textContent = isSiting() ? 'Customers' : 'Collection';
+  $('competitors').hidden = $('kind').value !== 'reverse';
+  scene.plan = isSiting() ? plan : null;
 }
 
-/** Pads or trims a place on the map to the collection's dimensions. */
-const fullPlace = (place, rest = 0) => Array.from({length: collection.dimensions}, (_, axis) => place[axis] ?? rest);
-
-/** Returns the collection of the stores in a bichromatic query, or else an empty string. */
-const among = () => $('kind').value === 'reverse' ? $('among').value : '';
-
-/** Returns the options of every query. With more than two dimensions, distance counts the two that are drawn. */
-const options = () => ({k: Number($('k').value), axes: collection.dimensions > 2 ? [0, 1] : []});
-
-/** Fetches a sample of the points in a box, with about one for each square of so many pixels. */
-function fetchPoints(name, [min, max], pixels, filter) {
-  const grain = pixels / view.scale * (view.geo ? Math.PI / 180 : 1);
-  const box = {min: fullPlace(min, -1e100), max: fullPlace(max, 1e100)};
-  return call(consoleRoute(name, `points?grain=${encodeURIComponent(grain)}`), {box, filter});
+/** Offers the collection's numeric fields as weights, and to add up. */
+async function offerFields() {
+  const {name} = scene.collection;
+  const samples = await sampleFields(name);
+  if (scene.collection?.name !== name) return;
+  const numeric = samples.flatMap(fields => Object.keys(fields).filter(field => typeof fields[field] === 'number'));
+  for (const [select, none] of [[$('weight'), '1 for each customer'], [$('sum'), 'nothing']]) {
+    // A field that a link names stays, though the sample may lack it.
+    const names = new Set([...numeric, select.value].filter(Boolean).sort());
+    setOptions(select, [['', none], ...asChoices([...names])]);
+  }
 }
 
-/** Fetches and draws what is in view. */
-const fetchView = oneAtATime(() => attempt('view', async () => {
-  if (!collection) return;
-  const {name, metric, dimensions, moving} = collection;
-  const filter = $('filter').value;
-  const storesName = among();
-  const [points, stores, cells] = await Promise.all([
-    fetchPoints(name, view.box, 3, filter),
-    storesName && fetchPoints(storesName, view.box, 3),
-    $('cells').checked && call(consoleRoute(name, 'cells')),
-  ]);
-
-  // The caption leaves out the notes that are false.
-  const notes = [`${count(points.ids.length, 'point')} drawn`, moving && 'live'];
-  const coloured = stores || points;
-  if ($('influence').checked && coloured.ids.length > MAX_COLOURED) {
-    notes.push('zoom in to see influence');
-  } else if ($('influence').checked) {
-    const queries = coloured.ids.map(id => ({...options(), id, filter, among: storesName}));
-    const answers = await batch(name, 'reverse', queries);
-    coloured.influence = answers.map(hits => hits.length);
-    notes.push(`influence from 0, blue, to ${Math.max(0, ...coloured.influence)}, red`);
-  }
-
-  if (collection?.name !== name) return; // another collection was chosen meanwhile
-  scene.points = points;
-  scene.stores = stores || null;
-  scene.cells = cells && new Cells(cells, view.geo);
-  if (cells) notes.push(count(cells.shards.length, 'shard'));
-  if (dimensions > 2) notes.push('axes 0 and 1');
-  if (metric === 'geo') notes.push('map: Natural Earth');
-  $('caption').textContent = notes.filter(Boolean).join(' · ');
-  redraw();
-}));
-
-/** Runs the query that the form describes, and shows its answer. */
-const runQuery = oneAtATime(() => attempt('query', async () => {
-  const words = $('place').value.split(/[\s,]+/).filter(Boolean);
-  const queried = collection;
-  let answer = null;
-  try {
-    if (queried && words.length) answer = await answerAt(words.map(Number));
-  } finally {
-    scene.answer = collection?.name === queried?.name ? answer : null;
-    showAnswer(scene.metric, scene.answer);
-    redraw();
-  }
-}));
-
-async function answerAt(place) {
-  if (!place.every(Number.isFinite) || place.length < Math.min(2, collection.dimensions)) {
-    throw new Refusal(400, 'A place is numbers, such as 2.35, 48.86.');
-  }
-  const {name} = collection;
-  const {k} = options();
-  const kind = $('kind').value;
-  const filter = $('filter').value;
-  const storesName = among();
-  const at = fullPlace(place);
-  const query = {...options(), at, filter, among: storesName, explain: true};
-  const {hits, explain, time} = await call(route(name, kind), query);
-
-  // A ball reaches from a place to its k-th neighbour. A nearest query has one, around the
-  // query's place. A reverse query has one around each hit, which takes a nearest query to find.
-  let neighbourhoods = [{centre: at, neighbours: hits}];
-  if (kind === 'reverse') {
-    const shown = hits.slice(0, MAX_BALLS);
-    const queries = shown.map(hit => {
-      const from = storesName ? {at: hit.at} : {id: hit.id, filter};
-      return {...options(), time, ...from};
-    });
-    const answers = await batch(storesName || name, 'nearest', queries);
-    neighbourhoods = shown.map((hit, i) => ({centre: hit.at, neighbours: answers[i]}));
-  }
-  const balls = neighbourhoods
-    .filter(({neighbours}) => neighbours.length === k)
-    .map(({centre, neighbours}) => ({centre, radius: neighbours[k - 1].distance}));
-  return {at, hits, balls, shards: explain.shard_ids};
+/** Suggests filters that may pick our stores: a field that has few values, equal to one of them. */
+async function offerOwners() {
+  const MAX_VALUES = 12;
+  const samples = $('stores').value ? await sampleFields($('stores').value) : [];
+  const pairs = samples.flatMap(Object.entries)
+    .filter(([field, value]) => /^[A-Za-z_]\w*$/.test(field) && ['string', 'boolean'].includes(typeof value));
+  const filters = [...Map.groupBy(pairs, ([field]) => field)].flatMap(([field, found]) => {
+    const values = [...new Set(found.map(([, value]) => value))].sort();
+    const groupsStores = values.length <= MAX_VALUES && values.length < samples.length;
+    return groupsStores ? values.map(value => `${field} == ${JSON.stringify(value)}`) : [];
+  });
+  $('own-choices').replaceChildren(...filters.map(filter => new Option(filter, filter)));
+  $('own').placeholder = filters.length ? 'choose, or type a filter' : 'brand == "ours"';
 }
 
-/** Moves the view to show the whole collection. */
-async function fit() {
-  if (!collection) return;
-  if (!view.geo) {
-    const {extent} = await call(consoleRoute(collection.name, 'cells'));
-    const [left, right, bottom = 0, top = 0] = extent ?? [-1, 1];
-    return view.fit(scene.boundary ? bounds(scene.boundary) : [[left, bottom], [right, top]]);
-  }
-  const {ids, places} = await fetchPoints(collection.name, [[-180, -90], [180, 90]], view.scale / 2);
-  const sample = ids.map((_, i) => places.slice(2 * i, 2 * i + 2));
-  const [min, max] = bounds(sample.length ? sample : [[-170, -60], [170, 70]]);
-  view.fit([min.map(x => x - 0.3), max.map(x => x + 0.3)]);
+const offerChoices = () => attempt('fields', () => scene.collection && Promise.all([offerFields(), offerOwners()]));
+
+/** Fills the lists of the collections that can go with the one that is selected. */
+function offerOthers(collection) {
+  const alike = asChoices(collections.filter(other => collection && areAlike(other, collection)).map(({name}) => name));
+  setOptions($('among'), [['', 'its own points'], ...alike]);
+  setOptions($('stores'), [['', 'choose…'], ...alike]);
+  setOptions($('candidates'), [['', 'anywhere'], ...alike]);
 }
 
-/** Shows the collection that is selected, and resets the scene if it is a different one. */
+/** Shows the collection that is selected, and starts afresh if it is a different one. */
 async function selectCollection() {
-  const before = collection;
-  collection = collections.find(({name}) => name === $('collection').value);
-  const alike = collections.filter(other =>
-    other !== collection && other.metric === collection.metric && other.dimensions === collection.dimensions);
-  setOptions($('among'), [['', 'its own points'], ...alike.map(({name}) => [name, name])]);
-  if (!collection) $('caption').textContent = 'There is no collection yet. Drop a file here.';
+  const before = scene.collection;
+  const collection = collections.find(({name}) => name === $('collection').value);
+  scene.collection = collection;
+  if (!collection && $('welcome').hidden) {
+    $('mode-sites').checked = true; // to go with the invitation
+    showMode();
+  }
+  $('welcome').hidden = Boolean(collection);
+  offerOthers(collection);
   if (collection?.id === before?.id) return;
+
   view.geo = (collection?.metric ?? 'geo') === 'geo';
   Object.assign(scene, {
     metric: collection?.metric,
+    dimensions: collection?.dimensions,
     boundary: collection?.boundary?.coordinates[0],
     points: null,
     stores: null,
     cells: null,
   });
-  $('place').value = '';
-  $('filter').value = '';
-  await Promise.all([runQuery(), fit()]);
+  const wasRestoring = isRestoring;
+  isRestoring = false;
+  if (!wasRestoring) {
+    ['place', 'filter', 'customer-filter', 'weight', 'sum'].forEach(id => $(id).value = '');
+    resetPlan();
+  }
+  if (wasRestoring && linkedView) {
+    view.centre = linkedView.slice(0, 2);
+    view.setScale(linkedView[2]);
+    view.moved();
+  }
+  await Promise.all([runQuery(), evaluate(), offerChoices(), wasRestoring && linkedView ? null : fit()]);
+}
+
+async function fetchCollections() {
+  ({collections} = await call('v1/collections'));
+  const names = collections.map(({name}) => name);
+  if (isRestoring) {
+    const missing = ['collection', 'stores', 'among', 'candidates'].map(id => $(id).value)
+      .find(name => name && !names.includes(name));
+    await attempt('link', () => {
+      if (missing) throw new Error(`The link is to the collection ${missing}, which is not here.`);
+    });
+    isRestoring = !missing;
+  }
+  setOptions($('collection'), asChoices(names));
 }
 
 /** Fetches the list of collections and the cluster's status. */
 const refresh = oneAtATime(() => attempt('refresh', async () => {
-  ({collections} = await call('v1/collections'));
-  setOptions($('collection'), collections.map(({name}) => [name, name]));
+  await fetchCollections();
   await selectCollection();
   showHealth(await call('v1/status').catch(() => null));
 }));
 
-function loadFile(file) {
-  return attempt('load', async () => {
-    // The default name is the file's, made into a valid name for a collection.
-    const name = $('name').value
-      || file.name.replace(/\..*/, '').replace(/[^\w-]+/g, '_').replace(/^-|^$/, '_').slice(0, 63);
-    if (collections.some(other => other.name === name)) {
-      const confirmed = confirm(`Add the points of ${file.name} to ${name}? They replace those with the same ids.`);
-      if (!confirmed) return;
-    }
-    $('notes').textContent = `Loading ${file.name}…`;
-    try {
-      const parameters = new URLSearchParams({name: file.name, metric: $('metric').value});
-      const {points, notes} = await call(consoleRoute(name, `load?${parameters}`), file);
-      ({collections} = await call('v1/collections'));
-      setOptions($('collection'), collections.map(other => [other.name, other.name]));
-      $('collection').value = name;
-      await selectCollection();
-      await fetchView();
-      $('notes').textContent = [`Loaded ${count(points, 'point')} into ${name}.`, ...notes].join('\n');
-    } catch (error) {
-      $('notes').textContent = '';
-      throw error;
-    } finally {
-      $('file').value = '';
-    }
-  });
+/** Forgets what was said of the stores, once others are chosen. */
+function storesChanged() {
+  $('own').value = '';
+  $('store-filter').value = '';
+  plan.closed.clear();
+  return attempt('fields', offerOwners);
 }
 
-/** Handles an event in place of the browser's default action. */
-function on(target, type, handle) {
-  target.addEventListener(type, event => {
-    event.preventDefault();
-    handle(event);
-  });
-}
+/** Loads files and shows them. If the latest two are alike, the larger is the customers and the other the stores. */
+const loadAndShow = files => attempt('load', async () => {
+  const {names, errors, latest} = await loadFiles(files, collections.map(({name}) => name));
+  if (names.length) {
+    await fetchCollections();
+    forgetStores();
+    const pair = latest.sort((a, b) => b.points - a.points).map(({name}) => collections.find(c => c.name === name));
+    const isPair = pair[0] && pair[1] && areAlike(...pair);
+    const isStudying = isSiting() && $('stores').value;
+    // A further file, such as one of candidates, does not interrupt a study.
+    if (isStudying && files.length === 1) await Promise.all([selectCollection(), offerChoices(), marketChanged()]);
+    else if (isPair) await showPair(...pair);
+    else await showAlone(names.at(-1));
+    await fetchView();
+  }
+  if (errors.length) throw new Refusal(errors[0].status, errors.map(error => error.message).join('\n'));
+});
 
-on($('query'), 'submit', runQuery);
-on($('query'), 'change', () => attempt('select', async () => {
-  $('rivals').hidden = $('kind').value !== 'reverse';
+async function showAlone(name) {
+  $('collection').value = name;
   await selectCollection();
-  await Promise.all([runQuery(), fetchView()]);
-}));
+  await Promise.all([offerChoices(), runQuery()]);
+}
+
+async function showPair(customers, stores) {
+  $('mode-sites').checked = true;
+  showMode();
+  $('collection').value = customers.name;
+  $('stores').value = '';
+  await selectCollection();
+  $('stores').value = stores.name;
+  await Promise.all([storesChanged(), offerChoices(), findSites()]);
+}
+
+function onQuestionChange({target}) {
+  if (!$('question').contains(target) || !target.validity.valid) return;
+  forget('link', 'load', 'download');
+  showMode();
+  saveLink();
+  attempt('select', async () => {
+    if (target.id === 'collection') return selectCollection();
+    if (target.id === 'stores') storesChanged();
+    if (target.id === 'store-filter') plan.closed.clear();
+    await Promise.all([isSiting() ? marketChanged() : runQuery(), fetchView()]);
+  });
+}
+
+/** Makes each button in an element save a file, in the format that is the button's value. */
+function offerDownloads(element, save) {
+  for (const button of element.querySelectorAll('button')) {
+    on(button, 'click', async () => {
+      button.disabled = true;
+      await attempt('download', () => save(button.value));
+      button.disabled = false;
+    });
+  }
+}
+
+Object.assign(gestures, {
+  hover,
+  settle: saveLink,
+  grab: pixel => isSiting() ? grabSite(pixel) : null,
+  pick(place, pixel) {
+    if (isSiting()) return pickOnPlan(place, pixel);
+    $('place').value = place.join(', ');
+    saveLink();
+    runQuery();
+  },
+});
+plan.onEdit = saveLink;
+
+on($('modes'), 'change', () => {
+  forget('sites', 'place');
+  showMode();
+  saveLink();
+  [runQuery, evaluate, fetchView].forEach(update => update());
+});
+on($('question'), 'submit', runQuery);
+on($('question'), 'change', onQuestionChange);
+on($('find'), 'click', () => $('count').reportValidity() && findSites());
+on($('clear'), 'click', cancelOrClear);
+offerDownloads($('study-downloads'), downloadStudy);
+offerDownloads($('hit-downloads'), downloadHits);
 on($('login'), 'submit', () => {
   setToken($('token').value);
   location.reload();
 });
-on($('load'), 'submit', () => $('file').click());
-on($('file'), 'change', () => $('file').files[0] && loadFile($('file').files[0]));
+on($('tiles'), 'submit', () => attempt('tile URL', () => {
+  chooseTileServer($('tile-url').value.trim(), $('tile-credit').value.trim());
+  location.reload();
+}));
+on($('load'), 'submit', () => lastFiles.length ? loadAndShow(lastFiles) : $('file').click());
+on($('choose'), 'click', () => $('file').click());
+on($('file'), 'change', () => $('file').files.length && loadAndShow([...$('file').files]));
 on(document, 'dragover', () => {}); // preventing the default is what allows a drop
-on(document, 'drop', event => event.dataTransfer.files[0] && loadFile(event.dataTransfer.files[0]));
+on(document, 'drop', ({dataTransfer}) => dataTransfer.files.length && loadAndShow([...dataTransfer.files]));
 on($('zoom-in'), 'click', () => view.zoom(2));
 on($('zoom-out'), 'click', () => view.zoom(1 / 2));
-on($('fit'), 'click', view.on.fit);
+on($('fit'), 'click', gestures.fit);
+on(window, 'hashchange', () => location.reload()); // the user has pasted another link
 ['focus', 'blur'].forEach(type => $('map').addEventListener(type, redraw));
+prefersDark.addEventListener('change', redraw);
 
 setInterval(() => {
-  const awaitingToken = !$('login').hidden && !collection;
+  const awaitingToken = !$('login').hidden && !scene.collection;
   if (!document.hidden && !awaitingToken) refresh();
 }, 3000);
 
 // Moving points are fetched four times a second, except while the user moves the view.
 setInterval(() => {
-  if (document.hidden || performance.now() - lastMove < 200) return;
-  const shown = collections.filter(({name}) => name === collection?.name || name === among());
+  if (document.hidden || performance.now() - scene.lastMove < 200) return;
+  const shown = collections.filter(({name}) => name === scene.collection?.name || name === among());
   if (shown.some(({moving}) => moving)) {
     fetchView();
     runQuery();
   }
 }, 250);
 
+if (renewTileCookie()) location.reload();
+$('tile-url').value = tileServer?.url ?? '';
+$('tile-credit').value = tileServer?.credit ?? '';
+showMode();
+evaluate();
 refresh();
-attempt('lands', async () => {
-  scene.lands = lands(await call('console/countries'));
-  redraw();
-});

@@ -1,42 +1,44 @@
 // The text beside the map. All of it is set as text, never as markup.
 
-export const $ = id => document.getElementById(id);
-export const count = (n, noun) => `${n.toLocaleString('en')} ${noun}${n === 1 ? '' : 's'}`;
+import {count} from './format.js';
 
-function fillTable(table, rows) {
-  table.tBodies[0].replaceChildren(...rows.map(({cells, title = '', className = ''}) => {
-    const row = Object.assign(document.createElement('tr'), {title, className});
-    for (const text of cells) {
-      row.insertCell().textContent = text;
-    }
-    return row;
-  }));
+export const $ = id => document.getElementById(id);
+
+/** Returns a new element with some properties. Children that are strings become text. */
+export function element(tag, properties, ...children) {
+  const made = Object.assign(document.createElement(tag), properties);
+  made.append(...children);
+  return made;
 }
+
+/** Handles an event in place of the browser's default action. */
+export function on(target, type, handle) {
+  target.addEventListener(type, event => {
+    event.preventDefault();
+    handle(event);
+  });
+}
+
+/** Replaces a table's rows. Each has cells, which are strings or elements, and any properties of a tr. */
+export function fillTable(table, rows) {
+  // The control that has the focus is replaced too, so the one in its position gets the focus.
+  const controls = () => [...table.querySelectorAll('button, input')];
+  const focused = controls().indexOf(document.activeElement);
+  table.tBodies[0].replaceChildren(...rows.map(({cells, ...properties}) =>
+    element('tr', properties, ...cells.map(cell => element('td', {}, cell)))));
+  controls()[focused]?.focus({preventScroll: true});
+}
+
+/** Reports whether the page shows sites, and not queries. */
+export const isSiting = () => $('mode-sites').checked;
 
 /** Sets the choices of a list, as pairs of value and text. It keeps the chosen one if it can. */
 export function setOptions(select, choices) {
   const chosen = select.value;
   // Replacing the options would close the list if it is open, so that is done only for a change.
   const current = [...select.options].map(option => option.value);
-  if (String(current) === String(choices.map(([value]) => value))) return;
+  if (JSON.stringify(current) === JSON.stringify(choices.map(([value]) => value))) return;
   select.replaceChildren(...choices.map(([value, text]) => new Option(text, value, false, value === chosen)));
-}
-
-function formatDistance(metric, distance) {
-  if (metric !== 'geo') return String(Number(distance.toPrecision(5)));
-  return distance < 1000 ? `${distance.toFixed(0)} m` : `${(distance / 1000).toFixed(1)} km`;
-}
-
-export function showAnswer(metric, answer) {
-  const LISTED = 500;
-  const {hits = [], shards = []} = answer ?? {};
-  let summary = `${count(hits.length, 'hit')} from ${count(shards.length, 'shard')}`;
-  if (hits.length > LISTED) summary += `; the first ${LISTED}`;
-  $('summary').textContent = answer ? summary : 'Click the map to ask.';
-  fillTable($('hits'), hits.slice(0, LISTED).map(({id, distance, fields = {}}) => ({
-    cells: [id, fields.name ?? Object.values(fields).join(', '), formatDistance(metric, distance)],
-    title: [id, ...Object.entries(fields).map(([name, value]) => `${name}: ${value}`)].join('\n'),
-  })));
 }
 
 function nodeState(node) {
@@ -68,9 +70,19 @@ export async function attempt(kind, work) {
     await work();
     problems.delete(kind);
   } catch (error) {
-    problems.set(kind, error.status ? error.message : `The coordinator cannot be reached: ${error.message}`);
+    problems.set(kind, error.message);
     if (error.status === 401 || error.status === 403) $('login').hidden = false;
   }
-  $('problem').textContent = [...problems.values()][0] ?? '';
+  showProblem();
+}
+
+/** Forgets the errors of some kinds of work, which no longer apply. */
+export function forget(...kinds) {
+  kinds.forEach(kind => problems.delete(kind));
+  showProblem();
+}
+
+function showProblem() {
+  $('problem').textContent = [...problems.values()].at(-1) ?? '';
   $('problem').hidden = !problems.size;
 }

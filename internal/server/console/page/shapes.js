@@ -1,10 +1,10 @@
 // The geometry of what is drawn: balls, countries and shards' cells.
 
-const RADIANS = Math.PI / 180;
-const EARTH_RADIUS = 6371008.8;
+export const RADIANS = Math.PI / 180;
+export const EARTH_RADIUS = 6371008.8;
 
 /** Lets a ring's longitudes run on past the antimeridian. A ring around the globe is closed at its pole. */
-function unwrap(ring) {
+export function unwrap(ring) {
   let turn = 0;
   const flat = ring.map(([lon, lat], i) => {
     turn -= 360 * Math.round((lon - ring[Math.max(i - 1, 0)][0]) / 360);
@@ -33,6 +33,12 @@ export function ball(metric, [x, y = 0], radius) {
   return metric === 'geo' ? unwrap(ring) : ring;
 }
 
+/** Returns the direction of a place from the centre of the earth. */
+export function unitVector(lon, lat) {
+  const level = Math.cos(lat * RADIANS);
+  return [level * Math.cos(lon * RADIANS), level * Math.sin(lon * RADIANS), Math.sin(lat * RADIANS)];
+}
+
 /** Returns the least and the greatest corner of some places. */
 export function bounds(places) {
   const corner = pick => [0, 1].map(axis => places.map(place => place[axis]).reduce((a, b) => pick(a, b)));
@@ -44,7 +50,8 @@ export function lands({features}) {
   const polygons = features.flatMap(({geometry}) =>
     geometry.type === 'Polygon' ? [geometry.coordinates] : geometry.coordinates);
   return polygons.map(polygon => {
-    const rings = polygon.map(unwrap);
+    // Antarctica's first ring only runs along the pole. Its coast is the second, which unwrap closes there.
+    const rings = polygon.filter(ring => ring.some(([, lat]) => Math.abs(lat) < 90)).map(unwrap);
     return {rings, box: bounds(rings[0])};
   });
 }
@@ -67,11 +74,7 @@ export class Cells {
 
   /** Returns the position of the shard that owns a place, and whether another has it in its halo. */
   holders([x, y]) {
-    const level = Math.cos(y * RADIANS);
-    // On geo, the cuts divide the space of unit vectors.
-    const vec = this.geo
-      ? [level * Math.cos(x * RADIANS), level * Math.sin(x * RADIANS), Math.sin(y * RADIANS)]
-      : [x, y];
+    const vec = this.geo ? unitVector(x, y) : [x, y]; // on geo, the cuts divide the space of unit vectors
     let owner;
     let inHalo = false;
     // The near side of each cut is visited first, so the first leaf is the owner.

@@ -1,6 +1,9 @@
 // The part of a collection that the canvas shows, and the gestures that move it.
 
-const RADIANS = Math.PI / 180;
+import {EARTH_RADIUS, RADIANS} from './shapes.js';
+
+/** A pointer that travels no more than so many pixels has clicked, and not dragged. */
+const CLICK_TRAVEL = 4;
 const clamp = (x, least, most) => Math.max(least, Math.min(most, x));
 
 export class View {
@@ -9,7 +12,11 @@ export class View {
   /** Pixels for a unit of y. */
   scale = 3;
 
-  /** Calls on.move when the view has changed, and on.pick with a place that is chosen. */
+  /**
+   * Calls on.move when the view has changed, on.pick with a place that is chosen and its pixel, and on.hover with the
+   * pixel under an idle pointer, or null. on.grab is given the pixel where a drag starts. It may return an object with
+   * the methods move(place) and drop(), which then gets the drag in place of the map.
+   */
   constructor(canvas, on) {
     Object.assign(this, {canvas, on});
     new ResizeObserver(() => this.moved()).observe(canvas);
@@ -27,6 +34,12 @@ export class View {
   get across() {
     const near = clamp(Math.log2(this.scale / 3) / 2, 0, 1);
     return this.geo ? this.scale * Math.cos(clamp(this.centre[1], -85, 85) * RADIANS * near) : this.scale;
+  }
+
+  /** The distance that a pixel spans from west to east, at the centre. On geo it is in metres. */
+  get pixelLength() {
+    const unit = this.geo ? EARTH_RADIUS * RADIANS * Math.cos(clamp(this.centre[1], -85, 85) * RADIANS) : 1;
+    return unit / this.across;
   }
 
   /** Returns a function from a place to a pixel, which is valid until the view moves. */
@@ -60,14 +73,22 @@ export class View {
   fit([[left, bottom], [right, top]]) {
     const [width, height] = this.size;
     this.centre = [(left + right) / 2, (bottom + top) / 2];
-    this.scale = 0.9 * Math.min(width / (right - left || 1), height / (top - bottom || 1));
+    const shrink = this.geo ? Math.cos(clamp(this.centre[1], -85, 85) * RADIANS) : 1;
+    const scale = 0.9 * Math.min(width / (shrink * (right - left || 1)), height / (top - bottom || 1));
+    this.setScale(scale);
+    // In a wide view, degrees of longitude shrink less than was assumed.
+    this.setScale(this.scale * Math.min(1, 0.9 * width / (this.across * (right - left))));
     this.moved();
+  }
+
+  setScale(scale) {
+    this.scale = this.geo ? clamp(scale, 0.8, 1e7) : scale;
   }
 
   /** Zooms so that the place at a pixel stays there. */
   zoom(factor, pixel = this.size.map(side => side / 2)) {
     const before = this.inverse()(...pixel);
-    this.scale = this.geo ? clamp(this.scale * factor, 0.8, 1e7) : this.scale * factor;
+    this.setScale(this.scale * factor);
     const after = this.inverse()(...pixel);
     this.centre = this.centre.map((x, axis) => x + before[axis] - after[axis]);
     this.moved();
@@ -83,10 +104,14 @@ export class View {
     this.on.move();
   }
 
-  /** Chooses a place, rounded to the precision of a pixel. */
-  pick(place) {
+  /** Returns the place at a pixel, rounded to the precision of one. */
+  placeAt(pixel) {
     const digits = clamp(Math.ceil(Math.log10(this.scale)), 0, 100);
-    this.on.pick(this.clampPlace(place).map(x => Number(x.toFixed(digits))));
+    return this.clampPlace(this.inverse()(...pixel)).map(x => Number(x.toFixed(digits)));
+  }
+
+  pick(pixel) {
+    this.on.pick(this.placeAt(pixel), pixel);
   }
 
   handleKey(event) {
@@ -100,7 +125,7 @@ export class View {
       '=': () => this.zoom(1.5),
       '-': () => this.zoom(1 / 1.5),
       0: this.on.fit,
-      Enter: () => this.pick(this.centre),
+      Enter: () => this.pick(this.size.map(side => side / 2)),
     }[event.key];
     if (!action || event.ctrlKey || event.metaKey || event.altKey) return;
     event.preventDefault();
@@ -112,26 +137,39 @@ export class View {
     const {canvas} = this;
     const down = new Map(); // the last pixel of each pointer that is down
     let travel = 0; // in pixels; a pinch counts as Infinity, so that it never picks
+    let held = null; // what on.grab returned
+    const release = event => {
+      held?.drop();
+      held = null;
+      return down.delete(event.pointerId);
+    };
     canvas.addEventListener('pointerdown', event => {
+      if (event.button !== 0) return;
+      const pixel = [event.offsetX, event.offsetY];
       canvas.setPointerCapture(event.pointerId);
       travel = down.size ? Infinity : 0;
-      down.set(event.pointerId, [event.offsetX, event.offsetY]);
+      if (!down.size) held = this.on.grab(pixel);
+      down.set(event.pointerId, pixel);
+      this.on.hover(null);
     });
     canvas.addEventListener('pointermove', event => {
       const from = down.get(event.pointerId);
       const to = [event.offsetX, event.offsetY];
-      if (!from) return;
+      if (!from) return this.on.hover(to);
       const other = [...down.values()].find(pixel => pixel !== from);
       const distance = (a, b) => Math.hypot(a[0] - b[0], a[1] - b[1]);
       down.set(event.pointerId, to);
       travel += distance(from, to);
+      if (travel <= CLICK_TRAVEL) return;
       if (other) this.zoom(distance(to, other) / distance(from, other) || 1, other);
-      else if (travel > 4) this.pan(from[0] - to[0], from[1] - to[1]);
+      else if (held) held.move(this.placeAt(to));
+      else this.pan(from[0] - to[0], from[1] - to[1]);
     });
     canvas.addEventListener('pointerup', event => {
-      const wasDown = down.delete(event.pointerId);
-      if (wasDown && travel <= 4) this.pick(this.inverse()(event.offsetX, event.offsetY));
+      const wasDown = release(event);
+      if (wasDown && travel <= CLICK_TRAVEL) this.pick([event.offsetX, event.offsetY]);
     });
-    canvas.addEventListener('pointercancel', event => down.delete(event.pointerId));
+    canvas.addEventListener('pointercancel', release);
+    canvas.addEventListener('pointerleave', () => this.on.hover(null));
   }
 }

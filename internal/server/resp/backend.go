@@ -65,7 +65,7 @@ type WriteRequest struct {
 	Entries   []*api.Point
 	// Bytes is the size of the commands.
 	Bytes int
-	// Sent is set by the backend before it sends the entries to a node. Until then, an error means that nothing changed.
+	// Sent is set by the backend before it sends the entries to a node. Until then, nothing can have changed.
 	Sent bool
 }
 

@@ -40,10 +40,10 @@ func readValue(r *bufio.Reader) (v value, err error) {
 	}
 	text, ended := strings.CutSuffix(line[1:], "\r\n")
 	v = value{kind: line[0], text: text}
-	if !ended || !strings.Contains("+-:,_$*%~", line[:1]) {
+	if !ended || !strings.ContainsAny(line[:1], "+-:,_$*%~") {
 		return v, fmt.Errorf("%q does not start a reply", line)
 	}
-	if !strings.Contains("_$*%~", line[:1]) {
+	if !strings.ContainsAny(line[:1], "_$*%~") {
 		return v, nil
 	}
 	if v.kind == '_' || text == "-1" {

@@ -51,7 +51,8 @@ func TestOnACluster(t *testing.T) {
 	c := devtest.Start(t, dev.Config{RESP: anyPort, Adjust: func(n *node.Config) { n.Clients.RESP = anyPort }})
 	viaNode := c.Nodes()["n2"].Frontend.RESPAddress()
 	sample := [][]float64{{12, 37}, {12, 39}, {14, 37}, {14, 39}, {179, -17}, {-179, -17}, {-40, 72}, {13, 38}}
-	_, err := c.Client.Create(t.Context(), client.Schema{Name: "sharded", Metric: client.Geo, MinShards: 4, Sample: sample})
+	schema := client.Schema{Name: "sharded", Metric: client.Geo, MinShards: 4, Sample: sample}
+	_, err := c.Client.Create(t.Context(), schema)
 	check(t, err)
 
 	awaitVersion2(c)

@@ -173,7 +173,7 @@ func describeCommand(w *writer, name string) {
 }
 
 const (
-	adviceTransaction = "there are no transactions; use a pipeline without one, or GEOSET with IF for a conditional write"
+	adviceTransaction = "there are no transactions; use a pipeline without one, or GEOSET with a condition in IF"
 	adviceStore       = "read the members, and write them with GEOADD"
 	adviceSortedSet   = "a key holds places and not scores; use GEOADD, GEOSEARCH, ZSCAN or ZRANGE by rank"
 )
@@ -187,7 +187,7 @@ var advice = func() map[string]string {
 		"zadd zincrby zcount zrank zrevrank zrevrange zrangebyscore zrevrangebyscore zrangebylex zremrangebyscore " +
 			"zremrangebyrank zunionstore zinterstore zpopmin zpopmax zrandmember": adviceSortedSet,
 		"eval evalsha eval_ro evalsha_ro script fcall function": "there are no scripts; use FILTER, or GEOSET with IF",
-		"expire pexpire expireat pexpireat ttl pttl persist":    "members expire, and keys do not; use GEOEXPIRE and GEOTTL",
+		"expire pexpire expireat pexpireat ttl pttl persist":    "only members expire; use GEOEXPIRE and GEOTTL",
 		"subscribe psubscribe ssubscribe publish monitor":       "to follow changes, use a watch over gRPC or HTTP",
 		"flushall flushdb":          "remove keys by name, with DEL",
 		"rename renamenx copy move": adviceStore,

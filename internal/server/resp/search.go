@@ -21,7 +21,7 @@ const (
 	// maxFirstPageHits is the same for a search with a large COUNT. Admission control charges for each hit asked for.
 	maxFirstPageHits = 1024
 	// maxPlainHits is the greatest COUNT for which a search leaves its radius out of the query, and applies it to the
-	// hits. A query with no region takes the index's fastest path, and so few nearest points are seldom in another shard.
+	// hits. A query with no region takes the index's fastest path, and so few hits seldom need a second shard.
 	maxPlainHits = 32
 )
 

@@ -37,15 +37,17 @@ func geoadd(c *conn, args []string) (err error) {
 	w := &write{counts: wasInserted}
 	var onlyNew, onlyExisting bool
 	rest := args[2:]
+options:
 	for ; len(rest) > 0; rest = rest[1:] {
-		if strings.EqualFold(rest[0], "NX") {
+		switch strings.ToUpper(rest[0]) {
+		case "NX":
 			onlyNew = true
-		} else if strings.EqualFold(rest[0], "XX") {
+		case "XX":
 			onlyExisting = true
-		} else if strings.EqualFold(rest[0], "CH") {
+		case "CH":
 			w.counts = update.Outcome.Writes
-		} else {
-			break
+		default:
+			break options
 		}
 	}
 	w.mode, err = modeOf(onlyNew, onlyExisting)

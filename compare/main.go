@@ -70,7 +70,7 @@ func main() {
 	flags.IntVar(&r.copies, "copies", 10, "how many points there are for each city")
 	flags.DurationVar(&r.duration, "duration", 4*time.Second, "how long each figure is measured for")
 	flags.StringSliceVar(&r.parts, "parts", []string{"engine", "catchment", "idle", "redis", "postgis"},
-		"what to measure; also graph, watches, limits, scale, ceiling, growth, overload, churn,\n"+
+		"what to measure; also resp, graph, watches, limits, scale, ceiling, growth, overload, churn,\n"+
 			"hard, tenfold and polygons")
 	flags.StringVar(&r.only, "only", "", "for hard and tenfold, run only the queries whose names contain this")
 	flags.IntVar(&r.shrink, "shrink", 1, "for tenfold and polygons, divide the number of points by this")
@@ -113,6 +113,7 @@ func (r *run) measure(ctx context.Context) (err error) {
 		"catchment": r.catchment,
 		"idle":      r.idle,
 		"redis":     r.redis,
+		"resp":      r.resp,
 		"postgis":   r.postgis,
 		"limits":    r.limits,
 		"scale":     r.scale,

@@ -20,22 +20,14 @@ import (
 func (r *run) redis(ctx context.Context) error {
 	cluster := &procs.Cluster{Folder: r.folder}
 	defer cluster.Close()
-	server := cluster.Member("redis")
-	host, port, _ := net.SplitHostPort(server.Listen)
-	if err := server.Run("redis-server", []string{
-		"--bind", host, "--port", port, "--dir", r.folder, "--save", "",
-		"--appendonly", "yes", "--appendfsync", "always", "--auto-aof-rewrite-percentage", "0",
-	}); err != nil {
+	address, err := startRedis(ctx, cluster)
+	if err != nil {
 		return err
 	}
 	c := redis.NewClient(
-		&redis.Options{Addr: server.Listen, PoolSize: manyCallers.callers, Protocol: 2, ReadTimeout: time.Minute},
+		&redis.Options{Addr: address, PoolSize: manyCallers.callers, Protocol: 2, ReadTimeout: time.Minute},
 	)
 	defer c.Close()
-	started := func() bool { return !server.Running() || listening(ctx, server.Listen) }
-	if err := syncx.Poll(ctx, 100*time.Millisecond, started); err != nil {
-		return err
-	}
 	add := func(ctx context.Context, n int, point func(i int) (int, []float64)) error {
 		locations := make([]*redis.GeoLocation, n)
 		for i := range locations {
@@ -44,7 +36,7 @@ func (r *run) redis(ctx context.Context) error {
 		}
 		return c.GeoAdd(ctx, "points", locations...).Err()
 	}
-	err := r.timeLoad("redis", func() error {
+	err = r.timeLoad("redis", func() error {
 		first := 0
 		for some := range slices.Chunk(r.places, 10_000) {
 			point := func(i int) (int, []float64) { return first + i, some[i] }
@@ -74,6 +66,20 @@ func (r *run) redis(ctx context.Context) error {
 			return add(ctx, n, func(int) (int, []float64) { return random.IntN(len(r.places)), r.near(random) })
 		},
 	})
+}
+
+// startRedis starts a server that syncs before each reply, and that stops with the cluster. It returns its address.
+func startRedis(ctx context.Context, cluster *procs.Cluster) (string, error) {
+	server := cluster.Member("redis")
+	host, port, _ := net.SplitHostPort(server.Listen)
+	if err := server.Run("redis-server", []string{
+		"--bind", host, "--port", port, "--dir", cluster.Folder, "--save", "",
+		"--appendonly", "yes", "--appendfsync", "always", "--auto-aof-rewrite-percentage", "0",
+	}); err != nil {
+		return "", err
+	}
+	started := func() bool { return !server.Running() || listening(ctx, server.Listen) }
+	return server.Listen, syncx.Poll(ctx, 100*time.Millisecond, started)
 }
 
 // redisLatitude clamps a latitude to the range that Redis accepts.

@@ -1,6 +1,6 @@
 version: "2"
 run:
-  build-tags: [browser, chaos]
+  build-tags: [browser, chaos, plants]
 linters:
   default: standard
   enable:

@@ -49,6 +49,7 @@ func TestQuickEpisodes(t *testing.T) {
 	}
 	for _, e := range episodes {
 		t.Run(e.faults[0], func(t *testing.T) {
+			t.Parallel()
 			if err := runEpisode(t, programs, e); err != nil {
 				t.Error(err)
 			}

@@ -152,7 +152,7 @@ func (a ailment) inflict(ctx context.Context, n *nemesis) error {
 	if err != nil {
 		return err
 	}
-	defer probes.stop()
+	defer func() { _ = probes.stop() }() // a run that gets to its end has reported this error already
 
 	began := clock.now()
 	a.begin(ctx, n)

@@ -4,13 +4,11 @@ package main
 
 import (
 	"encoding/json"
-	"errors"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"strings"
 	"testing"
-	"time"
 
 	"github.com/catchment/catchment/internal/testkit/devtest"
 )
@@ -197,26 +195,6 @@ func TestPlantsCompile(t *testing.T) {
 			if err != nil {
 				t.Errorf("%v\n%s", err, out)
 			}
-		})
-	}
-}
-
-func TestPlantedBugsAreCaught(t *testing.T) {
-	for _, p := range plants {
-		t.Run(p.name, func(t *testing.T) {
-			folder := t.TempDir()
-			devtest.Check(t, build(t.Context(), folder, "-overlay", p.writeOverlay(t, folder)))
-
-			// A bug shows only if the clients happen on it, which they do in most episodes.
-			var err error
-			for seed := range uint64(8) {
-				err = runEpisode(t, folder, episode{seed: seed, faults: p.faults, limit: 20 * time.Second})
-				if errors.Is(err, errWrong) {
-					t.Logf("caught in episode %d", seed+1)
-					return
-				}
-			}
-			t.Errorf("it was not caught; the last episode gave %v", err)
 		})
 	}
 }

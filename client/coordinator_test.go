@@ -118,7 +118,10 @@ func TestCallsFailOverFromAFrozenCoordinator(t *testing.T) {
 	t.Parallel()
 	sick, healthy := startFake(t, nil), startFake(t, nil)
 	c := connect(t, []string{sick.address(), healthy.address()})
-	await(t, "both are connected", func() bool { return whoAnswers(t, c) != whoAnswers(t, c) })
+	await(t, "both are connected", func() bool {
+		first := whoAnswers(t, c)
+		return whoAnswers(t, c) != first
+	})
 
 	sick.frozen.Store(true)
 	// One of these goes to the frozen coordinator, and fails unless it is retried within the default budget.

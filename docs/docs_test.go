@@ -112,7 +112,8 @@ func TestTheExamplesRun(t *testing.T) {
 	t.Run("README", func(t *testing.T) { newReader(t, programs).follow("../README.md") })
 	t.Run("tutorial", func(t *testing.T) {
 		r := newReader(t, programs)
-		for _, page := range []string{"tutorial.md", "siting.md", "queries.md", "motion.md", "watches.md", "dispatch.md", "api.md"} {
+		pages := []string{"tutorial.md", "siting.md", "queries.md", "motion.md", "watches.md", "dispatch.md", "api.md"}
+		for _, page := range pages {
 			r.follow(page)
 		}
 	})

@@ -81,7 +81,7 @@ func TestWhatIsWithinTheClearanceIsHeld(t *testing.T) {
 		for _, at := range places {
 			q := w.Space.Embed(nil, at)
 			cover := partition.Cover{Map: m, Shard: w.IntN(m.Shards())}
-			space, _ := w.Space.Under(w.Ruler())
+			space, _ := w.Space.Under(w.DistanceScope())
 			clearance := cover.Clearance(space, q)
 			floor := func(b spatial.Box) spatial.Rank { return space.Floor(b, q) }
 			floors := m.Floors(spatial.Everywhere(len(q)), floor)

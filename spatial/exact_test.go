@@ -121,7 +121,7 @@ func TestEveryVersionMatchesBruteForce(t *testing.T) {
 				}
 				queries++
 				truth := h.versions[version]
-				usedBalls := check(t, seed, view, truth, h.Question(truth, h.pool))
+				usedBalls := check(t, seed, view, truth, h.Query(truth, h.pool))
 				if usedBalls {
 					byBalls++
 				}
@@ -167,7 +167,7 @@ func TestOptionsCombine(t *testing.T) {
 			view := h.index.Latest()
 			truth := h.versions[h.latest()]
 			competitors := stores.versions[stores.latest()]
-			q := h.Question(truth, h.pool)
+			q := h.Query(truth, h.pool)
 			q.Scope = h.Scope(q.At)
 			_, q.Keep = h.Filter()
 			check(t, seed, view, truth, q)
@@ -239,7 +239,7 @@ func TestReachRulesOutNoHit(t *testing.T) {
 			extent.Grow(h.Space.Embed(nil, at))
 		}
 		for range 5 {
-			q := spatial.Query{At: h.Place(), K: 1 + h.IntN(4), Scope: h.Ruler()}
+			q := spatial.Query{At: h.Place(), K: 1 + h.IntN(4), Scope: h.DistanceScope()}
 			enough := h.ExpFloat64() * h.ExpFloat64()
 			space := must(h.Space.Under(q.Scope))
 			line, _ := space.Straightened()

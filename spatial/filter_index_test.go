@@ -60,7 +60,7 @@ func TestFilteredViewsMatchBruteForce(t *testing.T) {
 			}
 			version := max(horizon, h.latest()-h.IntN(2)*h.IntN(6))
 			truth := h.versions[version]
-			q := h.Question(truth, h.pool)
+			q := h.Query(truth, h.pool)
 			if h.IntN(4) == 0 {
 				q.Scope = h.Scope(q.At)
 				_, q.Keep = h.Filter()

@@ -46,7 +46,7 @@ func TestGeodesicQueriesMatchBruteForce(t *testing.T) {
 			}
 			version := h.latest() - h.IntN(2)
 			view, truth := must(h.index.At(uint64(version))).Metered(&work), h.versions[version]
-			q := h.Question(truth, h.pool)
+			q := h.Query(truth, h.pool)
 			q.K = min(q.K, 12)
 			if h.IntN(3) == 0 {
 				q.Scope = h.Scope(q.At)

@@ -32,7 +32,7 @@ func TestReindexedRunsAndStillBallsMatchBruteForce(t *testing.T) {
 		h.index.PrepareReverse()
 		for range 8 {
 			// The copies are made first, so that they must follow the deletes of the next write.
-			at := h.Question(h.versions[h.latest()], h.pool).Time
+			at := h.Query(h.versions[h.latest()], h.pool).Time
 			h.index.Reindex(at + float64(h.IntN(2))*h.NormFloat64()/10)
 			h.Moving = h.IntN(3) > 0
 			h.write(t, 1+h.IntN(1+h.pool/10))
@@ -69,7 +69,7 @@ func TestPassingMissesNoVisit(t *testing.T) {
 			continue
 		}
 		h.write(t, h.pool)
-		q := h.Question(h.versions[1], h.pool)
+		q := h.Query(h.versions[1], h.pool)
 		if h.IntN(2) == 0 {
 			h.index.Reindex(q.Time + h.NormFloat64())
 		}

@@ -102,7 +102,8 @@ func isSpaceFlag(name string) bool { return name == "metric" || name == "boundar
 
 func inputsHelp(inputs []*input) string {
 	help := `COLLECTION can be a file, or - for standard input, and then no server is needed.
-It is read with the flags of load, such as --sheet, --coords, --metric and --skip-bad. The column of ids is --id-column.`
+It is read with the flags of load, such as --sheet, --coords, --metric and --skip-bad.
+The column of ids is --id-column.`
 	for _, in := range inputs[1:] {
 		help += fmt.Sprintf("\n--%s can be a file too, with --%[1]s-sheet, --%[1]s-coords and so on.", in.flag.Name)
 	}

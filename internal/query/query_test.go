@@ -149,7 +149,7 @@ func ids(hits []spatial.Hit) []string {
 
 // drawQuery returns one query as the cluster takes it, and as the oracle does.
 func drawQuery(w *oracle.World, truth oracle.Collection, pool int, options bool) (query.Query, spatial.Query) {
-	q, text := w.Question(truth, pool), ""
+	q, text := w.Query(truth, pool), ""
 	if options {
 		q.Scope = w.Scope(q.At)
 		text, q.Keep = w.Filter()

@@ -80,7 +80,7 @@ func TestEveryKindOfWatchSeesAShortVisit(t *testing.T) {
 			w.step()
 		}
 	}
-	isBullet := func(c client.Crossing) bool { return c.Point.ID == id }
+	isBullet := func(c client.Crossing) bool { return c.ID == id }
 	for left := false; !left; {
 		e, err, _ := nextZoneEvent()
 		check(t, err)

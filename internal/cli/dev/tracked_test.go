@@ -80,7 +80,7 @@ func (tr *tracked) write(puts, deletes int) {
 
 // randomQuery draws a query with random options, in the forms that the client and the oracle take.
 func (tr *tracked) randomQuery() (client.Query, spatial.Query) {
-	oracleQuery := tr.world.Question(tr.truth, tr.pool)
+	oracleQuery := tr.world.Query(tr.truth, tr.pool)
 	q := client.Query{ID: oracleQuery.Self, K: oracleQuery.K, Time: &oracleQuery.Time}
 	q.Filter, oracleQuery.Keep = tr.world.Filter()
 	if q.ID == "" {

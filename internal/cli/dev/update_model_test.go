@@ -3,7 +3,6 @@ package dev_test
 import (
 	"fmt"
 	"maps"
-	"math"
 	"math/rand/v2"
 	"reflect"
 	"slices"
@@ -150,7 +149,8 @@ func (r *modelRun) next() (request, reply proto.Message) {
 		query := &api.Query{At: at, Radius: new(25.0), Filter: `status == "free"`}
 		deletion := &api.DeletePointsRequest{Collection: "cars", RequestId: id, Query: query}
 		return deletion, r.model.delete(func(p client.Point) bool {
-			return isFree(p) && math.Pow(p.At[0]-at[0], 2)+math.Pow(p.At[1]-at[1], 2) <= 25*25
+			dx, dy := p.At[0]-at[0], p.At[1]-at[1]
+			return isFree(p) && dx*dx+dy*dy <= 25*25
 		})
 	}
 	condition := modelConditions[r.random.IntN(len(modelConditions))]

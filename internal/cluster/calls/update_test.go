@@ -23,7 +23,8 @@ func TestUpdateKeepsItsBytes(t *testing.T) {
 			Note:           "c",
 		},
 	}
-	want, _ := hex.DecodeString("070809" + "1001000000000000000000000000000000" + "0101630105" + "01016100" + "00010162000000")
+	want, _ := hex.DecodeString(
+		"070809" + "1001000000000000000000000000000000" + "0101630105" + "01016100" + "00010162000000")
 	checkBytes(t, "request", Update.request, request, want)
 	checkBytes(t, "reply", Update.reply, directory.Receipt{Version: 3, Result: "r"}, []byte{3, 'r'})
 }

@@ -42,9 +42,10 @@ func claim(id, owner string) update.Request {
 	return request(update.Modify, "!has(fields.owner)", point(id, fields{"owner": owner}))
 }
 
-func (l *leader) mustStore(key byte, stored ...spatial.Point) {
+// mustStore writes some points under the key 1.
+func (l *leader) mustStore(stored ...spatial.Point) {
 	l.t.Helper()
-	if _, err := l.Write(l.ctx, directory.Key{key}, shard.Batch{Insert: stored}, 0); err != nil {
+	if _, err := l.Write(l.ctx, directory.Key{1}, shard.Batch{Insert: stored}, 0); err != nil {
 		l.t.Error(err)
 	}
 }
@@ -75,7 +76,7 @@ func TestEachModeSaysWhatItDid(t *testing.T) {
 
 func TestAnUpdateCarriesTheStoredFieldsToAnotherShard(t *testing.T) {
 	w, l := newWorld(t)
-	l.mustStore(1, point("a", fields{"seq": 1, "status": "busy"}, -5))
+	l.mustStore(point("a", fields{"seq": 1, "status": "busy"}, -5))
 	l.expect(2, request(update.Modify, "seq < new.seq", point("a", fields{"seq": 3}, 5)), update.Changed)
 	l.expect(3, request(update.Modify, "seq < new.seq", point("a", fields{"seq": 2}, -6)), update.Unmatched)
 
@@ -189,7 +190,7 @@ func TestAnUpdateTakesAnExpiredPointForMissing(t *testing.T) {
 		return p
 	}
 	const longAgo, farOff = 1, 1e11
-	l.mustStore(1, expiring("moved", -5, longAgo), expiring("upserted", -5, longAgo), expiring("alive", 5, farOff))
+	l.mustStore(expiring("moved", -5, longAgo), expiring("upserted", -5, longAgo), expiring("alive", 5, farOff))
 
 	l.expect(2, request(update.Modify, "", point("moved", nil, -6), point("alive", nil, 6)),
 		update.Missing, update.Changed)
@@ -212,7 +213,7 @@ func TestTheRetryOfAPlainDeleteHasNoOutcomes(t *testing.T) {
 func TestAnUpdateThatIsRefusedLeavesNoTraceInItsBatch(t *testing.T) {
 	w, l := newWorld(t)
 	half := strings.Repeat("x", 40<<10) // Two of these do not fit in a point.
-	l.mustStore(1, point("small", nil, -5), point("large", fields{"a": half}, 5))
+	l.mustStore(point("small", nil, -5), point("large", fields{"a": half}, 5))
 	tooLarge := partOf(request(update.Modify, "", point("small", fields{"owner": "x"}), point("large", fields{"b": half})))
 	tooLarge.RefuseOverflow = true
 	l.inOneBatch(
@@ -230,7 +231,7 @@ func TestAnUpdateThatIsRefusedLeavesNoTraceInItsBatch(t *testing.T) {
 
 func TestAPointThatCannotBeReadIsNotTakenForMissing(t *testing.T) {
 	w, l := newWorld(t)
-	l.mustStore(1, point("unread", fields{"kept": 1}, -5), point("read", nil, 5))
+	l.mustStore(point("unread", fields{"kept": 1}, -5), point("read", nil, 5))
 	w.dead.Store(w.low)
 	l.inOneBatch(
 		func() {

@@ -222,7 +222,8 @@ func (s *Scenario) Outcome() Outcome {
 		}
 		return s.stores[store].ID
 	}
-	for _, pair := range slices.SortedFunc(maps.Keys(s.flows), func(a, b [2]int) int { return slices.Compare(a[:], b[:]) }) {
+	byStores := func(a, b [2]int) int { return slices.Compare(a[:], b[:]) }
+	for _, pair := range slices.SortedFunc(maps.Keys(s.flows), byStores) {
 		outcome.Flows = append(outcome.Flows, Flow{From: idOf(pair[0]), To: idOf(pair[1]), Total: s.flows[pair].total()})
 	}
 	return outcome

@@ -37,9 +37,9 @@ func (w *World) Motion() *spatial.Motion {
 	return m
 }
 
-// Question draws a query from a place or from one of c's points, with no options but a time.
+// Query draws a query from a place or from one of c's points, with no options but a time.
 // The points' ids must be those that ID(ids) draws.
-func (w *World) Question(c Collection, ids int) spatial.Query {
+func (w *World) Query(c Collection, ids int) spatial.Query {
 	q := spatial.Query{K: w.K(), Time: pick(w, 0, 1, -3, 0.37, 12.5, 1e4)}
 	self := w.ID(ids)
 	if w.IntN(4) == 0 && c.Places[self] != nil {
@@ -65,8 +65,8 @@ func (w *World) Filter() (string, func(id, data string, v spatial.Vec) bool) {
 // Fields returns the fields that tests give the point with an id: its last digit.
 func Fields(id string) map[string]any { return map[string]any{"digit": float64(id[len(id)-1] - '0')} }
 
-// Ruler draws a distance function: a scope with at most a metric and axes. It may be nil.
-func (w *World) Ruler() *spatial.Scope {
+// DistanceScope draws a distance function: a scope with at most a metric and axes. It may be nil.
+func (w *World) DistanceScope() *spatial.Scope {
 	metric := w.Space.Metric()
 	if metric == spatial.Geo || metric == spatial.Geodesic || w.IntN(2) == 0 {
 		return nil
@@ -81,7 +81,7 @@ func (w *World) Ruler() *spatial.Scope {
 
 // Scope draws any combination of options for a query from a place. It may be nil.
 func (w *World) Scope(at []float64) *spatial.Scope {
-	scope := w.Ruler()
+	scope := w.DistanceScope()
 	if w.IntN(3) == 0 {
 		return scope
 	}

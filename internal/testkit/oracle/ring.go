@@ -74,7 +74,9 @@ func boxesMeet(a, b, c, d [2]float64) bool {
 func liesBetween(a, b, p [2]float64) bool { return boxesMeet(a, b, p, p) && orientation(a, b, p) == 0 }
 
 func segmentsMeet(a, b, c, d [2]float64) bool {
-	return boxesMeet(a, b, c, d) && orientation(a, b, c)*orientation(a, b, d) <= 0 && orientation(c, d, a)*orientation(c, d, b) <= 0
+	return boxesMeet(a, b, c, d) &&
+		orientation(a, b, c)*orientation(a, b, d) <= 0 &&
+		orientation(c, d, a)*orientation(c, d, b) <= 0
 }
 
 // anticlockwise reports whether a closed ring turns left at its least corner, which is a convex one.

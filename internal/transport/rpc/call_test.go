@@ -9,6 +9,7 @@ import (
 	"sync"
 	"sync/atomic"
 	"testing"
+	"testing/synctest"
 
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/credentials/insecure"
@@ -16,7 +17,7 @@ import (
 )
 
 var (
-	testMethod = Method{Number: 1}
+	testMethod   = Method{Number: 1}
 	inlineMethod = Method{Number: 2}
 )
 
@@ -50,10 +51,10 @@ func (c mutingConn) Write(p []byte) (int, error) {
 	return c.Conn.Write(p)
 }
 
-// serve starts the node "a" of the cluster "c", and returns a pool that belongs to the given cluster.
-func serve(t *testing.T, cluster string, h Handler) (*Pool, *mutingListener) {
+// serve starts the node "a" of the cluster "c", and returns a pool of that cluster.
+func serve(t *testing.T, h Handler) (*Pool, *mutingListener) {
 	t.Helper()
-	return serveOver(t, (*Server).Listener, cluster, h)
+	return serveOver(t, (*Server).Listener, "c", h)
 }
 
 // transports has a way to listen for each kind of stream. A node of the first release has only the gRPC server.
@@ -114,7 +115,7 @@ func echoConcurrently(t *testing.T, pool *Pool) {
 }
 
 func TestErrorsKeepTheirMeaning(t *testing.T) {
-	pool, _ := serve(t, "c", func(_ context.Context, request []byte) ([]byte, error) {
+	pool, _ := serve(t, func(_ context.Context, request []byte) ([]byte, error) {
 		if len(request) > 0 {
 			return nil, &RedirectError{To: "b", Reason: "try b"}
 		}
@@ -160,7 +161,7 @@ func TestAHandlerEndsWithItsCall(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			started := make(chan struct{})
 			ended := make(chan struct{})
-			pool, listener := serve(t, "c", func(ctx context.Context, _ []byte) ([]byte, error) {
+			pool, listener := serve(t, func(ctx context.Context, _ []byte) ([]byte, error) {
 				close(started)
 				<-ctx.Done()
 				close(ended)
@@ -185,7 +186,7 @@ func TestAHandlerEndsWithItsCall(t *testing.T) {
 }
 
 func TestANodeStillTakesAGRPCStream(t *testing.T) {
-	pool, listener := serve(t, "c", echo)
+	pool, listener := serve(t, echo)
 	opened, err := pool.peer("a", Control).dialGRPC(t.Context(), "n1", listener.Addr().String())
 	if err != nil {
 		t.Fatal(err)
@@ -200,7 +201,7 @@ func TestANodeStillTakesAGRPCStream(t *testing.T) {
 }
 
 func TestStartSendsOnlyOnceConnected(t *testing.T) {
-	pool, _ := serve(t, "c", echo)
+	pool, _ := serve(t, echo)
 	replies := make(chan string, 1)
 	done := func(reply []byte, _ error) { replies <- string(reply) }
 	if pool.Start("another", inlineMethod, []byte("lost"), done) {
@@ -210,4 +211,43 @@ func TestStartSendsOnlyOnceConnected(t *testing.T) {
 	if reply := <-replies; reply != "hello" {
 		t.Errorf("the reply is %q", reply)
 	}
+}
+
+// recordingStream passes one call to a server, and then ends. It records what the server writes.
+type recordingStream struct {
+	request []byte
+	written chan []byte
+}
+
+func (s *recordingStream) write(data []byte) { s.written <- bytes.Clone(data) }
+
+func (s *recordingStream) read() ([]byte, error) {
+	request := s.request
+	s.request = nil
+	if request == nil {
+		return nil, net.ErrClosed
+	}
+	return request, nil
+}
+
+func TestAStreamThatEndsSendsNoCancellation(t *testing.T) {
+	var request memoryStream
+	(&framer{stream: &request}).send(frame{id: 1, kind: kindCall + testMethod.Number})
+	synctest.Test(t, func(t *testing.T) {
+		s := NewServer("a", nil)
+		s.Handle(testMethod, func(ctx context.Context, _ []byte) ([]byte, error) {
+			<-ctx.Done()
+			return nil, ctx.Err()
+		})
+		from := &recordingStream{request: request[0], written: make(chan []byte, 2)}
+		session := &serverSession{framer: framer{stream: from}, server: s}
+		var end context.CancelFunc
+		session.ctx, end = context.WithCancel(t.Context())
+		_ = session.receive(session.dispatch)
+		end()
+		synctest.Wait()
+		if len(from.written) > 0 {
+			t.Errorf("the server sent %q", <-from.written)
+		}
+	})
 }

@@ -111,6 +111,11 @@ func (s *serverSession) dispatch(f frame) {
 func (s *serverSession) answer(ctx context.Context, call frame) {
 	reply, err := s.server.call(ctx, call.kind-kindCall, call.payload)
 	s.inFlight.Add(-1)
+	if s.ctx.Err() != nil {
+		// The stream is ending, which may be why the handler failed. The caller must take that for a node that cannot be
+		// reached, and try another. An error that said "canceled" would reach its client as final.
+		return
+	}
 	if err != nil {
 		s.send(frame{id: call.id, kind: kindError, payload: encodeError(err)})
 		return

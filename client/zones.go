@@ -6,7 +6,7 @@ import (
 
 	"github.com/catchment/catchment/api"
 	"github.com/catchment/catchment/internal/encoding/apiconv"
-	"github.com/catchment/catchment/internal/geometry/zones"
+	"github.com/catchment/catchment/internal/geometry/polygon"
 )
 
 // Zone is a named, closed region. The zones of one request have distinct ids, and may overlap.
@@ -31,9 +31,9 @@ func ParseZones(geoJSON []byte, idProperty string) ([]Zone, error) {
 }
 
 func packZones(all []Zone) ([]*api.PackedZone, error) {
-	converted := make([]zones.Zone, len(all))
+	converted := make([]polygon.Zone, len(all))
 	for i, zone := range all {
-		converted[i] = zones.Zone(zone)
+		converted[i] = polygon.Zone(zone)
 	}
 	packed, err := apiconv.PackZones(converted)
 	if err != nil {

@@ -90,3 +90,14 @@ func CheckID(id string) error {
 	}
 	return nil
 }
+
+// Zones is the greatest number of zones in one request.
+const Zones = 10_000
+
+// CheckZoneCount returns an error unless a request can have so many zones.
+func CheckZoneCount(n int) error {
+	if n == 0 || n > Zones {
+		return fmt.Errorf("there are %d; there must be 1 to %d", n, Zones)
+	}
+	return nil
+}

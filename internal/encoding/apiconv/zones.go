@@ -10,12 +10,11 @@ import (
 
 	"github.com/catchment/catchment/api"
 	"github.com/catchment/catchment/internal/geometry/polygon"
-	"github.com/catchment/catchment/internal/geometry/zones"
 	"github.com/catchment/catchment/internal/limits"
 )
 
 // ParseZones is DecodeZones for JSON text.
-func ParseZones(text []byte, idProperty string) ([]zones.Zone, error) {
+func ParseZones(text []byte, idProperty string) ([]polygon.Zone, error) {
 	geoJSON, err := parseObject(text)
 	if err != nil {
 		return nil, err
@@ -26,12 +25,12 @@ func ParseZones(text []byte, idProperty string) ([]zones.Zone, error) {
 // DecodeZones returns a zone for each feature of a GeoJSON FeatureCollection. Its id is the given property. If that
 // is empty, it is the first that the feature has of its own id, the property "id", the property "name", and its
 // position from 0.
-func DecodeZones(geoJSON *structpb.Struct, idProperty string) ([]zones.Zone, error) {
+func DecodeZones(geoJSON *structpb.Struct, idProperty string) ([]polygon.Zone, error) {
 	if kind := geoJSON.GetFields()["type"].GetStringValue(); kind != "FeatureCollection" {
 		return nil, fmt.Errorf("they must be a GeoJSON FeatureCollection; the type is %.40q", kind)
 	}
 	features := geoJSON.GetFields()["features"].GetListValue().GetValues()
-	decoded := make([]zones.Zone, len(features))
+	decoded := make([]polygon.Zone, len(features))
 	for i, feature := range features {
 		members := feature.GetStructValue().GetFields()
 		properties := members["properties"].GetStructValue().GetFields()
@@ -48,7 +47,7 @@ func DecodeZones(geoJSON *structpb.Struct, idProperty string) ([]zones.Zone, err
 		if err != nil {
 			return nil, fmt.Errorf("features[%d]: %w", i, err)
 		}
-		decoded[i] = zones.Zone{ID: id, Polygons: polygons}
+		decoded[i] = polygon.Zone{ID: id, Polygons: polygons}
 	}
 	return decoded, nil
 }
@@ -73,7 +72,7 @@ type HasZones interface {
 }
 
 // Zones returns the zones of a request.
-func Zones(r HasZones) ([]zones.Zone, error) {
+func Zones(r HasZones) ([]polygon.Zone, error) {
 	packed := r.GetPackedZones()
 	switch {
 	case len(packed) == 0 && r.GetZones() == nil:
@@ -83,20 +82,20 @@ func Zones(r HasZones) ([]zones.Zone, error) {
 	case r.GetZones() != nil:
 		return nil, errors.New("give zones or packed_zones, not both")
 	}
-	decoded := make([]zones.Zone, len(packed))
+	decoded := make([]polygon.Zone, len(packed))
 	for i, zone := range packed {
 		polygons, err := unpack(zone.GetRegion())
 		if err != nil {
 			return nil, fmt.Errorf("zone %.80q: %w", zone.GetId(), err)
 		}
-		decoded[i] = zones.Zone{ID: zone.GetId(), Polygons: polygons}
+		decoded[i] = polygon.Zone{ID: zone.GetId(), Polygons: polygons}
 	}
 	return decoded, nil
 }
 
 // PackZones returns zones in the form of packed_zones. It refuses those that this form would not show to be wrong.
-func PackZones(all []zones.Zone) ([]*api.PackedZone, error) {
-	if err := zones.CheckCount(len(all)); err != nil {
+func PackZones(all []polygon.Zone) ([]*api.PackedZone, error) {
+	if err := limits.CheckZoneCount(len(all)); err != nil {
 		return nil, err
 	}
 	packed := make([]*api.PackedZone, len(all))

@@ -38,3 +38,9 @@ func (s *RegionSet) Holding(buffer []int32, p Point) []int32 {
 
 // Bounds returns a rectangle that contains all the regions.
 func (s *RegionSet) Bounds() Rect { return s.tree[0].Rect }
+
+// Zone is the union of some polygons, with a name.
+type Zone struct {
+	ID       string
+	Polygons []Rings
+}

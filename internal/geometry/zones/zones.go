@@ -13,8 +13,6 @@ import (
 )
 
 const (
-	// Max is the greatest number of zones in a set.
-	Max = 10_000
 	// maxWarnings bounds the warnings of one set.
 	maxWarnings = 5
 	// These estimate the memory of a set, with its indexes.
@@ -22,41 +20,27 @@ const (
 	cornerBytes = 128
 )
 
-// Zone is the union of some polygons, with a name.
-type Zone struct {
-	ID       string
-	Polygons []polygon.Rings
-}
-
 // Set is some zones and their index. It is safe for concurrent use.
 type Set struct {
-	zones    []Zone
+	zones    []polygon.Zone
 	index    *polygon.RegionSet
 	warnings []string
 }
 
 // Size estimates the bytes that a set of these zones takes.
-func Size(zones []Zone) (bytes int) {
+func Size(zones []polygon.Zone) (bytes int) {
 	for _, zone := range zones {
 		bytes += zoneBytes + len(zone.ID) + cornerBytes*polygon.Corners(zone.Polygons)
 	}
 	return bytes
 }
 
-// CheckCount returns an error unless a set can have so many zones.
-func CheckCount(n int) error {
-	if n == 0 || n > Max {
-		return fmt.Errorf("there are %d; there must be 1 to %d", n, Max)
-	}
-	return nil
-}
-
 // NewSet validates zones for a space, and indexes them. They must not be changed afterwards.
-func NewSet(space spatial.Space, zones []Zone) (*Set, error) {
+func NewSet(space spatial.Space, zones []polygon.Zone) (*Set, error) {
 	if space.Dimensions() != 2 {
 		return nil, fmt.Errorf("polygons have no meaning in %d dimensions", space.Dimensions())
 	}
-	if err := CheckCount(len(zones)); err != nil {
+	if err := limits.CheckZoneCount(len(zones)); err != nil {
 		return nil, err
 	}
 	s := &Set{zones: zones}
@@ -128,7 +112,7 @@ func (s *Set) Encode() []byte {
 
 // Decode builds the set that Encode wrote.
 func Decode(space spatial.Space, data []byte) (*Set, error) {
-	var zones []Zone
+	var zones []polygon.Zone
 	d := codec.NewDecoder(data)
 	for d.More() {
 		id := d.Text()
@@ -136,7 +120,7 @@ func Decode(space spatial.Space, data []byte) (*Set, error) {
 		if err != nil {
 			return nil, err
 		}
-		zones = append(zones, Zone{ID: id, Polygons: polygons})
+		zones = append(zones, polygon.Zone{ID: id, Polygons: polygons})
 	}
 	if err := d.End(); err != nil {
 		return nil, err

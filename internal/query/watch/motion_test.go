@@ -205,10 +205,10 @@ func TestAZoneWatchMissesNoVisit(t *testing.T) {
 	changes := 0
 	for seed := range oracle.Seeds(16) {
 		source, r, place := randomRecording(t, seed)
-		var list []zones.Zone
+		var list []polygon.Zone
 		for i := range 1 + r.IntN(4) {
 			ring := []polygon.Point{polygon.Point(place()), polygon.Point(place()), polygon.Point(place())}
-			list = append(list, zones.Zone{ID: fmt.Sprint("z", i), Polygons: []polygon.Rings{{ring}}})
+			list = append(list, polygon.Zone{ID: fmt.Sprint("z", i), Polygons: []polygon.Rings{{ring}}})
 		}
 		set, err := zones.NewSet(source.space, list)
 		if err != nil {

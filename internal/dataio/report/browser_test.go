@@ -1,6 +1,6 @@
 //go:build browser
 
-// These tests drive Chromium, so they need the tag: go test -tags browser ./internal/cli/report
+// These tests drive Chromium, so they need the tag: go test -tags browser ./internal/dataio/report
 package report_test
 
 import (

@@ -65,6 +65,9 @@ func recordFormats(t *testing.T) {
 	var backup, archive bytes.Buffer
 	check(t, stored.Put(t.Context(), points[40:]...))
 	check(t, stored.Delete(t.Context(), "gone"))
+	// This changes nothing, and leaves a receipt.
+	_, err = stored.Update(t.Context(), client.UpdateOptions{If: "false"}, points[0])
+	check(t, err)
 	check(t, c.Client.Backup(t.Context(), &backup))
 	check(t, c.StopNode("n1"))
 	zipped := zip.NewWriter(&archive)

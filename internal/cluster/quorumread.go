@@ -71,7 +71,7 @@ func (q *quorumReader) start(state *catalog.State, leader string, done func(vers
 		done(0, false)
 		return
 	}
-	needed := len(g.Members) / 2
+	needed := len(g.Members) / 2 // so many followers make a majority with the leader
 	r := &quorumRead{reader: q, started: time.Now(), leader: leader, done: done, awaited: 1 + needed}
 	q.current.Store(r)
 	q.armTimer()

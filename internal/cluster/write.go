@@ -29,6 +29,7 @@ type WriteRequest struct {
 	// Points must have distinct ids. A point with no place is deleted.
 	Points []spatial.Point
 	// AsOf, unless it is 0, makes the write skip the ids that have been written since that version.
+	// The balancer's sweep sets it, so that it never undoes a client's write.
 	AsOf uint64
 	// RetryTimeout is how long to look for the leader of each directory group.
 	RetryTimeout time.Duration

@@ -13,8 +13,8 @@ import (
 	"github.com/catchment/catchment/shard"
 )
 
-// catchUpRounds is how often a new group is waited for. The first wait covers the writes made during the backfill,
-// and the second those made during the first, which are few.
+// catchUpRounds is how many times a new group is waited for. The first wait covers the writes made during the
+// backfill, and the second those made during the first, which are few.
 const catchUpRounds = 2
 
 // backfill copies into the new groups of a collection's next topology what the old groups held when it began.

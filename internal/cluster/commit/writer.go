@@ -249,7 +249,8 @@ func (w *Writer) commit(ctx context.Context, state *catalog.State, requests []*r
 	if len(requests) == 0 {
 		return deferred
 	}
-	// Requests that were deferred must not wait behind a pipeline that never runs dry.
+	// Deferred requests did not fit in this batch. A pipeline goes on for as long as new requests arrive, so with one
+	// they might never get their turn.
 	mayPipeline := len(deferred) == 0
 	return append(w.commitPipelined(ctx, p, requests, mayPipeline), deferred...)
 }

@@ -19,7 +19,7 @@ import (
 const (
 	// maxReplyBytes is the most that the shards may send for one answer. A merge reads some hits that it drops.
 	maxReplyBytes = 2 * limits.AnswerBytes
-	// maxAmongReplyBytes replaces it for a query with among, which reads many rivals and keeps none.
+	// maxAmongReplyBytes replaces it for a query with among, which reads many competitors and keeps none.
 	maxAmongReplyBytes = 8 * limits.AnswerBytes
 	// freeReplyBytes is how much a request receives before it reserves the memory of a node that serves clients.
 	freeReplyBytes = 1 << 20

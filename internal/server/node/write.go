@@ -16,7 +16,8 @@ func (n *Node) serveWrite(ctx context.Context, r *replica, request calls.WriteRe
 	if err := n.awaitWriter(ctx, r, request.Target); err != nil {
 		return 0, err
 	}
-	// A sweep writes only points that are stored already, and its deletes must not be refused along with them.
+	// Only the balancer's sweep sets AsOf. It skips the check: it rewrites only points that are stored already, and
+	// a refusal would also stop its deletes, which free memory.
 	if request.AsOf == 0 {
 		if err := n.checkMemory(r, request.Key, request.Batch.Insert); err != nil {
 			return 0, err

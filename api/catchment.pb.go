@@ -1930,7 +1930,7 @@ type Query struct {
 	// "strict", the default, or "stale".
 	Consistency string `protobuf:"bytes,5,opt,name=consistency,proto3" json:"consistency,omitempty"`
 	Explain     bool   `protobuf:"varint,6,opt,name=explain,proto3" json:"explain,omitempty"`
-	// In CEL. The query sees only the points that match, as hits and as rivals.
+	// In CEL. The query sees only the points that match, as hits and as competitors.
 	Filter string `protobuf:"bytes,7,opt,name=filter,proto3" json:"filter,omitempty"`
 	// "l1", "l2" or "linf", for a collection that has one of those.
 	Metric string `protobuf:"bytes,8,opt,name=metric,proto3" json:"metric,omitempty"`
@@ -1938,13 +1938,13 @@ type Query struct {
 	Axes []int32 `protobuf:"varint,9,rep,packed,name=axes,proto3" json:"axes,omitempty"`
 	// When moving points are seen, in Unix seconds. The default is now.
 	Time *float64 `protobuf:"fixed64,10,opt,name=time,proto3,oneof" json:"time,omitempty"`
-	// A hit lies in each of these closed regions that is given. Rivals need not.
+	// A hit lies in each of these closed regions that is given. Competitors need not.
 	Radius *float64 `protobuf:"fixed64,11,opt,name=radius,proto3,oneof" json:"radius,omitempty"`
 	Box    *Box     `protobuf:"bytes,12,opt,name=box,proto3" json:"box,omitempty"`
 	// A GeoJSON Polygon or MultiPolygon, or a Feature or FeatureCollection of those.
 	Polygon *structpb.Struct `protobuf:"bytes,13,opt,name=polygon,proto3" json:"polygon,omitempty"`
 	Cone    *Cone            `protobuf:"bytes,14,opt,name=cone,proto3" json:"cone,omitempty"`
-	// On reverse: the collection of the rivals. Then id names one of those, and
+	// On reverse: the collection of the competitors. Then id names one of those, and
 	// among_filter picks them.
 	Among       string `protobuf:"bytes,15,opt,name=among,proto3" json:"among,omitempty"`
 	AmongFilter string `protobuf:"bytes,16,opt,name=among_filter,json=amongFilter,proto3" json:"among_filter,omitempty"`
@@ -3008,7 +3008,7 @@ type GraphRequest struct {
 	// "nearest", the default; "semi_yao"; or "influence", which counts a reverse query's hits.
 	Kind string `protobuf:"bytes,3,opt,name=kind,proto3" json:"kind,omitempty"`
 	// The collection of the hits, if not the same. For nearest that is a join. For
-	// influence its points are the customers, and those that ask are their rivals.
+	// influence its points are the customers, and those that ask are their competitors.
 	Other string `protobuf:"bytes,4,opt,name=other,proto3" json:"other,omitempty"`
 	// A filter for the points that ask. For influence with an other, only those compete.
 	FromFilter string `protobuf:"bytes,5,opt,name=from_filter,json=fromFilter,proto3" json:"from_filter,omitempty"`
@@ -4779,7 +4779,7 @@ type ReplicaStatus struct {
 	State string `protobuf:"bytes,2,opt,name=state,proto3" json:"state,omitempty"`
 	// How many log entries it is behind the leader.
 	Lag int64 `protobuf:"varint,3,opt,name=lag,proto3" json:"lag,omitempty"`
-	// How many batches it holds that are not yet revealed or dropped.
+	// How many batches it holds that are not yet applied or dropped.
 	Staged        int32  `protobuf:"varint,4,opt,name=staged,proto3" json:"staged,omitempty"`
 	Error         string `protobuf:"bytes,5,opt,name=error,proto3" json:"error,omitempty"`
 	unknownFields protoimpl.UnknownFields

@@ -6,6 +6,7 @@ import (
 	"math/rand/v2"
 	"reflect"
 	"slices"
+	"strings"
 	"testing"
 
 	"google.golang.org/grpc"
@@ -49,6 +50,10 @@ type updateModel map[string]client.Point
 
 func (m updateModel) update(r *api.UpdatePointsRequest, holds func(stored, entry fieldMap) bool) proto.Message {
 	reply := new(api.UpdatePointsResponse)
+	givesSeq := func(entry *api.Point) bool { return entry.GetFields().GetFields()["seq"] != nil }
+	if strings.Contains(r.GetIf(), "new.seq") && !slices.ContainsFunc(r.GetPoints(), givesSeq) {
+		reply.Warnings = []string{"the condition names new.seq, which no entry has in its fields"}
+	}
 	for i, entry := range r.GetPoints() {
 		before, exists := m[entry.GetId()]
 		given := entry.GetFields().AsMap()

@@ -5,6 +5,7 @@ import (
 	"math"
 	"slices"
 	"sort"
+	"unsafe"
 
 	"github.com/catchment/catchment/spatial"
 )
@@ -72,6 +73,39 @@ func NewForecast(
 		f.request.Rivals = new(Source)
 	}
 	return f, nil
+}
+
+// Bytes returns about how much memory the forecast holds.
+func (f *Forecast) Bytes() int {
+	const (
+		// fixedBytes covers the forecast itself, and the request that it keeps.
+		fixedBytes = 1 << 10
+		// searchBytes covers a query and its scope.
+		searchBytes = 512
+		// itemBytes is the size of a span, of a change, and of the header of a list of spans, rounded up.
+		itemBytes = 24
+		// reliedBytes is an entry of Relied, whose key is the id of a rival.
+		reliedBytes = 48
+	)
+	bytes := fixedBytes + searchBytes*len(f.Searches) + itemBytes*cap(f.changes) + reliedBytes*len(f.Relied)
+	for _, spans := range f.in.hits {
+		bytes += itemBytes * (1 + cap(spans))
+	}
+	return bytes + pointsBytes(f.in.points) + pointsBytes(f.in.rivals)
+}
+
+// pointsBytes returns about how much memory some points hold, if they share none.
+func pointsBytes(points []spatial.Point) int {
+	const floatBytes, sliceBytes = 8, 24
+	bytes := cap(points) * int(unsafe.Sizeof(spatial.Point{}))
+	for _, p := range points {
+		bytes += len(p.ID) + len(p.Data) + floatBytes*len(p.At)
+		if m := p.Motion; m != nil {
+			bytes += int(unsafe.Sizeof(*m)) + floatBytes*len(m.Origin)
+			bytes += len(m.Terms) * (sliceBytes + floatBytes*len(p.At))
+		}
+	}
+	return bytes
 }
 
 // NextChange returns the first time after the given one at which the hits change, or infinity.

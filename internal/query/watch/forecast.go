@@ -100,6 +100,10 @@ func (h *Hub[Q]) renewForecast(ctx context.Context, w *Watch[Q]) error {
 		w.startPolling(w.Time + pollSeconds)
 		return nil
 	}
+	if !w.reserveForecast(f.bytes()) {
+		w.startPolling(w.Time + pollSeconds)
+		return nil
+	}
 	w.forecast = f
 	if f.Forecast != nil {
 		w.pace = f.Pace
@@ -156,6 +160,7 @@ func (w *Watch[Q]) dropForecast() {
 		// Looking far ahead is a waste where writes keep cutting a forecast short.
 		w.pace.Seconds = min(w.pace.Seconds, max(minHorizon, 2*(w.Time-f.from)))
 		w.forecast = nil
+		w.releaseForecast()
 		w.region = Region{}
 	}
 }

@@ -31,6 +31,8 @@ const (
 // Hub serves the watches of one source. It has a goroutine only while it has watches.
 type Hub[Q any] struct {
 	Source Source[Q]
+	// Forecasts may be shared with other hubs.
+	Forecasts *ForecastBudget
 
 	mu sync.Mutex
 	// joining has the watches that have caught up, and that run has not yet taken over.
@@ -42,6 +44,7 @@ type Hub[Q any] struct {
 // Open starts a watch at its position, and the watch then runs until [Watch.End]. The first event of a new watch has
 // its whole answer. That of a resumed watch is empty, since the reader already has the answer at that position.
 func (h *Hub[Q]) Open(ctx context.Context, w *Watch[Q], resumed bool) error {
+	w.budget = h.Forecasts
 	w.wake = make(chan struct{}, 1)
 	w.drained = make(chan struct{}, 1)
 	job := &Job[Q]{Query: w.Query, Position: w.Position}

@@ -115,7 +115,7 @@ func (r *recording) checkNothingMissed(t *testing.T, seed uint64, states []state
 
 // follow runs a watch from the start of the recording until a time.
 func (r *recording) follow(t *testing.T, q query.Query, until float64) (states []state) {
-	hub := Hub[query.Query]{Source: r}
+	hub := Hub[query.Query]{Source: r, Forecasts: r.forecasts}
 	w := &Watch[query.Query]{Query: q, Position: Position{Version: 1, Time: r.start}, FollowsClock: true}
 	if err := hub.Open(t.Context(), w, false); err != nil {
 		t.Fatal(err)

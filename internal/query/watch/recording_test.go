@@ -23,6 +23,8 @@ type recording struct {
 	// reads counts the calls that would go to a shard. noPlans makes it a cluster that cannot forecast.
 	reads   atomic.Int64
 	noPlans bool
+	// forecasts is the budget of the watches that follow it.
+	forecasts *ForecastBudget
 }
 
 func newRecording(t *testing.T, space spatial.Space, start float64, points []spatial.Point) *recording {

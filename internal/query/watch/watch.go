@@ -76,12 +76,16 @@ type Watch[Q any] struct {
 	debt     debt
 	// pollUntil is the time up to which the watch polls, because it could not have a forecast.
 	pollUntil float64
+	// budget is its hub's.
+	budget *ForecastBudget
 
 	// mu guards the fields below, which the hub shares with the reader.
 	mu           sync.Mutex
 	backlog      []Event
 	backlogBytes int
 	err          error
+	// forecastBytes is what the watch has taken from its budget.
+	forecastBytes int
 	// wake tells the reader to look at the backlog again. It has room for one signal.
 	wake chan struct{}
 	// drained tells awaitReader to look at the backlog again, in the same way.
@@ -133,10 +137,11 @@ func (w *Watch[Q]) awaitReader() bool {
 // End stops the watch. Its reader gets the events so far, and then the error of the first call to End.
 func (w *Watch[Q]) End(err error) {
 	w.mu.Lock()
-	defer w.mu.Unlock()
 	if w.err == nil {
 		w.err = err
 	}
+	w.mu.Unlock()
+	w.releaseForecast()
 	signal(w.wake)
 	signal(w.drained)
 }

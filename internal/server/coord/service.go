@@ -10,6 +10,7 @@ import (
 	"github.com/catchment/catchment/api"
 	"github.com/catchment/catchment/internal/cluster"
 	"github.com/catchment/catchment/internal/problem"
+	"github.com/catchment/catchment/internal/query/watch"
 	"github.com/catchment/catchment/internal/server/admission"
 	"github.com/catchment/catchment/internal/server/member"
 	"github.com/catchment/catchment/internal/transport/auth"
@@ -33,6 +34,8 @@ type service struct {
 	effort *admission.EffortLimit
 	// hubs maps each watchSource to the *watch.Hub that serves its watches.
 	hubs sync.Map
+	// forecasts is apart from admission, so that what watches can do without never keeps a request out.
+	forecasts *watch.ForecastBudget
 	// draining ends when the front end starts to stop.
 	draining context.Context
 }
@@ -49,6 +52,7 @@ func newService(m *member.Member, config FrontendConfig) *service {
 		slow:      config.Slow,
 		effort:    admission.NewEffortLimit(int64(effortPerCore * runtime.GOMAXPROCS(0))),
 		admission: admission.New(config.WorkBytes),
+		forecasts: watch.NewForecastBudget(config.WorkBytes / 4),
 	}
 	s.admission.Ended = s.metrics.callEnded
 	return s

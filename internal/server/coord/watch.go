@@ -127,7 +127,7 @@ func (s *service) openWatch(
 	if err != nil {
 		return nil, 0, err
 	}
-	stored, _ := s.hubs.LoadOrStore(source, &watch.Hub[*request]{Source: source})
+	stored, _ := s.hubs.LoadOrStore(source, &watch.Hub[*request]{Source: source, Forecasts: s.forecasts})
 	hub := stored.(*watch.Hub[*request])
 	if err := hub.Open(ctx, w, resumeToken != ""); err != nil {
 		return nil, 0, err

@@ -47,10 +47,11 @@ func (s *Snapshot) Summarize(
 			}
 			mu.Lock()
 			defer mu.Unlock()
-			if err := table.Merge(reply.Table); err != nil {
+			err = table.Merge(reply.Table)
+			if err != nil && status.Code(err) != codes.ResourceExhausted {
 				return status.Error(codes.InvalidArgument, err.Error())
 			}
-			return nil
+			return err
 		})
 	}
 	return table, work.Wait()

@@ -48,6 +48,29 @@ func (r *Reservation) EndWith(buffer []byte) {
 	}
 }
 
+// Growing is the memory of work that learns what it needs as it goes. It is not safe for concurrent use.
+type Growing struct {
+	Budget *Budget
+	parts  []*Reservation
+}
+
+// Try reserves some more bytes if they are free now. It never waits, since two holders could wait for each other.
+func (g *Growing) Try(bytes int) bool {
+	part, reserved := g.Budget.Try(int64(bytes))
+	if part != nil {
+		g.parts = append(g.parts, part)
+	}
+	return reserved
+}
+
+// End returns all the memory to the budget.
+func (g *Growing) End() {
+	for _, part := range g.parts {
+		part.End()
+	}
+	g.parts = nil
+}
+
 // reserveIf reserves some bytes if fits, which is called under b.mu, says so.
 func (b *Budget) reserveIf(bytes int64, fits func() bool) (*Reservation, bool) {
 	b.mu.Lock()

@@ -49,6 +49,9 @@ func (s *sum) add(x float64) {
 	}
 }
 
+// capacity returns how many terms the sum has memory for.
+func (s *sum) capacity() int { return cap(s.small) + cap(s.large) }
+
 func (s *sum) merge(other sum) {
 	for _, term := range other.small {
 		s.small.add(term)

@@ -28,6 +28,13 @@ const (
 	MaxGroups = 50_000
 	// maxKeyBytes bounds the total size of the groups' keys.
 	maxKeyBytes = 4 << 20
+
+	// A group takes groupBytes besides its key and its sums. A sum takes sumBytes besides its terms.
+	groupBytes = 112
+	sumBytes   = 56
+	termBytes  = 8
+	// reserveStep is how much memory a table reserves at a time. It reserves none until it is that large.
+	reserveStep = 128 << 10
 )
 
 // ErrTooManyGroups is the error of a table that is over its limits.
@@ -41,6 +48,8 @@ type Spec struct {
 	By  string
 	// Zones, if set, groups points by zone too. A point counts in each zone that holds it.
 	Zones *zones.Set
+	// Reserve, if set, is asked for more memory as the table grows. Its error is returned as it is.
+	Reserve func(bytes int) error
 }
 
 // Table is the totals of some points.
@@ -48,6 +57,8 @@ type Table struct {
 	spec     Spec
 	groups   map[groupKey]*totals
 	keyBytes int
+	// bytes is about how much memory the groups take, and reserved how much has been reserved for them.
+	bytes, reserved int
 	// summed says, for each field to sum, whether any point had a number in it.
 	summed []bool
 	// These are buffers for Add.
@@ -99,9 +110,22 @@ func (t *Table) addToZone(zone int32, data string) error {
 	for i, name := range t.spec.Sum {
 		value, _ := points.Field(data, name)
 		if x, ok := points.Number(value); ok {
+			before := group.sums[i].capacity()
 			group.sums[i].add(x)
+			t.bytes += termBytes * (group.sums[i].capacity() - before)
 			t.summed[i] = true
 		}
+	}
+	return t.reserve()
+}
+
+// reserve is called after each change to a group, and keeps what is not reserved to at most one step.
+func (t *Table) reserve() error {
+	for t.spec.Reserve != nil && t.bytes > t.reserved+reserveStep {
+		if err := t.spec.Reserve(reserveStep); err != nil {
+			return err
+		}
+		t.reserved += reserveStep
 	}
 	return nil
 }
@@ -118,12 +142,26 @@ func (t *Table) group(key groupKey) (*totals, error) {
 	key.value = strings.Clone(key.value) // it would keep a whole reply in memory
 	group := &totals{sums: make([]sum, len(t.spec.Sum))}
 	t.groups[key] = group
+	t.bytes += groupBytes + len(key.value) + sumBytes*len(group.sums)
 	return group, nil
+}
+
+// EncodedBound returns at least the length of what Encode returns.
+func (t *Table) EncodedBound() int {
+	// A group has a zone, the length of its key and a count. A sum has two lengths, each under 128.
+	const groupOverhead, sumOverhead = 20, 2
+	bound := len(t.summed) + t.keyBytes + groupOverhead*len(t.groups)
+	for _, group := range t.groups {
+		for _, s := range group.sums {
+			bound += sumOverhead + termBytes*(len(s.small)+len(s.large))
+		}
+	}
+	return bound
 }
 
 // Encode returns the form in which a node sends a table.
 func (t *Table) Encode() []byte {
-	var e codec.Encoder
+	e := make(codec.Encoder, 0, t.EncodedBound())
 	for _, summed := range t.summed {
 		e.Bool(summed)
 	}
@@ -153,7 +191,12 @@ func (t *Table) Merge(encoded []byte) error {
 		}
 		group.count += d.Uint()
 		for i := range group.sums {
+			before := group.sums[i].capacity()
 			group.sums[i].merge(sum{small: d.Floats(), large: d.Floats()})
+			t.bytes += termBytes * (group.sums[i].capacity() - before)
+		}
+		if err := t.reserve(); err != nil {
+			return err
 		}
 	}
 	return d.End()

@@ -21,14 +21,14 @@ const (
 	maxReplyBytes = 2 * limits.AnswerBytes
 	// maxAmongReplyBytes replaces it for a query with among, which reads many competitors and keeps none.
 	maxAmongReplyBytes = 8 * limits.AnswerBytes
-	// freeReplyBytes is how much a request receives before it reserves the memory of a node that serves clients.
+	// freeReplyBytes is how much a request receives before it reserves any of the process's memory.
 	freeReplyBytes = 1 << 20
 )
 
 var (
 	errAnswerTooLarge = status.Error(codes.InvalidArgument, limits.ErrAnswerTooLarge.Error())
 	errNoAnswerMemory = status.Error(codes.ResourceExhausted,
-		"this node has too little memory free for the answer; try again, ask for less, or use a coordinator")
+		"this server has too little memory free for the answer; try again, ask for less, or use a larger coordinator")
 )
 
 // replyMeter counts what the shards have sent for one request.
@@ -38,9 +38,9 @@ type replyMeter struct {
 	// next is the snapshot's own test of a reply, or nil.
 	next func(bytes int) error
 
-	mu           sync.Mutex
-	bytes        int
-	reservations []*memory.Reservation
+	mu       sync.Mutex
+	bytes    int
+	reserved memory.Growing
 }
 
 func (m *replyMeter) received(bytes int) error {
@@ -65,12 +65,8 @@ func (m *replyMeter) count(bytes int) error {
 		return nil
 	}
 	// The hits are held once as they came, and once as the client gets them.
-	reservation, reserved := memory.Process().Try(2 * int64(bytes))
-	if !reserved {
+	if !m.reserved.Try(2 * bytes) {
 		return errNoAnswerMemory
-	}
-	if reservation != nil {
-		m.reservations = append(m.reservations, reservation)
 	}
 	return nil
 }
@@ -81,15 +77,14 @@ func (v view) metered(ctx context.Context, limit int, use func(context.Context, 
 	ctx, cancel := context.WithCancelCause(ctx)
 	defer cancel(nil)
 	meter := &replyMeter{limit: limit, cancel: cancel, next: v.Received}
+	meter.reserved.Budget = memory.Process()
 	v.Snapshot = new(*v.Snapshot)
 	v.Received = meter.received
 	err := use(ctx, v)
 
 	meter.mu.Lock()
 	defer meter.mu.Unlock()
-	for _, reservation := range meter.reservations {
-		reservation.End()
-	}
+	meter.reserved.End()
 	if cause := context.Cause(ctx); errors.Is(cause, errAnswerTooLarge) || errors.Is(cause, errNoAnswerMemory) {
 		return cause
 	}

@@ -6,6 +6,8 @@ import (
 	"fmt"
 	"slices"
 
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
 	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/types/known/structpb"
 
@@ -13,13 +15,18 @@ import (
 	"github.com/catchment/catchment/internal/cluster"
 	"github.com/catchment/catchment/internal/cluster/catalog"
 	"github.com/catchment/catchment/internal/limits"
+	"github.com/catchment/catchment/internal/memory"
 	"github.com/catchment/catchment/internal/query"
 	"github.com/catchment/catchment/internal/server/admission"
 	"github.com/catchment/catchment/internal/summary"
 )
 
-// groupBytes is about how much memory a group takes in a reply, and again for each of its sums.
-const groupBytes = 128
+const (
+	// groupBytes is about how much memory a group takes in a reply, and again for each of its sums.
+	groupBytes = 128
+	// smallSummaryBytes is the size of a reply that is never refused for the process's memory limit.
+	smallSummaryBytes = 64 << 10
+)
 
 // Summary counts a query's hits and sums their fields, in groups.
 func (s *service) Summary(ctx context.Context, r *api.SummaryRequest) (*api.SummaryResponse, error) {
@@ -46,7 +53,15 @@ func (s *service) Summary(ctx context.Context, r *api.SummaryRequest) (*api.Summ
 		if err := v.State.Require(catalog.ClusterVersion2, "a summary"); err != nil {
 			return err
 		}
-		spec := summary.Spec{Sum: r.GetSum(), By: r.GetBy()}
+		// Admission control lets one request be of any size, so the process's own limit is checked too.
+		held := memory.Growing{Budget: memory.Process()}
+		defer held.End()
+		spec := summary.Spec{Sum: r.GetSum(), By: r.GetBy(), Reserve: func(bytes int) error {
+			if bytes >= smallSummaryBytes && !held.Try(bytes) {
+				return errNoAnswerMemory
+			}
+			return admission.Charge(ctx, bytes)
+		}}
 		if r.GetZones() != nil || len(r.GetPackedZones()) > 0 {
 			spec.Zones, err = parseZones(ctx, v.space(), r)
 			if err != nil {
@@ -100,7 +115,11 @@ func (v view) summarize(ctx context.Context, r request, spec summary.Spec) (*sum
 	}
 	table := summary.NewTable(spec)
 	for _, hit := range outcomes[0].Hits {
-		if err := table.Add(v.space(), hit.Point, r.Time); err != nil {
+		err := table.Add(v.space(), hit.Point, r.Time)
+		if status.Code(err) == codes.ResourceExhausted {
+			return nil, err
+		}
+		if err != nil {
 			return nil, invalid("%v", err)
 		}
 	}
@@ -115,7 +134,7 @@ func (v view) summaryReply(
 	for _, name := range spec.Sum {
 		size += groupBytes + len(name)
 	}
-	if err := admission.Charge(ctx, size*table.Len()); err != nil {
+	if err := spec.Reserve(size * table.Len()); err != nil {
 		return nil, err
 	}
 	groups, err := table.Groups()

@@ -3,6 +3,7 @@ package node
 import (
 	"context"
 	"crypto/sha256"
+	"runtime"
 	"sync"
 	"weak"
 
@@ -11,7 +12,9 @@ import (
 
 	"github.com/catchment/catchment/internal/cluster/calls"
 	"github.com/catchment/catchment/internal/geometry/zones"
+	"github.com/catchment/catchment/internal/memory"
 	"github.com/catchment/catchment/internal/summary"
+	"github.com/catchment/catchment/shard"
 	"github.com/catchment/catchment/spatial"
 )
 
@@ -22,18 +25,36 @@ func (n *Node) serveSummarize(
 	if err != nil {
 		return calls.SummarizeReply{}, err
 	}
-	turn, err := n.answerer.slots.acquire(ctx, false)
+	table, err := n.answerer.summarize(ctx, r.shard.Space(), view, request)
 	if err != nil {
 		return calls.SummarizeReply{}, err
 	}
+	return calls.SummarizeReply{LeaderHint: hint, Table: table}, nil
+}
+
+// summarize returns the encoded totals of a view's points.
+func (a answerer) summarize(
+	ctx context.Context, space spatial.Space, view shard.View, request calls.SummarizeRequest,
+) ([]byte, error) {
+	turn, err := a.slots.acquire(ctx, false)
+	if err != nil {
+		return nil, err
+	}
 	defer turn.release()
 
-	space := r.shard.Space()
-	spec := summary.Spec{Sum: request.Sum, By: request.By}
+	held := memory.Growing{Budget: a.memory}
+	defer held.End()
+	spec := summary.Spec{Sum: request.Sum, By: request.By, Reserve: func(bytes int) error {
+		if held.Try(bytes) {
+			return nil
+		}
+		return status.Errorf(codes.ResourceExhausted,
+			"node %s has too little memory free for the summary; try again, or ask for fewer groups or sums", a.node)
+	}}
 	if len(request.Zones) > 0 {
-		spec.Zones, err = lastZones.decode(space, request.Zones)
+		spec.Zones, err = lastZones.decode(ctx, a, space, request.Zones)
 		if err != nil {
-			return calls.SummarizeReply{}, status.Error(codes.InvalidArgument, err.Error())
+			return nil, err
 		}
 	}
 	table := summary.NewTable(spec)
@@ -50,13 +71,21 @@ func (n *Node) serveSummarize(
 		return table.Add(space, p, request.Ask.Time)
 	})
 	if ctx.Err() != nil {
-		return calls.SummarizeReply{}, ctx.Err()
+		return nil, ctx.Err()
+	}
+	if status.Code(err) == codes.ResourceExhausted {
+		return nil, err
 	}
 	if err != nil {
 		// The query itself is at fault, and would fail in the same way on every replica.
-		return calls.SummarizeReply{}, status.Error(codes.InvalidArgument, err.Error())
+		return nil, status.Error(codes.InvalidArgument, err.Error())
 	}
-	return calls.SummarizeReply{LeaderHint: hint, Table: table.Encode()}, nil
+	if bound := table.EncodedBound(); bound > smallReplyBytes {
+		if err := spec.Reserve(bound); err != nil {
+			return nil, err
+		}
+	}
+	return table.Encode(), nil
 }
 
 // lastZones lets the shards of one summary share an index of its zones.
@@ -70,7 +99,9 @@ type zoneCache struct {
 	set    weak.Pointer[zones.Set]
 }
 
-func (c *zoneCache) decode(space spatial.Space, encoded []byte) (*zones.Set, error) {
+// decode returns a set that holds a reservation for as long as anything refers to it. The size of a set is known only
+// once it is decoded, but the lock lets only one at a time be without its reservation.
+func (c *zoneCache) decode(ctx context.Context, a answerer, space spatial.Space, encoded []byte) (*zones.Set, error) {
 	digest := sha256.Sum256(encoded)
 	c.mu.Lock()
 	defer c.mu.Unlock()
@@ -79,7 +110,14 @@ func (c *zoneCache) decode(space spatial.Space, encoded []byte) (*zones.Set, err
 	}
 	set, err := zones.Decode(space, encoded)
 	if err != nil {
-		return nil, err
+		return nil, status.Error(codes.InvalidArgument, err.Error())
+	}
+	if size := set.Size(); size > smallReplyBytes {
+		reservation, err := a.reserve(ctx, size, "the index of the zones")
+		if err != nil {
+			return nil, err
+		}
+		runtime.AddCleanup(set, (*memory.Reservation).End, reservation)
 	}
 	c.digest = digest
 	c.metric = space.Metric()

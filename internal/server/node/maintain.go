@@ -27,7 +27,7 @@ type maintenance struct {
 
 // maintain does the periodic work of all shard and directory replicas, until the node is closed.
 func (n *Node) maintain() {
-	m := &maintenance{node: n, retention: retention{budget: historyBudget}}
+	m := &maintenance{node: n}
 	for syncx.Tick(n.ctx, int(maintenanceInterval/syncx.TickInterval)) {
 		m.round(n.Cluster.Latest())
 	}
@@ -78,6 +78,7 @@ func (m *maintenance) forgetOldVersions(state *catalog.State, replicas []*replic
 		}
 	}
 	wasShort := m.retention.isShort()
+	m.retention.fitBudget(m.node.config.Memory.Limit(), m.node.config.Memory.Room())
 	m.retention.observe(state.Version, uses)
 	if m.retention.isShort() && !wasShort {
 		m.node.config.Logger.Warn("old versions take too much memory, so fewer are kept than collections ask for",

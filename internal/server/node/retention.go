@@ -10,6 +10,14 @@ const (
 	// historyBudget bounds the writes whose old versions a node keeps beyond the default history, in encoded bytes over
 	// all its replicas. It holds about three million moves of points with short ids and no fields.
 	historyBudget = 256 << 20
+	// Under a memory limit, the budget is also at most 1/historyDivisor of that.
+	historyDivisor = 8
+	// Histories shorten to keep room for 1/historyMarginDivisor of the limit. That is more than a full node needs in
+	// order to accept inserts again, so they give way before inserts do.
+	historyMarginDivisor = fullMarginDivisor / 2
+	// historyExpansion is about how many times larger an old version is in memory than the write that replaced it.
+	// An error in it only changes how many rounds the budget takes to settle.
+	historyExpansion = 4
 
 	// The default and the longest history, in rounds of maintenance.
 	defaultRounds = int(catalog.DefaultHistory / maintenanceInterval)
@@ -27,6 +35,20 @@ type retention struct {
 	applied map[uint64][]uint64
 	// affordable is the most rounds that any replica may keep.
 	affordable int
+	// kept is the most rounds that any replica still has. It lags affordable, since what is forgotten stays so.
+	kept int
+}
+
+// fitBudget sets the budget for the next round, given the node's memory limit and its room for inserts.
+func (r *retention) fitBudget(limit, room int64) {
+	if limit == 0 {
+		r.budget = historyBudget
+		return
+	}
+	// What is kept already counts against the room, so the budget is that much plus what is spare, or less what lacks.
+	held := int64(r.cost(max(r.kept, defaultRounds)))
+	spare := room - limit/historyMarginDivisor
+	r.budget = uint64(max(0, min(historyBudget, limit/historyDivisor, held+spare/historyExpansion)))
 }
 
 // historyUse is what one replica asks for, and how much it has applied so far.
@@ -54,6 +76,7 @@ func (r *retention) observe(version uint64, uses map[uint64]historyUse) {
 	// The cost grows with the number of rounds, so a binary search finds the most that fit.
 	extra := sort.Search(maxRounds-defaultRounds, func(i int) bool { return r.cost(defaultRounds+i+1) > r.budget })
 	r.affordable = defaultRounds + extra
+	r.kept = min(r.kept+1, r.affordable)
 }
 
 // cost returns the bytes that were applied more than the default and at most so many rounds ago, and are asked for.

@@ -43,3 +43,37 @@ func TestANewNodeForgetsNothingUntilItsHistoryIsFull(t *testing.T) {
 		}
 	}
 }
+
+func TestLongHistoriesGiveWayBeforeInserts(t *testing.T) {
+	const limit, bytesPerRound = 400 << 20, 100 << 10
+	// The true size of old versions is not known exactly, and the outcome must not depend on that.
+	for _, expansion := range []int64{1, historyExpansion, 7} {
+		var r retention
+		var round, oldest uint64
+		// run passes some rounds with so much room but for the extra history, and returns what is left of each.
+		run := func(rounds int, roomWithout int64) (kept, room int64) {
+			for range rounds {
+				kept = int64(round - oldest)
+				room = roomWithout - max(0, kept-int64(defaultRounds))*bytesPerRound*expansion
+				round++
+				use := historyUse{rounds: maxRounds, appliedBytes: round * bytesPerRound}
+				r.fitBudget(limit, room)
+				r.observe(round, map[uint64]historyUse{1: use})
+				oldest = max(oldest, r.oldestVersion(use))
+			}
+			return kept, room
+		}
+		if kept, _ := run(1000, 1<<40); kept != int64(defaultRounds+limit/historyDivisor/bytesPerRound) {
+			t.Errorf("expansion %d: with ample room, %d rounds are kept", expansion, kept)
+		}
+		if kept, room := run(30, 30<<20); kept <= int64(defaultRounds) || memoryFull(room, limit, true) {
+			t.Errorf("expansion %d: with little room, %d rounds are kept, and leave %d bytes", expansion, kept, room)
+		}
+		if kept, _ := run(30, 0); kept != int64(defaultRounds) {
+			t.Errorf("expansion %d: with no room, %d rounds are kept", expansion, kept)
+		}
+		if kept, _ := run(100, 1<<40); kept < 100 {
+			t.Errorf("expansion %d: once there is room again, %d rounds are kept", expansion, kept)
+		}
+	}
+}

@@ -27,14 +27,20 @@ func (n *Node) serveClients() error {
 	if err != nil {
 		return err
 	}
-	if limit := n.config.Memory.Limit(); limit > 0 {
-		// Requests are charged several times what they usually take, so this keeps them within the collector's slack.
-		const workDivisor = 4
-		config.WorkBytes = min(config.WorkBytes, limit/workDivisor)
-	}
+	config.WorkBytes = workBytesWithin(n.config.Memory.Limit(), config.WorkBytes)
 	n.Frontend, err = coord.StartFrontend(n.Member, ports, config.FrontendConfig)
 	if err != nil {
 		return errors.Join(err, ports.Close())
 	}
 	return nil
+}
+
+// workBytesWithin returns how much of the wanted memory for requests a node can afford. A limit of 0 is none.
+func workBytesWithin(limit, wanted int64) int64 {
+	if limit == 0 {
+		return wanted
+	}
+	// Requests are charged several times what they usually take, so this keeps them within the collector's slack.
+	const workDivisor = 4
+	return min(wanted, limit/workDivisor)
 }

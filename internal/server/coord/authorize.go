@@ -9,12 +9,12 @@ import (
 	"time"
 
 	"google.golang.org/grpc"
-	"google.golang.org/grpc/peer"
 	"google.golang.org/grpc/tap"
 
 	"github.com/catchment/catchment/api"
 	"github.com/catchment/catchment/internal/query"
 	"github.com/catchment/catchment/internal/server/admission"
+	"github.com/catchment/catchment/internal/server/gateway"
 	"github.com/catchment/catchment/internal/transport/auth"
 )
 
@@ -89,12 +89,7 @@ type callerKey struct{}
 func callerOf(ctx context.Context) *caller { return ctx.Value(callerKey{}).(*caller) }
 
 // peerOf returns the address that a call comes from, for the log.
-func peerOf(ctx context.Context) string {
-	if p, ok := peer.FromContext(ctx); ok {
-		return p.Addr.String()
-	}
-	return ""
-}
+func peerOf(ctx context.Context) string { return gateway.Peer(ctx) }
 
 // admit runs when a call's headers arrive, so a call that it refuses costs no decoding.
 func (s *service) admit(ctx context.Context, call *tap.Info) (context.Context, error) {

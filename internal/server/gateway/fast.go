@@ -15,6 +15,7 @@ import (
 	"sync"
 
 	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/peer"
 	"google.golang.org/grpc/status"
 	"google.golang.org/protobuf/proto"
 
@@ -87,7 +88,8 @@ func (g *Gateway) serveFast(w http.ResponseWriter, r *http.Request, route fastRo
 		return
 	}
 	*collectionField = collection
-	reply, err := g.invoke(r.Context(), route.method, r.Header.Get("Authorization"), request)
+	ctx := peer.NewContext(r.Context(), &peer.Peer{Addr: httpPeer(r.RemoteAddr)})
+	reply, err := g.invoke(ctx, route.method, r.Header.Get("Authorization"), request)
 	if err != nil {
 		Refuse(w, err)
 		return

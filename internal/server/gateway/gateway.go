@@ -59,9 +59,9 @@ func newMux() *runtime.ServeMux {
 		runtime.WithMarshalerOption(eventStreamType, serverSentEvents{strictJSON: marshaler}),
 		runtime.WithErrorHandler(handleError),
 		runtime.WithRoutingErrorHandler(handleRoutingError),
-		// Only two headers reach the server: this one, and Authorization, which the library always forwards.
+		// Only two headers reach the server: Last-Event-ID, and Authorization, which the library always forwards.
 		runtime.WithMetadata(func(_ context.Context, r *http.Request) metadata.MD {
-			return metadata.Pairs(LastEventKey, r.Header.Get("Last-Event-ID"))
+			return metadata.Pairs(LastEventKey, r.Header.Get("Last-Event-ID"), peerKey, r.RemoteAddr)
 		}),
 		runtime.WithIncomingHeaderMatcher(noHeaders),
 		runtime.WithOutgoingHeaderMatcher(noHeaders),
@@ -92,14 +92,22 @@ func (g *Gateway) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		Refuse(w, err)
 		return
 	}
-	// The body was charged in whole chunks. The excess is returned now, since a watch may run for days.
+	// The body was charged in whole chunks.
 	reservation.Keep(chargePerByte * len(body))
 	if route, collection, ok := matchFastRoute(r); ok && g.invoke != nil {
 		g.serveFast(w, r, route, collection, body)
 		return
 	}
-	r.Body = io.NopCloser(bytes.NewReader(body))
-	g.mux.ServeHTTP(w, r)
+	reader := bytes.NewReader(body)
+	r.Body = io.NopCloser(reader)
+	// A watch may run for days, and has no more use for its body. The gRPC server charges for what it keeps of that.
+	dropBody := func() {
+		reader.Reset(nil)
+		reservation.Close()
+	}
+	ctx, cancel := context.WithCancel(r.Context())
+	defer cancel()
+	g.mux.ServeHTTP(&streamWriter{ResponseWriter: w, streaming: dropBody, cancel: cancel}, r.WithContext(ctx))
 }
 
 // OpenAPI serves the description of the routes.

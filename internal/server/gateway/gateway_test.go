@@ -54,17 +54,8 @@ func (fakeServer) Watch(_ *api.WatchRequest, stream grpc.ServerStreamingServer[a
 
 // serve starts a gateway in front of a fakeServer, and returns its URL.
 func serve(t *testing.T) string {
-	g, err := gateway.New(1<<20, nil)
-	check(t, err)
-	server := grpc.NewServer()
-	api.RegisterCatchmentServer(server, fakeServer{})
-	go g.Serve(server)
-	web := httptest.NewServer(g)
-	t.Cleanup(func() {
-		web.Close()
-		server.Stop()
-		check(t, g.Close())
-	})
+	web := httptest.NewServer(newGateway(t, nil))
+	t.Cleanup(web.Close)
 	return web.URL
 }
 

@@ -154,6 +154,7 @@ func TestTheReportInABrowser(t *testing.T) {
 		b.open(append([]string{"sites", "-n", "3"}, market...)...)
 		b.shoot("country")
 		b.expect("document.querySelector('#sites tbody').innerText", "218\t14,423,664\t24.1%")
+		b.expect("document.querySelector('#sites td bdi').getClientRects().length", "1")
 		b.expectCount("figure:first-of-type .catchment", 5)
 		b.expectCount("figure:last-of-type .catchment.new", 3)
 		b.expectCount(".map.sea", 2)

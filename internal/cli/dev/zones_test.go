@@ -161,7 +161,7 @@ func testZonesMatchBruteForce(t *testing.T, c devtest.Cluster) {
 		}
 		check(t, tr.Drop(t.Context()))
 	}
-	if changes < 40 {
+	if changes < 40*int(oracle.Seeds(24))/24 {
 		t.Errorf("only %d changes", changes)
 	}
 }

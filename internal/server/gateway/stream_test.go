@@ -49,7 +49,7 @@ func TestARunningWatchHoldsNoneOfTheBudgetForBodies(t *testing.T) {
 	// Each body is charged more than the whole budget.
 	body := "{}" + strings.Repeat(" ", 100<<10)
 	for i := range 3 {
-		request, err := http.NewRequestWithContext(t.Context(), "POST", url+zonesPath, strings.NewReader(body))
+		request, err := http.NewRequestWithContext(t.Context(), http.MethodPost, url+zonesPath, strings.NewReader(body))
 		check(t, err)
 		response, err := http.DefaultClient.Do(request)
 		check(t, err)

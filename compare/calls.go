@@ -71,6 +71,10 @@ func (r *run) measureCalls(ctx context.Context, c cluster, workload bench.Worklo
 }
 
 func (r *run) measureRow(ctx context.Context, c cluster, row callRow, through, grpcAddress, httpAddress string) error {
+	if row.workload == bench.Move {
+		// The last row may have left a snapshot or a split under way.
+		c.awaitIdle(ctx)
+	}
 	connected, err := client.New([]string{grpcAddress})
 	if err != nil {
 		return err

@@ -48,10 +48,22 @@ func (r *run) catchment(ctx context.Context) error {
 	})
 }
 
-// buildEmptyBalls runs enough reverse queries to make the shards build their empty balls.
+// buildEmptyBalls runs enough reverse queries to make the shards build their empty balls. Each replica builds its own,
+// so the queries go both to the leaders, through the coordinator, and to the node that serves clients.
 func (r *run) buildEmptyBalls(ctx context.Context, c cluster) error {
-	load := bench.Load{Callers: 2, Duration: time.Duration(len(r.places)) * time.Microsecond}
-	_, err := bench.Run(ctx, c.points, bench.Config{Workload: bench.Reverse, Batch: 256, Load: load})
+	config := bench.Config{
+		Load:     bench.Load{Callers: 2, Duration: time.Duration(len(r.places)) * time.Microsecond},
+		Workload: bench.Reverse,
+		Batch:    256,
+		Protocol: bench.GRPC,
+		Server:   bench.Server{Addresses: []string{c.Member("c1").Listen}},
+	}
+	if c.NodesServeClients {
+		config.Server.Addresses = append(config.Server.Addresses, c.Member("n1").ClientListen)
+		config.Connections = 2
+		config.Duration *= 2
+	}
+	_, err := bench.Run(ctx, c.points, config)
 	return err
 }
 

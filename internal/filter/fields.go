@@ -17,7 +17,14 @@ type activation struct {
 	frame    *interpreter.ExecutionFrame // It refers to this activation, and is reused with it.
 }
 
-var errMissingField = types.NewErr("no such field")
+var errMissingField = types.NewErrWithNodeID(noNode, "no such field")
+
+// noNode is the node id of the errors that all evaluations share. CEL writes an id into an error that has none,
+// which would be a data race.
+const noNode = -1
+
+// CEL shares this error of its own in the same way.
+var _ = types.LabelErrNode(noNode, types.NoSuchOverloadErr())
 
 // Parent implements interpreter.Activation.
 func (*activation) Parent() interpreter.Activation { return nil }

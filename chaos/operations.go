@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/catchment/catchment/client"
+	"github.com/catchment/catchment/internal/syncx"
 )
 
 // write moves one or two movers, or deletes one, and records that in the history.
@@ -75,9 +76,29 @@ func (w *workload) read(ctx context.Context, id int, r *rand.Rand) {
 	}
 	ctx, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
-	if err := w.runRead(ctx, id, through.Collection(collection), in); err != nil {
+	if r.IntN(12) == 0 {
+		w.readTogether(ctx, id, through.Collection(collection), r)
+	} else if err := w.runRead(ctx, id, through.Collection(collection), in); err != nil {
 		w.handleError(err)
 	}
+}
+
+// readTogether sends one member several queries at once, each in a call of its own, so that the member batches them.
+func (w *workload) readTogether(ctx context.Context, id int, c *client.Collection, r *rand.Rand) {
+	inputs := make([]input, 4)
+	for i := range inputs {
+		inputs[i] = input{Kind: "nearest", At: place(r), K: 1 + r.IntN(maxK)}
+	}
+	syncx.ForEach(len(inputs), func(i int) {
+		call := w.history.now()
+		// The client never batches a query for a page.
+		answer, _, err := c.NearestPage(ctx, client.Query{At: inputs[i].At, K: inputs[i].K}, "")
+		if err != nil {
+			w.handleError(err)
+			return
+		}
+		w.recordRead(id, call, inputs[i], answer, nil)
+	})
 }
 
 func moverIDs() (ids []string) {
@@ -106,6 +127,12 @@ func (w *workload) runRead(ctx context.Context, id int, c *client.Collection, in
 	if err != nil && !fromDeleted {
 		return err
 	}
+	w.recordRead(id, call, in, answer, points)
+	return nil
+}
+
+// recordRead records a read that began at the time call, and has just returned an answer or some points.
+func (w *workload) recordRead(id int, call int64, in input, answer client.Answer, points []client.Point) {
 	for _, s := range w.watched {
 		if s.Kind == in.Kind && s.K == in.K && slices.Equal(s.At, in.At) {
 			s.recordStrict(answer)
@@ -120,5 +147,4 @@ func (w *workload) runRead(ctx context.Context, id int, c *client.Collection, in
 	}
 	w.history.record(id, call, in, out)
 	w.lastRead.Store(max(call, w.lastRead.Load()))
-	return nil
 }

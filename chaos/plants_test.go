@@ -116,6 +116,13 @@ var plants = []plant{
 		buggy:  "r.end(1, true) }",
 	},
 	{
+		name:   "a batch of queries that mixes up its answers",
+		faults: []string{"kill-coordinator"},
+		file:   "internal/server/coord/batcher.go",
+		sound:  "&answers[i]",
+		buggy:  "&answers[0]",
+	},
+	{
 		name:   "an inline batch that is applied only in part",
 		faults: []string{"kill-coordinator"},
 		file:   "internal/cluster/catalog/commit.go",

@@ -20,6 +20,8 @@ type option struct {
 	// kinds, if set, are the only kinds that take the option. kindReason tells the user why the others do not.
 	kinds      []Kind
 	kindReason string
+	// plain is true if the option adds nothing to the cost of a search. See IsPlain.
+	plain bool
 	// needs, if set, is what the option requires of the collection.
 	needs *requirement
 	// read copies the option into a Query, and checks its value. It is nil for an option that only chooses which
@@ -34,11 +36,13 @@ type option struct {
 var options = []option{
 	{
 		name:  "collection",
+		plain: true,
 		given: func(m *api.Query) bool { return m.Collection != "" },
 		uses:  []Use{UseSingle, UseSketch},
 	},
 	{
 		name:     "at",
+		plain:    true,
 		given:    func(m *api.Query) bool { return len(m.At) > 0 },
 		uses:     []Use{UseSingle, UseBatch, UseTimeline, UseWatch, UseDelete, UseSummary},
 		read:     readAt,
@@ -54,17 +58,20 @@ var options = []option{
 	{
 		// The checksum leaves k out, so that each page may have a size of its own.
 		name:  "k",
+		plain: true,
 		given: func(m *api.Query) bool { return m.K != 0 },
 		uses:  []Use{UseSingle, UseBatch, UseGraph, UseDiagram, UseTimeline, UseWatch, UseSummary},
 		read:  readK,
 	},
 	{
 		name:  "consistency",
+		plain: true,
 		given: func(m *api.Query) bool { return m.Consistency != "" },
 		uses:  []Use{UseSingle, UseGraph, UseDiagram, UseTimeline, UseSites, UseWhatIf, UseSummary},
 	},
 	{
 		name:  "min_version",
+		plain: true,
 		given: func(m *api.Query) bool { return m.MinVersion != 0 },
 		uses:  []Use{UseSingle, UseBatch, UseGraph, UseDiagram, UseTimeline, UseSummary},
 	},

@@ -34,6 +34,27 @@ func (u Use) Check(m *api.Query) error {
 	return nil
 }
 
+// The greatest k of a plain query. For a reverse one, that is how far a collection has empty balls by default.
+const (
+	maxPlainNearestK = 32
+	maxPlainReverseK = 10
+)
+
+// IsPlain reports whether a message asks only for a few hits from a place. Such queries all take about as long as each
+// other, so one may be batched with those of other clients.
+func IsPlain(kind Kind, m *api.Query) bool {
+	few := (kind == KindNearest && m.GetK() <= maxPlainNearestK) || (kind == KindReverse && m.GetK() <= maxPlainReverseK)
+	if m == nil || !few {
+		return false
+	}
+	for i := range options {
+		if o := &options[i]; !o.plain && o.given(m) {
+			return false
+		}
+	}
+	return true
+}
+
 // Parse sets q from a message that has passed [Use.Check], for a collection in the given space.
 // The result shares memory with the message.
 func (q *Query) Parse(m *api.Query, use Use, kind Kind, space spatial.Space) error {

@@ -69,6 +69,7 @@ func StartFrontend(m *member.Member, ports *member.Ports, config FrontendConfig)
 		TLS:         m.Secrets.ClientTLS(),
 		NeedsToken:  m.Secrets != nil,
 		BufferBytes: config.WorkBytes / 2,
+		Batches:     batchLimits(),
 	})
 	if respListener != nil {
 		go f.resp.Serve(respListener)

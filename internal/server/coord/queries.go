@@ -52,20 +52,8 @@ type queryCall struct {
 	messages []*api.Query
 }
 
-// paged reports whether the call takes and returns page tokens. Such a call has exactly one query.
+// paged reports whether the call's queries take and return page tokens. One that has a token is alone in its call.
 func (c queryCall) paged() bool { return c.use == query.UseSingle && c.kind == query.KindNearest }
-
-func (s *service) answerOne(ctx context.Context, kind query.Kind, m *api.Query) (*api.Answer, error) {
-	if err := query.UseSingle.Check(m); err != nil {
-		return nil, err
-	}
-	call := queryCall{use: query.UseSingle, kind: kind, messages: []*api.Query{m}}
-	answers, errs, err := s.answer(ctx, m.GetCollection(), freshnessOf(m), call)
-	if err != nil {
-		return nil, err
-	}
-	return &answers[0], errs[0]
-}
 
 func (s *service) answerBatch(ctx context.Context, kind query.Kind, b *api.Batch) (*api.Answers, error) {
 	if n := len(b.GetQueries()); n > limits.BatchQueries {

@@ -13,6 +13,7 @@ import (
 	"github.com/catchment/catchment/internal/query/watch"
 	"github.com/catchment/catchment/internal/server/admission"
 	"github.com/catchment/catchment/internal/server/member"
+	"github.com/catchment/catchment/internal/syncx"
 	"github.com/catchment/catchment/internal/transport/auth"
 )
 
@@ -30,6 +31,7 @@ type service struct {
 	slow      time.Duration
 	admission *admission.Controller
 	conflicts conflictTimes
+	singles   *syncx.Batcher[batchKey, *batchedQuery]
 	// effort bounds the estimated CPU cost of the queries in flight.
 	effort *admission.EffortLimit
 	// hubs maps each watchSource to the *watch.Hub that serves its watches.
@@ -52,6 +54,7 @@ func newService(m *member.Member, config FrontendConfig) *service {
 		slow:      config.Slow,
 		effort:    admission.NewEffortLimit(int64(effortPerCore * runtime.GOMAXPROCS(0))),
 		admission: admission.New(config.WorkBytes),
+		singles:   syncx.NewBatcher[batchKey, *batchedQuery](batchLimits()),
 		forecasts: watch.NewForecastBudget(config.WorkBytes / 4),
 	}
 	s.admission.Ended = s.metrics.callEnded

@@ -90,7 +90,12 @@ func (c *conn) queueRead(key string, r *read) (err error) {
 
 // answerReads executes a run of reads, and appends their replies.
 func (c *conn) answerReads(reads []*read) {
-	err := c.executeReads(reads)
+	var err error
+	if len(reads) == 1 && reads[0].isPlainSearch() {
+		err = c.executeBatched(reads[0])
+	} else {
+		err = c.executeReads(reads, c.written)
+	}
 	if err != nil && isRefusal(err) && len(reads) > 1 {
 		// One command may be to blame, or all of them together may be too large. Each half is judged by itself.
 		c.answerReads(reads[:len(reads)/2])
@@ -111,9 +116,10 @@ func (c *conn) answerReads(reads []*read) {
 	}
 }
 
-// executeReads fills in what each read finds, all from one version. Its error is that of the run as a whole.
-func (c *conn) executeReads(reads []*read) error {
-	request := ReadRequest{Token: c.token, Method: "GetPoints", Stale: c.stale, MinVersion: c.written}
+// executeReads fills in what each read finds, all from one version, which is minVersion or later.
+// Its error is that of the run as a whole.
+func (c *conn) executeReads(reads []*read, minVersion uint64) error {
+	request := ReadRequest{Token: c.token, Method: "GetPoints", Stale: c.stale, MinVersion: minVersion}
 	// groups has the reads of each of the request's collections.
 	var groups [][]*read
 	groupOf := func(collection string) int {

@@ -37,6 +37,8 @@ type Config struct {
 	MaxBacklog int
 	// StallTimeout is how long a connection may read none of those, or go without AUTH, before it is closed.
 	StallTimeout time.Duration
+	// Batches shapes the batches of searches from separate connections.
+	Batches syncx.BatchLimits
 }
 
 // Server serves connections.
@@ -47,7 +49,8 @@ type Server struct {
 	buffers, spare *admission.Controller
 	started        time.Time
 	// cursors maps a recent cursor of ZSCAN to the id at which its page ended.
-	cursors *lru.Cache
+	cursors  *lru.Cache
+	searches *syncx.Batcher[batchKey, *batchedRead]
 	// ctx ends when the server is closed.
 	ctx      context.Context
 	cancel   context.CancelFunc
@@ -74,6 +77,7 @@ func NewServer(config Config) *Server {
 		started: time.Now(),
 		sockets: map[*socket]struct{}{},
 	}
+	s.searches = syncx.NewBatcher[batchKey, *batchedRead](config.Batches)
 	s.cursors, _ = lru.New(cachedCursors) // It fails only for a size below 1.
 	s.ctx, s.cancel = context.WithCancel(context.Background())
 	return s

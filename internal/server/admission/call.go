@@ -7,7 +7,7 @@ import (
 	"github.com/catchment/catchment/internal/limits"
 )
 
-// Call runs a unary call that did not arrive by gRPC, under the same limits and charges as one that did.
+// Call runs a unary call under admission control, whichever protocol it arrived by.
 // The size is that of its request as protobuf.
 func (c *Controller) Call(
 	ctx context.Context, method string, size int, handle func(context.Context) error,

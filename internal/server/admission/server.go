@@ -26,6 +26,10 @@ const (
 // streamWindowSize is gRPC's flow control window, and so the most of a request that is buffered before it is read.
 const streamWindowSize = 64 << 10
 
+// workersPerCore is how many goroutines are kept for calls, most of which wait for a batch or a commit. A call that
+// finds none free gets a new one, and growing that one's stack costs more than a search does.
+const workersPerCore = 64
+
 // Server returns a gRPC server with one service, whose calls all pass admission control.
 func (c *Controller) Server(desc *grpc.ServiceDesc, service any, options ...grpc.ServerOption) *grpc.Server {
 	options = append(options,
@@ -36,7 +40,7 @@ func (c *Controller) Server(desc *grpc.ServiceDesc, service any, options ...grpc
 		grpc.MaxHeaderListSize(64<<10),
 		grpc.StaticStreamWindowSize(streamWindowSize),
 		grpc.StaticConnWindowSize(limits.RequestBytes),
-		grpc.NumStreamWorkers(uint32(4*runtime.GOMAXPROCS(0))),
+		grpc.NumStreamWorkers(uint32(workersPerCore*runtime.GOMAXPROCS(0))),
 	)
 	server := grpc.NewServer(options...)
 
@@ -57,14 +61,15 @@ func (c *Controller) Server(desc *grpc.ServiceDesc, service any, options ...grpc
 func (c *Controller) wrapUnary(desc grpc.MethodDesc) grpc.MethodHandler {
 	return func(
 		service any, ctx context.Context, receive func(any) error, interceptor grpc.UnaryServerInterceptor,
-	) (_ any, err error) {
-		r := c.Reserve()
-		defer r.endCall(desc.MethodName, time.Now(), &err)
-		if err := r.Charge(unaryCharge); err != nil {
-			return nil, err
-		}
-		decode := func(request any) error { return r.receiveRequest(ctx, receive, request) }
-		return desc.Handler(service, withReservation(ctx, r), decode, interceptor)
+	) (reply any, err error) {
+		// The request has not been read yet, so receiveRequest charges for its size.
+		err = c.Call(ctx, desc.MethodName, 0, func(ctx context.Context) (err error) {
+			r := ctx.Value(reservationKey{}).(*Reservation)
+			decode := func(request any) error { return r.receiveRequest(ctx, receive, request) }
+			reply, err = desc.Handler(service, ctx, decode, interceptor)
+			return err
+		})
+		return reply, err
 	}
 }
 

@@ -3,13 +3,18 @@ package rpc
 import (
 	"context"
 	"sync"
+	"sync/atomic"
 
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 )
 
-// serverTimeoutTicks is how many ticks a server waits for a caller that sends nothing.
-const serverTimeoutTicks = 20
+const (
+	// serverTimeoutTicks is how many ticks a server waits for a caller that sends nothing.
+	serverTimeoutTicks = 20
+	// maxIdleWorkers is how many goroutines a stream keeps for its next calls.
+	maxIdleWorkers = 64
+)
 
 // Server answers the calls to one node.
 type Server struct {
@@ -65,9 +70,10 @@ func (s *Server) checkDestination(cluster, node string) error {
 func (s *Server) serveStream(ctx context.Context, from stream) {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
-	session := &serverSession{framer: framer{stream: from}, server: s, ctx: ctx}
+	session := &serverSession{framer: framer{stream: from}, server: s, ctx: ctx, work: make(chan func())}
 	go func() {
 		defer cancel()
+		defer close(session.work)
 		_ = session.receive(session.dispatch)
 	}()
 	session.send(frame{kind: kindHeartbeat}) // this tells the caller that it is accepted
@@ -80,6 +86,10 @@ type serverSession struct {
 	server  *Server
 	ctx     context.Context
 	running sync.Map // the context.CancelFunc of each running call, by the call's id
+
+	// work hands a call to an idle worker. It is closed once the stream has no more calls.
+	work        chan func()
+	idleWorkers atomic.Int32
 }
 
 // dispatch starts or cancels a call. It runs in the loop that reads the stream, so it waits only for an inline handler
@@ -100,11 +110,29 @@ func (s *serverSession) dispatch(f frame) {
 	// The call is registered before the next frame is read, which may be its cancellation.
 	ctx, cancel := context.WithCancel(s.ctx)
 	s.running.Store(f.id, cancel)
-	go func() {
+	call := func() {
 		defer cancel()
 		defer s.running.Delete(f.id)
 		s.answer(ctx, f)
-	}()
+	}
+	select {
+	case s.work <- call:
+	default:
+		go s.runWorker(call)
+	}
+}
+
+// runWorker runs a call, and then waits for others. A new goroutine would have to grow its stack for each call,
+// which costs more than a short handler does.
+func (s *serverSession) runWorker(call func()) {
+	for call != nil {
+		call()
+		call = nil
+		if s.idleWorkers.Add(1) <= maxIdleWorkers {
+			call = <-s.work
+		}
+		s.idleWorkers.Add(-1)
+	}
 }
 
 // answer runs a call's handler, and sends the result.

@@ -63,6 +63,8 @@ type Client struct {
 	// state is the mirror of the catalog, and changed is raised whenever it is replaced.
 	state   atomic.Pointer[catalog.State]
 	changed syncx.Signal
+	// hurry has a token if Hurry has been called since the mirror last looked.
+	hurry chan struct{}
 
 	// readIndexes lets all the strict reads that are waiting share one ReadIndex call.
 	readIndexes syncx.SingleFlight[uint64]
@@ -74,7 +76,7 @@ type Client struct {
 
 // NewClient returns a client whose mirror is empty until Mirror runs.
 func NewClient(membership *gossip.Membership, pool *rpc.Pool, logger *slog.Logger) *Client {
-	c := &Client{Gossip: membership, Pool: pool, send: pool.Call, logger: logger}
+	c := &Client{Gossip: membership, Pool: pool, send: pool.Call, logger: logger, hurry: make(chan struct{}, 1)}
 	c.ctx, c.close = context.WithCancel(context.Background())
 	c.state.Store(&catalog.State{})
 	c.readIndexes.Start = c.beginReadIndex

@@ -12,9 +12,18 @@ import (
 	"github.com/catchment/catchment/internal/syncx"
 )
 
+// While nothing on a member waits for its mirror, the mirror pauses between two feeds. Under a stream of commits it
+// then takes several in each call, and its replicas wake once to apply them.
+const (
+	mirrorPause = 10 * time.Millisecond
+	// promptFeeds is how many feeds are fetched with no pause after each call of Hurry.
+	promptFeeds = 8
+)
+
 // Mirror keeps Latest up to date until the client is closed. Only the catalog's leader feeds the mirror, so it is never
 // ahead of the version that a strict read elsewhere would get.
 func (c *Client) Mirror() {
+	prompt := 0
 	for c.ctx.Err() == nil {
 		state := c.Latest()
 		feed, err := calls.Follow.Do(c.ctx, state, c.toGroup(catalog.GroupID, RetryTimeout), state.Version)
@@ -32,7 +41,36 @@ func (c *Client) Mirror() {
 		if next.Version > state.Version {
 			c.state.Store(next)
 			c.changed.Broadcast()
+			prompt = c.pace(prompt)
 		}
+	}
+}
+
+// pace pauses after a feed, unless some feeds are still to be fetched promptly. It returns how many are then left.
+func (c *Client) pace(prompt int) int {
+	select {
+	case <-c.hurry:
+		return promptFeeds
+	default:
+	}
+	if prompt > 0 {
+		return prompt - 1
+	}
+	timer := time.NewTimer(mirrorPause)
+	defer timer.Stop()
+	select {
+	case <-c.hurry:
+		return promptFeeds
+	case <-timer.C:
+		return 0
+	}
+}
+
+// Hurry says that something needs the next few commits as soon as they are made. Await does so by itself.
+func (c *Client) Hurry() {
+	select {
+	case c.hurry <- struct{}{}:
+	default:
 	}
 }
 
@@ -45,6 +83,8 @@ func (c *Client) Changed() <-chan struct{} { return c.changed.Changed() }
 
 // Await waits up to RetryTimeout for the mirror to reach a version, and returns the latest state.
 func (c *Client) Await(ctx context.Context, version uint64) (*catalog.State, error) {
+	// A caller that need not wait this time is likely to be followed by one that would.
+	c.Hurry()
 	if state := c.Latest(); state.Version >= version {
 		return state, nil
 	}

@@ -43,6 +43,7 @@ func (s watchSource) views() ([]view, error) {
 }
 
 func (s watchSource) Head() (watch.Head, <-chan struct{}, error) {
+	s.cluster.Hurry()
 	// Take the channel before the state, so that a change in between is not missed.
 	changed := s.cluster.Changed()
 	views, err := s.views()

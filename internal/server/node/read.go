@@ -27,6 +27,7 @@ const catchUpWait = 250 * time.Millisecond
 func (n *Node) readAt(
 	ctx context.Context, r *replica, target calls.Target, read func() error,
 ) (calls.LeaderHint, error) {
+	n.Cluster.Hurry() // the replica learns of commits from the mirror
 	var hint calls.LeaderHint
 	if !r.raft.Leading() {
 		hint.Leader = r.raft.Leader()

@@ -2,6 +2,7 @@ package coord
 
 import (
 	"context"
+	"slices"
 	"sync/atomic"
 	"time"
 
@@ -39,25 +40,34 @@ func (s *service) read(ctx context.Context, name string, fresh freshness, use fu
 		return err
 	}
 	return retryOutdated(ctx, func(first bool) error {
-		var age *float64
-		if fresh.consistency == stale {
-			state, mirrorAge, known := s.cluster.Stale()
-			if first && known && state.Version >= fresh.minVersion && state.Named(name) != nil {
-				return s.readAt(ctx, state, name, new(mirrorAge.Seconds()), use)
-			}
-			// The mirror has proved too old, or lacks a collection that may have just been created.
-			// Fall back on a strict read, whose age is zero.
-			age = new(0.0)
-		}
-		state, err := s.cluster.ReadIndex(ctx)
+		state, age, err := s.stateToRead(ctx, fresh, first, name)
 		if err != nil {
-			return err
-		}
-		if err := fresh.checkReached(state.Version); err != nil {
 			return err
 		}
 		return s.readAt(ctx, state, name, age, use)
 	})
+}
+
+// stateToRead returns the state of the catalog as of which one attempt reads some collections.
+// For a stale read it also returns that state's age, in seconds.
+func (s *service) stateToRead(
+	ctx context.Context, fresh freshness, firstAttempt bool, names ...string,
+) (state *catalog.State, age *float64, err error) {
+	if fresh.consistency == stale {
+		mirrored, mirrorAge, known := s.cluster.Stale()
+		isMissing := func(name string) bool { return mirrored.Named(name) == nil }
+		if firstAttempt && known && mirrored.Version >= fresh.minVersion && !slices.ContainsFunc(names, isMissing) {
+			return mirrored, new(mirrorAge.Seconds()), nil
+		}
+		// The mirror has proved too old, or lacks a collection that may have just been created.
+		// Fall back on a strict read, whose age is zero.
+		age = new(0.0)
+	}
+	state, err = s.cluster.ReadIndex(ctx)
+	if err != nil {
+		return nil, nil, err
+	}
+	return state, age, fresh.checkReached(state.Version)
 }
 
 // readOptimistic gives the same guarantee as read, and saves a strict read one round trip while writes are rare. It

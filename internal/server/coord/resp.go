@@ -3,7 +3,6 @@ package coord
 import (
 	"context"
 	"errors"
-	"slices"
 	"time"
 
 	"google.golang.org/grpc/codes"
@@ -83,17 +82,10 @@ func (b respBackend) Read(ctx context.Context, r resp.ReadRequest, use func(cont
 func (b respBackend) readSeveral(
 	ctx context.Context, names []string, fresh freshness, use func(context.Context, []resp.View) error,
 ) error {
-	return retryOutdated(ctx, func(first bool) (err error) {
-		state, _, known := b.cluster.Stale()
-		isMissing := func(name string) bool { return state.Named(name) == nil }
-		// As in read, only the current state can show that a collection does not exist.
-		mirrorServes := fresh.consistency == stale && first && known &&
-			state.Version >= fresh.minVersion && !slices.ContainsFunc(names, isMissing)
-		if !mirrorServes {
-			state, err = b.cluster.ReadIndex(ctx)
-			if err != nil {
-				return err
-			}
+	return retryOutdated(ctx, func(first bool) error {
+		state, _, err := b.stateToRead(ctx, fresh, first, names...)
+		if err != nil {
+			return err
 		}
 		now := cluster.Now()
 		views := make([]resp.View, len(names))

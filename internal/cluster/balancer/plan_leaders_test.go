@@ -2,6 +2,7 @@ package balancer
 
 import (
 	"fmt"
+	"slices"
 	"testing"
 
 	"github.com/catchment/catchment/internal/cluster/catalog"
@@ -58,6 +59,48 @@ func TestLeaders(t *testing.T) {
 			for _, g := range shards {
 				g.leader = ""
 			}
+			s.expectTransfers()
+		},
+	})
+}
+
+// addDirectories adds directory groups to a collection, each led by the first of its nodes.
+func (s *scenario) addDirectories(c *catalog.Collection, placements ...string) {
+	for _, nodes := range placements {
+		g := s.addGroup(catalog.KindDirectory, c.ID, nodes)
+		c.Topology.Directory = append(c.Topology.Directory, catalog.Range{Group: g.ID})
+	}
+}
+
+// In these scenarios the catalog is group 1, and is led by node a.
+func TestAFewDirectoriesAreLedByTheCatalogsLeader(t *testing.T) {
+	start := func(s *scenario, shards ...string) *catalog.Collection {
+		s.state.LastID = catalog.GroupID - 1
+		s.addGroup(catalog.KindCatalog, 0, "abc")
+		c, _ := s.addCollection(shards...)
+		return c
+	}
+	runScenarios(t, "abc", map[string]func(*scenario){
+		"a directory goes there, and a shard makes room": func(s *scenario) {
+			s.addDirectories(start(s, "abc", "cab"), "bac")
+			s.expectTransfers("5:b>a", "3:a>b")
+		},
+		"it stays there": func(s *scenario) {
+			s.addDirectories(start(s, "abc", "cab"), "abc")
+			s.expectTransfers("3:a>b")
+		},
+		"not if that node is unavailable": func(s *scenario) {
+			s.addDirectories(start(s, "abc", "cab"), "bac")
+			s.node("a").Full = true
+			s.expectTransfers()
+		},
+		"not if they are more than its share": func(s *scenario) {
+			s.addDirectories(start(s, "abc"), "bac", "cab")
+			s.expectTransfers()
+		},
+		"not if they are many": func(s *scenario) {
+			c := start(s, slices.Repeat([]string{"abc", "cab"}, 5)...)
+			s.addDirectories(c, slices.Repeat([]string{"bac"}, maxColocatedDirectories+1)...)
 			s.expectTransfers()
 		},
 	})

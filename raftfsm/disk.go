@@ -36,6 +36,7 @@ type disk struct {
 
 	writing           sync.Mutex // held while a batch is committed; guards the fields below
 	count             uint64     // the number of the last transaction
+	timestamp         uint64     // Badger's version of the last transaction
 	err               error      // once set, every write fails with it
 	bytesSinceCompact int
 	lastWrite         time.Time
@@ -50,11 +51,13 @@ func openDisk(dir string, failed func(error)) (*disk, error) {
 		return nil, err
 	}
 	logger := new(badgerLogger)
-	db, err := badger.Open(badgerOptions(path).WithLogger(logger))
+	// In managed mode the caller numbers the transactions. Badger would otherwise track each one's start and end through
+	// two goroutines, which a log with a single writer has no need to wake.
+	db, err := badger.OpenManaged(badgerOptions(path).WithLogger(logger))
 	if err != nil {
 		return nil, describeOpenError(dir, err)
 	}
-	d := &disk{db: db, failed: failed, logger: logger, awaitSpace: func() {}}
+	d := &disk{db: db, failed: failed, logger: logger, awaitSpace: func() {}, timestamp: db.MaxVersion()}
 	if err := d.openCountFile(filepath.Join(dir, countFileName)); err != nil {
 		return nil, errors.Join(fmt.Errorf("the log in %s: %w", dir, err), d.close())
 	}

@@ -109,7 +109,7 @@ func (d *disk) stopWriting(err error) {
 // The caller holds d.writing.
 func (d *disk) commitTransaction(changes []change) ([]change, error) {
 	d.awaitSpace()
-	txn := d.db.NewTransaction(true)
+	txn := d.db.NewTransactionAt(d.timestamp, true)
 	defer txn.Discard()
 	d.count++
 	count := setNumber(countKey, d.count)
@@ -131,9 +131,12 @@ func (d *disk) commitTransaction(changes []change) ([]change, error) {
 	if err := fault.At(fault.Sync); err != nil {
 		return nil, err
 	}
-	if err := txn.Commit(); err != nil {
+	d.timestamp++
+	if err := txn.CommitAt(d.timestamp, nil); err != nil {
 		return nil, err
 	}
+	// Every read is of the latest version, so a compaction may drop all that this transaction has replaced.
+	d.db.SetDiscardTs(d.timestamp)
 	if err := d.logger.syncError.load(); err != nil {
 		return nil, err
 	}

@@ -67,7 +67,7 @@ func (s *settings) dialOptions() []grpc.DialOption {
 		grpc.WithDisableRetry(),
 		// Where a name has several addresses, each connection takes one at random.
 		grpc.WithDefaultServiceConfig(`{"loadBalancingConfig": [{"pick_first": {"shuffleAddressList": true}}]}`),
-		grpc.WithDefaultCallOptions(grpc.MaxCallRecvMsgSize(2 * limits.AnswerBytes)),
+		grpc.WithDefaultCallOptions(grpc.MaxCallRecvMsgSize(2*limits.AnswerBytes), withAnswerCodec()),
 		// Fixed flow-control windows spare the pings with which gRPC would estimate the bandwidth.
 		grpc.WithStaticStreamWindowSize(1 << 20),
 		grpc.WithStaticConnWindowSize(16 << 20),

@@ -1,5 +1,5 @@
 // Package apiconv converts GeoJSON polygons and the terms of motions to and from the
-// API's messages. Both the server and the client use it.
+// API's messages, and decodes answers. Both the server and the client use it.
 package apiconv
 
 import (

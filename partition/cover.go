@@ -24,6 +24,18 @@ func (c Cover) Owns(v spatial.Vec) bool { return c.Map.Owner(v) == c.Shard }
 // along the axes that space measures, is in the cover. It is 0 or less if q itself
 // may be outside the cover.
 func (c Cover) Clearance(space spatial.Space, q spatial.Vec) float64 {
+	return c.clearance(space, q, math.Inf(1))
+}
+
+// Clears reports whether the ball of some radius around q lies strictly inside the cover. It is quicker than comparing
+// the radius with Clearance, because it need not find the nearest foreign cell if that is far away.
+func (c Cover) Clears(space spatial.Space, q spatial.Vec, radius float64) bool {
+	const least = 1e-100 // positive, even when it is squared
+	return radius < c.clearance(space, q, max(2*radius, least))
+}
+
+// clearance is Clearance, if there were also a foreign cell at the distance limit.
+func (c Cover) clearance(space spatial.Space, q spatial.Vec, limit float64) float64 {
 	halo := c.Map.layout.Halos[c.Shard] * roundingMargin
 	straight, measuresAllAxes := space.Straightened()
 	if !c.Owns(q) {
@@ -37,7 +49,7 @@ func (c Cover) Clearance(space spatial.Space, q spatial.Vec) float64 {
 
 	// To leave the cover, a straight line from q must reach another shard's cell and
 	// then cross the whole halo. Find the nearest such cell, by branch and bound.
-	nearest := spatial.Rank(math.Inf(1)) // a squared length
+	nearest := spatial.Rank(limit * limit) // a squared length
 	c.Map.walk(0, func(n *node) bool {
 		if n.first == c.Shard && n.last == c.Shard {
 			return false

@@ -91,6 +91,9 @@ func TestWhatIsWithinTheClearanceIsHeld(t *testing.T) {
 				if rank < floors[m.Owner(v)] {
 					t.Fatalf("seed %d: the owner of %v is nearer to %v than the map says", seed, v, q)
 				}
+				if radius := space.Radius(rank); cover.Clears(space, q, radius) != (radius < clearance) {
+					t.Fatalf("seed %d: Clears disagrees with a clearance of %v, for a radius of %v", seed, clearance, radius)
+				}
 				if space.Radius(rank) >= clearance {
 					continue
 				}

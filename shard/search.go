@@ -121,6 +121,12 @@ func (v *searcher) clearance(at []float64) float64 {
 	return v.cover.Clearance(v.space, v.space.Embed(buffer[:0], at)) - v.margin
 }
 
+// clears reports whether a radius is less than the clearance around a place.
+func (v *searcher) clears(at []float64, radius float64) bool {
+	var buffer [spatial.MaxDimensions]float64
+	return v.cover.Clears(v.space, v.space.Embed(buffer[:0], at), radius+v.margin)
+}
+
 // owner returns the shard that owns a place.
 func (v *searcher) owner(at []float64) int {
 	var buffer [spatial.MaxDimensions]float64
@@ -143,7 +149,7 @@ func (v *searcher) nearest(a *Answer) (err error) {
 	case v.Scope != nil && v.Scope.Radius != nil:
 		reach = v.space.Radius(v.space.RankWithin(*v.Scope.Radius))
 	}
-	a.Final = reach < v.clearance(v.At)
+	a.Final = v.clears(v.At, reach)
 	if !a.Final {
 		// The coordinator will merge the points that each shard owns, so a halo point would come twice.
 		a.Hits = slices.DeleteFunc(a.Hits, func(h spatial.Hit) bool { return v.owner(h.At) != v.cover.Shard })
@@ -181,7 +187,7 @@ func (v *searcher) reverse(a *Answer, owned bool) (err error) {
 		// which usually proves it without computing the hit's own clearance.
 		radius := v.space.Radius(h.Rank)
 		if h.Rank > 0 && 2*radius >= clearance &&
-			radius >= v.clearance(v.space.PlaceAt(buffer[:0], h.Point, v.Time)) {
+			!v.clears(v.space.PlaceAt(buffer[:0], h.Point, v.Time), radius) {
 			a.Unproved = append(a.Unproved, i)
 		}
 	}

@@ -78,7 +78,10 @@ func (v View) AnswerEach(ctx context.Context, asks []Ask, use func(*Answer) erro
 
 	search := searcher{View: v}
 	a := answerPool.Get().(*Answer)
-	for _, ask := range asks {
+	for i, ask := range asks {
+		if i%prefetchedAsks == 0 {
+			v.prefetch(asks[i:min(i+prefetchedAsks, len(asks))])
+		}
 		if err := search.answer(a, ask, ctx.Done()); err != nil {
 			return err
 		}
@@ -95,6 +98,22 @@ func (v View) AnswerEach(ctx context.Context, asks []Ask, use func(*Answer) erro
 		answerPool.Put(a)
 	}
 	return nil
+}
+
+// prefetchedAsks is how many requests are announced to the index at a time.
+const prefetchedAsks = 8
+
+// prefetch announces the places of those requests that will start by reading the leaf at their place.
+func (v View) prefetch(asks []Ask) {
+	places := make([][]float64, 0, prefetchedAsks)
+	for i := range asks {
+		if ask := &asks[i]; (ask.Kind == Nearest || ask.Kind == Find) && ask.Filter == "" {
+			places = append(places, ask.At)
+		}
+	}
+	if len(places) > 1 {
+		v.points.Prefetch(places)
+	}
 }
 
 // Scan yields the points of the cover that keep accepts, as encoded batches.

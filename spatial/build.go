@@ -46,9 +46,7 @@ func (b *builder) finish(version, horizon uint64) *run {
 
 	// Cloning drops the unused capacity, which a long-lived run would otherwise keep.
 	r := &run{nodes: slices.Clone(b.nodes), boxes: slices.Clone(b.boxes)}
-	r.table = newTable(b.space, b.vecs, func(i int) Point {
-		return b.sources[b.refs[i].source].point(b.refs[i].slot)
-	})
+	r.table = b.gatherTable()
 	if r.motions != nil {
 		r.motionIndex = newMotionIndex(r)
 	}
@@ -68,6 +66,36 @@ func (b *builder) finish(version, horizon uint64) *run {
 		}
 	}
 	return r
+}
+
+// gatherTable returns the table of the points in refs. It is newTable, but copies straight from column to column.
+func (b *builder) gatherTable() table {
+	if slices.ContainsFunc(b.sources, func(r *run) bool { return r.motions != nil }) {
+		return newTable(b.space, b.vecs, func(i int) Point { return b.sources[b.refs[i].source].point(b.refs[i].slot) })
+	}
+	t := table{space: b.space, vecs: b.vecs, places: b.vecs, spans: make([]uint64, len(b.refs)+1)}
+	if b.space.metric == Geo {
+		const dims = 2
+		t.places = make([]float64, dims*len(b.refs))
+		for i, from := range b.refs {
+			*(*[dims]float64)(t.places[dims*i:]) = [dims]float64(b.sources[from.source].places[dims*int(from.slot):])
+		}
+	}
+	var size uint64
+	for i, from := range b.refs {
+		spans := b.sources[from.source].spans[from.slot:]
+		t.spans[i] = size<<idBits | spans[0]&MaxIDBytes
+		size += spans[1]>>idBits - spans[0]>>idBits
+	}
+	t.spans[len(b.refs)] = size << idBits
+	var text strings.Builder
+	text.Grow(int(size))
+	for _, from := range b.refs {
+		source := b.sources[from.source]
+		text.WriteString(source.text[source.spans[from.slot]>>idBits : source.spans[from.slot+1]>>idBits])
+	}
+	t.text = text.String()
+	return t
 }
 
 // buildSubtree appends, in preorder, the nodes of the subtree over the slots in [from, to).

@@ -8,6 +8,9 @@ import (
 // bulkLoadBatch is the fewest points that a version must insert, while deleting none, to count as part of a bulk load.
 const bulkLoadBatch = 128
 
+// unreadVersions is how many versions in a row must go unsearched for an index to count as unread.
+const unreadVersions = 16
+
 // longMerge is the number of points above which a merge must take one of the backgroundSlots.
 const longMerge = 4096
 
@@ -36,8 +39,12 @@ func (ix *Index) dueForMerge(r *run, newer int) bool {
 		return true
 	}
 	live := r.len() - r.deletedCount
-	if ix.loading {
-		// Waiting longer keeps both bounds, with half the rebuilding and a few more runs to search.
+	// Waiting longer keeps both bounds, with less rebuilding and more runs to search.
+	switch {
+	case ix.unsearched >= unreadVersions:
+		// This is the usual state of a replica that is not its group's leader.
+		return 7*live <= newer
+	case ix.loading:
 		return 3*live <= newer
 	}
 	return live <= 2*newer

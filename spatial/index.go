@@ -29,11 +29,13 @@ type Index struct {
 	state      atomic.Pointer[state] // replaced under mu, and read without it
 	maintainer ballMaintainer
 	filters    filterRecords
+	searched   atomic.Bool // whether a search has begun since the last version
 
-	mu      sync.Mutex // held by writers, and by merges as they start and end
-	merged  sync.Cond  // signalled when a merge ends
-	merges  int        // the number of merges in progress
-	loading bool       // whether the last version was part of a bulk load
+	mu         sync.Mutex // held by writers, and by merges as they start and end
+	merged     sync.Cond  // signalled when a merge ends
+	merges     int        // the number of merges in progress
+	loading    bool       // whether the last version was part of a bulk load
+	unsearched int        // how many versions have been made since the last search
 }
 
 // state is an immutable snapshot of the runs that make up an Index.
@@ -127,6 +129,10 @@ func (ix *Index) Apply(version uint64, remove, insert []Point) error {
 	ix.maintainer.record(version, stillOnly(deleted), &inserted.still.table, next.count)
 	ix.state.Store(&next)
 	ix.loading = len(remove) == 0 && len(insert) >= bulkLoadBatch
+	ix.unsearched++
+	if ix.searched.Swap(false) {
+		ix.unsearched = 0
+	}
 	ix.startMerge(ix.dueForMerge)
 	return nil
 }
@@ -139,20 +145,19 @@ type pointRef struct {
 
 // locate finds each of the points in st by its id and location. It fails if one is missing.
 func (ix *Index) locate(st *state, points []Point) ([]pointRef, error) {
-	const chunkSize = 8 // this many leaves are prefetched together, so that their cache misses overlap
 	width := ix.space.width
 	found := make([]pointRef, 0, len(points))
-	vecs := make(Vec, 0, chunkSize*width)
-	for chunk := range slices.Chunk(points, chunkSize) {
+	vecs := make(Vec, 0, prefetchedLeaves*width)
+	for chunk := range slices.Chunk(points, prefetchedLeaves) {
 		vecs = vecs[:0]
 		for _, p := range chunk {
 			if err := ix.space.Check(p.At); err != nil {
 				return nil, fmt.Errorf("point %q: %w", p.ID, err)
 			}
 			vecs = ix.space.Embed(vecs, p.At)
-			if len(st.runs) > 0 {
-				st.runs[0].prefetchLeaf(vecs[len(vecs)-width:]) // the first run holds most of the points
-			}
+		}
+		if len(st.runs) > 0 {
+			st.runs[0].prefetchLeaves(vecs) // the first run holds most of the points
 		}
 		for i, p := range chunk {
 			m, ok := st.find(p.ID, vecs[i*width:][:width], st.version)

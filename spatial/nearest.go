@@ -125,7 +125,9 @@ func (s *search) scan(run uint32, n *node) {
 	prefetchSlice(r.vecs[int(n.from)*len(s.q) : int(n.to)*len(s.q)])
 	r.prefetchHits(n.from, n.to)
 	noneHidden := s.allVisible(r)
-	for i, rank := range r.leafRanks(&s.ranks, n, s.q) {
+	ranks := r.leafRanks(&s.ranks, n, s.q)
+	r.prefetchText(n.from, n.to) // the spans, which say where the text is, have arrived by now
+	for i, rank := range ranks {
 		if rank > s.bound {
 			continue
 		}

@@ -72,6 +72,10 @@ func (v View) begin(q Query) (*search, error) {
 	if q.K < 1 {
 		return nil, fmt.Errorf("k is %d; it must be at least 1", q.K)
 	}
+	// The flag is read first, so that concurrent searches do not all write to it.
+	if !v.index.searched.Load() {
+		v.index.searched.Store(true)
+	}
 	s := v.open()
 	s.Query = q
 	if err := s.evaluator.Aim(v.index.space, q.At, q.Scope); err != nil {

@@ -1,6 +1,7 @@
 package calls
 
 import (
+	"encoding/binary"
 	"encoding/json"
 
 	"google.golang.org/grpc/codes"
@@ -65,12 +66,19 @@ func asJSON[T any]() encoding[T] {
 func listOf[T any](item encoding[T]) encoding[[]T] {
 	return encoding[[]T]{
 		encode: func(values []T) ([]byte, error) {
-			var e codec.Encoder
-			for _, value := range values {
+			// Measuring first lets the result be allocated once.
+			messages := make([][]byte, len(values))
+			size := 0
+			for i, value := range values {
 				message, err := item.encode(value)
 				if err != nil {
 					return nil, err
 				}
+				messages[i] = message
+				size += binary.MaxVarintLen32 + len(message)
+			}
+			e := make(codec.Encoder, 0, size)
+			for _, message := range messages {
 				e.Bytes(message)
 			}
 			return e, nil

@@ -232,10 +232,31 @@ func (t *table) rebuild() {
 	}
 	t.slots = make([]uint64, 2*t.size+minSlots)
 	t.used = t.size
+	offsets := make([]int, 0, prefetchIDs)
 	for offset := range t.offsets() {
+		offsets = append(offsets, offset)
+		if len(offsets) == prefetchIDs {
+			t.index(offsets)
+			offsets = offsets[:0]
+		}
+	}
+	t.index(offsets)
+}
+
+// index gives slots to up to prefetchIDs records that have none. It hashes all their ids first, which leaves the second
+// loop so short that the processor waits for many slots at once.
+func (t *table) index(offsets []int) {
+	var hashes [prefetchIDs]uint64
+	for i, offset := range offsets {
 		id, _, _ := t.record(offset)
-		slot, tag, _ := t.find(id)
-		*slot = tag | uint64(offset+1)
+		hashes[i] = maphash.String(t.seed, id)
+	}
+	for i, offset := range offsets {
+		slot := t.firstSlot(hashes[i])
+		for t.slots[slot] != 0 {
+			slot = (slot + 1) % uint64(len(t.slots))
+		}
+		t.slots[slot] = hashes[i]&^offsetMask | uint64(offset+1)
 	}
 }
 

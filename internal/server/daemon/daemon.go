@@ -50,6 +50,7 @@ func startOnceThereIsSpace(ctx context.Context, logger *slog.Logger, start func(
 // runServer starts a server, and runs it until it fails or ctx is cancelled.
 func runServer(ctx context.Context, config *member.Config, start func() (server, error)) error {
 	TuneCollector()
+	go releaseWhenIdle(ctx)
 	running, err := startOnceThereIsSpace(ctx, config.Logger, start)
 	if err != nil {
 		return err

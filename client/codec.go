@@ -17,6 +17,9 @@ func withAnswerCodec() grpc.CallOption {
 	return grpc.ForceCodecV2(answerCodec{CodecV2: encoding.GetCodecV2(protocodec.Name)})
 }
 
+// Name is empty, so that the content type of a request stays plain application/grpc.
+func (answerCodec) Name() string { return "" }
+
 func (c answerCodec) Unmarshal(data mem.BufferSlice, into any) error {
 	switch reply := into.(type) {
 	case *api.Answer:

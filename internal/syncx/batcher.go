@@ -16,7 +16,8 @@ type BatchLimits struct {
 	Items int
 	Wait  time.Duration
 	// Slow is the running time past which batching does harm: its items could have been spread over the cores, and
-	// the quick ones need not have waited for the slow. The key's items then run alone for Pause.
+	// the quick ones need not have waited for the slow. The callers who joined that batch then leave it, and the key's
+	// items run alone for Pause.
 	Slow, Pause time.Duration
 }
 
@@ -47,9 +48,10 @@ type batchQueue[Item any] struct {
 
 type batch[Item any] struct {
 	items []Item
-	// ready gets a token when the batch should start, and done is closed when it has ended.
+	// ready gets a token when the batch should start, and done is closed when it has ended or is overdue.
 	// Both are nil if the batch was never open.
 	ready, done chan struct{}
+	overdue     bool // valid once done is closed
 }
 
 // NewBatcher returns a batcher with nothing in it.
@@ -57,11 +59,12 @@ func NewBatcher[Key comparable, Item any](limits BatchLimits) *Batcher[Key, Item
 	return &Batcher[Key, Item]{limits: limits, seed: maphash.MakeSeed(), queues: map[Key]*batchQueue[Item]{}}
 }
 
-// Do returns once the item has been in a call of run: this caller's, or that of another with the same key.
-// If ctx ends while another caller has the item, Do returns the context's error, and the item may still be run.
-func (b *Batcher[Key, Item]) Do(ctx context.Context, key Key, item Item, run func([]Item)) error {
+// Do reports true once the item has been in a call of run: this caller's, or that of another with the same key.
+//
+// It reports false if another caller has the item, and either ctx has ended or the batch is slow. The item may still be
+// in use then, so the caller must leave it alone, and do the work again by itself.
+func (b *Batcher[Key, Item]) Do(ctx context.Context, key Key, item Item, run func([]Item)) bool {
 	pause := &b.pausedUntil[maphash.Comparable(b.seed, key)%uint64(len(b.pausedUntil))]
-	now := time.Now()
 
 	b.mu.Lock()
 	q := b.queues[key]
@@ -69,7 +72,7 @@ func (b *Batcher[Key, Item]) Do(ctx context.Context, key Key, item Item, run fun
 		q = new(batchQueue[Item])
 		b.queues[key] = q
 	}
-	paused := now.Before(*pause)
+	paused := time.Now().Before(*pause)
 	if joined := q.open; joined != nil && !paused {
 		joined.items = append(joined.items, item)
 		if len(joined.items) >= b.limits.Items {
@@ -90,13 +93,40 @@ func (b *Batcher[Key, Item]) Do(ctx context.Context, key Key, item Item, run fun
 	q.batches++
 	b.mu.Unlock()
 
+	defer b.end(key, q, own)
 	if opened {
 		b.fill(q, own, mustQueue)
-		now = time.Now()
 	}
-	defer b.end(key, q, own, pause, now)
+	b.runTimed(own, pause, run)
+	return true
+}
+
+// runTimed runs a batch that is closed to new items, and releases the callers who joined it.
+func (b *Batcher[Key, Item]) runTimed(own *batch[Item], pause *time.Time, run func([]Item)) {
+	pauseKey := func() {
+		b.mu.Lock()
+		defer b.mu.Unlock()
+		*pause = time.Now().Add(b.limits.Pause)
+	}
+	if len(own.items) == 1 {
+		// Nobody waits for this item, so it needs no timer.
+		began := time.Now()
+		run(own.items)
+		if time.Since(began) > b.limits.Slow {
+			pauseKey()
+		}
+		return
+	}
+	timer := time.AfterFunc(b.limits.Slow, func() {
+		pauseKey()
+		own.overdue = true
+		close(own.done)
+	})
 	run(own.items)
-	return nil
+	inTime := timer.Stop()
+	if inTime {
+		close(own.done)
+	}
 }
 
 // fill waits until an open batch should start, and closes it to new items.
@@ -119,18 +149,10 @@ func (b *Batcher[Key, Item]) fill(q *batchQueue[Item], own *batch[Item], mustQue
 	}
 }
 
-// end releases the callers of a batch that began to run at some time, and starts the next.
-func (b *Batcher[Key, Item]) end(key Key, q *batchQueue[Item], ended *batch[Item], pause *time.Time, began time.Time) {
-	if ended.done != nil {
-		close(ended.done)
-	}
-	took := time.Since(began)
-
+// end starts the batch that waits for one that has ended.
+func (b *Batcher[Key, Item]) end(key Key, q *batchQueue[Item], ended *batch[Item]) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	if took > b.limits.Slow {
-		*pause = began.Add(took + b.limits.Pause)
-	}
 	b.contended = len(ended.items) > 1
 	q.batches--
 	switch {
@@ -148,11 +170,12 @@ func (b *batch[Item]) start() {
 	}
 }
 
-func (b *batch[Item]) await(ctx context.Context) error {
+// await reports whether the batch has ended in time.
+func (b *batch[Item]) await(ctx context.Context) bool {
 	select {
 	case <-b.done:
-		return nil
+		return !b.overdue
 	case <-ctx.Done():
-		return ctx.Err()
+		return false
 	}
 }

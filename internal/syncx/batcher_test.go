@@ -2,7 +2,6 @@ package syncx
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"slices"
 	"sync"
@@ -19,7 +18,7 @@ type batchTrial struct {
 
 	mu       sync.Mutex
 	started  [][]int
-	returned []int
+	returned []int // negated if Do reported false
 }
 
 var testLimits = BatchLimits{Concurrent: 1, Items: 3, Wait: time.Second, Slow: time.Minute, Pause: time.Hour}
@@ -48,8 +47,8 @@ func (b *batchTrial) run(items []int) {
 func (b *batchTrial) submit(key string, items ...int) {
 	for _, item := range items {
 		go func() {
-			if err := b.batcher.Do(context.Background(), key, item, b.run); err != nil {
-				b.t.Error(err)
+			if !b.batcher.Do(context.Background(), key, item, b.run) {
+				item = -item
 			}
 			b.mu.Lock()
 			defer b.mu.Unlock()
@@ -114,13 +113,24 @@ func TestItemsRunAloneAfterASlowBatch(t *testing.T) {
 	})
 }
 
+func TestASlowBatchHoldsOnlyItsFirstCaller(t *testing.T) {
+	tryBatcher(t, func(b *batchTrial) {
+		b.submit("a", 1, 2, 3, 4)
+		b.releaseOne()
+		time.Sleep(testLimits.Slow)
+		b.expect("[[1] [2 3 4]]", "[-4 -3 1]")
+		b.submit("a", 5, 6)
+		b.expect("[[1] [2 3 4] [5] [6]]", "[-4 -3 1]")
+	})
+}
+
 func TestACallerCanLeaveABatch(t *testing.T) {
 	tryBatcher(t, func(b *batchTrial) {
 		b.submit("a", 1, 2)
 		ctx, cancel := context.WithCancel(context.Background())
 		cancel()
-		if err := b.batcher.Do(ctx, "a", 3, b.run); !errors.Is(err, context.Canceled) {
-			b.t.Errorf("it returned %v", err)
+		if b.batcher.Do(ctx, "a", 3, b.run) {
+			b.t.Error("an item has run before its batch")
 		}
 		b.releaseOne()
 		b.releaseOne()
@@ -134,15 +144,15 @@ func TestEveryItemRunsOnceBeforeItsCallerReturns(t *testing.T) {
 	ForEach(32, func(caller int) {
 		for i := range 300 {
 			own := &item{key: (caller + i) % 3}
-			err := batcher.Do(t.Context(), own.key, own, func(batch []*item) {
+			ran := batcher.Do(t.Context(), own.key, own, func(batch []*item) {
 				for _, it := range batch {
 					if it.key == own.key {
 						it.runs++
 					}
 				}
 			})
-			if err != nil || own.runs != 1 {
-				t.Errorf("an item ran %d times under its key: %v", own.runs, err)
+			if !ran || own.runs != 1 {
+				t.Errorf("an item ran %d times under its key, and Do reported %v", own.runs, ran)
 			}
 		}
 	})

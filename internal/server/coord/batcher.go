@@ -9,9 +9,6 @@ import (
 	"runtime"
 	"time"
 
-	"google.golang.org/grpc/codes"
-	"google.golang.org/grpc/status"
-
 	"github.com/catchment/catchment/api"
 	"github.com/catchment/catchment/internal/query"
 	"github.com/catchment/catchment/internal/syncx"
@@ -35,12 +32,13 @@ type batchKey struct {
 	kind                    query.Kind
 }
 
-// batchedQuery is a query in a batch, and then its outcome. If it has neither an answer nor an error, it must be
-// asked again by itself.
+// batchedQuery is a query in a batch.
 type batchedQuery struct {
 	message *api.Query
-	answer  *api.Answer
-	err     error
+	// answer stays nil if the query must be asked again by itself.
+	answer *api.Answer
+	// err is set only for a query that was alone in its batch.
+	err error
 }
 
 // answerOne answers a call that has a single query.
@@ -48,18 +46,18 @@ func (s *service) answerOne(ctx context.Context, kind query.Kind, m *api.Query) 
 	if err := query.UseSingle.Check(m); err != nil {
 		return nil, err
 	}
-	q := &batchedQuery{message: m}
 	key := batchKey{collection: m.GetCollection(), consistency: m.GetConsistency(), kind: kind}
 	run := func(batch []*batchedQuery) { s.answerTogether(ctx, key, batch) }
 	if query.IsPlain(kind, m) {
-		if err := s.singles.Do(ctx, key, q, run); err != nil {
-			return nil, err
+		q := &batchedQuery{message: m}
+		ran := s.singles.Do(ctx, key, q, run)
+		if ran && (q.answer != nil || q.err != nil) {
+			return q.answer, q.err
 		}
 	}
-	if q.answer == nil && q.err == nil {
-		run([]*batchedQuery{q})
-	}
-	return q.answer, q.err
+	alone := &batchedQuery{message: m}
+	run([]*batchedQuery{alone})
+	return alone.answer, alone.err
 }
 
 // answerTogether sets the outcomes of a batch. The context is that of its first query.
@@ -71,21 +69,17 @@ func (s *service) answerTogether(ctx context.Context, key batchKey, batch []*bat
 		fresh.minVersion = max(fresh.minVersion, q.message.GetMinVersion())
 	}
 	answers, errs, err := s.answer(ctx, key.collection, fresh, call)
-
-	// Only an outage is sure to be an error of every query. The first caller may have left, one query may be to blame
-	// for a refusal, or all of them together may be too large.
-	cutShort := ctx.Err() != nil
-	if len(batch) > 1 && (cutShort || (err != nil && status.Code(err) != codes.Unavailable)) {
-		return
-	}
 	for i, q := range batch {
-		switch {
-		case err != nil:
-			q.err = err
-		case errs[i] != nil:
-			q.err = errs[i]
-		default:
+		failure := err
+		if failure == nil {
+			failure = errs[i]
+		}
+		// No error is shared, since it may be due to another query, to the size of them all, or to the first
+		// caller's having left.
+		if failure == nil {
 			q.answer = &answers[i]
+		} else if len(batch) == 1 {
+			q.err = failure
 		}
 	}
 }

@@ -1,28 +1,33 @@
 package resp
 
 // A client that does not pipeline has one command in flight on each connection. The plain searches that arrive on
-// several connections together are executed as one run, just as if one connection had sent them all.
+// several connections together are asked as one batch. A search that the batch does not answer, for whatever reason,
+// is executed again by itself, so no connection gets another's error.
 
 import (
 	"context"
 
+	"github.com/catchment/catchment/api"
 	"github.com/catchment/catchment/internal/query"
+	"github.com/catchment/catchment/spatial"
 )
 
 // batchKey is what the searches of a batch have in common. It has the token, so that one check covers them all.
 type batchKey struct {
 	collection, token string
 	stale             bool
+	kind              query.Kind
 }
 
-// batchedRead is one connection's search in a batch.
-type batchedRead struct {
-	*read
+// batchedSearch is one connection's search in a batch. It shares nothing that the connection changes, because the
+// connection may leave a slow batch and go on.
+type batchedSearch struct {
+	query api.Query
 	// written is the version of the connection's last write.
 	written uint64
-	// runErr is the error of the run as a whole. If askAlone is set, the search must be executed again by itself.
-	runErr   error
-	askAlone bool
+
+	answered bool
+	hits     []spatial.Hit
 }
 
 // isPlainSearch reports whether a read is a search that is sure to be quick, and to need only one query.
@@ -37,29 +42,53 @@ func (r *read) isPlainSearch() bool {
 	return 0 < s.count && s.count <= maxPlainHits && !s.descending && s.box == nil && s.query.GetFilter() == ""
 }
 
-// executeBatched is executeReads for a plain search that is alone in its run.
-func (c *conn) executeBatched(r *read) error {
-	own := &batchedRead{read: r, written: c.written}
-	key := batchKey{collection: r.collection, token: c.token, stale: c.stale}
-	// This must not return while another connection has the read. When the server closes, that one's run ends too.
-	_ = c.server.searches.Do(context.Background(), key, own, c.executeBatch)
-	if own.askAlone {
-		return c.executeReads([]*read{r}, c.written)
+// executeBatched is executeReads for a run that has only a plain search.
+func (c *conn) executeBatched(reads []*read) (err error) {
+	r := reads[0]
+	own := &batchedSearch{written: c.written}
+	own.query.At = r.search.query.GetAt()
+	own.query.K = int32(r.search.count)
+	key := batchKey{collection: r.collection, token: c.token, stale: c.stale, kind: r.search.kind}
+	wasAlone := false
+	ran := c.server.searches.Do(c.ctx, key, own, func(batch []*batchedSearch) {
+		wasAlone = len(batch) == 1
+		if wasAlone {
+			err = c.executeReads(reads)
+		} else {
+			c.searchTogether(key, r.search.method(true), batch)
+		}
+	})
+	switch {
+	case wasAlone:
+		return err
+	case ran && own.answered:
+		r.hits = r.search.withinRadius(own.hits)
+		return nil
 	}
-	return own.runErr
+	return c.executeReads(reads)
 }
 
-func (c *conn) executeBatch(batch []*batchedRead) {
-	reads := make([]*read, len(batch))
-	var written uint64
-	for i, b := range batch {
-		reads[i] = b.read
-		written = max(written, b.written)
+// searchTogether answers those searches of a batch that succeed. The batch is counted as one call of a method.
+func (c *conn) searchTogether(key batchKey, method string, batch []*batchedSearch) {
+	request := ReadRequest{Token: key.token, Method: method, Collections: []string{key.collection}, Stale: key.stale}
+	queries := make([]*api.Query, len(batch))
+	for i, s := range batch {
+		queries[i] = &s.query
+		request.MinVersion = max(request.MinVersion, s.written)
 	}
-	err := c.executeReads(reads, written)
-	for _, b := range batch {
-		b.runErr = err
-		// One command may be to blame for a refusal, or all of them together may be too large.
-		b.askAlone = err != nil && isRefusal(err) && len(batch) > 1
+	var results []query.Result
+	err := c.server.config.Backend.Read(c.ctx, request, func(ctx context.Context, views []View) (err error) {
+		results = nil
+		if v := views[0]; v != nil && v.IsGeo() {
+			results, err = v.Search(ctx, key.kind, queries)
+		}
+		return err
+	})
+	if err != nil {
+		return
+	}
+	for i := range results {
+		batch[i].answered = results[i].Err == nil
+		batch[i].hits = results[i].Hits
 	}
 }

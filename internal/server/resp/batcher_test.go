@@ -31,7 +31,7 @@ func searchTogether(t *testing.T, connections int, before func(*fake) error) []r
 	f.Unlock()
 
 	for i, s := range sessions {
-		s.send(encode("GEOSEARCH", "k", "FROMLONLAT", strconv.Itoa(i), "0", "BYRADIUS", "500", "km", "ASC", "COUNT", "1"))
+		s.send(encode("GEOSEARCH", "k", "FROMLONLAT", strconv.Itoa(i), "0", "BYRADIUS", "50", "km", "ASC", "COUNT", "2"))
 	}
 	for i, s := range sessions {
 		if got := s.receive().String(); got != "["+strconv.Itoa(i)+"]" {
@@ -50,10 +50,10 @@ func TestSearchesOfSeparateConnectionsShareARound(t *testing.T) {
 	}
 }
 
-func TestEachSearchOfARefusedBatchIsJudgedByItself(t *testing.T) {
+func TestEachSearchOfAFailedBatchIsJudgedByItself(t *testing.T) {
 	reads := searchTogether(t, 3, func(f *fake) error {
 		if len(f.reads) == 1 {
-			return status.Error(codes.InvalidArgument, "the answer is too large")
+			return status.Error(codes.ResourceExhausted, "there is no memory for the answer")
 		}
 		return nil
 	})

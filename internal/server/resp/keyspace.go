@@ -38,7 +38,7 @@ func (c *conn) countMembers(keys []string) ([]*read, error) {
 		reads[i] = &read{collection: collection, bytes: len(key), wantsCount: true, anyMetric: true}
 	}
 	for some := range slices.Chunk(reads, maxRunCommands) {
-		if err := c.executeReads(some, c.written); err != nil {
+		if err := c.executeReads(some); err != nil {
 			return nil, err
 		}
 	}

@@ -92,9 +92,9 @@ func (c *conn) queueRead(key string, r *read) (err error) {
 func (c *conn) answerReads(reads []*read) {
 	var err error
 	if len(reads) == 1 && reads[0].isPlainSearch() {
-		err = c.executeBatched(reads[0])
+		err = c.executeBatched(reads)
 	} else {
-		err = c.executeReads(reads, c.written)
+		err = c.executeReads(reads)
 	}
 	if err != nil && isRefusal(err) && len(reads) > 1 {
 		// One command may be to blame, or all of them together may be too large. Each half is judged by itself.
@@ -116,10 +116,9 @@ func (c *conn) answerReads(reads []*read) {
 	}
 }
 
-// executeReads fills in what each read finds, all from one version, which is minVersion or later.
-// Its error is that of the run as a whole.
-func (c *conn) executeReads(reads []*read, minVersion uint64) error {
-	request := ReadRequest{Token: c.token, Method: "GetPoints", Stale: c.stale, MinVersion: minVersion}
+// executeReads fills in what each read finds, all from one version. Its error is that of the run as a whole.
+func (c *conn) executeReads(reads []*read) error {
+	request := ReadRequest{Token: c.token, Method: "GetPoints", Stale: c.stale, MinVersion: c.written}
 	// groups has the reads of each of the request's collections.
 	var groups [][]*read
 	groupOf := func(collection string) int {

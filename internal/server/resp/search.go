@@ -138,9 +138,7 @@ func (s *search) finish(ctx context.Context, v View, page []spatial.Hit, held *a
 	if !s.hasRegion {
 		return page, held.take(page)
 	}
-	for s.query.Radius == nil && len(page) > 0 && page[len(page)-1].Distance > s.radius {
-		page = page[:len(page)-1]
-	}
+	page = s.withinRadius(page)
 	exhausted := len(page) < int(s.query.GetK())
 	hits := s.inRegion(page)
 	var err error
@@ -156,6 +154,14 @@ func (s *search) finish(ctx context.Context, v View, page []spatial.Hit, held *a
 		hits = hits[:min(len(hits), s.count)]
 	}
 	return hits, err
+}
+
+// withinRadius drops the hits beyond the search's radius, if it has one that its query left out.
+func (s *search) withinRadius(hits []spatial.Hit) []spatial.Hit {
+	for s.hasRegion && s.query.Radius == nil && len(hits) > 0 && hits[len(hits)-1].Distance > s.radius {
+		hits = hits[:len(hits)-1]
+	}
+	return hits
 }
 
 // satisfiedBy reports whether no hit beyond these nearest ones can be in the reply.

@@ -50,7 +50,7 @@ type Server struct {
 	started        time.Time
 	// cursors maps a recent cursor of ZSCAN to the id at which its page ended.
 	cursors  *lru.Cache
-	searches *syncx.Batcher[batchKey, *batchedRead]
+	searches *syncx.Batcher[batchKey, *batchedSearch]
 	// ctx ends when the server is closed.
 	ctx      context.Context
 	cancel   context.CancelFunc
@@ -77,7 +77,7 @@ func NewServer(config Config) *Server {
 		started: time.Now(),
 		sockets: map[*socket]struct{}{},
 	}
-	s.searches = syncx.NewBatcher[batchKey, *batchedRead](config.Batches)
+	s.searches = syncx.NewBatcher[batchKey, *batchedSearch](config.Batches)
 	s.cursors, _ = lru.New(cachedCursors) // It fails only for a size below 1.
 	s.ctx, s.cancel = context.WithCancel(context.Background())
 	return s

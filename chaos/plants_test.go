@@ -123,6 +123,13 @@ var plants = []plant{
 		buggy:  "&answers[0]",
 	},
 	{
+		name:   "a borrowed answer that forgets the other shards",
+		faults: []string{"kill-coordinator"},
+		file:   "internal/server/node/lend.go",
+		sound:  "own := *a",
+		buggy:  "own := *a; own.Final = true",
+	},
+	{
 		name:   "an inline batch that is applied only in part",
 		faults: []string{"kill-coordinator"},
 		file:   "internal/cluster/catalog/commit.go",

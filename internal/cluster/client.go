@@ -45,6 +45,8 @@ type Client struct {
 	Pool   *rpc.Pool
 	// RunsReplica, which a node sets before it makes any call, reports whether that node runs a replica of a group.
 	RunsReplica func(group uint64) bool
+	// Lend is set along with RunsReplica.
+	Lend Lender
 
 	// send is Pool.Call, except in tests.
 	send   func(ctx context.Context, node string, method rpc.Method, request []byte) ([]byte, error)

@@ -23,6 +23,12 @@ func (s *Snapshot) Ask(ctx context.Context, i int, asks []shard.Ask) ([]shard.An
 	if s.pins != nil {
 		return s.askPinned(ctx, i, asks)
 	}
+	if s.mayBorrow(i, asks) {
+		answers, err := s.borrow(ctx, i, asks)
+		if answers != nil || err != nil {
+			return answers, err
+		}
+	}
 	var reply calls.AskReply
 	err := s.withPolygons(ctx, asks, func() (node string, err error) {
 		reply, node, err = read(ctx, s, calls.Ask, calls.AskRequest{ShardView: s.shardView(i), Asks: asks})
@@ -58,6 +64,10 @@ func (s *Snapshot) Host(i int) string {
 // AskHost runs queries on several of a node's shards in one call. It returns the answers for a prefix of the parts.
 // If the error is nil, the caller should send the other parts through Ask.
 func (s *Snapshot) AskHost(ctx context.Context, node string, parts []fanout.Part) ([][]shard.Answer, error) {
+	needsCall := func(part fanout.Part) bool { return !s.mayBorrow(part.Shard, part.Asks) }
+	if !slices.ContainsFunc(parts, needsCall) {
+		return s.borrowEach(ctx, parts)
+	}
 	requests := make([]calls.AskRequest, len(parts))
 	for i, part := range parts {
 		requests[i] = calls.AskRequest{ShardView: s.shardView(part.Shard), Asks: s.understood(part.Asks)}

@@ -21,6 +21,9 @@ type Snapshot struct {
 	Node string
 	// Received, if set, is told the size of each reply before it is decoded, and may refuse it with an error.
 	Received func(bytes int) error
+	// Borrows lets hits share memory with this node's indexes. Each then keeps a whole run of points in memory, so
+	// they must be dropped soon.
+	Borrows bool
 
 	client *Client
 	// pins has a cursor for each shard if the snapshot came from Pinned.

@@ -301,7 +301,9 @@ func (s *Snapshot) anyApplied(ctx context.Context, chunks []chunk) (bool, error)
 	return found.Load(), err
 }
 
-// Shards returns the shards of a collection as of a state of the catalog.
+// Shards returns the shards of a collection as of a state of the catalog. Their hits are borrowed.
 func (c *Client) Shards(state *catalog.State, collection *catalog.Collection) fanout.Shards {
-	return c.Snapshot(state, collection)
+	snapshot := c.Snapshot(state, collection)
+	snapshot.Borrows = true
+	return snapshot
 }

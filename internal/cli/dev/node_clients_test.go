@@ -4,6 +4,8 @@ import (
 	"bytes"
 	"encoding/json"
 	"regexp"
+	"slices"
+	"strconv"
 	"strings"
 	"testing"
 
@@ -38,6 +40,8 @@ func TestNodesServeClients(t *testing.T) {
 
 	t.Run("a stale query reads its own writes", func(t *testing.T) { readOwnWrites(t, s) })
 
+	t.Run("an answer too large to borrow is whole", func(t *testing.T) { readLargePoints(t, s) })
+
 	// Each write goes through one node, and is at once read through the next.
 	tr := track(t, s.Cluster, plane(), client.Schema{Name: "tracked", MinShards: 3}, 200)
 	rotate := func(names ...string) {
@@ -50,6 +54,25 @@ func TestNodesServeClients(t *testing.T) {
 	rotate("n2", "n3", "n1", "n3", "n2")
 	check(t, s.StopNode("n1"))
 	rotate("n3", "n2")
+}
+
+func readLargePoints(t *testing.T, s secured) {
+	large, err := s.Client.Create(t.Context(), client.Schema{Name: "large", Metric: client.L2, Dimensions: 1})
+	check(t, err)
+	text := strings.Repeat("x", 20_000)
+	points := make([]client.Point, 30)
+	for i := range points {
+		points[i] = client.Point{ID: strconv.Itoa(i), At: []float64{float64(i)}, Fields: map[string]any{"text": text}}
+	}
+	check(t, large.Put(t.Context(), points...))
+	for _, k := range []int{2, len(points)} {
+		answer, err := large.Nearest(t.Context(), client.Query{At: []float64{0}, K: k})
+		check(t, err)
+		isPoint := func(h client.Hit, p client.Point) bool { return h.ID == p.ID && h.Fields["text"] == text }
+		if !slices.EqualFunc(answer.Hits, points[:k], isPoint) {
+			t.Errorf("the %d hits for k = %d are not the first points", len(answer.Hits), k)
+		}
+	}
 }
 
 func readOwnWrites(t *testing.T, s secured) {

@@ -92,6 +92,7 @@ func (v view) metered(ctx context.Context, limit int, use func(context.Context, 
 }
 
 // executeWithinLimit is execute, but fails as a whole if the answers are too large, whoever finds that out.
+// The hits may be borrowed from this node's replicas, so they must not outlast the reply.
 func (v view) executeWithinLimit(ctx context.Context, requests []request) (outcomes []outcome, err error) {
 	limit := maxReplyBytes
 	for i := range requests {
@@ -100,6 +101,7 @@ func (v view) executeWithinLimit(ctx context.Context, requests []request) (outco
 		}
 	}
 	err = v.metered(ctx, limit, func(ctx context.Context, v view) (err error) {
+		v.Borrows = true // metered has copied the snapshot
 		outcomes, err = v.execute(ctx, requests)
 		return err
 	})

@@ -176,6 +176,7 @@ func (n *Node) start() error {
 		return err
 	}
 	n.Cluster.RunsReplica = n.runsReplica
+	n.Cluster.Lend = n.lend
 	if err := n.serveClients(); err != nil {
 		return errors.Join(err, n.Member.Close())
 	}

@@ -22,8 +22,12 @@ type Lender func(context.Context, calls.AskRequest) (answers []shard.Answer, siz
 
 // mayBorrow reports whether queries for shard i should first be tried by borrow.
 func (s *Snapshot) mayBorrow(i int, asks []shard.Ask) bool {
-	// A scope may have a polygon, which a node knows only once it has been sent.
-	needsCall := func(ask shard.Ask) bool { return ask.Scope != nil || ask.Explain }
+	needsCall := func(ask shard.Ask) bool {
+		// A scope may have a polygon, which a node knows only once it has been sent. The other kinds and an
+		// explanation have more than hits in their answers.
+		simple := ask.Kind == shard.Nearest || ask.Kind == shard.Reverse || ask.Kind == shard.Find
+		return !simple || ask.Scope != nil || ask.Explain
+	}
 	return s.Borrows && s.client.Lend != nil && s.pins == nil && s.Node == "" &&
 		s.client.RunsReplica(s.Collection.Topology.Shards[i]) && !slices.ContainsFunc(asks, needsCall)
 }
@@ -38,6 +42,7 @@ func (s *Snapshot) borrow(ctx context.Context, i int, asks []shard.Ask) ([]shard
 	s.endCall()
 	switch status.Code(err) {
 	case codes.OK:
+		s.client.noteServed(s.Collection.Topology.Shards[i])
 		return answers, s.admitReply(size)
 	case codes.InvalidArgument, codes.ResourceExhausted:
 		// A call would repeat the work, or the wait, and fail in the same way.

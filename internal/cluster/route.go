@@ -76,9 +76,8 @@ func (c *Client) route(
 	for pause := minRetryPause; ; pause = min(2*pause, maxRetryPause) {
 		reply, node, err = c.tryEachNode(ctx, group, method, request)
 		if status.Code(err) != codes.Unavailable {
-			// A deadline is set only if the group has failed, so the usual path does not write to the map.
-			if err == nil && !deadline.IsZero() {
-				c.down.Delete(group)
+			if err == nil {
+				c.noteServed(group)
 			}
 			return reply, node, err
 		}
@@ -94,6 +93,14 @@ func (c *Client) route(
 		if !syncx.Sleep(ctx, pause) {
 			return nil, "", err
 		}
+	}
+}
+
+// noteServed makes reads wait for a group again, if one had timed out on it.
+func (c *Client) noteServed(group uint64) {
+	// Looking first keeps the usual path from writing to the map.
+	if _, down := c.down.Load(group); down {
+		c.down.Delete(group)
 	}
 }
 

@@ -16,8 +16,8 @@ type BatchLimits struct {
 	Items int
 	Wait  time.Duration
 	// Slow is the running time past which batching does harm: its items could have been spread over the cores, and
-	// the quick ones need not have waited for the slow. The callers who joined that batch then leave it, and the key's
-	// items run alone for Pause.
+	// the quick ones need not have waited for the slow. That batch is then cancelled, and the key's items run alone for
+	// Pause.
 	Slow, Pause time.Duration
 }
 
@@ -60,10 +60,11 @@ func NewBatcher[Key comparable, Item any](limits BatchLimits) *Batcher[Key, Item
 }
 
 // Do reports true once the item has been in a call of run: this caller's, or that of another with the same key.
+// The context of a run is that of its caller. If the batch has several items, it also ends once the batch is slow.
 //
 // It reports false if another caller has the item, and either ctx has ended or the batch is slow. The item may still be
 // in use then, so the caller must leave it alone, and do the work again by itself.
-func (b *Batcher[Key, Item]) Do(ctx context.Context, key Key, item Item, run func([]Item)) bool {
+func (b *Batcher[Key, Item]) Do(ctx context.Context, key Key, item Item, run func(context.Context, []Item)) bool {
 	pause := &b.pausedUntil[maphash.Comparable(b.seed, key)%uint64(len(b.pausedUntil))]
 
 	b.mu.Lock()
@@ -97,12 +98,14 @@ func (b *Batcher[Key, Item]) Do(ctx context.Context, key Key, item Item, run fun
 	if opened {
 		b.fill(q, own, mustQueue)
 	}
-	b.runTimed(own, pause, run)
+	b.runTimed(ctx, own, pause, run)
 	return true
 }
 
 // runTimed runs a batch that is closed to new items, and releases the callers who joined it.
-func (b *Batcher[Key, Item]) runTimed(own *batch[Item], pause *time.Time, run func([]Item)) {
+func (b *Batcher[Key, Item]) runTimed(
+	ctx context.Context, own *batch[Item], pause *time.Time, run func(context.Context, []Item),
+) {
 	pauseKey := func() {
 		b.mu.Lock()
 		defer b.mu.Unlock()
@@ -111,18 +114,21 @@ func (b *Batcher[Key, Item]) runTimed(own *batch[Item], pause *time.Time, run fu
 	if len(own.items) == 1 {
 		// Nobody waits for this item, so it needs no timer.
 		began := time.Now()
-		run(own.items)
+		run(ctx, own.items)
 		if time.Since(began) > b.limits.Slow {
 			pauseKey()
 		}
 		return
 	}
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
 	timer := time.AfterFunc(b.limits.Slow, func() {
 		pauseKey()
+		cancel()
 		own.overdue = true
 		close(own.done)
 	})
-	run(own.items)
+	run(ctx, own.items)
 	inTime := timer.Stop()
 	if inTime {
 		close(own.done)

@@ -10,7 +10,7 @@ import (
 	"time"
 )
 
-// batchTrial submits items to a batcher, whose batches each run until they are released.
+// batchTrial submits items to a batcher, whose batches each run until they are released or cancelled.
 type batchTrial struct {
 	t       *testing.T
 	batcher *Batcher[string, int]
@@ -36,11 +36,14 @@ func tryBatcher(t *testing.T, scenario func(*batchTrial)) {
 	})
 }
 
-func (b *batchTrial) run(items []int) {
+func (b *batchTrial) run(ctx context.Context, items []int) {
 	b.mu.Lock()
 	b.started = append(b.started, slices.Clone(items))
 	b.mu.Unlock()
-	<-b.release
+	select {
+	case <-b.release:
+	case <-ctx.Done():
+	}
 }
 
 // submit submits items in order, each from a goroutine of its own.
@@ -113,14 +116,14 @@ func TestItemsRunAloneAfterASlowBatch(t *testing.T) {
 	})
 }
 
-func TestASlowBatchHoldsOnlyItsFirstCaller(t *testing.T) {
+func TestASlowBatchReleasesAllItsCallers(t *testing.T) {
 	tryBatcher(t, func(b *batchTrial) {
 		b.submit("a", 1, 2, 3, 4)
 		b.releaseOne()
 		time.Sleep(testLimits.Slow)
-		b.expect("[[1] [2 3 4]]", "[-4 -3 1]")
+		b.expect("[[1] [2 3 4]]", "[-4 -3 1 2]")
 		b.submit("a", 5, 6)
-		b.expect("[[1] [2 3 4] [5] [6]]", "[-4 -3 1]")
+		b.expect("[[1] [2 3 4] [5] [6]]", "[-4 -3 1 2]")
 	})
 }
 
@@ -144,7 +147,7 @@ func TestEveryItemRunsOnceBeforeItsCallerReturns(t *testing.T) {
 	ForEach(32, func(caller int) {
 		for i := range 300 {
 			own := &item{key: (caller + i) % 3}
-			ran := batcher.Do(t.Context(), own.key, own, func(batch []*item) {
+			ran := batcher.Do(t.Context(), own.key, own, func(_ context.Context, batch []*item) {
 				for _, it := range batch {
 					if it.key == own.key {
 						it.runs++

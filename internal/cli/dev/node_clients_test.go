@@ -40,7 +40,7 @@ func TestNodesServeClients(t *testing.T) {
 
 	t.Run("a stale query reads its own writes", func(t *testing.T) { readOwnWrites(t, s) })
 
-	t.Run("an answer too large to borrow is whole", func(t *testing.T) { readLargePoints(t, s) })
+	t.Run("a borrowed answer has all its fields", func(t *testing.T) { readLargePoints(t, s) })
 
 	// Each write goes through one node, and is at once read through the next.
 	tr := track(t, s.Cluster, plane(), client.Schema{Name: "tracked", MinShards: 3}, 200)

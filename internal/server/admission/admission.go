@@ -102,7 +102,8 @@ func (r *Reservation) Close() { r.Keep(0) }
 
 type reservationKey struct{}
 
-func withReservation(ctx context.Context, r *Reservation) context.Context {
+// WithReservation returns a context for which Charge and Keep act on a reservation.
+func WithReservation(ctx context.Context, r *Reservation) context.Context {
 	return context.WithValue(ctx, reservationKey{}, r)
 }
 

@@ -20,5 +20,5 @@ func (c *Controller) Call(
 	if err := r.Charge(unaryCharge + chargePerByte*size); err != nil {
 		return err
 	}
-	return handle(withReservation(ctx, r))
+	return handle(WithReservation(ctx, r))
 }

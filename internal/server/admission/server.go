@@ -86,7 +86,7 @@ func (c *Controller) wrapStream(desc grpc.StreamDesc) grpc.StreamHandler {
 		}
 		return desc.Handler(service, admittedStream{
 			ServerStream:  stream,
-			ctx:           withReservation(stream.Context(), r),
+			ctx:           WithReservation(stream.Context(), r),
 			reservation:   r,
 			clientStreams: desc.ClientStreams,
 		})

@@ -11,6 +11,7 @@ import (
 
 	"github.com/catchment/catchment/api"
 	"github.com/catchment/catchment/internal/query"
+	"github.com/catchment/catchment/internal/server/admission"
 	"github.com/catchment/catchment/internal/syncx"
 )
 
@@ -47,7 +48,7 @@ func (s *service) answerOne(ctx context.Context, kind query.Kind, m *api.Query) 
 		return nil, err
 	}
 	key := batchKey{collection: m.GetCollection(), consistency: m.GetConsistency(), kind: kind}
-	run := func(batch []*batchedQuery) { s.answerTogether(ctx, key, batch) }
+	run := func(ctx context.Context, batch []*batchedQuery) { s.answerTogether(ctx, key, batch) }
 	if query.IsPlain(kind, m) {
 		q := &batchedQuery{message: m}
 		ran := s.singles.Do(ctx, key, q, run)
@@ -56,12 +57,18 @@ func (s *service) answerOne(ctx context.Context, kind query.Kind, m *api.Query) 
 		}
 	}
 	alone := &batchedQuery{message: m}
-	run([]*batchedQuery{alone})
+	run(ctx, []*batchedQuery{alone})
 	return alone.answer, alone.err
 }
 
-// answerTogether sets the outcomes of a batch. The context is that of its first query.
+// answerTogether sets the outcomes of a batch.
 func (s *service) answerTogether(ctx context.Context, key batchKey, batch []*batchedQuery) {
+	if len(batch) > 1 {
+		// The first caller must not stay charged for the whole batch, since it may have to ask again.
+		shared := s.admission.Reserve()
+		defer shared.Close()
+		ctx = admission.WithReservation(ctx, shared)
+	}
 	fresh := freshness{consistency: key.consistency}
 	call := queryCall{use: query.UseSingle, kind: key.kind, messages: make([]*api.Query, len(batch))}
 	for i, q := range batch {

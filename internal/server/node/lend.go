@@ -6,17 +6,17 @@ import (
 	"slices"
 
 	"github.com/catchment/catchment/internal/cluster/calls"
+	"github.com/catchment/catchment/internal/limits"
 	"github.com/catchment/catchment/shard"
 	"github.com/catchment/catchment/spatial"
 )
 
-// maxLentHits is about how many of the smallest hits make smallReplyBytes.
+// maxLentHits is the most hits that a call may ask for and still borrow them. Their list needs no reservation.
 const maxLentHits = 4096
 
 var errCannotLend = errors.New("the queries must be sent as a call")
 
-// lend is the node's cluster.Lender. It leaves to serveAsk all that is unusual: a replica that is behind, and answers
-// so large that they need memory to be reserved.
+// lend is the node's cluster.Lender. It leaves to serveAsk a replica that is behind, and a call for very many hits.
 func (n *Node) lend(ctx context.Context, request calls.AskRequest) (answers []shard.Answer, size int, err error) {
 	r := n.replica(request.Group)
 	if r == nil || !r.isRunning() || r.shard == nil || r.participant.AppliedVersion() < request.LastCommit {
@@ -36,13 +36,11 @@ func (n *Node) lend(ctx context.Context, request calls.AskRequest) (answers []sh
 
 	answers = make([]shard.Answer, 0, len(request.Asks))
 	hits := make([]spatial.Hit, 0, hitsWanted) // the hits of all the answers share this allocation
-	tooLarge := false
 	err = n.answerer.run(ctx, view, request.Asks, func(a *shard.Answer) error {
-		_, bound := measure(a)
-		size += bound
-		tooLarge = size > smallReplyBytes || a.Links != nil
-		if tooLarge {
-			return errCannotLend
+		pointBytes, _ := measure(a)
+		size += pointBytes
+		if size > limits.AnswerBytes {
+			return limits.ErrAnswerTooLarge
 		}
 		// The view uses the answer's lists again for the next query.
 		if len(a.Hits) > cap(hits) {
@@ -56,8 +54,5 @@ func (n *Node) lend(ctx context.Context, request calls.AskRequest) (answers []sh
 		answers = append(answers, own)
 		return nil
 	})
-	if tooLarge {
-		return nil, 0, errCannotLend
-	}
 	return answers, size, err
 }

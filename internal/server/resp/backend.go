@@ -49,6 +49,7 @@ type View interface {
 	// unless withData is set.
 	Find(ctx context.Context, ids []string, withData bool) ([]spatial.Point, error)
 	// Search runs a batch of nearest or reverse queries. Each result has an error of its own.
+	// The hits may share memory with an index, and so must not be kept for long.
 	Search(ctx context.Context, kind query.Kind, queries []*api.Query) ([]query.Result, error)
 	// Within passes the hits of a within query to use, page by page, and stops at the first error. They come by
 	// distance if the query has a radius. Otherwise they come by id, starting after the id afterID.

@@ -50,26 +50,26 @@ func (c *conn) executeBatched(reads []*read) (err error) {
 	own.query.K = int32(r.search.count)
 	key := batchKey{collection: r.collection, token: c.token, stale: c.stale, kind: r.search.kind}
 	wasAlone := false
-	ran := c.server.searches.Do(c.ctx, key, own, func(batch []*batchedSearch) {
+	ran := c.server.searches.Do(c.ctx, key, own, func(ctx context.Context, batch []*batchedSearch) {
 		wasAlone = len(batch) == 1
 		if wasAlone {
 			err = c.executeReads(reads)
 		} else {
-			c.searchTogether(key, r.search.method(true), batch)
+			c.searchTogether(ctx, key, r.search.method(true), batch)
 		}
 	})
 	switch {
 	case wasAlone:
 		return err
 	case ran && own.answered:
-		r.hits = r.search.withinRadius(own.hits)
+		r.found = found{exists: true, isGeo: true, hits: r.search.withinRadius(own.hits)}
 		return nil
 	}
 	return c.executeReads(reads)
 }
 
 // searchTogether answers those searches of a batch that succeed. The batch is counted as one call of a method.
-func (c *conn) searchTogether(key batchKey, method string, batch []*batchedSearch) {
+func (c *conn) searchTogether(ctx context.Context, key batchKey, method string, batch []*batchedSearch) {
 	request := ReadRequest{Token: key.token, Method: method, Collections: []string{key.collection}, Stale: key.stale}
 	queries := make([]*api.Query, len(batch))
 	for i, s := range batch {
@@ -77,7 +77,7 @@ func (c *conn) searchTogether(key batchKey, method string, batch []*batchedSearc
 		request.MinVersion = max(request.MinVersion, s.written)
 	}
 	var results []query.Result
-	err := c.server.config.Backend.Read(c.ctx, request, func(ctx context.Context, views []View) (err error) {
+	err := c.server.config.Backend.Read(ctx, request, func(ctx context.Context, views []View) (err error) {
 		results = nil
 		if v := views[0]; v != nil && v.IsGeo() {
 			results, err = v.Search(ctx, key.kind, queries)

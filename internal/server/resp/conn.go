@@ -141,8 +141,10 @@ func (c *conn) finishRun() {
 	c.runBytes = 0
 }
 
+func (c *conn) mustFlush() bool { return len(c.out.buffer) >= flushBytes }
+
 func (c *conn) flushIfFull() {
-	if len(c.out.buffer) >= flushBytes {
+	if c.mustFlush() {
 		c.flush()
 	}
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"slices"
+	"strings"
 
 	"github.com/catchment/catchment/internal/limits"
 	"github.com/catchment/catchment/shard"
@@ -98,11 +99,15 @@ func (c *conn) answerReads(reads []*read) {
 	}
 	if err != nil && isRefusal(err) && len(reads) > 1 {
 		// One command may be to blame, or all of them together may be too large. Each half is judged by itself.
+		for _, r := range reads {
+			r.found = found{}
+		}
 		c.answerReads(reads[:len(reads)/2])
 		c.answerReads(reads[len(reads)/2:])
 		return
 	}
-	for _, r := range reads {
+	copied := false
+	for i, r := range reads {
 		switch {
 		case err != nil:
 			c.out.fail(err)
@@ -112,7 +117,25 @@ func (c *conn) answerReads(reads []*read) {
 			r.reply(&c.out, r)
 		}
 		r.found = found{}
+		if c.mustFlush() && !copied {
+			// The flush may wait for a slow client.
+			copyHits(reads[i+1:])
+			copied = true
+		}
 		c.flushIfFull()
+	}
+}
+
+// copyHits gives the hits of some reads memory of their own. A hit may be borrowed from an index, and would keep much
+// of that in memory.
+func copyHits(reads []*read) {
+	for _, r := range reads {
+		for i := range r.hits {
+			h := &r.hits[i]
+			h.ID = strings.Clone(h.ID)
+			h.At = slices.Clone(h.At)
+			h.Data = strings.Clone(h.Data)
+		}
 	}
 }
 

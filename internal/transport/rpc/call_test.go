@@ -240,10 +240,11 @@ func TestAStreamThatEndsSendsNoCancellation(t *testing.T) {
 			return nil, ctx.Err()
 		})
 		from := &recordingStream{request: request[0], written: make(chan []byte, 2)}
-		session := &serverSession{framer: framer{stream: from}, server: s}
+		session := &serverSession{framer: framer{stream: from}, server: s, work: make(chan func())}
 		var end context.CancelFunc
 		session.ctx, end = context.WithCancel(t.Context())
 		_ = session.receive(session.dispatch)
+		close(session.work)
 		end()
 		synctest.Wait()
 		if len(from.written) > 0 {

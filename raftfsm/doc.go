@@ -18,7 +18,8 @@
 //
 // A write goes from [Replica.Propose] through log.go and group_commit.go to the disk, and through
 // transport.go, messages.go and receive.go to the followers. Linearizable reads are in read.go,
-// changes of membership in membership.go, and snapshots in the snapshot_*.go files.
+// changes of membership in membership.go, transfers of leadership in handover.go,
+// and snapshots in the snapshot_*.go files.
 // Leaders are kept by heartbeat.go, and replaced by election.go.
 // What a host does when its disk hangs is in stall.go, and when it fills, in space.go.
 // A machine that is short of memory holds its replica back through admit.go.

@@ -89,7 +89,21 @@ func (n *testNode) Send(ctx context.Context, node string, _ bool, message []byte
 	}
 	host := to.host
 	n.cluster.mu.Unlock()
-	return host.Handle(ctx, message)
+
+	// As over a real network, the caller can give up on a handler that hangs.
+	var reply []byte
+	handled := make(chan error, 1)
+	go func() {
+		var err error
+		reply, err = host.Handle(ctx, message)
+		handled <- err
+	}()
+	select {
+	case err := <-handled:
+		return reply, err
+	case <-ctx.Done():
+		return nil, ctx.Err()
+	}
 }
 
 // isolate cuts the node off from all others, or reconnects it.

@@ -13,13 +13,8 @@ import (
 	"github.com/catchment/catchment/internal/syncx"
 )
 
-const (
-	// catchUpPollInterval is how often a leader checks whether a new member has caught up.
-	catchUpPollInterval = 10 * time.Millisecond
-	// maxTransferLag is how many committed entries the target of a leadership transfer may lack.
-	// The group takes no writes while raft brings the target up to date.
-	maxTransferLag = 64
-)
+// catchUpPollInterval is how often a leader checks whether a new member has caught up.
+const catchUpPollInterval = 10 * time.Millisecond
 
 // Reconfigure makes members the group's voters, by one single-server change at a time. A new member
 // first catches up as a non-voter. A leader that is not among the members transfers its leadership and
@@ -89,28 +84,6 @@ func (r *Replica) addVoter(ctx context.Context, m Member) error {
 	err := r.wait(ctx, r.raft().AddVoter(server.ID, server.Address, 0, enqueueTimeout))
 	_ = fault.At(fault.AfterPromote)
 	return err
-}
-
-// HandOver transfers leadership to the first candidate that is a voter, has replied
-// recently and is nearly up to date. If candidates is nil, every other voter is one.
-func (r *Replica) HandOver(ctx context.Context, candidates []Member) error {
-	voters := r.voters()
-	if candidates == nil {
-		candidates = voters
-	}
-	for _, m := range candidates {
-		if m == r.self || !slices.Contains(voters, m) {
-			continue
-		}
-		p := r.transport.progress(m)
-		alive := time.Since(p.lastReply) < electionTimeout
-		caughtUp := p.matched+maxTransferLag >= r.raft().CommitIndex()
-		if alive && caughtUp {
-			server := m.server(raft.Voter)
-			return r.wait(ctx, r.raft().LeadershipTransferToServer(server.ID, server.Address))
-		}
-	}
-	return fmt.Errorf("no other replica of group %d is ready to lead", r.id.Group)
 }
 
 // servers returns the voters and non-voters of the latest configuration, which may be uncommitted.

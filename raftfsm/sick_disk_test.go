@@ -42,6 +42,26 @@ func TestALeaderWhoseDiskHangsIsReplaced(t *testing.T) {
 	check(t, old.host.DiskFault())
 }
 
+func TestAFailedTransferToAHungFollowerDoesNotStopTheGroup(t *testing.T) {
+	c := newCluster(t, 3, 3)
+	leader := c.write(1)
+	target := c.follower()
+	c.awaitEntries(target, leader.machine.all())
+	target.hangDisk()
+	leader = c.write(1) // the call that carries this entry to the target never returns
+
+	// The first transfer times out, and leaves its request for that call's goroutine. The second waits behind it.
+	for range 2 {
+		if err := leader.transferTo(t.Context(), target.self); err == nil {
+			t.Fatal("a hung follower took the lead")
+		}
+	}
+	c.await("the group commits again", func() bool {
+		_, err := c.leader().Propose(t.Context(), []byte("after"))
+		return err == nil
+	})
+}
+
 func TestTheLogStaysBoundedBesideAFollowerThatStoresNothing(t *testing.T) {
 	c := newCluster(t, 3, 3)
 	c.write(1)

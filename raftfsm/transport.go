@@ -1,6 +1,7 @@
 package raftfsm
 
 import (
+	"context"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -34,6 +35,9 @@ type transport struct {
 	followers map[Member]progress
 	full      map[Member]bool // the followers that are refusing a request for lack of space
 	anyFull   atomic.Bool     // whether full has any, for reading without mu
+	// calls is the context of the calls that are under way, and cancelCalls ends it. Both are made on first use.
+	calls       context.Context
+	cancelCalls context.CancelFunc
 }
 
 func newTransport(r *Replica) *transport {
@@ -74,12 +78,32 @@ func (t *transport) envelope(kind messageKind, to Member) envelope {
 	return envelope{kind: kind, to: ReplicaID{Group: t.replica.id.Group, Since: to.Since}, from: t.replica.self}
 }
 
+// callContext returns a context that ends when the replica stops, or at the next interrupt.
+func (t *transport) callContext() context.Context {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if t.calls == nil {
+		t.calls, t.cancelCalls = context.WithCancel(t.replica.ctx)
+	}
+	return t.calls
+}
+
+// interrupt fails the calls that are under way, and their retries. To raft that is a lost message.
+func (t *transport) interrupt() {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if t.calls != nil {
+		t.cancelCalls()
+		t.calls = nil
+	}
+}
+
 func (t *transport) send(to Member, message []byte) ([]byte, error) {
 	if err := t.replica.host.checkNotStalled(); err != nil {
 		return nil, err
 	}
 	urgent := len(message) <= maxUrgentSize
-	return t.replica.host.config.Network.Send(t.replica.ctx, to.Node, urgent, message)
+	return t.replica.host.config.Network.Send(t.callContext(), to.Node, urgent, message)
 }
 
 // call sends a request of any kind but kindTerm, and returns its reply.
@@ -97,6 +121,7 @@ func (t *transport) callWithRetry(to raft.ServerID, term uint64, message []byte)
 	<-t.ready
 	r := t.replica
 	follower := memberOf(to)
+	ctx := t.callContext()
 	full := false
 	defer func() {
 		if full {
@@ -117,7 +142,7 @@ func (t *transport) callWithRetry(to raft.ServerID, term uint64, message []byte)
 			pause = fullRetryInterval
 		}
 		// The retries of all groups share a wake-up.
-		running := syncx.Sleep(r.ctx, syncx.UntilMultiple(pause))
+		running := syncx.Sleep(ctx, syncx.UntilMultiple(pause))
 		if !running || !r.Leading() || r.raft().CurrentTerm() != term || !r.hasServer(to) {
 			return reply, err
 		}

@@ -84,20 +84,22 @@ func (w *workload) read(ctx context.Context, id int, r *rand.Rand) {
 }
 
 // readTogether sends one member several queries at once, each in a call of its own, so that the member batches them.
+// It records only one, because each further read that overlaps would double the checker's work.
 func (w *workload) readTogether(ctx context.Context, id int, c *client.Collection, r *rand.Rand) {
 	inputs := make([]input, 4)
 	for i := range inputs {
 		inputs[i] = input{Kind: "nearest", At: place(r), K: 1 + r.IntN(maxK)}
 	}
+	recorded := r.IntN(len(inputs))
 	syncx.ForEach(len(inputs), func(i int) {
 		call := w.history.now()
 		// The client never batches a query for a page.
 		answer, _, err := c.NearestPage(ctx, client.Query{At: inputs[i].At, K: inputs[i].K}, "")
 		if err != nil {
 			w.handleError(err)
-			return
+		} else if i == recorded {
+			w.recordRead(id, call, inputs[i], answer, nil)
 		}
-		w.recordRead(id, call, inputs[i], answer, nil)
 	})
 }
 

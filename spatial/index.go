@@ -146,26 +146,39 @@ type pointRef struct {
 // locate finds each of the points in st by its id and location. It fails if one is missing.
 func (ix *Index) locate(st *state, points []Point) ([]pointRef, error) {
 	width := ix.space.width
-	found := make([]pointRef, 0, len(points))
-	vecs := make(Vec, 0, prefetchedLeaves*width)
-	for chunk := range slices.Chunk(points, prefetchedLeaves) {
-		vecs = vecs[:0]
-		for _, p := range chunk {
-			if err := ix.space.Check(p.At); err != nil {
-				return nil, fmt.Errorf("point %q: %w", p.ID, err)
+	// These have the position and the Vec of each point that has not been found yet.
+	missing := make([]int, len(points))
+	vecs := make([]float64, 0, len(points)*width)
+	for i, p := range points {
+		if err := ix.space.Check(p.At); err != nil {
+			return nil, fmt.Errorf("point %q: %w", p.ID, err)
+		}
+		missing[i] = i
+		vecs = ix.space.Embed(vecs, p.At)
+	}
+
+	// Searching one run for all the points lets their cache misses overlap.
+	found := make([]pointRef, len(points))
+	for _, r := range st.runs {
+		left := 0
+		for j, i := range missing {
+			if j%prefetchedLeaves == 0 {
+				r.prefetchLeaves(vecs[j*width : min(j+prefetchedLeaves, len(missing))*width])
 			}
-			vecs = ix.space.Embed(vecs, p.At)
-		}
-		if len(st.runs) > 0 {
-			st.runs[0].prefetchLeaves(vecs) // the first run holds most of the points
-		}
-		for i, p := range chunk {
-			m, ok := st.find(p.ID, vecs[i*width:][:width], st.version)
-			if !ok {
-				return nil, fmt.Errorf("no point %q at %v to remove", p.ID, p.At)
+			v := vecs[j*width:][:width]
+			if slot, ok := r.find(points[i].ID, v, st.version); ok {
+				found[i] = pointRef{run: r, slot: slot}
+				continue
 			}
-			found = append(found, m)
+			missing[left] = i
+			copy(vecs[left*width:], v)
+			left++
 		}
+		missing = missing[:left]
+	}
+	if len(missing) > 0 {
+		p := points[missing[0]]
+		return nil, fmt.Errorf("no point %q at %v to remove", p.ID, p.At)
 	}
 	return found, nil
 }

@@ -66,7 +66,8 @@ func openDisk(dir string, failed func(error)) (*disk, error) {
 
 // badgerOptions suit a Raft log, which is written once and read back only at a start or for a lagging
 // follower. Caches, compression and bloom filters would cost more than they save. The value threshold
-// keeps its default, so that most values lie beside their keys, where one sync covers both.
+// keeps its default, so that most values lie beside their keys, where one sync covers both. A flush copies
+// a value twice into new memory if it is larger than a block, so blocks are as large as that threshold.
 func badgerOptions(path string) badger.Options {
 	return badger.DefaultOptions(path).
 		WithSyncWrites(true).
@@ -76,6 +77,7 @@ func badgerOptions(path string) badger.Options {
 		WithCompression(options.None).
 		WithBlockCacheSize(0).
 		WithBloomFalsePositive(0).
+		WithBlockSize(1 << 20).
 		WithMemTableSize(16 << 20).
 		WithNumMemtables(2).
 		WithValueLogFileSize(64 << 20).

@@ -24,6 +24,12 @@ func (t *transport) setFull(m Member, full bool) {
 	t.replica.obstacleChanged.Broadcast()
 }
 
+func (t *transport) isFull(m Member) bool {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	return t.full[m]
+}
+
 // checkQuorumHasRoom returns ErrDiskFull if so many voters are refusing entries that the rest are no majority.
 func (t *transport) checkQuorumHasRoom() error {
 	if !t.anyFull.Load() {

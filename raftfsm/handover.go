@@ -17,7 +17,7 @@ import (
 const maxTransferLag = 64
 
 // HandOver transfers leadership to the first candidate that is a voter, has replied
-// recently and is nearly up to date. If candidates is nil, every other voter is one.
+// recently, is nearly up to date and has room on its disk. If candidates is nil, every other voter is one.
 func (r *Replica) HandOver(ctx context.Context, candidates []Member) error {
 	voters := r.voters()
 	if candidates == nil {
@@ -30,7 +30,7 @@ func (r *Replica) HandOver(ctx context.Context, candidates []Member) error {
 		p := r.transport.progress(m)
 		alive := time.Since(p.lastReply) < electionTimeout
 		caughtUp := p.matched+maxTransferLag >= r.raft().CommitIndex()
-		if alive && caughtUp {
+		if alive && caughtUp && !r.transport.isFull(m) {
 			return r.transferTo(ctx, m)
 		}
 	}
@@ -40,30 +40,45 @@ func (r *Replica) HandOver(ctx context.Context, candidates []Member) error {
 func (r *Replica) transferTo(ctx context.Context, target Member) error {
 	// Raft gives up on a transfer after its own timeout. That is still suspended on a leader elected since the last tick.
 	r.setTimeout(electionTimeout)
-	go r.endStuckTransfer(r.raft().CurrentTerm())
+	term := r.raft().CurrentTerm()
 	server := target.server(raft.Voter)
-	return r.wait(ctx, r.raft().LeadershipTransferToServer(server.ID, server.Address))
+	transfer := r.raft().LeadershipTransferToServer(server.ID, server.Address)
+	return r.wait(ctx, futureFunc(func() error {
+		err := transfer.Error()
+		// A transfer that was refused because of another leaves that one to its own caller.
+		if err != nil && !errors.Is(err, raft.ErrLeadershipTransferInProgress) {
+			go r.endStuckTransfer(term, target)
+		}
+		return err
+	}))
 }
 
-// endStuckTransfer makes sure that a transfer which began in a term ends, if it does not succeed.
+// futureFunc is a raft.Future whose Error calls a function.
+type futureFunc func() error
+
+func (f futureFunc) Error() error { return f() }
+
+// endStuckTransfer makes sure that a transfer which began in a term, and has failed, comes to an end.
 //
 // Raft reports that a transfer has timed out, but goes on refusing commands until its calls to the target return. If
 // the target's disk has just hung they never do, and the leader would stay in office and commit nothing.
-func (r *Replica) endStuckTransfer(term uint64) {
-	for pause := electionTimeout; syncx.Sleep(r.ctx, pause); pause = syncx.TickInterval {
-		if r.raft().State() != raft.Leader || r.raft().CurrentTerm() != term || !r.isTransferring() {
+func (r *Replica) endStuckTransfer(term uint64, target Member) {
+	for syncx.Sleep(r.ctx, syncx.TickInterval) {
+		if r.raft().State() != raft.Leader || r.raft().CurrentTerm() != term || !r.mayBeTransferring() {
 			return
 		}
 		// One interruption may not be enough, since raft can make another call before it sees that the transfer is over.
-		r.transport.interrupt()
+		r.transport.interrupt(target)
 	}
 }
 
-// isTransferring reports whether raft refuses commands because of a transfer. The only way to ask is to send one.
-func (r *Replica) isTransferring() bool {
+// mayBeTransferring reports whether raft refuses commands because of a transfer, or is too busy to say.
+// The only way to ask is to send one.
+func (r *Replica) mayBeTransferring() bool {
 	refused := make(chan bool, 1)
 	go func() {
-		refused <- errors.Is(r.raft().Barrier(enqueueTimeout).Error(), raft.ErrLeadershipTransferInProgress)
+		err := r.raft().Barrier(enqueueTimeout).Error()
+		refused <- errors.Is(err, raft.ErrLeadershipTransferInProgress) || errors.Is(err, raft.ErrEnqueueTimeout)
 	}()
 	select {
 	case isRefused := <-refused:

@@ -62,6 +62,20 @@ func TestAFailedTransferToAHungFollowerDoesNotStopTheGroup(t *testing.T) {
 	})
 }
 
+func TestAFollowerWithAFullDiskIsNotOfferedTheLead(t *testing.T) {
+	c := newCluster(t, 3, 3)
+	c.write(1)
+	target := c.follower()
+	c.awaitEntries(target, c.leader().machine.all())
+	target.setFreeSpace(minFlushSpace - 1)
+	leader := c.write(1)
+	c.await("the follower refuses the entry", func() bool { return leader.transport.isFull(target.self) })
+	err := leader.HandOver(t.Context(), []Member{target.self})
+	if err == nil || !strings.Contains(err.Error(), "ready to lead") {
+		t.Errorf("the handover gave %v", err)
+	}
+}
+
 func TestTheLogStaysBoundedBesideAFollowerThatStoresNothing(t *testing.T) {
 	c := newCluster(t, 3, 3)
 	c.write(1)

@@ -35,9 +35,13 @@ type transport struct {
 	followers map[Member]progress
 	full      map[Member]bool // the followers that are refusing a request for lack of space
 	anyFull   atomic.Bool     // whether full has any, for reading without mu
-	// calls is the context of the calls that are under way, and cancelCalls ends it. Both are made on first use.
-	calls       context.Context
-	cancelCalls context.CancelFunc
+	// calls has the context of the calls that are under way to each member. It is made on first use.
+	calls map[Member]cancellable
+}
+
+type cancellable struct {
+	ctx    context.Context
+	cancel context.CancelFunc
 }
 
 func newTransport(r *Replica) *transport {
@@ -47,6 +51,7 @@ func newTransport(r *Replica) *transport {
 		ready:     make(chan struct{}),
 		followers: map[Member]progress{},
 		full:      map[Member]bool{},
+		calls:     map[Member]cancellable{},
 	}
 }
 
@@ -78,23 +83,25 @@ func (t *transport) envelope(kind messageKind, to Member) envelope {
 	return envelope{kind: kind, to: ReplicaID{Group: t.replica.id.Group, Since: to.Since}, from: t.replica.self}
 }
 
-// callContext returns a context that ends when the replica stops, or at the next interrupt.
-func (t *transport) callContext() context.Context {
+// callContext returns a context that ends when the replica stops, or at a member's next interrupt.
+func (t *transport) callContext(to Member) context.Context {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	if t.calls == nil {
-		t.calls, t.cancelCalls = context.WithCancel(t.replica.ctx)
+	calls, exists := t.calls[to]
+	if !exists {
+		calls.ctx, calls.cancel = context.WithCancel(t.replica.ctx)
+		t.calls[to] = calls
 	}
-	return t.calls
+	return calls.ctx
 }
 
-// interrupt fails the calls that are under way, and their retries. To raft that is a lost message.
-func (t *transport) interrupt() {
+// interrupt fails the calls to a member that are under way, and their retries. To raft that is a lost message.
+func (t *transport) interrupt(to Member) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	if t.calls != nil {
-		t.cancelCalls()
-		t.calls = nil
+	if calls, exists := t.calls[to]; exists {
+		calls.cancel()
+		delete(t.calls, to)
 	}
 }
 
@@ -103,7 +110,7 @@ func (t *transport) send(to Member, message []byte) ([]byte, error) {
 		return nil, err
 	}
 	urgent := len(message) <= maxUrgentSize
-	return t.replica.host.config.Network.Send(t.callContext(), to.Node, urgent, message)
+	return t.replica.host.config.Network.Send(t.callContext(to), to.Node, urgent, message)
 }
 
 // call sends a request of any kind but kindTerm, and returns its reply.
@@ -121,7 +128,7 @@ func (t *transport) callWithRetry(to raft.ServerID, term uint64, message []byte)
 	<-t.ready
 	r := t.replica
 	follower := memberOf(to)
-	ctx := t.callContext()
+	ctx := t.callContext(follower)
 	full := false
 	defer func() {
 		if full {

@@ -16,24 +16,14 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/catchment/catchment/api"
-)
-
-// These are protobuf tags: the field's number shifted left by 3, and its wire type.
-const (
-	resultsTag  = 1<<3 | byte(protowire.BytesType)    // Answers.results
-	answerTag   = 1<<3 | byte(protowire.BytesType)    // Result.answer
-	hitsTag     = 1<<3 | byte(protowire.BytesType)    // Answer.hits
-	versionTag  = 2<<3 | byte(protowire.VarintType)   // Answer.version
-	idTag       = 1<<3 | byte(protowire.BytesType)    // Hit.id
-	atTag       = 2<<3 | byte(protowire.BytesType)    // Hit.at, packed
-	distanceTag = 15<<3 | byte(protowire.Fixed64Type) // Hit.distance
+	"github.com/catchment/catchment/internal/encoding/tag"
 )
 
 const doubleBytes = 8
 
 // cutField cuts a field with a length off the front of data, if it has the given tag and is whole.
-func cutField(data []byte, tag byte) (content, rest []byte, ok bool) {
-	if len(data) == 0 || data[0] != tag {
+func cutField(data []byte, fieldTag byte) (content, rest []byte, ok bool) {
+	if len(data) == 0 || data[0] != fieldTag {
 		return nil, data, false
 	}
 	content, n := protowire.ConsumeBytes(data[1:])
@@ -55,7 +45,7 @@ func mergeRest(rest []byte, into proto.Message) error {
 func UnmarshalAnswers(data []byte, into *api.Answers) error {
 	into.Reset()
 	for {
-		encoded, rest, ok := cutField(data, resultsTag)
+		encoded, rest, ok := cutField(data, tag.Results)
 		if !ok {
 			return mergeRest(data, into)
 		}
@@ -74,7 +64,7 @@ func unmarshalResult(data []byte) (*api.Result, error) {
 		outcome api.Result_Answer
 		answer  api.Answer
 	})
-	encoded, rest, ok := cutField(data, answerTag)
+	encoded, rest, ok := cutField(data, tag.Answer)
 	if ok {
 		all.outcome.Answer = &all.answer
 		all.result.Outcome = &all.outcome
@@ -90,10 +80,10 @@ func UnmarshalAnswer(data []byte, into *api.Answer) error {
 	into.Reset()
 	for len(data) > 0 {
 		var err error
-		switch _, _, isHit := cutField(data, hitsTag); {
+		switch _, _, isHit := cutField(data, tag.List); {
 		case isHit:
 			data, err = appendHits(data, into)
-		case data[0] == versionTag:
+		case data[0] == tag.Version:
 			version, n := protowire.ConsumeVarint(data[1:])
 			if n < 0 {
 				return protowire.ParseError(n)
@@ -117,8 +107,8 @@ func UnmarshalAnswer(data []byte, into *api.Answer) error {
 
 // cutHit cuts the id and the place off the front of a hit. If it does not start with those, the rest is all of it.
 func cutHit(hit []byte) (id, at, rest []byte) {
-	id, rest, _ = cutField(hit, idTag)
-	at, rest, _ = cutField(rest, atTag)
+	id, rest, _ = cutField(hit, tag.ID)
+	at, rest, _ = cutField(rest, tag.At)
 	if len(at)%doubleBytes != 0 {
 		return nil, nil, hit
 	}
@@ -129,7 +119,7 @@ func cutHit(hit []byte) (id, at, rest []byte) {
 func appendHits(data []byte, into *api.Answer) (rest []byte, err error) {
 	// The first pass finds the sizes of the allocations that the hits share.
 	var count, idBytes, atBytes int
-	for hit, rest, ok := cutField(data, hitsTag); ok; hit, rest, ok = cutField(rest, hitsTag) {
+	for hit, rest, ok := cutField(data, tag.List); ok; hit, rest, ok = cutField(rest, tag.List) {
 		id, at, _ := cutHit(hit)
 		count++
 		idBytes += len(id)
@@ -145,7 +135,7 @@ func appendHits(data []byte, into *api.Answer) (rest []byte, err error) {
 		h := &hits[i]
 		into.Hits = append(into.Hits, h)
 		var encoded []byte
-		encoded, data, _ = cutField(data, hitsTag)
+		encoded, data, _ = cutField(data, tag.List)
 		id, at, others := cutHit(encoded)
 		if !utf8.Valid(id) {
 			return nil, errors.New("the id of a hit is not valid UTF-8")
@@ -158,7 +148,7 @@ func appendHits(data []byte, into *api.Answer) (rest []byte, err error) {
 				h.At[axis] = readDouble(at[doubleBytes*axis:])
 			}
 		}
-		if len(others) == 1+doubleBytes && others[0] == distanceTag {
+		if len(others) == 1+doubleBytes && others[0] == tag.Distance {
 			h.Distance = readDouble(others[1:])
 		} else if err := mergeRest(others, h); err != nil {
 			return nil, err

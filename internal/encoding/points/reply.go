@@ -9,23 +9,13 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/catchment/catchment/api"
+	"github.com/catchment/catchment/internal/encoding/tag"
 	"github.com/catchment/catchment/spatial"
 )
 
 // This file encodes points by hand, to avoid several allocations for each. The bytes are attached
 // to a message as unknown fields, which protobuf sends unchanged. The receiver decodes them as
 // ordinary fields, but they cannot be read from the message on the sending side.
-
-// These are protobuf tags: the field's number shifted left by 3, and its wire type.
-const (
-	listTag     = 1<<3 | byte(protowire.BytesType)    // Answer.hits and Points.points
-	enteredTag  = 3<<3 | byte(protowire.BytesType)    // WatchEvent.entered
-	changedTag  = 4<<3 | byte(protowire.BytesType)    // WatchEvent.changed
-	idTag       = 1<<3 | byte(protowire.BytesType)    // Point.id and Hit.id
-	atTag       = 2<<3 | byte(protowire.BytesType)    // Point.at and Hit.at, packed
-	motionTag   = 4<<3 | byte(protowire.BytesType)    // Point.motion
-	distanceTag = 15<<3 | byte(protowire.Fixed64Type) // Hit.distance
-)
 
 // maxHeaderBytes is a tag and a length of up to three bytes, which is enough for a hit of 2 MiB.
 const maxHeaderBytes = 4
@@ -37,12 +27,12 @@ func pointSize(p *spatial.Point) int {
 
 // appendPoint appends a point as a nested message with a tag. The message's length includes
 // trailingBytes, which the caller must append.
-func appendPoint(dst []byte, tag byte, p *spatial.Point, trailingBytes int) []byte {
-	dst = append(dst, tag)
+func appendPoint(dst []byte, fieldTag byte, p *spatial.Point, trailingBytes int) []byte {
+	dst = append(dst, fieldTag)
 	dst = protowire.AppendVarint(dst, uint64(pointSize(p)+trailingBytes))
-	dst = append(dst, idTag)
+	dst = append(dst, tag.ID)
 	dst = protowire.AppendString(dst, p.ID)
-	dst = append(dst, atTag)
+	dst = append(dst, tag.At)
 	dst = protowire.AppendVarint(dst, uint64(8*len(p.At)))
 	for _, x := range p.At {
 		dst = binary.LittleEndian.AppendUint64(dst, math.Float64bits(x))
@@ -51,10 +41,10 @@ func appendPoint(dst []byte, tag byte, p *spatial.Point, trailingBytes int) []by
 }
 
 // appendHits appends hits as a repeated field. Hits are sent without their motion.
-func appendHits(dst []byte, tag byte, hits []spatial.Hit) []byte {
+func appendHits(dst []byte, fieldTag byte, hits []spatial.Hit) []byte {
 	for i := range hits {
-		dst = appendPoint(dst, tag, &hits[i].Point, doubleFieldBytes)
-		dst = append(dst, distanceTag)
+		dst = appendPoint(dst, fieldTag, &hits[i].Point, doubleFieldBytes)
+		dst = append(dst, tag.Distance)
 		dst = binary.LittleEndian.AppendUint64(dst, math.Float64bits(hits[i].Distance))
 	}
 	return dst
@@ -69,9 +59,9 @@ func List(points []spatial.Point) *api.Points {
 			// A moving point is sent as it was written: with its motion, and its place at the start of that.
 			motion, _ := proto.Marshal(EncodeMotion(p.Motion)) // A message of numbers always marshals.
 			p.At = p.Origin()
-			p.Data += string(protowire.AppendBytes([]byte{motionTag}, motion))
+			p.Data += string(protowire.AppendBytes([]byte{tag.Motion}, motion))
 		}
-		encoded = appendPoint(encoded, listTag, &p, 0)
+		encoded = appendPoint(encoded, tag.List, &p, 0)
 	}
 	list := new(api.Points)
 	list.ProtoReflect().SetUnknown(encoded)
@@ -89,14 +79,14 @@ func AnswerSize(hits []spatial.Hit) (size int) {
 // Answer attaches hits to an answer, only for sending, as List does. It encodes them into the
 // capacity of buffer and returns the unused rest, so that many answers can share one allocation.
 func Answer(answer *api.Answer, hits []spatial.Hit, buffer []byte) []byte {
-	encoded := appendHits(buffer[:0], listTag, hits)
+	encoded := appendHits(buffer[:0], tag.List, hits)
 	answer.ProtoReflect().SetUnknown(slices.Clip(encoded))
 	return encoded[len(encoded):]
 }
 
 // Event attaches hits to an event of a watch, only for sending, as List does.
 func Event(event *api.WatchEvent, entered, changed []spatial.Hit) {
-	encoded := appendHits(nil, enteredTag, entered)
-	encoded = appendHits(encoded, changedTag, changed)
+	encoded := appendHits(nil, tag.Entered, entered)
+	encoded = appendHits(encoded, tag.Changed, changed)
 	event.ProtoReflect().SetUnknown(encoded)
 }

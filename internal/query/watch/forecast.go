@@ -9,6 +9,7 @@ import (
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
+	"github.com/catchment/catchment/internal/encoding/points"
 	"github.com/catchment/catchment/internal/limits"
 	"github.com/catchment/catchment/internal/query/timeline"
 	"github.com/catchment/catchment/internal/syncx"
@@ -128,7 +129,7 @@ func (h *Hub[Q]) newForecast(ctx context.Context, w *Watch[Q]) (*forecast, error
 	if request.Check() != nil {
 		return nil, ErrNoForecast // Some point is about to leave the range of coordinates.
 	}
-	f.Forecast, err = timeline.NewForecast(ctx, request, w.pace, clonePoint)
+	f.Forecast, err = timeline.NewForecast(ctx, request, w.pace, points.Clone)
 	if err != nil {
 		return nil, err
 	}

@@ -229,7 +229,7 @@ func (w *Watch[Q]) replaceAnswer(job *Job[Q]) Event {
 		stays[old] = true
 		if looksSame(hit, w.hits[old]) {
 			hits[i] = w.hits[old]
-			hits[i].Motion = cloneMotion(hit.Motion) // a write may have changed only that
+			hits[i].Motion = points.CloneMotion(hit.Motion) // a write may have changed only that
 			continue
 		}
 		hits[i] = cloneHit(hit)
@@ -257,7 +257,7 @@ func looksSame(a, b spatial.Hit) bool {
 }
 
 func cloneHit(h spatial.Hit) spatial.Hit {
-	h.Point = clonePoint(h.Point)
+	h.Point = points.Clone(h.Point)
 	return h
 }
 

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/catchment/catchment/internal/cluster"
+	"github.com/catchment/catchment/internal/encoding/points"
 	"github.com/catchment/catchment/internal/filter"
 	"github.com/catchment/catchment/internal/geometry/zones"
 	"github.com/catchment/catchment/internal/query"
@@ -176,7 +177,7 @@ func (w *ZoneWatch) track(p spatial.Point) ([]int32, error) {
 	if w.space.Drift(p).Still() {
 		return holding, nil
 	}
-	m := &mover{Point: clonePoint(p), zones: slices.Clone(holding), horizon: firstHorizon}
+	m := &mover{Point: points.Clone(p), zones: slices.Clone(holding), horizon: firstHorizon}
 	if w.FollowsClock {
 		w.schedule(m)
 	}

@@ -42,6 +42,10 @@ type Collection struct {
 	LastCommit uint64 `json:"written"`
 	// Extent is a box around every point that the collection has ever had. It is nil before the first.
 	Extent spatial.Box `json:"extent"`
+	// OnlyPlaces is true if no point has ever had fields, an expiry or a motion. The directory, which has each id's
+	// place, then knows all that a shard does about a point. False proves nothing, since a collection that was
+	// made under the first cluster version never has it set.
+	OnlyPlaces bool `json:"only_places,omitempty"`
 
 	// Bounds is true of the collection's points at every version from SweptAt on.
 	Bounds TimeBounds `json:"outlook,omitzero"`
@@ -79,6 +83,8 @@ type Create struct {
 	Plan    Plan   `json:"plan"`
 	Request string `json:"request"`
 	Hidden  bool   `json:"hidden,omitempty"`
+	// OnlyPlaces may be set once every member marks the commits that end it.
+	OnlyPlaces bool `json:"only_places,omitempty"`
 }
 
 // Made returns the collection that this record made, or nil.
@@ -94,6 +100,7 @@ func (r *Create) apply(d *draft) error {
 		return nameTaken(r.Schema.Name)
 	}
 	c := &Collection{Schema: r.Schema, ID: d.newID(), Request: r.Request, Hidden: r.Hidden, Epoch: d.Version}
+	c.OnlyPlaces = r.OnlyPlaces
 	topology, _, err := d.createTopology(c, r.Plan)
 	if err != nil {
 		return err

@@ -84,6 +84,8 @@ type Commit struct {
 	// Extent is a box around the batch's points. It may be nil if the collection's extent already holds them.
 	Extent spatial.Box `json:"extent,omitempty"`
 	Bounds TimeBounds  `json:"outlook,omitzero"`
+	// EndsOnlyPlaces says that the batch has a point with more than a place, and that its collection had none.
+	EndsOnlyPlaces bool `json:"ends_only_places,omitempty"`
 	// InlineSizes has the size of each of parts, which SetInline sets.
 	InlineSizes []int `json:"inline_sizes,omitempty"`
 
@@ -118,6 +120,9 @@ func (r *Commit) apply(d *draft) error {
 	// Queries prune by these bounds, so they must widen at the very version at which the points appear.
 	collection.Extent = collection.Extent.Union(r.Extent)
 	collection.widenTimeBounds(r.Bounds)
+	if r.EndsOnlyPlaces {
+		collection.OnlyPlaces = false
+	}
 	for i, id := range r.Groups {
 		g, err := d.editGroup(id)
 		if err != nil {

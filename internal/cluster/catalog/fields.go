@@ -22,6 +22,9 @@ func fieldOf[T any](name string) field { return field{of: reflect.TypeFor[T](), 
 // needs the same version, or after a check of the draft's ClusterVersion.
 var addedFields = map[field]int{
 	fieldOf[Commit]("inline_sizes"):          ClusterVersion2,
+	fieldOf[Commit]("ends_only_places"):      ClusterVersion2,
+	fieldOf[Create]("only_places"):           ClusterVersion2,
+	fieldOf[Collection]("only_places"):       ClusterVersion2,
 	fieldOf[Decision]("batch"):               ClusterVersion2,
 	fieldOf[Group]("inline_bytes"):           ClusterVersion2,
 	fieldOf[State]("cluster_version"):        ClusterVersion2,

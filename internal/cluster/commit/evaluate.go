@@ -5,6 +5,8 @@ package commit
 // The writer orders all writes to its ids, so it can read the stored points of a batch from their shards, test and
 // merge the entries in order, and commit whole points. No lock is held between the read and the commit. If any other
 // batch of this directory group commits in between, the catalog refuses this one, and the requests are evaluated again.
+//
+// While a collection's points have only places, the directory has all that is stored, and no shard is read.
 
 import (
 	"context"
@@ -103,6 +105,14 @@ func (w *Writer) read(ctx context.Context, e *evaluation, ids []string) {
 	if err != nil {
 		for _, id := range ids {
 			e.unread[id] = status.Error(codes.Aborted, err.Error())
+		}
+		return
+	}
+	if e.collection.OnlyPlaces {
+		// Only a commit of this group can give these ids fields, an expiry or a motion. The state has every one so far,
+		// or else the catalog will refuse this batch for not following the last.
+		for i, at := range places {
+			e.points[ids[i]] = spatial.Point{ID: ids[i], At: at}
 		}
 		return
 	}

@@ -60,6 +60,9 @@ func (p planner) plan(attempt catalog.Attempt, requests []*request) (commitPlan,
 	space := p.collection.Topology.Map.Space()
 	for _, point := range batch.Insert {
 		record.Bounds = record.Bounds.Union(BoundsOf(space, point))
+		if p.collection.OnlyPlaces && (point.Data != "" || point.Motion != nil) {
+			record.EndsOnlyPlaces = true
+		}
 	}
 
 	var prepares []calls.PrepareRequest

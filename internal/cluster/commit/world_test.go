@@ -53,7 +53,10 @@ func check(t *testing.T, err error) {
 }
 
 // newWorld returns a world, and the leader of its directory group in term 1.
-func newWorld(t *testing.T) (*world, *leader) {
+func newWorld(t *testing.T) (*world, *leader) { return newWorldOf(t, catalog.Create{}) }
+
+// newWorldOf is newWorld, with the options of a record that creates the collection.
+func newWorldOf(t *testing.T, create catalog.Create) (*world, *leader) {
 	w := &world{
 		t:        t,
 		catalog:  catalog.NewMachine(),
@@ -62,7 +65,7 @@ func newWorld(t *testing.T) (*world, *leader) {
 		shards:   map[uint64]*shard.Shard{},
 	}
 	w.mustSubmit(catalog.Record{Bootstrap: &catalog.Bootstrap{Nodes: []catalog.Node{{ID: "n"}}}})
-	plan := w.place(catalog.Topology{
+	create.Plan = w.place(catalog.Topology{
 		Layout: partition.Layout{
 			Nodes: []partition.Node{{Shard: partition.Fork}, {Shard: 0}, {Shard: 1}},
 			Halos: []float64{1, 1},
@@ -70,8 +73,8 @@ func newWorld(t *testing.T) (*world, *leader) {
 		Shards:    []uint64{catalog.NewGroup, catalog.NewGroup},
 		Directory: catalog.EvenRanges(1),
 	})
-	schema := catalog.Schema{Name: "line", Metric: spatial.L2, Dimensions: 1}
-	w.mustSubmit(catalog.Record{Create: &catalog.Create{Schema: schema, Plan: plan}})
+	create.Schema = catalog.Schema{Name: "line", Metric: spatial.L2, Dimensions: 1}
+	w.mustSubmit(catalog.Record{Create: &create})
 	topology := w.collection().Topology
 	w.directory = topology.Directory[0].Group
 	w.low = topology.Shards[0]

@@ -88,6 +88,7 @@ func (s *service) create(
 		if err != nil {
 			return err
 		}
+		record.OnlyPlaces = state.ClusterVersion() >= catalog.ClusterVersion2
 		state, err = s.cluster.Propose(ctx, catalog.Record{Create: record})
 		if err != nil {
 			return err

@@ -18,6 +18,7 @@ import (
 	"github.com/catchment/catchment/internal/transport/auth"
 	"github.com/catchment/catchment/internal/transport/gossip"
 	"github.com/catchment/catchment/internal/transport/rpc"
+	"github.com/catchment/catchment/internal/transport/tcp"
 )
 
 // everyInterface is what an empty address means to net.Listen: any free port, on every interface.
@@ -57,7 +58,7 @@ func Join(config Config, node string, identity gossip.Identity, local *rpc.Serve
 	// A coordinator's gRPC port is for clients. A node's is for other members only.
 	wrapGRPC := secrets.ForClients
 	if local != nil {
-		wrapGRPC = func(l net.Listener) net.Listener { return local.Listener(secrets.ForMembers(l)) }
+		wrapGRPC = func(l net.Listener) net.Listener { return local.Listener(secrets.ForMembers(tcp.Listener(l))) }
 	}
 	forGRPC := Port{Flag: "--listen", Address: cmp.Or(config.Listen, everyInterface)}
 	forHTTP := Port{Flag: "--http", Address: cmp.Or(config.HTTP, everyInterface)}

@@ -18,6 +18,7 @@ import (
 
 	"github.com/catchment/catchment/internal/encoding/codec"
 	"github.com/catchment/catchment/internal/fault"
+	"github.com/catchment/catchment/internal/transport/tcp"
 )
 
 const (
@@ -82,7 +83,7 @@ func (p *peer) dialDirect(ctx context.Context, name, address string) (stream, er
 	}
 	// Closing the TCP connection under TLS never blocks, and it ends any read or write that is under way.
 	context.AfterFunc(ctx, func() { _ = plain.Close() })
-	conn, _, err := p.pool.credentials.ClientHandshake(ctx, address, plain)
+	conn, _, err := p.pool.credentials.ClientHandshake(ctx, address, tcp.WrapAny(plain))
 	if err != nil {
 		return nil, err
 	}

@@ -8,6 +8,9 @@ import (
 	"time"
 )
 
+// yieldingBatches is how many batches yield to other callers before they start, once two callers have overlapped.
+const yieldingBatches = 8
+
 // BatchLimits shape the batches of a [Batcher].
 type BatchLimits struct {
 	// Concurrent is how many batches of one key run at once before callers start to queue for the next.
@@ -32,8 +35,8 @@ type Batcher[Key comparable, Item any] struct {
 	mu sync.Mutex
 	// queues has only the keys that have a batch.
 	queues map[Key]*batchQueue[Item]
-	// contended is true if the last batch to end had several items.
-	contended bool
+	// yieldsLeft is how many more batches will yield to other callers before they start.
+	yieldsLeft int
 	// pausedUntil is indexed by the hash of a key. Keys that collide share a pause, which costs only speed.
 	pausedUntil [251]time.Time
 }
@@ -61,9 +64,10 @@ func NewBatcher[Key comparable, Item any](limits BatchLimits) *Batcher[Key, Item
 
 // Do reports true once the item has been in a call of run: this caller's, or that of another with the same key.
 // The context of a run is that of its caller. If the batch has several items, it also ends once the batch is slow.
+// A caller that joins another's batch waits for it even if ctx ends.
 //
-// It reports false if another caller has the item, and either ctx has ended or the batch is slow. The item may still be
-// in use then, so the caller must leave it alone, and do the work again by itself.
+// It reports false if another caller has the item, and the batch is slow. The item may still be in use then, so the
+// caller must leave it alone, and do the work again by itself.
 func (b *Batcher[Key, Item]) Do(ctx context.Context, key Key, item Item, run func(context.Context, []Item)) bool {
 	pause := &b.pausedUntil[maphash.Comparable(b.seed, key)%uint64(len(b.pausedUntil))]
 
@@ -73,28 +77,38 @@ func (b *Batcher[Key, Item]) Do(ctx context.Context, key Key, item Item, run fun
 		q = new(batchQueue[Item])
 		b.queues[key] = q
 	}
-	paused := time.Now().Before(*pause)
+	if !pause.IsZero() && !time.Now().Before(*pause) {
+		*pause = time.Time{}
+	}
+	paused := !pause.IsZero()
 	if joined := q.open; joined != nil && !paused {
 		joined.items = append(joined.items, item)
+		b.yieldsLeft = yieldingBatches
 		if len(joined.items) >= b.limits.Items {
 			q.open = nil
 			joined.start()
 		}
 		b.mu.Unlock()
-		return joined.await(ctx)
+		// The limits bound this wait. Callers may share a context, and would contend for its lock in a select.
+		<-joined.done
+		return !joined.overdue
 	}
 	own := &batch[Item]{items: []Item{item}}
+	if q.batches > 0 {
+		b.yieldsLeft = yieldingBatches
+	}
 	mustQueue := q.batches >= b.limits.Concurrent
-	opened := !paused && (mustQueue || b.contended)
+	opened := !paused && (mustQueue || b.yieldsLeft > 0)
 	if opened {
 		own.ready = make(chan struct{}, 1)
 		own.done = make(chan struct{})
 		q.open = own
 	}
 	q.batches++
+	b.yieldsLeft = max(0, b.yieldsLeft-1)
 	b.mu.Unlock()
 
-	defer b.end(key, q, own)
+	defer b.end(key, q)
 	if opened {
 		b.fill(q, own, mustQueue)
 	}
@@ -156,10 +170,9 @@ func (b *Batcher[Key, Item]) fill(q *batchQueue[Item], own *batch[Item], mustQue
 }
 
 // end starts the batch that waits for one that has ended.
-func (b *Batcher[Key, Item]) end(key Key, q *batchQueue[Item], ended *batch[Item]) {
+func (b *Batcher[Key, Item]) end(key Key, q *batchQueue[Item]) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	b.contended = len(ended.items) > 1
 	q.batches--
 	switch {
 	case q.batches == 0:
@@ -173,15 +186,5 @@ func (b *batch[Item]) start() {
 	select {
 	case b.ready <- struct{}{}:
 	default:
-	}
-}
-
-// await reports whether the batch has ended in time.
-func (b *batch[Item]) await(ctx context.Context) bool {
-	select {
-	case <-b.done:
-		return !b.overdue
-	case <-ctx.Done():
-		return false
 	}
 }

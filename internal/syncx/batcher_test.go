@@ -127,17 +127,20 @@ func TestASlowBatchReleasesAllItsCallers(t *testing.T) {
 	})
 }
 
-func TestACallerCanLeaveABatch(t *testing.T) {
+func TestACallerWhoseContextHasEndedStaysInItsBatch(t *testing.T) {
 	tryBatcher(t, func(b *batchTrial) {
 		b.submit("a", 1, 2)
 		ctx, cancel := context.WithCancel(context.Background())
 		cancel()
-		if b.batcher.Do(ctx, "a", 3, b.run) {
-			b.t.Error("an item has run before its batch")
-		}
+		ran := make(chan bool, 1)
+		go func() { ran <- b.batcher.Do(ctx, "a", 3, b.run) }()
+		b.expect("[[1]]", "[]")
 		b.releaseOne()
 		b.releaseOne()
 		b.expect("[[1] [2 3]]", "[1 2]")
+		if !<-ran {
+			b.t.Error("an item that has run is reported as left out")
+		}
 	})
 }
 

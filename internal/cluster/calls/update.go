@@ -1,6 +1,8 @@
 package calls
 
 import (
+	"slices"
+
 	"github.com/catchment/catchment/internal/cluster/catalog"
 	"github.com/catchment/catchment/internal/cluster/directory"
 	"github.com/catchment/catchment/internal/cluster/update"
@@ -52,6 +54,34 @@ func decodeReceipt(message []byte) (directory.Receipt, error) {
 	d := codec.NewDecoder(message)
 	r := directory.Receipt{Version: d.Uint(), Result: string(d.Rest())}
 	return r, d.End()
+}
+
+// UpdateSeveral is several Update calls to one group, which wait for their commits together. The reply has a receipt
+// for each. One whose version is 0 has an unknown outcome. The caller sends that again by Update.
+var UpdateSeveral = &Call[UpdateRequests, []directory.Receipt]{
+	Name: "UpdateSeveral", Number: 24, Lane: rpc.Bulk, Since: catalog.ClusterVersion2,
+	request: encoding[UpdateRequests]{encode: encodeUpdates, decode: decodeUpdates},
+	reply:   listOf(Update.reply),
+}
+
+// UpdateRequests holds at least one request. All have the same target.
+type UpdateRequests []UpdateRequest
+
+// To returns the target of the requests.
+func (r UpdateRequests) To() Target { return r[0].Target }
+
+func encodeUpdates(r UpdateRequests) ([]byte, error) { return listOf(Update.request).encode(r) }
+
+func decodeUpdates(message []byte) (UpdateRequests, error) {
+	requests, err := listOf(Update.request).decode(message)
+	if err != nil {
+		return nil, err
+	}
+	differs := func(r UpdateRequest) bool { return r.Target != requests[0].Target }
+	if len(requests) == 0 || slices.ContainsFunc(requests, differs) {
+		return nil, codec.ErrMalformed
+	}
+	return requests, nil
 }
 
 // Applied asks any replica of a directory group whether it has applied any of some idempotency keys.

@@ -5,6 +5,7 @@ import (
 	"os"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"testing"
 
 	"github.com/catchment/catchment/internal/cluster/directory"
@@ -49,5 +50,25 @@ func TestNoTwoCallsShareANumber(t *testing.T) {
 	}
 	if names["7"] != Write.Name {
 		t.Errorf("the declarations were not found: %v", names)
+	}
+}
+
+func TestUpdateSeveralKeepsItsBytesAndHasOneTarget(t *testing.T) {
+	request := UpdateRequest{
+		Target: Target{Group: 7, Version: 8, LastCommit: 9},
+		Part:   update.Part{Request: update.Request{Entries: []spatial.Point{{ID: "b"}}}, Positions: []int{0}},
+	}
+	one, _ := Update.request.encode(request)
+	listed := append([]byte{byte(len(one))}, one...)
+	checkBytes(t, "request", UpdateSeveral.request, UpdateRequests{request, request}, slices.Concat(listed, listed))
+	checkBytes(t, "reply", UpdateSeveral.reply, []directory.Receipt{{Version: 3, Result: "r"}, {}}, []byte{2, 3, 'r', 1, 0})
+
+	other := request
+	other.Group++
+	for _, requests := range []UpdateRequests{nil, {request, other}} {
+		message, _ := UpdateSeveral.request.encode(requests)
+		if _, err := UpdateSeveral.request.decode(message); err == nil {
+			t.Errorf("%v was accepted", requests)
+		}
 	}
 }

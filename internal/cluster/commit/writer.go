@@ -115,18 +115,28 @@ func (w *Writer) Write(ctx context.Context, key directory.Key, batch shard.Batch
 //
 // After InvalidArgument nothing has changed. After any other error it is safe to retry with the same key.
 func (w *Writer) Update(ctx context.Context, key directory.Key, part *update.Part) (directory.Receipt, error) {
+	return w.QueueUpdate(ctx, key, part)()
+}
+
+// QueuedUpdate waits for the result of an update.
+type QueuedUpdate func() (directory.Receipt, error)
+
+// QueueUpdate starts an Update, and does not wait for it.
+func (w *Writer) QueueUpdate(ctx context.Context, key directory.Key, part *update.Part) QueuedUpdate {
 	if err := w.checkSelector(part); err != nil {
-		return directory.Receipt{}, err
+		return func() (directory.Receipt, error) { return directory.Receipt{}, err }
 	}
 	r := newRequest(ctx, key, shard.Batch{}, 0)
 	r.update = part
 	r.size += part.Size()
 	w.queue.push(r)
-	select {
-	case <-r.done:
-		return directory.Receipt{Version: r.version, Result: r.result}, r.err
-	case <-ctx.Done():
-		return directory.Receipt{}, ctx.Err()
+	return func() (directory.Receipt, error) {
+		select {
+		case <-r.done:
+			return directory.Receipt{Version: r.version, Result: r.result}, r.err
+		case <-ctx.Done():
+			return directory.Receipt{}, ctx.Err()
+		}
 	}
 }
 

@@ -64,12 +64,13 @@ func StartFrontend(m *member.Member, ports *member.Ports, config FrontendConfig)
 	ports.Serve(f.server, f.routes(), f.Ready)
 	go f.gateway.Serve(f.server)
 	f.resp = resp.NewServer(resp.Config{
-		Backend:     respBackend{service: f.service},
-		Logger:      m.Logger,
-		TLS:         m.Secrets.ClientTLS(),
-		NeedsToken:  m.Secrets != nil,
-		BufferBytes: config.WorkBytes / 2,
-		Batches:     batchLimits(),
+		Backend:       respBackend{service: f.service},
+		Logger:        m.Logger,
+		TLS:           m.Secrets.ClientTLS(),
+		NeedsToken:    m.Secrets != nil,
+		BufferBytes:   config.WorkBytes / 2,
+		SearchBatches: respSearchBatches(),
+		WriteBatches:  respWriteBatches,
 	})
 	if respListener != nil {
 		go f.resp.Serve(respListener)

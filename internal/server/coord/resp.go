@@ -2,7 +2,6 @@ package coord
 
 import (
 	"context"
-	"errors"
 	"time"
 
 	"google.golang.org/grpc/codes"
@@ -10,9 +9,8 @@ import (
 
 	"github.com/catchment/catchment/api"
 	"github.com/catchment/catchment/internal/cluster"
-	"github.com/catchment/catchment/internal/cluster/catalog"
-	"github.com/catchment/catchment/internal/cluster/update"
 	"github.com/catchment/catchment/internal/server/resp"
+	"github.com/catchment/catchment/internal/syncx"
 	"github.com/catchment/catchment/internal/transport/auth"
 	"github.com/catchment/catchment/spatial"
 )
@@ -20,6 +18,14 @@ import (
 // respBackend serves the front end for Redis's protocol. A run of its commands may mix kinds of read, and needs the
 // outcome of each entry of a write, so it calls the service's read and write paths and not the API's methods.
 type respBackend struct{ *service }
+
+// respSearchBatches returns the limits for batches of searches from separate connections.
+func respSearchBatches() syncx.BatchLimits {
+	limits := batchLimits()
+	// Reading and answering these commands costs so little that one batch at a time would leave a core idle.
+	limits.Concurrent = max(2, limits.Concurrent)
+	return limits
+}
 
 func bearer(token string) string { return "Bearer " + token }
 
@@ -99,49 +105,6 @@ func (b respBackend) readSeveral(
 		return use(ctx, views)
 	})
 }
-
-func (b respBackend) Write(ctx context.Context, r *resp.WriteRequest) (resp.WriteReply, error) {
-	method := "UpdatePoints"
-	if r.Mode == update.Delete {
-		method = "DeletePoints"
-	}
-	var reply cluster.UpdateReply
-	attempt := func(ctx context.Context, snapshot *cluster.Snapshot) error {
-		if snapshot.Collection.Metric != spatial.Geo {
-			// This code makes write look at the current state, in case the mirror's collection has been replaced.
-			return errNotGeo
-		}
-		if err := snapshot.State.Require(catalog.ClusterVersion2, "a write by Redis's protocol"); err != nil {
-			return err
-		}
-		entries, err := parseEntries(snapshot.Collection, r.Entries)
-		if err != nil {
-			return err
-		}
-		request := cluster.UpdateRequest{
-			ID:           r.ID,
-			Request:      update.Request{Mode: r.Mode, Condition: r.Condition, Entries: entries},
-			RetryTimeout: cluster.RetryTimeout,
-		}
-		r.Sent = true
-		reply, err = snapshot.Update(ctx, request)
-		return err
-	}
-	err := b.runAs(ctx, method, r.Token, []string{r.Collection}, r.Bytes, func(ctx context.Context) error {
-		if r.Mode == update.Delete {
-			if _, err := checkDeleteCondition(r.Condition); err != nil {
-				return err
-			}
-		}
-		return b.write(ctx, r.Collection, len(r.Entries), func(s *cluster.Snapshot) error { return attempt(ctx, s) })
-	})
-	if errors.Is(err, errNotGeo) {
-		err = resp.ErrWrongType
-	}
-	return resp.WriteReply{Version: reply.Version, Outcomes: reply.Outcomes}, err
-}
-
-var errNotGeo = status.Error(codes.FailedPrecondition, "the collection's metric is not geo")
 
 func (b respBackend) Create(ctx context.Context, token, collection string) error {
 	request := &api.CreateCollectionRequest{Name: collection, Metric: string(spatial.Geo)}

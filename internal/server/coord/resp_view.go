@@ -5,6 +5,7 @@ import (
 	"math"
 
 	"github.com/catchment/catchment/api"
+	"github.com/catchment/catchment/internal/cluster"
 	"github.com/catchment/catchment/internal/query"
 	"github.com/catchment/catchment/spatial"
 )
@@ -55,7 +56,11 @@ func (r *respView) Search(ctx context.Context, kind query.Kind, messages []*api.
 		return nil, err
 	}
 	defer r.service.effort.Done(effort)
+	return r.search(ctx, kind, messages)
+}
 
+// search is Search, for queries that have been admitted.
+func (r *respView) search(ctx context.Context, kind query.Kind, messages []*api.Query) ([]query.Result, error) {
 	requests := make([]request, len(messages))
 	for i, m := range messages {
 		r.view.parse(&requests[i], m, query.UseBatch, kind, r.now)
@@ -74,6 +79,59 @@ func (r *respView) Search(ctx context.Context, kind query.Kind, messages []*api.
 		}
 	}
 	return results, nil
+}
+
+func (r *respView) SearchEach(
+	ctx context.Context, kind query.Kind, messages []*api.Query, use func(int, []spatial.Hit),
+) error {
+	effort, err := r.service.reserve(ctx, queryCall{use: query.UseBatch, kind: kind, messages: messages})
+	if err != nil {
+		return err
+	}
+	defer r.service.effort.Done(effort)
+
+	answered := make([]bool, len(messages))
+	if kind == query.KindNearest && !r.view.moving() && r.service.cluster.Lend != nil {
+		err := r.nearestLocally(ctx, messages, func(i int, hits []spatial.Hit) {
+			answered[i] = true
+			use(i, hits)
+		})
+		if err != nil {
+			return err
+		}
+	}
+	var rest []*api.Query
+	var indexes []int
+	for i, m := range messages {
+		if !answered[i] {
+			rest = append(rest, m)
+			indexes = append(indexes, i)
+		}
+	}
+	if len(rest) == 0 {
+		return nil
+	}
+	results, err := r.search(ctx, kind, rest)
+	for j := range results {
+		if results[j].Err == nil {
+			use(indexes[j], results[j].Hits)
+		}
+	}
+	return err
+}
+
+// nearestLocally answers those plain queries that need only one of this node's replicas. It allocates far less than
+// search does, since it keeps nothing for a merge or a second round.
+func (r *respView) nearestLocally(ctx context.Context, messages []*api.Query, use func(int, []spatial.Hit)) error {
+	queries := make([]cluster.PlainNearest, len(messages))
+	for i, m := range messages {
+		queries[i] = cluster.PlainNearest{At: m.GetAt(), K: int(m.GetK())}
+	}
+	shardsRead := r.view.metrics.shardsRead[query.KindNearest]
+	return r.view.NearestLocally(ctx, queries, func(i int, hits []spatial.Hit) {
+		shardsRead.Observe(1)
+		use(i, hits)
+	})
 }
 
 func (r *respView) Within(ctx context.Context, m *api.Query, afterID string, use func([]spatial.Hit) error) error {

@@ -34,6 +34,7 @@ func (n *Node) registerHandlers(s *rpc.Server) {
 
 	calls.Write.Serve(s, onGroup(n, n.serveWrite))
 	calls.Update.Serve(s, onGroup(n, n.serveUpdate))
+	calls.UpdateSeveral.Serve(s, onGroup(n, n.serveUpdateSeveral))
 	calls.Applied.Serve(s, onGroup(n, n.serveApplied))
 	calls.Prepare.Serve(s, onGroup(n, servePrepare))
 	calls.Probe.Serve(s, onGroup(n, serveProbe))

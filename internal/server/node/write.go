@@ -5,8 +5,10 @@ import (
 	"slices"
 
 	"github.com/catchment/catchment/internal/cluster/calls"
+	"github.com/catchment/catchment/internal/cluster/commit"
 	"github.com/catchment/catchment/internal/cluster/directory"
 	"github.com/catchment/catchment/internal/cluster/update"
+	"github.com/catchment/catchment/internal/server/admission"
 	"github.com/catchment/catchment/raftfsm"
 	"github.com/catchment/catchment/shard"
 )
@@ -36,17 +38,51 @@ func (n *Node) serveUpdate(ctx context.Context, r *replica, request calls.Update
 	if err := n.awaitWriter(ctx, r, request.Target); err != nil {
 		return directory.Receipt{}, err
 	}
-	if request.Part.Mode != update.Delete {
-		if err := n.checkMemory(r, request.Key, request.Part.Entries); err != nil {
-			return directory.Receipt{}, err
-		}
-	}
-	reservation, err := n.chargeWrite(shard.Batch{Insert: request.Part.Entries})
+	reservation, err := n.admitUpdate(r, &request)
 	if err != nil {
 		return directory.Receipt{}, err
 	}
 	defer reservation.Close()
 	return r.writer.Update(ctx, request.Key, &request.Part)
+}
+
+// serveUpdateSeveral queues every update before it waits for any, so that they can share a commit.
+func (n *Node) serveUpdateSeveral(
+	ctx context.Context, r *replica, requests calls.UpdateRequests,
+) ([]directory.Receipt, error) {
+	if err := n.awaitWriter(ctx, r, requests.To()); err != nil {
+		return nil, err
+	}
+	queued := make([]commit.QueuedUpdate, len(requests))
+	for i := range requests {
+		request := &requests[i]
+		reservation, err := n.admitUpdate(r, request)
+		if err != nil {
+			continue
+		}
+		defer reservation.Close()
+		queued[i] = r.writer.QueueUpdate(ctx, request.Key, &request.Part)
+	}
+	receipts := make([]directory.Receipt, len(requests))
+	for i, await := range queued {
+		if await == nil {
+			continue
+		}
+		if receipt, err := await(); err == nil {
+			receipts[i] = receipt
+		}
+	}
+	return receipts, nil
+}
+
+// admitUpdate checks that there is memory for an update. The caller must close the reservation.
+func (n *Node) admitUpdate(r *replica, request *calls.UpdateRequest) (*admission.Reservation, error) {
+	if request.Part.Mode != update.Delete {
+		if err := n.checkMemory(r, request.Key, request.Part.Entries); err != nil {
+			return nil, err
+		}
+	}
+	return n.chargeWrite(shard.Batch{Insert: request.Part.Entries})
 }
 
 // awaitWriter returns nil once a replica's writer can take a write that was routed as of a target.

@@ -19,6 +19,9 @@ type Backend interface {
 	Read(ctx context.Context, r ReadRequest, use func(context.Context, []View) error) error
 	// Write applies a request's entries, each atomically. It returns ErrWrongType for a collection that is not geo.
 	Write(ctx context.Context, r *WriteRequest) (WriteReply, error)
+	// WriteSeveral tries some requests that have the same token and collection. Each has one entry, and is no delete.
+	// It returns a reply for each. One whose version is 0 has no outcome yet, and Write can send its request again.
+	WriteSeveral(ctx context.Context, requests []*WriteRequest) []WriteReply
 	// Create makes a geo collection, unless there is one of that name.
 	Create(ctx context.Context, token, collection string) error
 	// Drop removes a collection.
@@ -51,6 +54,9 @@ type View interface {
 	// Search runs a batch of nearest or reverse queries. Each result has an error of its own.
 	// The hits may share memory with an index, and so must not be kept for long.
 	Search(ctx context.Context, kind query.Kind, queries []*api.Query) ([]query.Result, error)
+	// SearchEach is a cheaper Search, for queries that have only a valid place and a valid k. It passes the index and
+	// the hits of each that succeeds to use, which must copy the list to keep it. After an error none is valid.
+	SearchEach(ctx context.Context, kind query.Kind, queries []*api.Query, use func(int, []spatial.Hit)) error
 	// Within passes the hits of a within query to use, page by page, and stops at the first error. They come by
 	// distance if the query has a radius. Otherwise they come by id, starting after the id afterID.
 	Within(ctx context.Context, m *api.Query, afterID string, use func([]spatial.Hit) error) error
@@ -66,8 +72,11 @@ type WriteRequest struct {
 	Entries   []*api.Point
 	// Bytes is the size of the commands.
 	Bytes int
-	// Sent is set by the backend before it sends the entries to a node. Until then, nothing can have changed.
+	// Sent is set by the backend if it has sent the entries to a node. Otherwise nothing can have changed.
 	Sent bool
+	// AbandonedIn is set by WriteSeveral if it stopped waiting for the request. It is the id of the collection, which
+	// alone knows whether the request was applied.
+	AbandonedIn uint64
 }
 
 // WriteReply has the outcome of each entry, and a version that includes them all.

@@ -2,77 +2,22 @@ package resp_test
 
 import (
 	"bufio"
-	"fmt"
 	"io"
 	"net"
-	"strconv"
 	"strings"
 	"testing"
 	"time"
 
 	"github.com/catchment/catchment/internal/testkit/devtest"
+	"github.com/catchment/catchment/internal/testkit/resptest"
 )
 
-var check = devtest.Check
+var (
+	check  = devtest.Check
+	encode = resptest.Encode
+)
 
-// value is a reply. Its kind is the type byte, and a null's text is "nil".
-type value struct {
-	kind  byte
-	text  string
-	items []value
-}
-
-// String writes an array in brackets, and an error with its '-'.
-func (v value) String() string {
-	switch {
-	case v.items != nil:
-		return fmt.Sprint(v.items)
-	case v.kind == '-':
-		return "-" + v.text
-	}
-	return v.text
-}
-
-func readValue(r *bufio.Reader) (v value, err error) {
-	line, err := r.ReadString('\n')
-	if err != nil {
-		return v, err
-	}
-	text, ended := strings.CutSuffix(line[1:], "\r\n")
-	v = value{kind: line[0], text: text}
-	if !ended || !strings.ContainsAny(line[:1], "+-:,_$*%~") {
-		return v, fmt.Errorf("%q does not start a reply", line)
-	}
-	if !strings.ContainsAny(line[:1], "_$*%~") {
-		return v, nil
-	}
-	if v.kind == '_' || text == "-1" {
-		return value{kind: v.kind, text: "nil"}, nil
-	}
-	n, err := strconv.Atoi(text)
-	if v.kind == '$' && err == nil {
-		body := make([]byte, n+2)
-		_, err = io.ReadFull(r, body)
-		return value{kind: '$', text: string(body[:n])}, err
-	}
-	if v.kind == '%' {
-		n *= 2
-	}
-	v.items = make([]value, n)
-	for i := 0; i < n && err == nil; i++ {
-		v.items[i], err = readValue(r)
-	}
-	return v, err
-}
-
-func encode(args ...string) string {
-	var text strings.Builder
-	fmt.Fprintf(&text, "*%d\r\n", len(args))
-	for _, arg := range args {
-		fmt.Fprintf(&text, "$%d\r\n%s\r\n", len(arg), arg)
-	}
-	return text.String()
-}
+type value = resptest.Value
 
 // session is a connection that sends bytes as they are given.
 type session struct {
@@ -102,7 +47,7 @@ func (s session) send(text string) {
 
 func (s session) receive() value {
 	s.t.Helper()
-	v, err := readValue(s.replies)
+	v, err := resptest.Read(s.replies)
 	check(s.t, err)
 	return v
 }

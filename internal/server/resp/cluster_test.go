@@ -20,7 +20,6 @@ import (
 	"github.com/catchment/catchment/internal/server/member"
 	"github.com/catchment/catchment/internal/server/node"
 	"github.com/catchment/catchment/internal/testkit/devtest"
-	"github.com/catchment/catchment/internal/testkit/oracle"
 	"github.com/catchment/catchment/internal/transport/auth"
 	"github.com/catchment/catchment/spatial"
 )
@@ -58,6 +57,7 @@ func TestOnACluster(t *testing.T) {
 	awaitVersion2(c)
 	t.Run("replies agree with Redis's", func(t *testing.T) { agreeWithRedis(t, viaNode) })
 	t.Run("our searches agree with the oracle", func(t *testing.T) { agreeWithOracle(t, dial(t, viaNode)) })
+	t.Run("commands from many connections", func(t *testing.T) { agreeUnderBatching(t, viaNode, c.RESPAddress()) })
 	t.Run("a scan goes on at another server", func(t *testing.T) {
 		scanAcross(t, dial(t, viaNode), dial(t, c.RESPAddress()))
 	})
@@ -69,13 +69,7 @@ func TestOnACluster(t *testing.T) {
 func agreeWithOracle(t *testing.T, s session) {
 	random := rand.New(rand.NewPCG(5, 5))
 	place := func() []float64 { return []float64{float64(random.IntN(361) - 180), float64(random.IntN(19)*10 - 90)} }
-	want := oracle.New(geo)
-	for _, hit := range s.do("GEORADIUS", "sharded", "0", "0", "inf", "m", "WITHCOORD").items {
-		at := make([]float64, 2)
-		_, err := fmt.Sscan(hit.items[1].items[0].text+" "+hit.items[1].items[1].text, &at[0], &at[1])
-		check(t, err)
-		want.Places[hit.items[0].text] = at
-	}
+	want := oracleOf(t, s, "sharded")
 	var script strings.Builder
 	for i := range 200 {
 		p := spatial.Point{ID: fmt.Sprint("p", i), At: place()}
@@ -109,12 +103,12 @@ func scanAcross(t *testing.T, first, second session) {
 		pages := 0
 		for cursor := "0"; pages == 0 || cursor != "0"; pages++ {
 			page := servers[pages%len(servers)].do("ZSCAN", "sharded", cursor, "MATCH", "driver:*", "COUNT", "2100")
-			if len(page.items) != 2 || pages > 10 {
+			if len(page.Items) != 2 || pages > 10 {
 				t.Fatalf("page %d is %.200s", pages, page)
 			}
-			cursor = page.items[0].text
-			for pair := range slices.Chunk(page.items[1].items, 2) {
-				seen[pair[0].text]++
+			cursor = page.Items[0].Text
+			for pair := range slices.Chunk(page.Items[1].Items, 2) {
+				seen[pair[0].Text]++
 			}
 			first.do("GEOADD", "sharded", fmt.Sprint(-40*pages), "-60", "driver:999")
 		}
@@ -125,7 +119,7 @@ func scanAcross(t *testing.T, first, second session) {
 		first.do("GEOADD", "sharded", "0", "0", "a")
 	}
 	// The cursor of a member that has been removed starts the scan over.
-	if page := second.do("ZSCAN", "sharded", "12345"); page.items[1].items[0].text != "a" {
+	if page := second.do("ZSCAN", "sharded", "12345"); page.Items[1].Items[0].Text != "a" {
 		t.Errorf("an unknown cursor gave %.100s", page)
 	}
 }
@@ -166,11 +160,11 @@ func useOwnCommands(t *testing.T, c devtest.Cluster) {
 		GEOPOS plane p => -WRONGTYPE...
 		TYPE plane => collection
 		GEOEXPIRE store:1 north 1e6 => 1`)
-	if ttl := s.do("GEOTTL", "store:1", "north").text; ttl != "1000000" && !strings.HasPrefix(ttl, "999") {
+	if ttl := s.do("GEOTTL", "store:1", "north").Text; ttl != "1000000" && !strings.HasPrefix(ttl, "999") {
 		t.Errorf("the time to live is %s", ttl)
 	}
 	s.script(`GEOEXPIRE cabs a 0.001 => 1`)
-	c.Until("the member expires", func() bool { return s.do("EXISTS", "cabs").text == "0" })
+	c.Until("the member expires", func() bool { return s.do("EXISTS", "cabs").Text == "0" })
 }
 
 // useClients runs programs that were written for Redis.
@@ -251,7 +245,7 @@ func TestTokensAndTLS(t *testing.T) {
 		AUTH READER => OK`))
 
 	check(t, os.WriteFile(filepath.Join(folder, auth.Tokens), []byte(admin+" admin\n"), 0o600))
-	c.Until("the token is revoked", func() bool { return strings.HasPrefix(s.do("ZCARD", "secret").text, "NOAUTH") })
+	c.Until("the token is revoked", func() bool { return strings.HasPrefix(s.do("ZCARD", "secret").Text, "NOAUTH") })
 }
 
 func TestAnOpenAddressNeedsSecrets(t *testing.T) {

@@ -43,6 +43,10 @@ type conn struct {
 	// The run that has not yet been executed has reads or writes, never both.
 	reads  []*read
 	writes writeRun
+	// firstSearch is the memory for a search that starts a run, and batched is that for one that joins a batch.
+	// Most runs have one command, and allocating these for each would take as long as parsing it.
+	firstSearch searchParser
+	batched     *batchedSearch
 	// commandBytes is the size of the command that is being dispatched, and runBytes that of the run's commands.
 	commandBytes, runBytes int
 }
@@ -73,16 +77,20 @@ func (c *conn) setAuthenticated(authenticated bool) {
 // serve runs the connection's commands until it ends, and then closes it.
 func (c *conn) serve() {
 	var err error
-	// This tests draining after any change to the deadline, so it cannot undo the deadline that Drain sets.
-	for err == nil && !c.closing && !c.server.draining.Load() {
-		err = c.in.fill()
-		if err == nil {
-			err = c.runBuffered()
+	step := func() (replied, more bool) {
+		// This tests draining after any change to the deadline, so it cannot undo the deadline that Drain sets.
+		if !c.server.draining.Load() {
+			replied, err = c.answerInput()
 		}
-		if reply, ok := errors.AsType[replyError](err); ok {
-			c.out.fail(reply)
+		return replied, err == nil && !c.closing && !c.server.draining.Load()
+	}
+	if c.server.config.TLS == nil {
+		_ = c.socket.Serve(step) // It fails only at a deadline, which needs no reply.
+	} else {
+		// TLS needs reads that wait, and may have input that the socket no longer has.
+		for more := true; more; {
+			_, more = step()
 		}
-		c.flush()
 	}
 	c.in.spare.Close()
 	c.in.memory.Close()
@@ -95,6 +103,23 @@ func (c *conn) serve() {
 		logger.Warn("closed a connection that did not read its replies", "from", c.socket.RemoteAddr())
 	}
 	c.close()
+}
+
+// answerInput reads once, runs the commands that are then complete, and reports whether it has sent any reply.
+// After an error the connection must end.
+func (c *conn) answerInput() (replied bool, err error) {
+	err = c.in.fill()
+	if err == nil {
+		err = c.runBuffered()
+		c.firstSearch = searchParser{} // It may refer to a large command.
+	}
+	if reply, ok := errors.AsType[replyError](err); ok {
+		c.out.fail(reply)
+	}
+	replied = len(c.out.buffer) > 0
+	c.in.shrink()
+	c.flush()
+	return replied, err
 }
 
 // close ends the connection. Closing a socket that has unread input resets it, and the client may then lose replies
@@ -133,6 +158,9 @@ func (c *conn) finishRun() {
 		c.answerReads(c.reads)
 		clear(c.reads)
 		c.reads = c.reads[:0]
+		if c.batched != nil {
+			c.batched.release()
+		}
 	}
 	if len(c.writes.commands) > 0 {
 		c.answerWrites(&c.writes)

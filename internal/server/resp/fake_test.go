@@ -32,6 +32,11 @@ type fake struct {
 	reads    []resp.ReadRequest
 	writes   []resp.WriteRequest
 	searches int
+	// writeBatches counts the calls of WriteSeveral. It loses the replies to the members in losesReplyTo.
+	writeBatches int
+	losesReplyTo []string
+	// receipts has the reply to each request that has been applied, by its id.
+	receipts map[string]resp.WriteReply
 	// before, if set, is called first in each read and write, and may fail it. A read passes nil.
 	before func(*resp.WriteRequest) error
 }
@@ -39,6 +44,7 @@ type fake struct {
 // serveFake starts a server on a fake.
 func serveFake(t testing.TB, f *fake, config resp.Config) (server *resp.Server, address string) {
 	f.collections = map[string]fakeCollection{}
+	f.receipts = map[string]resp.WriteReply{}
 	config.Backend = f
 	listener, err := new(net.ListenConfig).Listen(t.Context(), "tcp", "127.0.0.1:0")
 	if err != nil {
@@ -79,6 +85,9 @@ func (f *fake) Write(_ context.Context, r *resp.WriteRequest) (resp.WriteReply, 
 			return resp.WriteReply{}, err
 		}
 	}
+	if reply, retried := f.receipts[r.ID]; retried {
+		return reply, nil
+	}
 	c, exists := f.collections[r.Collection]
 	if !exists {
 		return resp.WriteReply{}, status.Error(codes.NotFound, "no collection")
@@ -99,7 +108,23 @@ func (f *fake) Write(_ context.Context, r *resp.WriteRequest) (resp.WriteReply, 
 		}
 	}
 	f.version++
-	return resp.WriteReply{Version: f.version, Outcomes: effect.Outcomes}, err
+	f.receipts[r.ID] = resp.WriteReply{Version: f.version, Outcomes: effect.Outcomes}
+	return f.receipts[r.ID], err
+}
+
+func (f *fake) WriteSeveral(ctx context.Context, requests []*resp.WriteRequest) []resp.WriteReply {
+	f.Lock()
+	f.writeBatches++
+	lost := f.losesReplyTo
+	f.Unlock()
+	replies := make([]resp.WriteReply, len(requests))
+	for i, r := range requests {
+		r.Sent = true
+		if reply, err := f.Write(ctx, r); err == nil && !slices.Contains(lost, r.Entries[0].GetId()) {
+			replies[i] = reply
+		}
+	}
+	return replies
 }
 
 func (f *fake) Create(_ context.Context, _, name string) error {
@@ -149,6 +174,19 @@ func (v fakeView) Search(_ context.Context, kind query.Kind, queries []*api.Quer
 		results = append(results, query.Result{Hits: hits, Err: err})
 	}
 	return results, nil
+}
+
+func (v fakeView) SearchEach(
+	ctx context.Context, kind query.Kind, queries []*api.Query, use func(int, []spatial.Hit),
+) error {
+	results, err := v.Search(ctx, kind, queries)
+	for i, result := range results {
+		if result.Err == nil {
+			use(i, result.Hits)
+			clear(result.Hits) // as the index uses its list again
+		}
+	}
+	return err
 }
 
 func (v fakeView) Within(_ context.Context, m *api.Query, afterID string, use func([]spatial.Hit) error) error {

@@ -158,7 +158,7 @@ func TestAPeerWithNoTokenGetsLittle(t *testing.T) {
 	}
 	s = dial(t, address)
 	s.script(`AUTH token => OK`)
-	if s.do("ECHO", large).text != large {
+	if s.do("ECHO", large).Text != large {
 		t.Error("a large command was not echoed after AUTH")
 	}
 	_, address = serveFake(t, new(fake), resp.Config{NeedsToken: true, StallTimeout: time.Millisecond})
@@ -174,7 +174,7 @@ func TestAPipelineMayBeSentWholeBeforeItsRepliesAreRead(t *testing.T) {
 		s.send(encode("ECHO", fmt.Sprint(i, padding)))
 	}
 	for i := range count {
-		if got := s.receive().text; got != fmt.Sprint(i, padding) {
+		if got := s.receive().Text; got != fmt.Sprint(i, padding) {
 			t.Fatalf("reply %d is %.20q", i, got)
 		}
 	}
@@ -186,13 +186,23 @@ func TestIdleConnectionsLeaveMemoryForALargeCommand(t *testing.T) {
 	for range 10 {
 		s := dial(t, address)
 		s.send(encode("ECHO", large) + "*2\r\n$4\r\nECHO\r\n$2\r\nh")
-		if got := s.receive().text; got != large {
+		if got := s.receive().Text; got != large {
 			t.Fatalf("a large command gave %.80s", got)
 		}
 		// The buffer shrinks while it holds a part of this command.
 		s.send("i\r\n")
-		if got := s.receive().text; got != "hi" {
+		if got := s.receive().Text; got != "hi" {
 			t.Fatalf("the next command gave %.80s", got)
+		}
+	}
+}
+
+func TestAConnectionThatIdlesAfterALargeCommandGivesUpItsMemory(t *testing.T) {
+	_, address := serveFake(t, new(fake), resp.Config{BufferBytes: 8 << 20})
+	large := strings.Repeat("x", 300_000)
+	for range 10 {
+		if got := dial(t, address).do("GEOCOLLECTION", large).Text; !strings.Contains(got, "is too long") {
+			t.Fatalf("a large command gave %.80s", got)
 		}
 	}
 }

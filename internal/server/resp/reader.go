@@ -67,9 +67,8 @@ func (r *reader) buffered() bool { return r.start < r.end }
 // usualSize returns the size of the buffer between large commands.
 func (r *reader) usualSize() int { return minBufferBytes << r.doublings }
 
-// fill waits for more input.
+// fill reads the source once.
 func (r *reader) fill() error {
-	pending := r.buffer[r.start:r.end]
 	// Without spare memory, runs will be shorter, and that is all.
 	if usual := r.usualSize(); r.filled && usual < min(pipelineBufferBytes, r.limit) {
 		if r.spare.Charge(bufferMemoryFactor*usual) == nil {
@@ -77,24 +76,13 @@ func (r *reader) fill() error {
 		}
 	}
 	size := max(len(r.buffer), r.usualSize())
-	if len(pending) == size {
+	if r.end-r.start == size {
 		if r.memory.Charge(bufferMemoryFactor*size) != nil {
 			return replyError("TRYAGAIN the server has no memory for a command this large now")
 		}
 		size *= 2
-	} else if size > r.usualSize() && len(pending) < r.usualSize() {
-		size = r.usualSize()
-		r.spans = slices.Clone(r.spans[:min(len(r.spans), len(pending))]) // This keeps any that are in use.
-		r.memory.Keep(0)
 	}
-	if size != len(r.buffer) {
-		r.buffer = make([]byte, size)
-		copy(r.buffer, pending)
-	} else if r.start > 0 {
-		copy(r.buffer, pending)
-	}
-	r.start = 0
-	r.end = len(pending)
+	r.resize(size)
 
 	n, err := r.source.Read(r.buffer[r.end:])
 	r.end += n
@@ -103,6 +91,28 @@ func (r *reader) fill() error {
 		return nil // The next read returns the error again.
 	}
 	return err
+}
+
+// resize moves what has not been returned to the start of a buffer of some size.
+func (r *reader) resize(size int) {
+	pending := r.buffer[r.start:r.end]
+	if size != len(r.buffer) {
+		r.buffer = make([]byte, size)
+		copy(r.buffer, pending)
+	} else if r.start > 0 {
+		copy(r.buffer, pending)
+	}
+	r.start = 0
+	r.end = len(pending)
+}
+
+// shrink gives up the memory for a large command, once that has been returned.
+func (r *reader) shrink() {
+	if pending := r.end - r.start; len(r.buffer) > r.usualSize() && pending < r.usualSize() {
+		r.resize(r.usualSize())
+		r.spans = slices.Clone(r.spans[:min(len(r.spans), pending)]) // This keeps any that are in use.
+		r.memory.Keep(0)
+	}
 }
 
 // next returns the next command and its size, or no arguments if it has not fully arrived. It does not read.
@@ -174,6 +184,15 @@ func (r *reader) nextArray() (args []string, size int, err error) {
 
 // parseHeader parses a line that has a type byte and a length. The size is 0 if the line is incomplete.
 func parseHeader(data []byte) (length, size int, valid bool) {
+	// Nearly every length has one digit or two.
+	if len(data) >= len("$10\r\n") && isDigit(data[1]) {
+		switch first := int(data[1] - '0'); {
+		case string(data[2:4]) == crlf:
+			return first, len("$1\r\n"), true
+		case isDigit(data[2]) && string(data[3:5]) == crlf:
+			return 10*first + int(data[2]-'0'), len("$10\r\n"), true
+		}
+	}
 	end := bytes.IndexByte(data[:min(len(data), maxHeaderBytes)], '\n')
 	if end < 0 {
 		return 0, 0, len(data) < maxHeaderBytes
@@ -184,6 +203,8 @@ func parseHeader(data []byte) (length, size int, valid bool) {
 	n, err := strconv.ParseInt(string(data[1:end-1]), 10, 32)
 	return int(n), end + 1, err == nil
 }
+
+func isDigit(char byte) bool { return '0' <= char && char <= '9' }
 
 // nextInline parses a command that is a line of words. The size is 0 if it is incomplete.
 func (r *reader) nextInline() (args []string, size int, err error) {

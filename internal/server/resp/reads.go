@@ -4,8 +4,8 @@ import (
 	"context"
 	"errors"
 	"slices"
-	"strings"
 
+	"github.com/catchment/catchment/internal/encoding/points"
 	"github.com/catchment/catchment/internal/limits"
 	"github.com/catchment/catchment/shard"
 	"github.com/catchment/catchment/spatial"
@@ -131,10 +131,7 @@ func (c *conn) answerReads(reads []*read) {
 func copyHits(reads []*read) {
 	for _, r := range reads {
 		for i := range r.hits {
-			h := &r.hits[i]
-			h.ID = strings.Clone(h.ID)
-			h.At = slices.Clone(h.At)
-			h.Data = strings.Clone(h.Data)
+			r.hits[i].Point = points.Clone(r.hits[i].Point)
 		}
 	}
 }
@@ -231,12 +228,13 @@ func findMembers(ctx context.Context, v View, reads []*read) error {
 	if len(ids) == 0 {
 		return nil
 	}
-	points, err := v.Find(ctx, ids, withData)
+	rest, err := v.Find(ctx, ids, withData)
 	if err != nil {
 		return err
 	}
 	for _, r := range reads {
-		r.points, points = points[:len(r.members)], points[len(r.members):]
+		r.points = rest[:len(r.members)]
+		rest = rest[len(r.members):]
 	}
 	return nil
 }

@@ -129,18 +129,18 @@ func (g generator) command() []any {
 
 // sameReply reports whether our reply is Redis's, but for the digits of a place and the size of the Earth.
 func sameReply(ours, theirs value) bool {
-	if ours.kind != theirs.kind {
+	if ours.Kind != theirs.Kind {
 		return false
 	}
-	if ours.items != nil || ours.text == theirs.text {
-		return ours.text == theirs.text && slices.EqualFunc(ours.items, theirs.items, sameReply)
+	if ours.Items != nil || ours.Text == theirs.Text {
+		return ours.Text == theirs.Text && slices.EqualFunc(ours.Items, theirs.Items, sameReply)
 	}
-	x, ourErr := strconv.ParseFloat(ours.text, 64)
-	y, theirErr := strconv.ParseFloat(theirs.text, 64)
+	x, ourErr := strconv.ParseFloat(ours.Text, 64)
+	y, theirErr := strconv.ParseFloat(theirs.Text, 64)
 	if ourErr != nil || theirErr != nil {
 		return false
 	}
-	if _, decimals, _ := strings.Cut(theirs.text, "."); len(decimals) == 4 {
+	if _, decimals, _ := strings.Cut(theirs.Text, "."); len(decimals) == 4 {
 		// Each distance is rounded to four decimals.
 		return math.Abs(x*redisScale-y) < 2e-4
 	}
@@ -149,9 +149,9 @@ func sameReply(ours, theirs value) bool {
 
 // sortScan puts a page of a scan in order, which Redis leaves undefined. Its entries have the given width.
 func sortScan(reply value, width int) {
-	entries := slices.Collect(slices.Chunk(slices.Clone(reply.items[1].items), width))
-	slices.SortFunc(entries, func(a, b []value) int { return cmp.Compare(a[0].text, b[0].text) })
-	copy(reply.items[1].items, slices.Concat(entries...))
+	entries := slices.Collect(slices.Chunk(slices.Clone(reply.Items[1].Items), width))
+	slices.SortFunc(entries, func(a, b []value) int { return cmp.Compare(a[0].Text, b[0].Text) })
+	copy(reply.Items[1].Items, slices.Concat(entries...))
 }
 
 // comparePipeline sends commands to both servers, and compares the replies.
@@ -173,12 +173,12 @@ func comparePipeline(t *testing.T, ours, theirs session, commands ...[]any) {
 	}
 	for _, command := range commands {
 		got, want := ours.receive(), theirs.receive()
-		if width := map[any]int{"SCAN": 1, "ZSCAN": 2}[command[0]]; width > 0 && len(got.items)+len(want.items) == 4 {
+		if width := map[any]int{"SCAN": 1, "ZSCAN": 2}[command[0]]; width > 0 && len(got.Items)+len(want.Items) == 4 {
 			sortScan(got, width)
 			sortScan(want, width)
 		}
 		if !sameReply(got, want) {
-			t.Errorf("%.300s\n ours %c %.600s\nRedis %c %.600s", fmt.Sprint(command), got.kind, got, want.kind, want)
+			t.Errorf("%.300s\n ours %c %.600s\nRedis %c %.600s", fmt.Sprint(command), got.Kind, got, want.Kind, want)
 		}
 	}
 }

@@ -28,8 +28,12 @@ type searchParser struct {
 	anyHits       bool
 }
 
-func newSearchParser(d dialect) *searchParser {
-	p := &searchParser{dialect: d}
+func (c *conn) newSearchParser(d dialect) *searchParser {
+	p := &c.firstSearch
+	if len(c.reads) > 0 {
+		p = new(searchParser)
+	}
+	*p = searchParser{dialect: d}
 	p.read.search = &p.search
 	p.read.reply = replyHits
 	p.search.hasRegion = d == dialectRadius || d == dialectGeosearch
@@ -41,19 +45,19 @@ func newSearchParser(d dialect) *searchParser {
 }
 
 func geosearch(c *conn, args []string) error {
-	return newSearchParser(dialectGeosearch).queue(c, args, args[2:])
+	return c.newSearchParser(dialectGeosearch).queue(c, args, args[2:])
 }
 
 func geonearest(c *conn, args []string) error {
-	return newSearchParser(dialectNearest).queue(c, args, args[2:])
+	return c.newSearchParser(dialectNearest).queue(c, args, args[2:])
 }
 
 func georeverse(c *conn, args []string) error {
-	return newSearchParser(dialectReverse).queue(c, args, args[2:])
+	return c.newSearchParser(dialectReverse).queue(c, args, args[2:])
 }
 
 func georadius(c *conn, args []string) error {
-	p := newSearchParser(dialectRadius)
+	p := c.newSearchParser(dialectRadius)
 	if err := p.fromPlace(args[2], args[3]); err != nil {
 		return err
 	}
@@ -64,7 +68,7 @@ func georadius(c *conn, args []string) error {
 }
 
 func georadiusByMember(c *conn, args []string) error {
-	p := newSearchParser(dialectRadius)
+	p := c.newSearchParser(dialectRadius)
 	if err := p.fromMember(args[2]); err != nil {
 		return err
 	}

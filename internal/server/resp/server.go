@@ -37,8 +37,8 @@ type Config struct {
 	MaxBacklog int
 	// StallTimeout is how long a connection may read none of those, or go without AUTH, before it is closed.
 	StallTimeout time.Duration
-	// Batches shapes the batches of searches from separate connections.
-	Batches syncx.BatchLimits
+	// SearchBatches and WriteBatches shape the batches of commands from separate connections.
+	SearchBatches, WriteBatches syncx.BatchLimits
 }
 
 // Server serves connections.
@@ -50,7 +50,8 @@ type Server struct {
 	started        time.Time
 	// cursors maps a recent cursor of ZSCAN to the id at which its page ended.
 	cursors  *lru.Cache
-	searches *syncx.Batcher[batchKey, *batchedSearch]
+	searches *syncx.Batcher[searchKey, *batchedSearch]
+	writes   *syncx.Batcher[writeKey, *batchedWrite]
 	// ctx ends when the server is closed.
 	ctx      context.Context
 	cancel   context.CancelFunc
@@ -77,7 +78,8 @@ func NewServer(config Config) *Server {
 		started: time.Now(),
 		sockets: map[*socket]struct{}{},
 	}
-	s.searches = syncx.NewBatcher[batchKey, *batchedSearch](config.Batches)
+	s.searches = syncx.NewBatcher[searchKey, *batchedSearch](config.SearchBatches)
+	s.writes = syncx.NewBatcher[writeKey, *batchedWrite](config.WriteBatches)
 	s.cursors, _ = lru.New(cachedCursors) // It fails only for a size below 1.
 	s.ctx, s.cancel = context.WithCancel(context.Background())
 	return s
@@ -105,11 +107,8 @@ func (s *Server) Serve(listener net.Listener) {
 }
 
 // start begins to serve a connection, and reports whether it did.
-func (s *Server) start(tcp *net.TCPConn) bool {
-	sock, err := newSocket(tcp, s.buffers.Reserve(), s.config)
-	if err != nil {
-		return false
-	}
+func (s *Server) start(plain *net.TCPConn) bool {
+	sock := newSocket(plain, s.buffers.Reserve(), s.config)
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.draining.Load() {
@@ -118,7 +117,7 @@ func (s *Server) start(tcp *net.TCPConn) bool {
 	if len(s.sockets) >= s.config.MaxConnections {
 		// A new socket has room for this, so it does not wait. With TLS there is no handshake to send it under.
 		if s.config.TLS == nil {
-			_, _ = tcp.Write([]byte("-ERR max number of clients reached\r\n"))
+			_, _ = plain.Write([]byte("-ERR max number of clients reached\r\n"))
 		}
 		return false
 	}
@@ -163,8 +162,8 @@ func (s *Server) Drain(ctx context.Context) {
 	s.running.Wait()
 }
 
-// Close closes every connection at once.
+// Close cuts off every connection. It does not wait for their goroutines, which close them.
 func (s *Server) Close() {
 	s.cancel()
-	s.stop(func(sock *socket) { _ = sock.Close() })
+	s.stop((*socket).Abort)
 }

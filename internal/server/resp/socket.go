@@ -6,10 +6,10 @@ import (
 	"os"
 	"slices"
 	"sync"
-	"syscall"
 	"time"
 
 	"github.com/catchment/catchment/internal/server/admission"
+	"github.com/catchment/catchment/internal/transport/tcp"
 )
 
 // backlogChunkBytes is how much of a backlog is sent under one deadline.
@@ -21,19 +21,13 @@ const backlogChunkBytes = 64 << 10
 //
 // Only one goroutine may call Write and awaitSent.
 type socket struct {
-	*net.TCPConn
-	raw syscall.RawConn
+	*tcp.Conn
 	// memory is charged for the backlog.
 	memory *admission.Reservation
 	// Write waits rather than take the backlog over maxBacklog. The connection is closed if its peer takes
 	// nothing for stallTimeout.
 	maxBacklog   int
 	stallTimeout time.Duration
-
-	// writeNow writes attempt without waiting, and sets written. It is made once, so that Write does not allocate.
-	writeNow func(fd uintptr) bool
-	attempt  []byte
-	written  int
 
 	mu sync.Mutex
 	// progress is signalled when backlog falls.
@@ -44,22 +38,12 @@ type socket struct {
 	err     error
 }
 
-func newSocket(tcp *net.TCPConn, memory *admission.Reservation, config Config) (*socket, error) {
-	raw, err := tcp.SyscallConn()
-	if err != nil {
-		return nil, err
-	}
+func newSocket(plain *net.TCPConn, memory *admission.Reservation, config Config) *socket {
 	s := &socket{
-		TCPConn: tcp, raw: raw, memory: memory, maxBacklog: config.MaxBacklog, stallTimeout: config.StallTimeout,
+		Conn: tcp.Wrap(plain), memory: memory, maxBacklog: config.MaxBacklog, stallTimeout: config.StallTimeout,
 	}
 	s.progress.L = &s.mu
-	s.writeNow = func(fd uintptr) bool {
-		// Any error leaves the bytes to the slow path, which reports it if it lasts.
-		n, _ := syscall.Write(int(fd), s.attempt)
-		s.written = max(n, 0)
-		return true
-	}
-	return s, nil
+	return s
 }
 
 // Write sends or queues data. It waits only while the backlog is at its limit, or the server is short of memory.
@@ -69,11 +53,9 @@ func (s *socket) Write(data []byte) (int, error) {
 	rest := data
 	for s.err == nil {
 		if s.backlog == 0 {
-			s.attempt = rest
-			s.written = 0
-			s.err = s.raw.Write(s.writeNow)
-			s.attempt = nil
-			rest = rest[s.written:]
+			var written int
+			written, s.err = s.TryWrite(rest)
+			rest = rest[written:]
 			if len(rest) == 0 || s.err != nil {
 				break
 			}
@@ -118,12 +100,12 @@ func (s *socket) sendBacklog() {
 	}
 }
 
-// send writes data, and waits for the peer. If that fails it closes the connection, which also ends a read.
+// send writes data, and waits for the peer. If that fails it aborts the connection, which also ends a read.
 func (s *socket) send(data []byte) error {
 	for chunk := range slices.Chunk(data, backlogChunkBytes) {
 		_ = s.SetWriteDeadline(time.Now().Add(s.stallTimeout))
-		if _, err := s.TCPConn.Write(chunk); err != nil {
-			_ = s.Close()
+		if _, err := s.Conn.Write(chunk); err != nil {
+			s.Abort()
 			return err
 		}
 	}

@@ -15,6 +15,11 @@ type writer struct {
 
 // header appends a type byte and a number.
 func (w *writer) header(kind byte, n int64) {
+	if 0 <= n && n < 10 {
+		// A reply with ten hits has thirty such lengths.
+		w.buffer = append(w.buffer, kind, '0'+byte(n), '\r', '\n')
+		return
+	}
 	w.buffer = append(w.buffer, kind)
 	w.buffer = strconv.AppendInt(w.buffer, n, 10)
 	w.buffer = append(w.buffer, crlf...)

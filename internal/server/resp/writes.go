@@ -136,7 +136,11 @@ func (c *conn) commitGroup(writes []*write) uint64 {
 		request.Entries = append(request.Entries, w.entries...)
 		request.Bytes += w.bytes
 	}
-	reply, err := c.commit(request)
+	commit := c.commit
+	if request.isPlain() {
+		commit = c.commitBatched
+	}
+	reply, err := commit(request)
 	if status.Code(err) == codes.InvalidArgument && len(writes) > 1 {
 		// A request with an invalid part changes nothing, so each half can be tried by itself, in order.
 		first := c.commitGroup(writes[:len(writes)/2])

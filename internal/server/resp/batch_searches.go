@@ -12,8 +12,8 @@ import (
 	"github.com/catchment/catchment/spatial"
 )
 
-// batchKey is what the searches of a batch have in common. It has the token, so that one check covers them all.
-type batchKey struct {
+// searchKey is what the searches of a batch have in common. It has the token, so that one check covers them all.
+type searchKey struct {
 	collection, token string
 	stale             bool
 	kind              query.Kind
@@ -45,10 +45,15 @@ func (r *read) isPlainSearch() bool {
 // executeBatched is executeReads for a run that has only a plain search.
 func (c *conn) executeBatched(reads []*read) (err error) {
 	r := reads[0]
-	own := &batchedSearch{written: c.written}
+	if c.batched == nil {
+		c.batched = new(batchedSearch)
+	}
+	own := c.batched
+	own.written = c.written
+	own.answered = false
 	own.query.At = r.search.query.GetAt()
 	own.query.K = int32(r.search.count)
-	key := batchKey{collection: r.collection, token: c.token, stale: c.stale, kind: r.search.kind}
+	key := searchKey{collection: r.collection, token: c.token, stale: c.stale, kind: r.search.kind}
 	wasAlone := false
 	ran := c.server.searches.Do(c.ctx, key, own, func(ctx context.Context, batch []*batchedSearch) {
 		wasAlone = len(batch) == 1
@@ -61,7 +66,9 @@ func (c *conn) executeBatched(reads []*read) (err error) {
 	switch {
 	case wasAlone:
 		return err
-	case ran && own.answered:
+	case !ran:
+		c.batched = nil // The batch still has it.
+	case own.answered:
 		r.found = found{exists: true, isGeo: true, hits: r.search.withinRadius(own.hits)}
 		return nil
 	}
@@ -69,26 +76,33 @@ func (c *conn) executeBatched(reads []*read) (err error) {
 }
 
 // searchTogether answers those searches of a batch that succeed. The batch is counted as one call of a method.
-func (c *conn) searchTogether(ctx context.Context, key batchKey, method string, batch []*batchedSearch) {
+func (c *conn) searchTogether(ctx context.Context, key searchKey, method string, batch []*batchedSearch) {
 	request := ReadRequest{Token: key.token, Method: method, Collections: []string{key.collection}, Stale: key.stale}
 	queries := make([]*api.Query, len(batch))
 	for i, s := range batch {
 		queries[i] = &s.query
 		request.MinVersion = max(request.MinVersion, s.written)
 	}
-	var results []query.Result
-	err := c.server.config.Backend.Read(ctx, request, func(ctx context.Context, views []View) (err error) {
-		results = nil
-		if v := views[0]; v != nil && v.IsGeo() {
-			results, err = v.Search(ctx, key.kind, queries)
+	forgetAnswers := func() {
+		for _, s := range batch {
+			s.answered = false
 		}
-		return err
+	}
+	err := c.server.config.Backend.Read(ctx, request, func(ctx context.Context, views []View) error {
+		forgetAnswers()
+		v := views[0]
+		if v == nil || !v.IsGeo() {
+			return nil
+		}
+		return v.SearchEach(ctx, key.kind, queries, func(i int, hits []spatial.Hit) {
+			batch[i].answered = true
+			batch[i].hits = append(batch[i].hits[:0], hits...)
+		})
 	})
 	if err != nil {
-		return
-	}
-	for i := range results {
-		batch[i].answered = results[i].Err == nil
-		batch[i].hits = results[i].Hits
+		forgetAnswers()
 	}
 }
+
+// release drops the hits, which may be borrowed from an index, and keeps their list for the next search.
+func (s *batchedSearch) release() { clear(s.hits[:cap(s.hits)]) }

@@ -3,6 +3,7 @@ package resp_test
 import (
 	"slices"
 	"strconv"
+	"strings"
 	"testing"
 	"time"
 
@@ -19,7 +20,7 @@ func searchTogether(t *testing.T, connections int, before func(*fake) error) []r
 	f := new(fake)
 	// With no batch allowed to start by itself, one starts only when it is full.
 	limits := syncx.BatchLimits{Items: connections, Wait: time.Hour, Slow: time.Hour}
-	_, address := serveFake(t, f, resp.Config{Batches: limits})
+	_, address := serveFake(t, f, resp.Config{SearchBatches: limits})
 	sessions := make([]session, connections)
 	for i := range sessions {
 		sessions[i] = dial(t, address)
@@ -59,5 +60,54 @@ func TestEachSearchOfAFailedBatchIsJudgedByItself(t *testing.T) {
 	})
 	if len(reads) != 1+3 {
 		t.Errorf("the reads were %+v", reads)
+	}
+}
+
+// addTogether has a connection for each member send a GEOADD of it, all in one batch, and returns their replies.
+// Only the member "old" exists beforehand.
+func addTogether(t *testing.T, f *fake, before func(*resp.WriteRequest) error, members ...string) (replies []string) {
+	limits := syncx.BatchLimits{Items: len(members), Wait: time.Hour, Slow: time.Hour}
+	_, address := serveFake(t, f, resp.Config{WriteBatches: limits})
+	dial(t, address).script(`GEOADD k 0 0 old 0 0 other => 2`)
+	f.Lock()
+	f.writes = nil
+	f.before = before
+	f.Unlock()
+
+	var sessions []session
+	for _, member := range members {
+		s := dial(t, address)
+		s.send(encode("GEOADD", "k", "1", "1", member))
+		sessions = append(sessions, s)
+	}
+	for _, s := range sessions {
+		word, _, _ := strings.Cut(s.receive().String(), " ")
+		replies = append(replies, word)
+	}
+	return replies
+}
+
+func TestWritesOfSeparateConnectionsShareACall(t *testing.T) {
+	f := new(fake)
+	replies := addTogether(t, f, nil, "a", "old", "b")
+	f.Lock()
+	defer f.Unlock()
+	if !slices.Equal(replies, []string{"1", "0", "1"}) || f.writeBatches != 1 || len(f.writes) != 3 {
+		t.Errorf("the replies were %v, from %d batches and %d writes", replies, f.writeBatches, len(f.writes))
+	}
+}
+
+func TestAWriteThatItsBatchDoesNotAnswerIsRetriedAlone(t *testing.T) {
+	// A second application of "lost" would count no new member.
+	f := &fake{losesReplyTo: []string{"lost"}}
+	failOne := func(r *resp.WriteRequest) error {
+		if r.Entries[0].GetId() == "down" {
+			return status.Error(codes.Unavailable, "its shard is down")
+		}
+		return nil
+	}
+	replies := addTogether(t, f, failOne, "a", "lost", "down", "old")
+	if want := []string{"1", "1", "-UNKNOWN", "0"}; !slices.Equal(replies, want) {
+		t.Errorf("the replies were %v, want %v", replies, want)
 	}
 }

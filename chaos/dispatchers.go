@@ -19,7 +19,7 @@ func (w *workload) dispatch(ctx context.Context, id int, r *rand.Rand) {
 	number := r.IntN(drivers)
 	readCtx, cancel := context.WithTimeout(ctx, readTimeout)
 	defer cancel()
-	seen, err := w.readDriver(readCtx, id, c, number)
+	seen, err := readDriver(readCtx, w.driverHistory, id, c, number)
 	if err != nil {
 		w.handleError(err)
 		return
@@ -44,8 +44,8 @@ func (w *workload) dispatch(ctx context.Context, id int, r *rand.Rand) {
 }
 
 // readDriver reads a driver, and records that if it succeeds.
-func (w *workload) readDriver(ctx context.Context, id int, c *client.Collection, number int) (seen driver, err error) {
-	call := w.driverHistory.now()
+func readDriver(ctx context.Context, h *history, id int, c *client.Collection, number int) (seen driver, err error) {
+	call := h.now()
 	found, err := c.Get(ctx, driverID(number))
 	if err != nil {
 		return driver{}, err
@@ -53,7 +53,7 @@ func (w *workload) readDriver(ctx context.Context, id int, c *client.Collection,
 	if len(found) > 0 {
 		seen = observeDriver(found[0])
 	}
-	w.driverHistory.record(id, call, driverInput{Action: actionGet, Driver: number}, output{Driver: seen})
+	h.record(id, call, driverInput{Action: actionGet, Driver: number}, output{Driver: seen})
 	return seen, nil
 }
 

@@ -8,6 +8,7 @@ package main
 
 import (
 	"fmt"
+	"maps"
 	"slices"
 	"strings"
 
@@ -50,6 +51,10 @@ const (
 	actionRelease     driverAction = "release"      // clears the owner, if it is the given one
 	actionDelete      driverAction = "delete"       // deletes the driver, if it has the given owner
 	actionDeleteWhere driverAction = "delete-where" // does the same by a query
+	// Only couriers have these.
+	actionAdd    driverAction = "add"    // moves it and keeps its count, or adds it; only adding counts as applied
+	actionMark   driverAction = "mark"   // sets its count
+	actionRemove driverAction = "remove" // deletes it
 )
 
 // driverInput is the request of an operation on a driver. Given holds whichever values the action needs.
@@ -59,12 +64,24 @@ type driverInput struct {
 	Given  driver
 }
 
+// isConditional reports whether the operation is a write that may lose a race.
+func (in driverInput) isConditional() bool {
+	return !slices.Contains([]driverAction{actionGet, actionPut, actionAdd, actionMark, actionRemove}, in.Action)
+}
+
 // apply returns the state of a driver after a write, and whether the write's condition held.
 func (in driverInput) apply(before driver) (after driver, applied bool) {
 	after = before
 	switch in.Action {
 	case actionPut:
 		return in.Given, true
+	case actionAdd:
+		return driver{Exists: true, X: in.Given.X, Y: in.Given.Y, Count: before.Count}, !before.Exists
+	case actionMark:
+		applied = before.Exists
+		after.Count = in.Given.Count
+	case actionRemove:
+		return driver{}, before.Exists
 	case actionInsert:
 		applied = !before.Exists
 		after = in.Given
@@ -95,12 +112,12 @@ func (in driverInput) apply(before driver) (after driver, applied bool) {
 func driverModel() porcupine.Model {
 	return porcupine.Model{
 		Partition: func(all []porcupine.Operation) [][]porcupine.Operation {
-			byDriver := make([][]porcupine.Operation, drivers)
+			byDriver := map[int][]porcupine.Operation{}
 			for _, op := range all {
 				i := op.Input.(driverInput).Driver
 				byDriver[i] = append(byDriver[i], op)
 			}
-			return slices.DeleteFunc(byDriver, func(some []porcupine.Operation) bool { return len(some) == 0 })
+			return slices.Collect(maps.Values(byDriver))
 		},
 		Init: func() any { return driver{} },
 		Step: func(before, given, got any) (bool, any) {

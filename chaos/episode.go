@@ -110,6 +110,8 @@ func (e episode) run(ctx context.Context) (t stats, err error) {
 
 	t = w.history.stats()
 	t.add(w.driverHistory.stats())
+	t.add(w.couriers.history.stats())
+	t.commands = len(w.couriers.history.operations)
 	t.faults = n.inflicted
 	t.outages = n.outages
 	t.recoveries = n.recoveries
@@ -120,8 +122,9 @@ func (e episode) run(ctx context.Context) (t stats, err error) {
 	// A wrong answer is the most serious failure, so it is reported whatever else went wrong.
 	historyErr := w.history.check(model(w.world), e.folder, "history")
 	driversErr := w.driverHistory.check(driverModel(), e.folder, "drivers")
+	couriersErr := w.couriers.history.check(driverModel(), e.folder, "couriers")
 	watchErr := w.checkWatches(&t)
-	for _, err := range []error{historyErr, driversErr, watchErr, w.err(), n.checkLogs(), runErr} {
+	for _, err := range []error{historyErr, driversErr, couriersErr, watchErr, w.err(), n.checkLogs(), runErr} {
 		if err != nil {
 			return t, err
 		}

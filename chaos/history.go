@@ -85,7 +85,7 @@ func (h *history) stats() stats {
 			t.unknown++
 			continue
 		}
-		if in, ok := op.Input.(driverInput); ok && in.Action != actionGet && in.Action != actionPut {
+		if in, ok := op.Input.(driverInput); ok && in.isConditional() {
 			t.conditional++
 			if !op.Output.(output).Applied {
 				t.lostRaces++

@@ -24,13 +24,14 @@ import (
 // nemesis inflicts faults on a cluster, and heals it. The name is from Jepsen.
 type nemesis struct {
 	*procs.Cluster
-	random      *rand.Rand
-	scheduleLog io.Writer
-	workload    *workload
-	nodes       []string
-	leaving     string                   // the node that is being decommissioned
-	orders      map[string]*fault.Orders // the faults that each member is told to simulate
-	mayDie      map[string]bool          // the members whose death is expected
+	random        *rand.Rand
+	scheduleLog   io.Writer
+	workload      *workload
+	nodes         []string
+	respAddresses []string                 // where the first members serve Redis's protocol
+	leaving       string                   // the node that is being decommissioned
+	orders        map[string]*fault.Orders // the faults that each member is told to simulate
+	mayDie        map[string]bool          // the members whose death is expected
 
 	inflicted  map[string]int
 	outages    []time.Duration
@@ -60,7 +61,13 @@ func newNemesis(e episode, scheduleLog io.Writer) *nemesis {
 
 func (n *nemesis) members() []string { return slices.Concat(n.nodes, coordinators) }
 
-func (n *nemesis) start(ctx context.Context) error { return n.Start(ctx, n.members()...) }
+func (n *nemesis) start(ctx context.Context) error {
+	n.respAddresses = n.Ports(len(n.members()))
+	for i, name := range n.members() {
+		n.Member(name).Flags = []string{"--resp", n.respAddresses[i]}
+	}
+	return n.Start(ctx, n.members()...)
+}
 
 // note writes a line to the log of the schedule.
 func (n *nemesis) note(format string, args ...any) {

@@ -125,9 +125,23 @@ var plants = []plant{
 	{
 		name:   "a borrowed answer that forgets the other shards",
 		faults: []string{"kill-coordinator"},
-		file:   "internal/server/node/lend.go",
+		file:   "internal/cluster/borrow.go",
 		sound:  "own := *a",
 		buggy:  "own := *a; own.Final = true",
+	},
+	{
+		name:   "a batch of GEOADDs that mixes up its replies",
+		faults: []string{"kill-coordinator"},
+		file:   "internal/server/resp/batch_writes.go",
+		sound:  "waiting[i].reply = reply",
+		buggy:  "waiting[len(waiting)-1-i].reply = reply",
+	},
+	{
+		name:   "a move that overlooks a collection's first fields",
+		faults: []string{"kill-coordinator"},
+		file:   "internal/cluster/commit/plan.go",
+		sound:  "record.EndsOnlyPlaces = true",
+		buggy:  `record.EndsOnlyPlaces = p.collection.Name != "couriers"`,
 	},
 	{
 		name:   "an inline batch that is applied only in part",

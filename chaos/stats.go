@@ -12,6 +12,8 @@ import (
 type stats struct {
 	operations, unknown, refused int
 	reshardings, moves           int
+	// commands counts those of the operations that came by Redis's protocol.
+	commands int
 	// conditional counts the conditional writes that were answered, and lostRaces those of them that were not applied.
 	conditional, lostRaces int
 	// replayed counts the strict answers that a watch was checked against,
@@ -32,6 +34,7 @@ func newStats() stats {
 
 func (t *stats) add(other stats) {
 	t.operations += other.operations
+	t.commands += other.commands
 	t.unknown += other.unknown
 	t.refused += other.refused
 	t.conditional += other.conditional
@@ -64,6 +67,7 @@ func (t *stats) print(w io.Writer) {
 	fmt.Fprintf(w, "%d faults; %d operations checked, %d of them writes of unknown outcome; "+
 		"%d calls refused; %d reshardings; %d replica moves\n",
 		faults, t.operations, t.unknown, t.refused, t.reshardings, t.moves)
+	fmt.Fprintf(w, "%d operations by Redis's protocol\n", t.commands)
 	fmt.Fprintf(w, "%d conditional writes, of which %d lost a race\n", t.conditional, t.lostRaces)
 	fmt.Fprintf(w, "watches matched %d strict answers, and had to start over %d times\n", t.replayed, t.restarts)
 	if len(t.recoveries) > 0 {

@@ -42,6 +42,7 @@ type workload struct {
 	// nodeClients has a client of all the first nodes, and then one for each alone.
 	nodeClients []*client.Client
 	watched     []*watchedQuery
+	couriers    *couriers
 
 	writes, abandoned, abandonedChanges atomic.Int64
 	// These are the start times of the latest read and write that succeeded.
@@ -74,6 +75,10 @@ func startWorkload(ctx context.Context, e episode, n *nemesis) (*workload, error
 		return nil, err
 	}
 	if err := w.createCollection(ctx, e, r); err != nil {
+		return nil, err
+	}
+	w.couriers, err = newCouriers(ctx, w.clients[0], n.respAddresses, r)
+	if err != nil {
 		return nil, err
 	}
 	w.startClients(ctx, e, r)
@@ -131,7 +136,7 @@ func (w *workload) createCollection(ctx context.Context, e episode, r *rand.Rand
 	return nil
 }
 
-// startClients starts the watchers, writers, readers and dispatchers, which run until stop is called.
+// startClients starts the watchers, writers, readers, dispatchers and couriers' clients. They run until stop is called.
 func (w *workload) startClients(ctx context.Context, e episode, r *rand.Rand) {
 	var untilStopped context.Context
 	untilStopped, w.cancel = context.WithCancel(ctx)
@@ -158,6 +163,17 @@ func (w *workload) startClients(ctx context.Context, e episode, r *rand.Rand) {
 				default:
 					w.dispatch(ctx, id-writers-readers, r)
 				}
+			}
+		})
+	}
+	for id := range courierClients {
+		r := rand.New(rand.NewPCG(e.seed, uint64(100+id)))
+		w.running.Go(func() {
+			var pool respPool
+			defer pool.close()
+			// Each burst has several commands, so these pause for longer.
+			for syncx.Sleep(untilStopped, time.Duration(r.Int64N(int64(burstSize*maxPause)))) {
+				w.sendBurst(ctx, id, &pool, r)
 			}
 		})
 	}
@@ -267,9 +283,12 @@ func (w *workload) finish(ctx context.Context) error {
 	w.stop()
 	c := w.clients[0].Collection(collection)
 	for number := range drivers {
-		if _, err := w.readDriver(ctx, 0, c, number); err != nil {
+		if _, err := readDriver(ctx, w.driverHistory, 0, c, number); err != nil {
 			return err
 		}
+	}
+	if err := w.couriers.readAll(ctx, w.clients[0]); err != nil {
+		return err
 	}
 	return w.runRead(ctx, 0, c, input{Kind: "all"})
 }

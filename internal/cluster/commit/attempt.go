@@ -10,11 +10,15 @@ package commit
 import (
 	"context"
 	"slices"
+	"time"
 
 	"github.com/catchment/catchment/internal/cluster/catalog"
 	"github.com/catchment/catchment/internal/cluster/directory"
 	"github.com/catchment/catchment/internal/fault"
 )
+
+// commitGrace is how long a writer that has been stopped still waits to learn the outcome of a commit.
+const commitGrace = time.Second
 
 // batchAttempt is one attempt to commit some requests.
 type batchAttempt struct {
@@ -81,7 +85,7 @@ func (w *Writer) commitPipelined(ctx context.Context, p planner, requests []*req
 
 		// This is the commit point. An error may hide a commit whose reply was lost. In that case the next attempt
 		// finds the requests' keys in the directory, and answers them without applying them again.
-		version, err := w.Cluster.Submit(ctx, catalog.Record{Commit: current.plan.record})
+		version, err := w.submitCommit(ctx, current.plan.record)
 		if err != nil && awaitNext != nil {
 			return append(current.requests, awaitNext().requests...)
 		}
@@ -107,6 +111,18 @@ func (w *Writer) commitPipelined(ctx context.Context, p planner, requests []*req
 		p = w.planner(state)
 	}
 	return current.requests
+}
+
+// submitCommit submits a commit record, and waits for the reply for a moment after ctx has ended.
+//
+// Dropping a collection stops its writer, and discards its idempotency keys. If a commit just before the drop went
+// unacknowledged, its callers would retry, and a new collection of the same name would apply their writes again.
+func (w *Writer) submitCommit(ctx context.Context, record *catalog.Commit) (uint64, error) {
+	submitCtx, cancel := context.WithCancel(context.WithoutCancel(ctx))
+	defer cancel()
+	stopWatching := context.AfterFunc(ctx, func() { time.AfterFunc(commitGrace, cancel) })
+	defer stopWatching()
+	return w.Cluster.Submit(submitCtx, catalog.Record{Commit: record})
 }
 
 // startNext starts to prepare the batch that follows an attempt, if a large one is waiting. It returns a function that

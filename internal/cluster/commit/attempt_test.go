@@ -2,6 +2,7 @@ package commit_test
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 	"sync"
@@ -110,5 +111,27 @@ func TestALargeBatchIsPreparedWhileTheOneBeforeCommits(t *testing.T) {
 			w.assertHolds(w.low, places{"small": -5})
 			w.assertHolds(w.high, moved)
 		})
+	}
+}
+
+func TestAWriterThatIsStoppedAcknowledgesItsLastCommit(t *testing.T) {
+	w, l := newWorld(t)
+	w.beforeNextCommit(func(*catalog.Commit) { l.stop() })
+	if _, err := l.Write(t.Context(), directory.Key{1}, insertion("a", 5), 0); err != nil {
+		t.Errorf("a write that was committed gave %v", err)
+	}
+	w.assertHolds(w.high, places{"a": 5})
+}
+
+func TestAWriterThatIsStoppedDoesNotCancelItsCallers(t *testing.T) {
+	w, l := newWorld(t)
+	// The catalog refuses the commit, and the writer is stopped while it aborts that attempt.
+	w.beforeNextCommit(func(c *catalog.Commit) {
+		w.mustSubmit(catalog.Record{Abort: &catalog.Abort{Attempt: c.Attempt}})
+		l.stopAtNextLead.Store(true)
+	})
+	_, err := l.Write(t.Context(), directory.Key{1}, insertion("a", 5), 0)
+	if err == nil || errors.Is(err, context.Canceled) {
+		t.Errorf("the write gave %v", err)
 	}
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -25,17 +26,26 @@ type leader struct {
 	*commit.Writer
 	t     *testing.T
 	ctx   context.Context
+	stop  context.CancelFunc
 	world *world
 	term  uint64
+	// stopAtNextLead stops the writer when it next asks whether it leads.
+	stopAtNextLead atomic.Bool
 }
 
-func (l *leader) Lead(context.Context) (uint64, error) { return l.term, nil }
-func (*leader) Changed() <-chan struct{}               { return nil }
+func (l *leader) Lead(context.Context) (uint64, error) {
+	if l.stopAtNextLead.Load() {
+		l.stop()
+	}
+	return l.term, nil
+}
+
+func (*leader) Changed() <-chan struct{} { return nil }
 
 // elect starts a new replica of a directory group, which leads in a term.
 func (w *world) elect(group, term uint64) *leader {
 	ctx, cancel := context.WithTimeout(w.t.Context(), stuckAfter)
-	l := &leader{t: w.t, ctx: ctx, world: w, term: term}
+	l := &leader{t: w.t, ctx: ctx, stop: cancel, world: w, term: term}
 	store := directory.New(1)
 	l.Writer = &commit.Writer{
 		Group: group, Cluster: w, Replica: l, Participant: w.addReplica(group, store), Directory: store,

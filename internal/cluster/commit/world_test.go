@@ -135,7 +135,7 @@ func (w *world) Latest() *catalog.State {
 
 func (w *world) Await(context.Context, uint64) (*catalog.State, error) { return w.Latest(), nil }
 
-func (w *world) Submit(_ context.Context, record catalog.Record) (uint64, error) {
+func (w *world) Submit(ctx context.Context, record catalog.Record) (uint64, error) {
 	if record.Commit != nil {
 		if hook := w.beforeCommit.Swap(nil); hook != nil {
 			(*hook)(record.Commit)
@@ -152,6 +152,9 @@ func (w *world) Submit(_ context.Context, record catalog.Record) (uint64, error)
 	outcome := w.catalog.Apply(w.Latest().Version+gap, entry).(catalog.Outcome)
 	if record.Commit != nil && w.loseReply.Swap(false) {
 		return 0, status.Error(codes.Unavailable, "the reply was lost")
+	}
+	if ctx.Err() != nil {
+		return 0, ctx.Err()
 	}
 	return outcome.Version, outcome.Refusal
 }

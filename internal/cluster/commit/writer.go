@@ -173,6 +173,10 @@ func (w *Writer) Run(ctx context.Context) {
 
 		var retry <-chan time.Time
 		state, err := w.resolve(ctx)
+		if ctx.Err() != nil {
+			// The callers have not been cancelled, so they must not get this error. They go on to another replica.
+			break
+		}
 		if err != nil {
 			// Most often this replica is not the leader, and the callers go on to the one that is.
 			refuseAll(err)

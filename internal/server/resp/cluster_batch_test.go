@@ -4,8 +4,11 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"sync"
+	"sync/atomic"
 	"testing"
+	"time"
 
+	"github.com/catchment/catchment/internal/syncx"
 	"github.com/catchment/catchment/internal/testkit/oracle"
 	"github.com/catchment/catchment/spatial"
 )
@@ -54,6 +57,31 @@ func agreeUnderBatching(t *testing.T, addresses ...string) {
 			q := spatial.Query{At: place(), K: 1 + random.IntN(30)}
 			return nearestCommand(q), fmt.Sprint(truth.Nearest(q))
 		})
+	}
+}
+
+// deleteUnderWrites deletes a key a few times while many connections add to it. No command may fail.
+func deleteUnderWrites(t *testing.T, addresses ...string) {
+	var added atomic.Int64
+	var stopped atomic.Bool
+	var writers sync.WaitGroup
+	defer writers.Wait()
+	defer stopped.Store(true)
+	for i := range 12 {
+		s := dial(t, addresses[i%len(addresses)])
+		writers.Go(func() {
+			for !stopped.Load() {
+				if got := s.do("GEOADD", "refilled", "1", "2", fmt.Sprint(added.Add(1))).String(); got != "1" {
+					t.Errorf("a new member gave %s", got)
+				}
+			}
+		})
+	}
+	s := dial(t, addresses[0])
+	for range 4 {
+		enough := added.Load() + 200
+		check(t, syncx.Poll(t.Context(), time.Millisecond, func() bool { return added.Load() >= enough }))
+		s.script(`DEL refilled => 1`)
 	}
 }
 

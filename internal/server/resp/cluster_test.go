@@ -58,6 +58,7 @@ func TestOnACluster(t *testing.T) {
 	t.Run("replies agree with Redis's", func(t *testing.T) { agreeWithRedis(t, viaNode) })
 	t.Run("our searches agree with the oracle", func(t *testing.T) { agreeWithOracle(t, dial(t, viaNode)) })
 	t.Run("commands from many connections", func(t *testing.T) { agreeUnderBatching(t, viaNode, c.RESPAddress()) })
+	t.Run("a key is deleted under writes", func(t *testing.T) { deleteUnderWrites(t, viaNode, c.RESPAddress()) })
 	t.Run("a scan goes on at another server", func(t *testing.T) {
 		scanAcross(t, dial(t, viaNode), dial(t, c.RESPAddress()))
 	})

@@ -73,7 +73,7 @@ func (s *Snapshot) lend(ctx context.Context, i int, asks []shard.Ask, use func(*
 	}
 }
 
-// borrow is lend, but returns the answers. If it returns neither those nor an error, the queries must be sent as a call.
+// borrow is lend, but returns the answers. If it returns neither those nor an error, a call is needed.
 func (s *Snapshot) borrow(ctx context.Context, i int, asks []shard.Ask) ([]shard.Answer, error) {
 	answers := make([]shard.Answer, 0, len(asks))
 	wanted := hitsWanted(asks)

@@ -61,7 +61,8 @@ func TestUpdateSeveralKeepsItsBytesAndHasOneTarget(t *testing.T) {
 	one, _ := Update.request.encode(request)
 	listed := append([]byte{byte(len(one))}, one...)
 	checkBytes(t, "request", UpdateSeveral.request, UpdateRequests{request, request}, slices.Concat(listed, listed))
-	checkBytes(t, "reply", UpdateSeveral.reply, []directory.Receipt{{Version: 3, Result: "r"}, {}}, []byte{2, 3, 'r', 1, 0})
+	receipts := []directory.Receipt{{Version: 3, Result: "r"}, {}}
+	checkBytes(t, "reply", UpdateSeveral.reply, receipts, []byte{2, 3, 'r', 1, 0})
 
 	other := request
 	other.Group++

@@ -1,7 +1,7 @@
 package resp
 
 // The GEOADDs that arrive on several connections together are sent to their directory groups in one call. Each stays a
-// request with an id of its own. So one that the batch does not answer can be sent again by itself, and is applied once.
+// request with an id of its own. So one that the batch does not answer can be sent again alone, and is applied once.
 
 import (
 	"context"

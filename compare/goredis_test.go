@@ -8,16 +8,13 @@ import (
 	"github.com/redis/go-redis/v9"
 
 	"github.com/catchment/catchment/internal/cli/dev"
-	"github.com/catchment/catchment/internal/cluster/catalog"
 	"github.com/catchment/catchment/internal/testkit/devtest"
 )
 
 // TestGoRedisWorksUnchanged is in this module to keep go-redis out of Catchment's.
 func TestGoRedisWorksUnchanged(t *testing.T) {
 	c := devtest.Start(t, dev.Config{RESP: "127.0.0.1:0", Nodes: 1})
-	c.Until("the cluster version has risen", func() bool {
-		return c.Member.Cluster.Latest().ClusterVersion() >= catalog.ClusterVersion2
-	})
+	c.AwaitLatestClusterVersion()
 	ctx := t.Context()
 	for _, protocol := range []int{2, 3} {
 		r := redis.NewClient(&redis.Options{Addr: c.RESPAddress(), Protocol: protocol, ClientName: "test"})

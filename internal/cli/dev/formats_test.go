@@ -13,7 +13,6 @@ import (
 
 	"github.com/catchment/catchment/client"
 	"github.com/catchment/catchment/internal/cli/dev"
-	"github.com/catchment/catchment/internal/cluster/catalog"
 	"github.com/catchment/catchment/internal/server/node"
 	"github.com/catchment/catchment/internal/testkit/devtest"
 	"github.com/catchment/catchment/internal/testkit/oracle"
@@ -42,18 +41,12 @@ var storedCubic = client.Point{
 	Motion: &client.Motion{Since: 3, Terms: [][]float64{{1, 0}, {0, 1}, {2, 2}}},
 }
 
-func awaitLatestClusterVersion(c devtest.Cluster) {
-	c.Until("the cluster version rises", func() bool {
-		return c.Cluster.Cluster.Latest().ClusterVersion() == catalog.LatestClusterVersion
-	})
-}
-
 // recordFormats writes a fixture. Its data folder has a snapshot of every kind of group, and log entries after it.
 func recordFormats(t *testing.T) {
 	folder := t.TempDir()
 	points := storedPoints()
 	c := devtest.Start(t, dev.Config{Data: folder, Nodes: 1, Adjust: func(n *node.Config) { n.SnapshotAfter = 1000 }})
-	awaitLatestClusterVersion(c)
+	c.AwaitLatestClusterVersion()
 	stored, err := c.Client.Create(t.Context(),
 		client.Schema{Name: "stored", Metric: client.Geo, MinShards: 2, Sample: [][]float64{{-90, 0}, {90, 0}}})
 	check(t, err)
@@ -114,7 +107,7 @@ func TestStoredFormatsOpen(t *testing.T) {
 // assertUpdatable checks that conditions see the points of a fixture, and that updates keep what they do not give.
 func assertUpdatable(t *testing.T, c devtest.Cluster) {
 	t.Helper()
-	awaitLatestClusterVersion(c)
+	c.AwaitLatestClusterVersion()
 	stored := c.Client.Collection("stored")
 	want := storedPoints()
 	var entries []client.Point

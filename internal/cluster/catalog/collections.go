@@ -83,7 +83,8 @@ type Create struct {
 	Plan    Plan   `json:"plan"`
 	Request string `json:"request"`
 	Hidden  bool   `json:"hidden,omitempty"`
-	// OnlyPlaces may be set once every member marks the commits that end it.
+	// OnlyPlaces is the first value of the collection's field. It needs cluster version 2, because an older member
+	// would commit a point with fields and not set Commit.EndsOnlyPlaces.
 	OnlyPlaces bool `json:"only_places,omitempty"`
 }
 

@@ -10,7 +10,6 @@ import (
 
 	"github.com/catchment/catchment/api"
 	"github.com/catchment/catchment/internal/cli/dev"
-	"github.com/catchment/catchment/internal/cluster/catalog"
 	"github.com/catchment/catchment/internal/cluster/update"
 	"github.com/catchment/catchment/internal/server/node"
 	"github.com/catchment/catchment/internal/server/resp"
@@ -27,9 +26,7 @@ func addition(member string, lon float64) *resp.WriteRequest {
 func TestTheRetryOfABatchedWriteIsAppliedOnce(t *testing.T) {
 	c := devtest.Start(t, dev.Config{Adjust: func(n *node.Config) { n.Clients.RESP = "127.0.0.1:0" }})
 	n := c.Nodes()["n1"]
-	c.Until("the cluster version has risen", func() bool {
-		return n.Cluster.Latest().ClusterVersion() >= catalog.ClusterVersion2
-	})
+	c.AwaitLatestClusterVersion()
 	ctx, backend := t.Context(), n.Frontend.RESPBackend()
 	devtest.Check(t, backend.Create(ctx, "", "k"))
 	if !n.Cluster.Latest().Named("k").OnlyPlaces {

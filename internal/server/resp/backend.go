@@ -74,8 +74,8 @@ type WriteRequest struct {
 	Bytes int
 	// Sent is set by the backend if it has sent the entries to a node. Otherwise nothing can have changed.
 	Sent bool
-	// AbandonedIn is set by WriteSeveral if it stopped waiting for the request. It is the id of the collection, which
-	// alone knows whether the request was applied.
+	// AbandonedIn is set by WriteSeveral if it stopped waiting for the request. It is the id of the collection that
+	// the request was sent to. A retry is safe only there, since no other has the request's idempotency key.
 	AbandonedIn uint64
 }
 

@@ -15,7 +15,6 @@ import (
 
 	"github.com/catchment/catchment/client"
 	"github.com/catchment/catchment/internal/cli/dev"
-	"github.com/catchment/catchment/internal/cluster/catalog"
 	"github.com/catchment/catchment/internal/server/coord"
 	"github.com/catchment/catchment/internal/server/member"
 	"github.com/catchment/catchment/internal/server/node"
@@ -40,12 +39,6 @@ func program(t *testing.T, name string) string {
 	return path
 }
 
-func awaitVersion2(c devtest.Cluster) {
-	c.Until("the cluster version has risen", func() bool {
-		return c.Member.Cluster.Latest().ClusterVersion() >= catalog.ClusterVersion2
-	})
-}
-
 func TestOnACluster(t *testing.T) {
 	c := devtest.Start(t, dev.Config{RESP: anyPort, Adjust: func(n *node.Config) { n.Clients.RESP = anyPort }})
 	viaNode := c.Nodes()["n2"].Frontend.RESPAddress()
@@ -54,7 +47,7 @@ func TestOnACluster(t *testing.T) {
 	_, err := c.Client.Create(t.Context(), schema)
 	check(t, err)
 
-	awaitVersion2(c)
+	c.AwaitLatestClusterVersion()
 	t.Run("replies agree with Redis's", func(t *testing.T) { agreeWithRedis(t, viaNode) })
 	t.Run("our searches agree with the oracle", func(t *testing.T) { agreeWithOracle(t, dial(t, viaNode)) })
 	t.Run("commands from many connections", func(t *testing.T) { agreeUnderBatching(t, viaNode, c.RESPAddress()) })
@@ -217,7 +210,7 @@ func TestTokensAndTLS(t *testing.T) {
 	dialer.Config.RootCAs.AppendCertsFromPEM(authority)
 
 	c := devtest.Start(t, dev.Config{RESP: anyPort, Secrets: folder, Nodes: 1})
-	awaitVersion2(c)
+	c.AwaitLatestClusterVersion()
 	conn, err := dialer.DialContext(t.Context(), "tcp", c.RESPAddress())
 	check(t, err)
 	s := sessionOn(t, conn)

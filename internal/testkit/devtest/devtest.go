@@ -10,6 +10,7 @@ import (
 	"github.com/catchment/catchment/api"
 	"github.com/catchment/catchment/client"
 	"github.com/catchment/catchment/internal/cli/dev"
+	"github.com/catchment/catchment/internal/cluster/catalog"
 	"github.com/catchment/catchment/internal/syncx"
 )
 
@@ -76,4 +77,11 @@ func (c Cluster) Settle(what string, passes func(*api.StatusResponse) bool) (s *
 		return s != nil && len(s.GetWork()) == 0 && !slices.ContainsFunc(s.GetGroups(), degraded) && passes(s)
 	})
 	return s
+}
+
+// AwaitLatestClusterVersion waits until the coordinator knows that the cluster version has risen as far as it can.
+func (c Cluster) AwaitLatestClusterVersion() {
+	c.Until("the cluster version has risen", func() bool {
+		return c.Member.Cluster.Latest().ClusterVersion() == catalog.LatestClusterVersion
+	})
 }

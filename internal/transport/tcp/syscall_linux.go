@@ -9,7 +9,8 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// These calls never sleep, so no signal can interrupt them. Those for sockets skip the checks that a file needs.
+// These calls never sleep, so no signal can interrupt them. They use recvfrom and sendto, which skip the checks of
+// file permissions that the system calls read and write make.
 
 func read(fd uintptr, p []byte) (int, error) {
 	n, _, errno := unix.RawSyscall6(unix.SYS_RECVFROM, fd, uintptr(unsafe.Pointer(&p[0])), uintptr(len(p)), 0, 0, 0)

@@ -2,7 +2,8 @@
 
 package tcp
 
-// The race detector learns from package syscall that a read follows a write, so its builds use these calls too.
+// Builds with the race detector use this file on Linux too. Package syscall tells the detector that a write to a socket
+// happens before the read of it. Raw calls do not, and could cause false reports.
 
 import (
 	"errors"
